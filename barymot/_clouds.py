@@ -1,0 +1,116 @@
+"""The barycenter of point clouds."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._barycentric.bracket import EXACT, Progress
+from ._barycentric.driver import solve
+from ._barycentric.problem import SPACE, tuple_means
+from ._barycentric.reduction import Reduction
+from ._errors import ConvergenceWarning
+from ._measure import Input, Measure, as_problem
+from ._result import Barycenter
+from ._runtime import Runtime
+from ._types import Floats
+
+Method: TypeAlias = Literal["auto", "dense", "factored"]
+METHODS = ("auto", "dense", "factored")
+DEFAULT_TOL = 1e-2
+# Above three dimensions and with no `tol`, the solver stops here if it does not stall first.
+OPEN_TOL = 1e-7
+
+
+def barycenter(
+    inputs: Iterable[Input],
+    weights: ArrayLike | None = None,
+    *,
+    tol: float | None = None,
+    method: Method = "auto",
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> Barycenter:
+    """Find the measure ν that minimises Σ_k λ_k W₂²(ν, input k), with a proof of how nearly.
+
+    Parameters
+    ----------
+    inputs : iterable of Measure or (n, d) array-like
+        The point clouds. An ``(n,)`` array is n points on a line.
+    weights : (m,) array-like, optional
+        λ: non-negative, and scaled here to sum to 1. Equal if left out.
+    tol : float, optional
+        The gap to prove. 0 asks for the exact optimum (a gap of at most 1e-7). If left out it is
+        0.01 in up to three dimensions; above that the solver stops when it no longer improves.
+    method : "auto", "dense" or "factored"
+        The form of the cost tensor. "dense" holds all of it, and suits small problems only.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned.
+    threads : int, optional
+        At most this many threads; all cores if left out. The result does not depend on it.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the gap was not proven. The result is feasible all the same, and its gap is true.
+
+    Examples
+    --------
+    >>> result = barycenter([[[0, 0], [2, 0]], [[0, 4], [6, 4]]], weights=[3, 1])
+    >>> result.points
+    array([[0., 1.],
+           [3., 1.]])
+    >>> round(result.cost, 9), result.converged
+    (4.5, True)
+    """
+    with Runtime(*_checks.limits(threads, time_limit)) as runtime:
+        return solve_measures(*as_problem(inputs, weights), tol, method, runtime)
+
+
+def solve_measures(
+    measures: list[Measure], weights: Floats, tol: float | None, method: str, runtime: Runtime
+) -> Barycenter:
+    _checks.choice(method, "method", METHODS)
+    asked = None if tol is None else _checks.number(tol, "tol")
+    points = [measure.points for measure in measures]
+    reduction = Reduction(points, [measure.masses for measure in measures], weights)
+    if asked is None and reduction.problem.dimension <= SPACE:
+        asked = DEFAULT_TOL
+    bracket = solve(reduction.problem, method, OPEN_TOL if asked is None else asked, runtime)
+
+    if asked is None:
+        converged = bracket.met or not bracket.timed_out
+    else:
+        converged = bracket.gap <= (asked or EXACT)
+    if not converged:
+        mend = "time ran out: raise time_limit or tol" if bracket.timed_out else (
+            "the solver can prove no more here: raise tol"
+        )  # fmt: skip
+        message = f"the proven gap is {bracket.gap:.3g}, and {mend}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+    unit, translation = reduction.unit, reduction.translation
+
+    def in_user_units(seconds: float, cost: float, bound: float) -> Progress:
+        lower = (unit * min(bound, cost) + translation) * (1 - 8 * float(np.finfo(float).eps))
+        return Progress(seconds, unit * cost + translation, lower)
+
+    with runtime.unlimited():
+        plan = reduction.plan(bracket.plan, runtime)
+    history = tuple(in_user_units(*progress) for progress in bracket.history)
+    return Barycenter(
+        points=tuple_means(points, weights, plan.indices),
+        cost=history[-1].cost,
+        lower_bound=history[-1].lower_bound,
+        translation=translation,
+        gap=bracket.gap,
+        converged=converged,
+        plan=plan,
+        potentials=tuple(reduction.potentials(bracket.potentials)),
+        weights=weights,
+        seconds=runtime.elapsed,
+        history=history,
+    )

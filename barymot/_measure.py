@@ -1,0 +1,85 @@
+"""Points with masses: what goes into a barycenter."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._errors import InputError
+from ._types import Floats
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Measure:
+    """Points that carry masses. The arrays are copied, checked and made read-only.
+
+    Parameters
+    ----------
+    points : (n, d) or (n,) array-like
+        An ``(n,)`` array is n points on a line.
+    masses : (n,) array-like, optional
+        Non-negative, and scaled here to sum to 1. Equal if left out.
+    colors : (n, 3) array-like, optional
+        Red, green and blue from 0 to 1. The solver ignores them; see `Barycenter.blend`.
+
+    Examples
+    --------
+    >>> Measure([[0, 0], [1, 0]], [3, 1]).masses
+    array([0.75, 0.25])
+    """
+
+    points: Floats
+    masses: Floats
+    colors: Floats | None
+
+    def __init__(
+        self, points: ArrayLike, masses: ArrayLike | None = None, *, colors: ArrayLike | None = None
+    ) -> None:
+        where = _checks.points_array(points, "points")
+        tints = None if colors is None else _checks.real_array(colors, "colors")
+        if tints is not None and tints.shape != (len(where), 3):
+            raise InputError(f"colors has shape {tints.shape}, but needs {(len(where), 3)}")
+        shares = _checks.shares(masses, len(where), "masses", "points")
+        for name, array in (("points", where), ("masses", shares), ("colors", tints)):
+            if array is not None:
+                array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+    def __len__(self) -> int:
+        return len(self.masses)
+
+    def __repr__(self) -> str:
+        return f"<Measure: {len(self):,} points in {self.points.shape[1]}-D>"
+
+
+Input: TypeAlias = Measure | ArrayLike
+
+
+def as_measure(item: Input, name: str) -> Measure:
+    if isinstance(item, Measure):
+        return item
+    if hasattr(item, "points") and hasattr(item, "masses"):  # a result, as the input of another
+        return Measure(item.points, item.masses)
+    return Measure(_checks.points_array(item, name))
+
+
+def as_measures(inputs: Iterable[Input]) -> list[Measure]:
+    measures = [as_measure(x, f"input {k}") for k, x in enumerate(_checks.listed(inputs, "inputs"))]
+    for k, measure in enumerate(measures):
+        require_dimension(measure, f"input {k}", measures[0].points.shape[1], "input 0")
+    return measures
+
+
+def require_dimension(measure: Measure, name: str, dimension: int, other: str) -> None:
+    if (own := measure.points.shape[1]) != dimension:
+        raise InputError(
+            f"{name} has {own} coordinates per point, but {other} has {dimension}; "
+            "give every input the same columns"
+        )
+
+
+def as_problem(inputs: Iterable[Input], weights: ArrayLike | None) -> tuple[list[Measure], Floats]:
+    measures = as_measures(inputs)
+    return measures, _checks.shares(weights, len(measures), "weights", "inputs")

@@ -1,0 +1,1 @@
+"""The multimarginal transport engine. It knows cost tensors and masses, and no geometry."""

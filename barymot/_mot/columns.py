@@ -1,0 +1,89 @@
+"""Column generation's half that needs no geometry: a pool of tuples, and the LP over it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._groups import label_rows
+from .._runtime import Runtime
+from .._types import Floats, Ints
+from .highs import solve_lp
+from .kernel import block_bounds
+from .plan import Plan
+
+# New tuples a round, for each point. More need fewer rounds, but slow every LP.
+NEW_TUPLES = 2
+# Tuples kept from one round to the next, for each point. More guards against cycling.
+KEPT_TUPLES = 4
+# HiGHS's tolerances are absolute, so costs are given in units of this share of the plan's.
+COST_UNIT = 1e-3
+
+
+class Pool:
+    """Tuples that hold a feasible plan, with the potentials that price them."""
+
+    def __init__(
+        self, masses: Sequence[Floats], costs: Callable[[Ints], Floats], start: Plan,
+        potentials: Floats, runtime: Runtime,
+    ) -> None:  # fmt: skip
+        self._costs, self._runtime = costs, runtime
+        self._bounds = block_bounds([len(p) for p in masses])
+        self._size = int(self._bounds[-1])
+        self._totals = np.concatenate(masses) * self._size
+        self.potentials = potentials
+        self.tuples = start.indices.astype(np.int64)
+        self._amounts = start.masses * self._size
+        self.value = float(costs(self.tuples) @ start.masses)
+        self._generous = 1
+
+    def _prices(self, tuples: Ints) -> Floats:
+        paid = self.potentials[tuples + self._bounds[:-1]].sum(axis=1)
+        return np.asarray(self._costs(tuples) - paid)
+
+    def add(self, tuples: Ints, per_point: int = NEW_TUPLES) -> int:
+        """Take in the best-priced of `tuples` that are new; return how many price below zero."""
+        both = np.concatenate([self.tuples, tuples])
+        firsts = label_rows(both)[1]
+        fresh = both[firsts[firsts >= len(self.tuples)]]
+        prices = self._prices(fresh)
+        best = np.argsort(prices, kind="stable")[: per_point * self._size]
+        self.tuples = np.concatenate([self.tuples, fresh[best]])
+        self._amounts = np.concatenate([self._amounts, np.zeros(len(best))])
+        return int((prices[best] < 0).sum())
+
+    def _lp(self, tuples: Ints, *, vertex: bool) -> tuple[Floats, Floats] | None:
+        unit = COST_UNIT * max(abs(self.value), 1e-12)
+        rows, prices = tuples + self._bounds[:-1], self._prices(tuples) / unit
+        solution = solve_lp(rows, prices, self._totals, self._runtime, vertex=vertex)
+        return None if solution is None else (solution[0], self.potentials + unit * solution[1])
+
+    def optimise(self) -> bool:
+        """Move `value` and `potentials` to the pool's optimum; False if the LP solver fails.
+
+        The potentials lie amid the optimal ones. Those of a vertex need many times more rounds.
+        """
+        if (solution := self._lp(self.tuples, vertex=False)) is None:
+            return False
+        self._amounts, self.potentials = solution
+        before, self.value = (
+            self.value,
+            float(self._costs(self.tuples) @ self._amounts) / self._size,
+        )
+        self._generous += self.value > before - 1e-9 * abs(before)
+        ranks = np.where(self._amounts > 1e-9, -np.inf, self._prices(self.tuples))
+        keep = max(self._generous * KEPT_TUPLES * self._size, int(np.isinf(ranks).sum()))
+        kept = np.argsort(ranks, kind="stable")[:keep]
+        self.tuples, self._amounts = self.tuples[kept], self._amounts[kept]
+        return True
+
+    def vertex(self, feasible: Plan) -> Plan:
+        """An optimal plan with at most Σ n − m + 1 tuples, feasible to the LP's accuracy.
+
+        It is sought among the tuples in use and those of `feasible`.
+        """
+        tuples = np.concatenate([self.tuples[self._amounts > 1e-11], feasible.indices])
+        tuples = tuples[label_rows(tuples)[1]]
+        if (solution := self._lp(tuples, vertex=True)) is None:
+            return feasible
+        used = solution[0] > 1e-13
+        return Plan(tuples[used], solution[0][used] / self._size) if used.any() else feasible

@@ -1,0 +1,68 @@
+"""The transport LP over given tuples, solved by HiGHS in a thread that can be called off."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._types import Floats, Ints
+
+
+def solve_lp(
+    rows: Ints, costs: Floats, totals: Floats, runtime: Runtime, *, vertex: bool
+) -> tuple[Floats, Floats] | None:
+    """Minimise `costs @ x` over x ≥ 0, where column j adds x[j] to each of the totals `rows[j]`.
+
+    Returns x and the totals' duals, or None if HiGHS fails. Without `vertex` both lie in the
+    middle of the optimal face.
+    """
+    import highspy
+
+    columns, count = rows.shape
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    options = {
+        "output_flag": False,
+        "threads": 1,
+        "solver": "ipm",
+        "run_crossover": "on" if vertex else "off",
+        "presolve": "off",  # its undoing would move the duals to an extreme
+        "primal_feasibility_tolerance": 1e-10 if vertex else 1e-7,
+    }
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(
+        columns, len(totals), rows.size, int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize), 0.0, costs, np.zeros(columns), np.full(columns, np.inf),
+        totals, totals, np.arange(0, rows.size + 1, count, dtype=np.int32),
+        rows.astype(np.int32).ravel(), np.ones(rows.size), np.zeros(columns, np.int32),
+    )  # fmt: skip
+    _run(highs, runtime)
+    solution = highs.getSolution()
+    amounts, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    if not (solution.value_valid and solution.dual_valid and np.isfinite(duals).all()):
+        return None
+    return (amounts, duals) if np.isfinite(amounts).all() else None
+
+
+def _run(highs: Any, runtime: Runtime) -> None:
+    called_off, done = threading.Event(), threading.Event()
+
+    def poll(event: Any) -> None:
+        if called_off.is_set():
+            event.interrupt()
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    highs.cbIpmInterrupt.subscribe(poll)
+    highs.cbSimplexInterrupt.subscribe(poll)
+    threading.Thread(target=work, name="barymot-highs").start()
+    try:
+        while not done.wait(0.05):
+            runtime.check()
+    finally:
+        called_off.set()

@@ -1,0 +1,77 @@
+"""The paper's multimarginal rounding, for dense and for sparse plans.
+
+Each marginal in turn is scaled down to at most its target, and the mass then missing is added
+back. The paper scales only the first m − 1 marginals, which can leave the last one too large and
+the plan negative; all m are scaled here.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+
+from .._groups import sum_by
+from .._types import Floats
+from .plan import Plan, marginal
+
+# Missing mass below this is floating-point dust, far inside the promised 1e-9.
+DUST = 1e-14
+
+
+def along(vector: Floats, axis: int, ndim: int) -> Floats:
+    """View a vector so that it broadcasts along one axis of a tensor."""
+    return vector.reshape([-1 if k == axis else 1 for k in range(ndim)])
+
+
+def dense_marginal(tensor: Floats, axis: int) -> Floats:
+    before = int(np.prod(tensor.shape[:axis]))
+    rest = tensor.reshape(before, -1).sum(axis=0) if before > 1 else tensor
+    return np.asarray(rest.reshape(tensor.shape[axis], -1).sum(axis=1))
+
+
+def _shrinkage(current: Floats, target: Floats) -> Floats:
+    return np.asarray(np.divide(target, current, out=np.ones(len(target)), where=current > target))
+
+
+def round_dense(tensor: Floats, masses: Sequence[Floats]) -> Floats:
+    """Round `tensor` in place to the marginals `masses`, and return it."""
+    for k, target in enumerate(masses):
+        tensor *= along(_shrinkage(dense_marginal(tensor, k), target), k, tensor.ndim)
+    missing = [np.maximum(p - dense_marginal(tensor, k), 0) for k, p in enumerate(masses)]
+    if min(part.sum() for part in missing) > 0:
+        # Normalising each factor avoids the paper's power of the residual, which underflows.
+        rest = reduce(np.multiply.outer, [part / part.sum() for part in missing[1:]])
+        for piece, amount in zip(tensor, missing[0], strict=True):
+            piece += amount * rest
+    return tensor
+
+
+def round_sparse(
+    plan: Plan, masses: Sequence[Floats], couple: Callable[[list[Floats]], Plan]
+) -> Plan:
+    """Round a sparse plan. `couple` joins the missing masses, in place of their dense product."""
+    kept = plan.masses.copy()
+    for k, target in enumerate(masses):
+        column = plan.indices[:, k]
+        kept *= _shrinkage(sum_by(column, kept, len(target)), target)[column]
+    plan = Plan(plan.indices, kept)
+    missing = [p - marginal(plan, k, len(p)) for k, p in enumerate(masses)]
+    missing = [np.where(part > DUST * p, part, 0) for part, p in zip(missing, masses, strict=True)]
+    if min(part.sum() for part in missing) == 0:
+        return plan
+    rest = couple(missing)
+    return Plan(np.concatenate([plan.indices, rest.indices]), np.concatenate([kept, rest.masses]))
+
+
+def corner_plan(masses: Sequence[Floats]) -> Plan:
+    """The north-west corner rule: couple the masses by their quantiles, in the given order."""
+    # Extended precision keeps long sums from drifting, where the platform has it.
+    edges = [np.cumsum(p, dtype=np.longdouble) for p in masses]
+    total = edges[0][-1]
+    edges = [(edge / edge[-1]).astype(np.float64) for edge in edges]
+    cuts = np.unique(np.concatenate([[0.0], *edges]))
+    # Edges that differ by rounding alone are one edge.
+    cuts = cuts[np.concatenate([[True], np.diff(cuts) > 4 * np.finfo(float).eps * cuts[1:]])]
+    middles = (cuts[:-1] + cuts[1:]) / 2
+    tuples = np.column_stack([np.searchsorted(edge, middles) for edge in edges])
+    return Plan(tuples, np.diff(cuts) * float(total))

@@ -1,0 +1,115 @@
+"""ε-optimal plans for any cost tensor: the paper's Algorithm 3, as printed and tuned.
+
+Both work on costs scaled to the range [0, 1] and on positive masses.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._types import Floats
+from .annealing import Annealer
+from .columns import Pool
+from .dense_kernel import DenseKernel
+from .kernel import Solver, smoothed
+from .plan import Plan
+from .rounding import corner_plan, dense_marginal, round_dense, round_sparse
+from .tensors import cheapest_tuples, feasible_potentials
+
+# Below this ε, or after this many iterations, column generation finishes sooner than cooling.
+SMALLEST_EPS = 3e-5
+PATIENCE = 5_000
+# The literal form gives up here.
+LITERAL_ITERATIONS = 1_000_000
+
+
+class Check(NamedTuple):
+    """A bracket around the optimum, as it stood after some iterations."""
+
+    iterations: int
+    seconds: float
+    cost: float
+    lower_bound: float
+
+
+class Record:
+    """The best feasible plan and the best bound so far."""
+
+    def __init__(self, cost: Floats, masses: Sequence[Floats], runtime: Runtime) -> None:
+        self.tensor, self.masses, self.runtime = cost, masses, runtime
+        self.plan: Floats | None = None
+        self.cost, self.bound, self.iterations = math.inf, 0.0, 0
+        self.history: list[Check] = []
+
+    def offer(self, plan: Floats, potentials: Floats | None) -> float:
+        """Round `plan` in place, and return by how much that raised its cost."""
+        before = float(np.vdot(self.tensor, plan))
+        cost = float(np.vdot(self.tensor, round_dense(plan, self.masses)))
+        if cost < self.cost:
+            self.plan, self.cost = plan, cost
+        if potentials is not None:
+            feasible = feasible_potentials(self.tensor, potentials, self.runtime)
+            self.bound = max(self.bound, float(feasible @ np.concatenate(self.masses)))
+        self.history.append(Check(self.iterations, self.runtime.elapsed, self.cost, self.bound))
+        return cost - before
+
+    def offer_sparse(self, plan: Plan, potentials: Floats | None) -> None:
+        dense = np.zeros(self.tensor.shape)
+        np.add.at(dense, tuple(plan.indices.T), plan.masses)
+        self.offer(dense, potentials)
+
+
+def solve_tuned(record: Record, eps: float, solver: Solver) -> None:
+    """Lower γ until the rounded plan is proven within `eps`.
+
+    The paper's γ and marginal error suit the worst case. Here both start at the size of ε, and
+    whichever caused more of the measured gap is lowered.
+    """
+    annealer = Annealer(record.tensor, record.masses, solver, record.runtime)
+    goal = max(eps, SMALLEST_EPS)
+    gamma, error = min(goal / 4, annealer.gamma), goal / record.tensor.ndim
+    while True:
+        reached = annealer.cool(gamma, error, PATIENCE - annealer.iterations)
+        record.iterations = annealer.iterations
+        rounding = record.offer(annealer.plan(), annealer.potentials)
+        gap = record.cost - record.bound
+        if gap <= eps:
+            return
+        if gap <= goal or not reached:
+            return _finish(record, eps, annealer)
+        shrink = min(0.7, 0.8 * goal / gap)
+        error *= shrink
+        if rounding < gap / 2:
+            gamma *= shrink
+
+
+def _finish(record: Record, eps: float, annealer: Annealer) -> None:
+    cost, masses, runtime = record.tensor, record.masses, record.runtime
+    plan = round_sparse(annealer.heaviest(4 * sum(cost.shape)), masses, corner_plan)
+    pool = Pool(masses, lambda tuples: cost[tuple(tuples.T)], plan, annealer.potentials, runtime)
+    while record.cost - record.bound > eps and pool.optimise():
+        record.offer_sparse(pool.vertex(plan), pool.potentials)
+        if not pool.add(cheapest_tuples(cost, pool.potentials, runtime)[0]):
+            return
+
+
+def solve_literal(record: Record, eps: float, solver: Solver) -> None:
+    """The paper's γ, smoothed marginals, averaged plan and stopping rule, with ‖C‖∞ = 1."""
+    cost = record.tensor
+    gamma = eps / (2 * max(sum(map(math.log, cost.shape)), 1e-9))
+    targets = [smoothed(p, min(eps / 8, 1) / (4 * cost.ndim)) for p in record.masses]
+    kernel = DenseKernel(cost, gamma, record.runtime)
+    steps = solver(kernel, np.concatenate(targets), np.zeros(sum(cost.shape)), literal=True)
+    average = np.zeros(cost.shape)
+    for step in islice(steps, LITERAL_ITERATIONS):
+        record.iterations += 1
+        average += step.share * (kernel.plan(step.probe) - average)
+        error = sum(np.abs(dense_marginal(average, k) - p).sum() for k, p in enumerate(targets))
+        entropic = np.vdot(average, cost + gamma * np.log(np.maximum(average, 1e-300)))
+        if 2 * error + entropic + gamma * step.value <= eps / 2:
+            break
+    record.offer(np.maximum(average, 0), gamma * step.potentials)

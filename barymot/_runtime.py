@@ -1,0 +1,150 @@
+"""The clock, threads and memory that one solve may use."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Handing tasks to threads costs about 0.1 ms; below this many array items it is not repaid.
+MIN_THREADED_WORK = 2_000
+# Assumed where the system does not tell its memory size.
+FALLBACK_MEMORY = 8 * 2**30
+
+
+class OutOfTime(Exception):
+    """The time limit has passed. Drivers catch this and return their best result."""
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def memory_size() -> int:
+    """Bytes of memory in this machine or, if less, in this container."""
+    try:
+        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return FALLBACK_MEMORY
+    try:
+        return min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return size
+
+
+def _keep_apart(slot: int, threads: int) -> None:
+    """Give the calling worker its own share of the cores.
+
+    Under a hypervisor, Linux wakes all workers on the waker's core and needs tens of milliseconds
+    to move them, which is longer than most tasks.
+    """
+    if hasattr(os, "sched_setaffinity"):
+        with suppress(OSError):
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[slot::threads])
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any solve runs: its sums depend on its thread count."""
+
+    lock = threading.Lock()
+    users = 0
+    limit: Any = None
+
+    @classmethod
+    def join(cls) -> None:
+        with cls.lock:
+            if cls.users == 0:
+                cls.limit = _libraries().limit(limits=1, user_api="blas")
+            cls.users += 1
+
+    @classmethod
+    def leave(cls) -> None:
+        with cls.lock:
+            cls.users -= 1
+            if cls.users == 0:
+                cls.limit.restore_original_limits()
+
+
+class Runtime:
+    """A deadline and a thread pool, held open by a `with` block.
+
+    Work is always cut into tasks by its size alone and combined in task order, so no result
+    depends on the number of threads.
+    """
+
+    def __init__(self, threads: int | None = None, time_limit: float | None = None) -> None:
+        self.threads = min(threads or available_cores(), available_cores())
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self._start = time.perf_counter()
+        self._owner = threading.get_ident()
+        self._pool: ThreadPoolExecutor | None = None
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        _SerialBlas.join()
+        if self.threads > 1:
+            slots = iter(range(self.threads))
+            self._pool = ThreadPoolExecutor(
+                self.threads, "barymot", lambda: _keep_apart(next(slots), self.threads)
+            )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed = True  # tasks still running stop at their next check
+        if self._pool is not None:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+        _SerialBlas.leave()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return self.time_limit - self.elapsed
+
+    @contextmanager
+    def unlimited(self) -> Iterator[None]:
+        """Lift the time limit, for the work without which there is no result at all."""
+        limit, self.time_limit = self.time_limit, math.inf
+        try:
+            yield
+        finally:
+            self.time_limit = limit
+
+    def check(self) -> None:
+        if self._closed or self.remaining <= 0:
+            raise OutOfTime
+
+    def map(self, task: Callable[[T], R], items: Iterable[T], work: float = math.inf) -> list[R]:
+        """Run `task` on every item. `work` is the rough count of array items that they touch."""
+        items = list(items)
+
+        def checked(item: T) -> R:
+            self.check()
+            return task(item)
+
+        nested = threading.get_ident() != self._owner
+        if self._pool is None or nested or len(items) < 2 or work < MIN_THREADED_WORK:
+            return [checked(item) for item in items]
+        futures = [self._pool.submit(checked, item) for item in items]
+        while wait(futures, timeout=0.1).not_done:  # short waits keep Ctrl-C alive on Windows
+            self.check()
+        return [future.result() for future in futures]
