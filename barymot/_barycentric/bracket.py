@@ -1,0 +1,88 @@
+"""The best plan and the best proven bound so far, between which the optimum lies."""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._mot.plan import Plan, marginal, merged
+from .._mot.rounding import round_sparse
+from .._runtime import Runtime
+from .._types import Floats
+from .glue import couple
+from .problem import Problem
+from .thin import thin
+
+# A difference below this, with inputs of unit variance, is rounding and counts as no gap.
+ROUNDING = 1e-12
+# The gap that `tol=0` stands for, and the one that is tried for, so that costs agree further.
+EXACT, EXACT_AIM = 1e-7, 1e-9
+# A plan is rounded if it misses a marginal by more than this, in L1.
+ACCURATE = 1e-11
+
+
+class Progress(NamedTuple):
+    """The bracket as it stood after some seconds."""
+
+    seconds: float
+    cost: float
+    lower_bound: float
+
+
+class Bracket:
+    """Every plan that it holds is feasible and sparse, and every bound is proven."""
+
+    def __init__(self, problem: Problem, tol: float, runtime: Runtime) -> None:
+        self.problem, self.runtime = problem, runtime
+        self.exact, self.tol = tol == 0, max(tol, EXACT_AIM)
+        self.atoms = problem.size - problem.count + 1 if self.exact else 2 * problem.size
+        self.plan = Plan(np.empty((0, problem.count), np.int64), np.empty(0))
+        self.cost, self.bound = math.inf, 0.0
+        self.potentials = np.zeros(problem.size)
+        """Σ f ≤ C holds for every tuple, and ⟨f, p⟩ is `bound`."""
+        self.history: list[Progress] = []
+        self.timed_out = False
+
+    @property
+    def gap(self) -> float:
+        return 0.0 if self.cost - self.bound <= ROUNDING else 1 - self.bound / self.cost
+
+    @property
+    def met(self) -> bool:
+        return self.gap <= self.tol
+
+    def feasible(self, plan: Plan) -> Plan:
+        problem = self.problem
+        errors = (np.abs(marginal(plan, k, len(p)) - p).sum() for k, p in enumerate(problem.masses))
+        if max(errors) <= ACCURATE:
+            return plan
+        return merged(round_sparse(
+            plan, problem.masses,
+            lambda missing: couple(missing, problem.points, problem.weights, self.runtime),
+        ))  # fmt: skip
+
+    def offer_plan(self, plan: Plan) -> None:
+        """Round and thin a plan as far as needed, and keep it if it is the cheapest."""
+        plan = thin(self.feasible(plan), self.problem, self.atoms, self.runtime)
+        cost = self.problem.cost(plan)
+        sparser = len(plan) <= self.atoms < len(self.plan) and cost <= self.cost * (1 + EXACT_AIM)
+        if cost < self.cost or sparser:
+            self.plan, self.cost = plan, cost
+            self._note()
+
+    def offer_bound(self, potentials: Floats, floor: float) -> None:
+        """Take potentials, with a proof that no tuple has C − Σ f below `floor`."""
+        terms = potentials * self.problem.all_masses
+        bound = float(terms.sum() - 32 * np.finfo(float).eps * np.abs(terms).sum()) + floor
+        if bound > self.bound:
+            self.bound, self.potentials = bound, potentials + floor / self.problem.count
+            self._note()
+
+    def _note(self) -> None:
+        if self.cost < math.inf:
+            self.history.append(Progress(self.runtime.elapsed, self.cost, self.bound))
+            logging.getLogger("barymot").info(
+                "%.2f s: proven gap %.3g%%", self.runtime.elapsed, 100 * self.gap
+            )
+            logging.getLogger("barymot").debug("cost %.8g bound %.8g", self.cost, self.bound)

@@ -1,0 +1,54 @@
+"""Choose the way to solve a problem, and run it until the gap is proven or time is up."""
+
+import math
+from collections.abc import Callable
+
+from .._mot.tensors import require_memory
+from .._runtime import OutOfTime, Runtime, memory_size
+from .bracket import Bracket
+from .closed_forms import may_be_copies, offer_radial_bound, solve_line, sorted_plan
+from .dense import solve_dense
+from .factored import solve_factored
+from .following import solve_following
+from .glue import couple
+from .pairwise import offer_pairwise_bound
+from .problem import SPACE, Problem
+
+# Above three dimensions, `auto` takes the dense tensor up to this many entries.
+DENSE_ENTRIES = 50_000_000
+# Tensors that the dense solve holds at once: the cost, the kernel, the plan, and working room.
+DENSE_COPIES = 4
+DENSE_AXES = 26
+
+
+def solve(problem: Problem, method: str, tol: float, runtime: Runtime) -> Bracket:
+    bracket, strategy = Bracket(problem, tol, runtime), _strategy(problem, method)
+    if math.isfinite(runtime.time_limit):
+        with runtime.unlimited():
+            bracket.offer_plan(sorted_plan(problem))
+    try:
+        offer_radial_bound(bracket)
+        if strategy is not solve_line and (
+            strategy is not solve_factored or bracket.history or may_be_copies(problem)
+        ):
+            bracket.offer_plan(couple(problem.masses, problem.points, problem.weights, runtime))
+        if not bracket.met:
+            strategy(bracket)
+    except OutOfTime:
+        bracket.timed_out = True
+    return bracket
+
+
+def _strategy(problem: Problem, method: str) -> Callable[[Bracket], None]:
+    if problem.count == 1 or (method == "auto" and problem.dimension == 1):
+        return solve_line
+    if method == "dense":
+        require_memory(problem.sizes, DENSE_COPIES, 'use method="auto", which does not build it')
+        return solve_dense
+    if problem.dimension <= SPACE:
+        return solve_factored
+    if problem.count == 2:
+        return offer_pairwise_bound
+    most = min(DENSE_ENTRIES, memory_size() // (16 * DENSE_COPIES))
+    fits = math.prod(problem.sizes) <= most and problem.count <= DENSE_AXES
+    return solve_dense if method == "auto" and fits else solve_following

@@ -1,0 +1,77 @@
+"""Column generation: solve the LP over the tuples found so far, and price all others."""
+
+import logging
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._mot.columns import Pool
+from .._runtime import Runtime
+from .._types import Floats, Ints
+from .bracket import ROUNDING, Bracket
+from .clusters import grid_labels
+from .nearest import best_sites
+from .problem import Problem
+from .search import Goal, survey
+
+# The pool starts with up to this many seeded tuples a point. More saves rounds; fewer, LP time.
+SEED_TUPLES = 6
+# Places that are turned into tuples in a round, for each point.
+PLACES = 30
+# Rounds without a smaller gap, after which the LP solver's accuracy is taken to be spent.
+PATIENCE = 25
+
+Pricer = Callable[[Floats, float], Ints]
+"""Offers the bound of some potentials, and returns tuples that price below about a margin."""
+
+
+def generate_columns(bracket: Bracket, potentials: Floats, price: Pricer) -> None:
+    problem, start = bracket.problem, bracket.plan
+    pool = Pool(problem.masses, problem.costs, start, potentials, bracket.runtime)
+    pool.add(price(potentials, bracket.cost - bracket.bound), SEED_TUPLES)
+    idle, least = 0, math.inf
+    while not bracket.met and pool.optimise():
+        found = price(pool.potentials, min(bracket.cost, pool.value) - bracket.bound)
+        shortfall = pool.value - bracket.bound
+        logging.getLogger("barymot").debug(
+            "%.2f s: LP value %.10g, %d priced", bracket.runtime.elapsed, pool.value, len(found)
+        )
+        idle, least = (idle + 1 if shortfall > 0.99 * least else 0), min(least, shortfall)
+        close = shortfall <= max(2 * bracket.tol, 1e-6) * pool.value + ROUNDING
+        if close or math.isfinite(bracket.runtime.time_limit) or idle > PATIENCE:
+            bracket.offer_plan(pool.vertex(bracket.plan))
+        if not pool.add(found) and (close or idle) or idle > PATIENCE:
+            bracket.offer_plan(pool.vertex(bracket.plan))
+            return
+
+
+def search_pricer(bracket: Bracket) -> Pricer:
+    """Price by the certificate's own search, in up to three dimensions."""
+    problem, runtime = bracket.problem, bracket.runtime
+
+    def price(potentials: Floats, margin: float) -> Ints:
+        margin = max(margin, bracket.tol * bracket.cost, ROUNDING)
+        goal = Goal(margin, math.sqrt(margin) / 2, 0.05 * margin)
+        found = survey(problem, potentials, goal, runtime)
+        if -found.floor < margin:  # these potentials may prove more than the margin's share
+            fine = Goal(margin, precision=0.1 * max(bracket.tol * bracket.cost, ROUNDING))
+            bracket.offer_bound(potentials, survey(problem, potentials, fine, runtime).floor)
+        distinct = grid_labels(found.places, 1e-9)[1]  # many boxes share their best tuple
+        distinct = distinct[np.argsort(found.prices[distinct], kind="stable")]
+        places = found.places[distinct[: PLACES * problem.size]]
+        return best_tuples(problem, potentials, places, runtime)
+
+    return price
+
+
+def best_tuples(problem: Problem, potentials: Floats, places: Floats, runtime: Runtime) -> Ints:
+    """The tuple that makes up g at each place."""
+    if not len(places):
+        return np.empty((0, problem.count), np.int64)
+    blocks = problem.split(potentials)
+
+    def column(k: int) -> Ints:
+        return best_sites(places, problem.points[k], blocks[k] / problem.weights[k], runtime)
+
+    return np.column_stack(runtime.map(column, range(problem.count), len(places)))

@@ -1,0 +1,89 @@
+"""The main path, in up to three dimensions: refine the hubs until the gap is proven."""
+
+import logging
+import math
+
+import numpy as np
+
+from .._types import Floats
+from .bracket import ROUNDING, Bracket
+from .certify import levelled, point_potentials, prove
+from .exact import generate_columns, search_pricer
+from .lattice import first_level, next_level
+from .level import Level
+from .pairwise import offer_pairwise_bound
+from .polish import polish
+from .problem import SPACE
+from .sharpen import sharpen
+
+# A level proves a gap of about its squared spacing over this. Higher tries sooner, and fails more.
+YIELD = 4.0
+# The spacing shrinks by at most this factor a level. At 2, AAM starts too far off and drifts.
+REFINEMENT = 1.45
+# Levelling rounds as (squared box side, rise), in units of the gap that the level should prove.
+ROUNDS = ((4.0, 8.0), (2.0, 4.0), (0.5, 1.0))
+FINAL_ROUNDS = ((0.25, 0.5), (0.125, 0.25))
+# The LP takes over from AAM at this gap, in problems with at most this many points.
+LP_GAP, LP_POINTS = 5e-4, 20_000
+# Tries in a row that close less than a fifth of the gap, after which refining is given up.
+PATIENCE = 2
+
+
+def solve_factored(bracket: Bracket) -> None:
+    problem = bracket.problem
+    small = problem.size <= LP_POINTS
+    _refine(bracket, max(bracket.tol, LP_GAP if small or problem.count == 2 else 0.0))
+    if not bracket.met and (problem.count == 2 or not small):
+        offer_pairwise_bound(bracket)
+    if not bracket.met and small:
+        generate_columns(bracket, bracket.potentials, search_pricer(bracket))
+
+
+def _refine(bracket: Bracket, tol: float) -> None:
+    runtime, places = bracket.runtime, np.empty((0, SPACE))
+    level = first_level(bracket.problem, runtime)
+    aim, idle, took = math.inf, 0, 0.0
+    while True:
+        wanted = min(aim, math.sqrt(YIELD * max(tol * level.estimate, ROUNDING)))
+        hurried = runtime.remaining < 8 * took
+        if level.spacing <= 1.05 * wanted or hurried or level.error > 0.05 or _resolved(level, aim):
+            before = bracket.gap
+            places = _close_gap(bracket, level)
+            idle = idle + 1 if bracket.gap > 0.8 * before else 0
+            if bracket.gap <= tol * (1 if tol == bracket.tol else 2) or idle >= PATIENCE:
+                return
+            wanted = aim = level.spacing * min(max(0.9 * math.sqrt(tol / bracket.gap), 0.35), 0.85)
+        levels = math.ceil(math.log(level.spacing / wanted) / math.log(REFINEMENT) - 0.1)
+        start = runtime.elapsed
+        spacing = level.spacing * (wanted / level.spacing) ** (1 / max(levels, 1))
+        level, places = next_level(level, spacing, places, runtime), places[:0]
+        took = runtime.elapsed - start
+        logging.getLogger("barymot").info("%.2f s: %d hubs", runtime.elapsed, len(level.hubs))
+
+
+def _resolved(level: Level, aim: float) -> bool:
+    """Whether, before any try, the kernel tells all points apart: finer hubs then add little."""
+    entries = sum(len(coupling.masses) for coupling in level.couplings)
+    rows = len(level.hubs) * level.problem.count
+    return aim == math.inf and entries < 1.5 * rows and all(c.whole for c in level.clouds)
+
+
+def _close_gap(bracket: Bracket, level: Level) -> Floats:
+    """Offer the level's plan and bound, and return the places where g was found low."""
+    problem, runtime, unit = bracket.problem, bracket.runtime, level.spacing**2 / YIELD
+    discrete = (
+        all(cloud.whole for cloud in level.clouds)
+        and len(level.hubs) > problem.size / problem.count * 3
+    )
+    bracket.offer_plan(sharpen(level, problem.size // 3, 0.5, 2 if discrete else 0, runtime))
+    potentials = point_potentials(level, runtime)
+    for area, rise in ROUNDS:
+        potentials = levelled(problem, potentials, area * unit, rise * unit, runtime)
+    found = prove(bracket, potentials, 0.1 * unit)
+    for area, rise in FINAL_ROUNDS:
+        if bracket.tol < bracket.gap < 1.6 * bracket.tol:
+            potentials = levelled(problem, potentials, area * unit, rise * unit, runtime)
+            found = prove(bracket, potentials, 0.03 * unit)
+    if bracket.tol < bracket.gap < 1.3 * bracket.tol:
+        polish(bracket, bracket.plan, rounds=1)
+    return found.places[found.prices < 0]

@@ -1,0 +1,127 @@
+"""From the user's inputs to the solver's `Problem`, and from its answer back.
+
+The solver gets centred inputs of unit size, in the subspace that they span, without duplicates and
+without the points and inputs that carry nothing. None of that changes which plans are optimal.
+"""
+
+import math
+
+import numpy as np
+
+from .._groups import label_rows, sum_by
+from .._mot.plan import Plan
+from .._runtime import Runtime
+from .._types import Floats, Ints, Mask
+from .clusters import unclustered
+from .glue import HALVES, Coupling, couple
+from .problem import SPACE, Problem, padded, squared_norms
+
+# Masses, weights and directions are dropped while they hold less than this share of the whole,
+# and of the variance. It is a hundredth of the difference that counts as rounding.
+NEGLIGIBLE = 1e-14
+
+
+class Reduction:
+    def __init__(self, points: list[Floats], masses: list[Floats], weights: Floats) -> None:
+        self._masses, self._weights = masses, weights
+        self._centred, self._offsets = centred(points, masses, weights)
+        self.translation = float(weights @ squared_norms(self._offsets))
+
+        # A power of two first, so that no square underflows.
+        extent = max(np.abs(x[p > 0]).max() for x, p in zip(self._centred, masses, strict=True))
+        power = math.frexp(extent)[1]
+        self._rows = [np.flatnonzero(p) for p in masses]
+        small = [
+            np.ldexp(x[rows], -power) for x, rows in zip(self._centred, self._rows, strict=True)
+        ]
+        spreads = np.zeros(len(points))
+        for k, rows in enumerate(self._rows):
+            p = masses[k][rows]
+            moments = p * squared_norms(small[k])
+            spreads[k], kept = moments.sum(), _significant(p, moments)
+            self._rows[k], small[k] = rows[kept], small[k][kept]
+        self._inputs = np.flatnonzero(_significant(weights, weights * spreads))
+
+        shares = weights[self._inputs] / weights[self._inputs].sum()
+        factor = 1.0
+        if len(shares) == 2:  # the plan does not depend on the weights, and equal ones solve best
+            shares, factor = HALVES, 4 * shares[0] * shares[1]
+        variance = float(shares @ spreads[self._inputs]) or 1.0
+        self.unit = math.ldexp(variance * factor, 2 * power)
+        """The solver's costs times this, plus `translation`, are the user's."""
+
+        self._labels: dict[int, Ints] = {}
+        clouds, amounts = [], []
+        for k in self._inputs:
+            self._labels[k], firsts = label_rows((small[k] + 0.0).view(np.int64))
+            merged = sum_by(self._labels[k], masses[k][self._rows[k]], len(firsts))
+            clouds.append(small[k][firsts] / math.sqrt(variance))
+            amounts.append(merged / merged.sum())
+        clouds = _in_subspace(clouds, amounts, shares)
+        self.problem = Problem([padded(x) for x in clouds], amounts, shares, clouds[0].shape[1])
+
+    def plan(self, plan: Plan, runtime: Runtime) -> Plan:
+        """The plan on the user's rows. Each point brought back adds at most one tuple."""
+        indices = np.zeros((len(plan), len(self._rows)), np.int64)
+        indices[:, self._inputs] = plan.indices
+        masses = plan.masses
+        for k in sorted(range(len(self._rows)), key=lambda k: k not in self._labels):
+            rows = self._rows[k]
+            own = self._masses[k][rows]
+            if k not in self._labels:  # an input without weight is coupled by position alone
+                places = self._centred[self._inputs[0]][indices[:, self._inputs[0]]]
+                pairs = couple([masses, own], [places, self._centred[k][rows]], HALVES, runtime)
+                atoms, members, masses = pairs.indices[:, 0], pairs.indices[:, 1], pairs.masses
+            elif self._labels[k].max() + 1 < len(rows):
+                merged = Coupling(np.arange(len(masses)), indices[:, k], masses)
+                atoms, members, masses = unclustered(
+                    merged, np.zeros((len(masses), 1)), self._labels[k],
+                    np.zeros((len(rows), 1)), own, runtime,
+                )  # fmt: skip
+            else:
+                indices[:, k] = rows[indices[:, k]]
+                continue
+            indices = indices[atoms]
+            indices[:, k] = rows[members]
+        order = np.argsort(indices[:, 0], kind="stable")
+        return Plan(indices[order], masses[order])
+
+    def potentials(self, potentials: Floats) -> list[Floats]:
+        """Potentials for the user's own points, feasible for every tuple of rows."""
+        blocks = dict(zip(self._inputs, self.problem.split(self.unit * potentials), strict=True))
+        # No cost is negative, so a row is safe this far down.
+        safe = -sum(max(block.max(), 0) for block in blocks.values())
+        full = []
+        for k, (x, offset) in enumerate(zip(self._centred, self._offsets, strict=True)):
+            own = np.full(len(x), safe if k in blocks else 0.0)
+            if k in blocks:
+                own[self._rows[k]] = blocks[k][self._labels[k]]
+            full.append(own + self._weights[k] * (2 * x @ offset + offset @ offset))
+        return full
+
+
+def centred(
+    points: list[Floats], masses: list[Floats], weights: Floats
+) -> tuple[list[Floats], Floats]:
+    """Each input minus its mean, and each mean minus the weighted mean of them all."""
+    anchors = np.array([x[p.argmax()] for x, p in zip(points, masses, strict=True)])
+    near = [x - anchor for x, anchor in zip(points, anchors, strict=True)]  # exact when far out
+    rests = np.array([p @ x for x, p in zip(near, masses, strict=True)])
+    heaviest = weights.argmax()
+    means = (anchors - anchors[heaviest]) + (rests - rests[heaviest])
+    return [x - rest for x, rest in zip(near, rests, strict=True)], means - weights @ means
+
+
+def _significant(shares: Floats, moments: Floats) -> Mask:
+    importance = np.maximum(shares, moments / (moments.sum() or 1.0))
+    return np.asarray(importance > NEGLIGIBLE / len(shares))
+
+
+def _in_subspace(points: list[Floats], masses: list[Floats], weights: Floats) -> list[Floats]:
+    """Project onto the directions that have any variance. That can only lower a tuple's cost."""
+    covariance = sum(w * (x.T * p) @ x for w, x, p in zip(weights, points, masses, strict=True))
+    variances, axes = np.linalg.eigh(covariance)
+    rank = max(1, int((np.cumsum(variances) > 10 * NEGLIGIBLE).sum()))
+    if rank == len(variances) or rank > max(SPACE, len(variances) // 2):
+        return points
+    return [x @ axes[:, : -rank - 1 : -1] for x in points]
