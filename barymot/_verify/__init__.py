@@ -1,0 +1,145 @@
+"""Check a result afresh. Nothing here uses the solver's code: only NumPy, SciPy and POT."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._errors import VerificationError
+from .._images import as_images, pixel_measures
+from .._measure import Input, Measure, as_measures
+from .._result import Barycenter, ImageBarycenter
+from .._types import Floats
+from .bound import Claim, check_bound
+
+# The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.
+ACCURACY = 1e-9
+EPS = float(np.finfo(float).eps)
+
+
+def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
+    """Raise `VerificationError` unless `result` keeps all its promises for `inputs`.
+
+    The plan must be feasible; the points, cost and gap must follow from it; and the lower bound is
+    proven again from the potentials. Figures may differ by rounding: 1e-9 of the inputs' variance.
+
+    Parameters
+    ----------
+    result : Barycenter
+    inputs : iterable
+        What was passed to `barycenter` or `image_barycenter`, in the same order.
+
+    Examples
+    --------
+    >>> from barymot import barycenter
+    >>> clouds = [[[0, 0], [1, 2]], [[3, 1], [0, 1], [2, 2]]]
+    >>> verify(barycenter(clouds), clouds)
+    """
+    measures = _measures(result, inputs)
+    _check_shapes(result, measures)
+    weights, tuples, masses = result.weights, result.plan.indices, result.masses
+    for k, measure in enumerate(measures):
+        error = np.abs(np.bincount(tuples[:, k], masses, len(measure)) - measure.masses).sum()
+        _require(error <= ACCURACY, f"the plan misses the masses of input {k} by {error:.3g}")
+
+    # Far from the origin, differences are exact and sums are not.
+    origin = measures[0].points[measures[0].masses.argmax()]
+    anchors = np.array([x.points[x.masses.argmax()] for x in measures])
+    near = [x.points - anchor for x, anchor in zip(measures, anchors, strict=True)]
+    rests = np.array([x.masses @ y for x, y in zip(measures, near, strict=True)])
+    centred = [y - rest for y, rest in zip(near, rests, strict=True)]
+    means = anchors - origin + rests
+    offsets = means - weights @ means
+    translation = float(weights @ (offsets**2).sum(axis=1))
+    variance = sum(
+        w * float(x.masses @ (y**2).sum(axis=1))
+        for w, x, y in zip(weights, measures, centred, strict=True)
+    )
+    atoms = sum(w * y[rows] for w, y, rows in zip(weights, centred, tuples.T, strict=True))
+    shape = sum(
+        w * float(masses @ ((y[rows] - atoms) ** 2).sum(axis=1))
+        for w, y, rows in zip(weights, centred, tuples.T, strict=True)
+    )
+    size = max(float(np.abs(x.points[rows]).max()) for x, rows in zip(measures, tuples.T, strict=True))
+    error = np.abs(result.points - origin - weights @ means - atoms).max()
+    _require(
+        error <= ACCURACY * variance**0.5 + 8 * (len(weights) + 8) * EPS * size,
+        f"the points lie up to {error:.3g} from the means of the plan's tuples",
+    )
+    dust = 8 * (len(weights) + 8) * EPS * (translation + np.sqrt(translation * variance))
+    slack = ACCURACY * variance + dust + 1e-300
+
+    def same(name: str, stated: float, found: float) -> None:
+        _require(abs(stated - found) <= slack, f"{name} is given as {stated!r}, but is {found!r}")
+
+    same("the translation", result.translation, translation)
+    same("the cost", result.cost, shape + translation)
+    bound = result.lower_bound - translation
+    _require(bound <= shape + slack, "the lower bound is above the cost")
+    _require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
+    same("cost − lower_bound, by the gap,", result.gap * shape, shape - bound)
+    paid = sum(float(f @ x.masses) for f, x in zip(result.potentials, measures, strict=True))
+    same("the lower bound", result.lower_bound, paid)
+
+    # Centring the inputs changes each tuple's cost by one term a point.
+    potentials = [
+        f - w * (2 * y @ offset + offset @ offset)
+        for f, w, y, offset in zip(result.potentials, weights, centred, offsets, strict=True)
+    ]
+    claim = Claim(centred, [x.masses for x in measures], weights, potentials, bound, slack)
+    check_bound(claim, tuples)
+    if isinstance(result, ImageBarycenter):
+        _check_image(result)
+
+
+def _require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise VerificationError(otherwise)
+
+
+def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
+    if isinstance(result, ImageBarycenter):
+        inputs = list(inputs)
+        if not any(isinstance(x, Measure) for x in inputs):
+            return pixel_measures(as_images(inputs, volume=True))  # type: ignore[arg-type]
+    return as_measures(inputs)
+
+
+def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
+    tuples, count = result.plan.indices, len(measures)
+    _require(
+        len(result.potentials) == count and result.weights.shape == (count,),
+        f"the result is of {len(result.weights)} inputs, but {count} were given",
+    )
+    _require(
+        tuples.shape == (len(result.masses), count)
+        and result.points.shape == (len(tuples), measures[0].points.shape[1]),
+        "the shapes of the points, the plan and the inputs do not agree",
+    )
+    for name, shares in (("weights", result.weights), ("plan's masses", result.masses)):
+        _require(
+            (shares >= 0).all() and abs(shares.sum() - 1) <= ACCURACY,
+            f"the {name} are not non-negative numbers that sum to 1",
+        )
+    for k, (measure, f) in enumerate(zip(measures, result.potentials, strict=True)):
+        _require(
+            f.shape == (len(measure),), f"input {k} has {len(measure)} rows, but had {len(f)}"
+        )
+        _require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
+        _require(
+            tuples[:, k].min() >= 0 and tuples[:, k].max() < len(measure),
+            f"the plan names a row that input {k} does not have",
+        )
+
+
+def _check_image(result: ImageBarycenter) -> None:
+    """The image is a drawing, so only its mass and, to a pixel, its mean are promised."""
+    image = result.image
+    _require(
+        image.min() >= 0 and abs(image.sum() - 1) <= ACCURACY,
+        "the image is not made of non-negative numbers that sum to 1",
+    )
+    mean: Floats = np.indices(image.shape).reshape(image.ndim, -1) @ image.ravel()
+    _require(
+        np.abs(mean - result.masses @ result.points).max() <= 1,
+        "the image's centre of mass is not the barycenter's",
+    )

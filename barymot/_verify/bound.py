@@ -1,0 +1,154 @@
+"""Prove a lower bound again: show that no tuple costs less than its potentials sum to."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import VerificationError
+from .._types import Floats, Ints
+
+# Up to this many tuples are simply all tried. Above three dimensions there is no other way.
+FEW_TUPLES, MANY_TUPLES = 1_000_000, 5_000_000_000
+# Boxes whose corners are looked up at once.
+BATCH = 200_000
+
+
+class Claim(NamedTuple):
+    """That centred inputs have no plan cheaper than `bound`, give or take `slack`."""
+
+    points: list[Floats]
+    masses: list[Floats]
+    weights: Floats
+    potentials: list[Floats]
+    bound: float
+    slack: float
+
+    def prices(self, tuples: Ints) -> Floats:
+        """Each tuple's cost minus its potentials."""
+        members = [x[rows] for x, rows in zip(self.points, tuples.T, strict=True)]
+        mean = sum(w * x for w, x in zip(self.weights, members, strict=True))
+        terms = zip(self.weights, members, self.potentials, tuples.T, strict=True)
+        return np.asarray(sum(w * ((x - mean) ** 2).sum(axis=1) - f[i] for w, x, f, i in terms))
+
+
+def check_bound(claim: Claim, tuples: Ints) -> None:
+    """Check the plan's own `tuples`, and then all others."""
+    _refute(claim, float(claim.prices(tuples).min()))
+    if claim.bound <= claim.slack:  # no cost is negative
+        return
+    claim = _essential(claim)
+    count = math.prod(len(x) for x in claim.points)
+    if count <= FEW_TUPLES:
+        return _try_all(claim)
+    pooled = np.concatenate(claim.points)
+    axes = np.linalg.svd(np.linalg.qr(pooled, mode="r"), full_matrices=False)[2]
+    extents = np.abs(pooled @ axes.T).max(axis=0)
+    rank = max(1, int((extents**2 > 1e-3 * claim.slack).sum()))
+    if rank <= 3:  # a projection can only lower a tuple's cost
+        kept = axes[np.argsort(-extents)[:rank]].T if rank < pooled.shape[1] else np.eye(rank)
+        return _search_boxes(claim._replace(points=[x @ kept for x in claim.points]))
+    if _pairwise_bound(claim) >= claim.bound - claim.slack:
+        return None
+    if count > MANY_TUPLES:
+        raise VerificationError("the lower bound is above what the pairs of inputs prove")
+    return _try_all(claim)
+
+
+def _refute(claim: Claim, price: float) -> None:
+    if not price >= -claim.slack:
+        raise VerificationError(
+            f"the potentials do not prove the lower bound: a tuple costs {-price:.3g} less than "
+            "they sum to"
+        )
+
+
+def _essential(claim: Claim) -> Claim:
+    """Leave out the rows that no plan can use, and the points of inputs that have no weight."""
+    rows = [np.flatnonzero(p) for p in claim.masses]
+    used = np.flatnonzero(claim.weights)
+    potentials = [f[own] for f, own in zip(claim.potentials, rows, strict=True)]
+    idle = sum(potentials[k].max() for k in np.flatnonzero(claim.weights == 0))
+    return claim._replace(
+        points=[claim.points[k][rows[k]] for k in used],
+        masses=[claim.masses[k][rows[k]] for k in used],
+        weights=claim.weights[used],
+        potentials=[potentials[k] + idle / len(used) for k in used],
+    )
+
+
+def _try_all(claim: Claim) -> None:
+    """C = Σ λ|x|² − |x̄|², with the inputs in two halves whose cross term is a matrix product."""
+    halves = [(np.zeros((1, claim.points[0].shape[1])), np.zeros(1))] * 2
+    for w, x, f in zip(claim.weights, claim.points, claim.potentials, strict=True):
+        (means, sums), larger = sorted(halves, key=lambda half: len(half[1]))
+        means = (means[:, None] + w * x).reshape(-1, x.shape[1])
+        halves = [(means, np.add.outer(sums, w * (x**2).sum(axis=1) - f).ravel()), larger]
+    (left, a), (right, b) = ((means, sums - (means**2).sum(axis=1)) for means, sums in halves)
+    step = max(1, FEW_TUPLES // len(b))
+    for start in range(0, len(a), step):
+        rows = slice(start, start + step)
+        _refute(claim, float((a[rows, None] + b - 2 * left[rows] @ right.T).min()))
+
+
+def _search_boxes(claim: Claim) -> None:
+    """Show that g(y) = Σ_k min_i (λ_k |x_ki − y|² − f_ki) is nowhere negative.
+
+    g − |y|² is concave. So in a box, g is at least its least corner value minus Σ side² / 4; and a
+    tuple that is the best at all corners is the best throughout.
+    """
+    from scipy.spatial import KDTree
+
+    trees = [
+        KDTree(np.column_stack([x, np.sqrt((f.max() - f) / w)]), compact_nodes=False)
+        for w, x, f in zip(claim.weights, claim.points, claim.potentials, strict=True)
+    ]
+    low = sum(w * x.min(axis=0) for w, x in zip(claim.weights, claim.points, strict=True))
+    high = sum(w * x.max(axis=0) for w, x in zip(claim.weights, claim.points, strict=True))
+    corners = np.array(list(itertools.product((0, 1), repeat=claim.points[0].shape[1])))
+    todo = [(np.zeros((1, corners.shape[1]), np.int64), np.asarray(high - low))]
+    while todo:
+        cells, sides = todo.pop()
+        nodes, owners = _distinct((cells[:, None] + corners).reshape(-1, len(sides)))
+        places = low + nodes * sides
+        lifted = np.column_stack([places, np.zeros(len(places))])
+        best = np.column_stack([tree.query(lifted, workers=-1)[1] for tree in trees])
+        prices = claim.prices(best)
+        _refute(claim, float(prices.min()))
+        terms = zip(claim.weights, claim.points, best.T, strict=True)
+        values = prices + ((places - sum(w * x[rows] for w, x, rows in terms)) ** 2).sum(axis=1)
+
+        owners = owners.reshape(len(cells), -1)
+        settled = values[owners].min(axis=1) - sides @ sides / 4 >= -2 * claim.slack
+        names = _distinct(best)[1][owners]
+        cells = cells[~settled & (names != names[:, :1]).any(axis=1)]
+        long = sides > sides.max() / 2
+        children = cells[:, None] * (1 + long) + corners[(corners <= long).all(axis=1)]
+        children = children.reshape(-1, len(sides))
+        for start in range(0, len(children), BATCH):
+            todo.append((children[start : start + BATCH], sides / (1 + long)))
+
+
+def _distinct(rows: Ints) -> tuple[Ints, Ints]:
+    """The distinct rows, and which of them each row is."""
+    order = np.lexsort(rows.T)
+    fresh = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    names = np.empty(len(rows), np.int64)
+    names[order] = np.cumsum(fresh) - 1
+    return rows[order[fresh]], names
+
+
+def _pairwise_bound(claim: Claim) -> float:
+    """Σ_{k<l} λ_k λ_l W₂²(k, l), each W₂² from below: by POT's potentials, made feasible here."""
+    import ot
+    from scipy.spatial.distance import cdist
+
+    total = 0.0
+    inputs = zip(claim.weights, claim.points, claim.masses, strict=True)
+    for (v, x, p), (w, y, q) in itertools.combinations(inputs, 2):
+        costs = cdist(x, y, "sqeuclidean")
+        unit = float(p @ costs @ q) or 1.0
+        first = unit * ot.emd(p, q, costs / unit, numItermax=2**31 - 1, log=True)[1]["u"]
+        total += v * w * float(p @ first + q @ (costs - first[:, None]).min(axis=0))
+    return total
