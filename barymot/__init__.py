@@ -22,6 +22,8 @@ _HOMES = {
     "image_barycenter": "_images",
     "load": "_io.results",
     "read": "_io.reading",
+    "read_groups": "_io.reading",
+    "read_image": "_io.reading",
     "round_plan": "_tensor_api",
     "score": "_score",
     "solve_batch": "_batch",
@@ -49,6 +51,8 @@ __all__ = [
     "load",
     "plot",
     "read",
+    "read_groups",
+    "read_image",
     "round_plan",
     "score",
     "solve_batch",
@@ -64,7 +68,7 @@ if TYPE_CHECKING:
     from ._compare import compare
     from ._errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
     from ._images import image_barycenter
-    from ._io.reading import read
+    from ._io.reading import read, read_groups, read_image
     from ._io.results import load
     from ._measure import Measure
     from ._result import Barycenter, ImageBarycenter

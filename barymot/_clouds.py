@@ -67,7 +67,21 @@ def barycenter(
     (4.5, True)
     """
     with Runtime(*_checks.limits(threads, time_limit)) as runtime:
-        return solve_measures(*as_problem(inputs, weights), tol, method, runtime)
+        result = solve_measures(*as_problem(inputs, weights), tol, method, runtime)
+    warn_if_short(result, time_limit)
+    return result
+
+
+def shortfall(result: Barycenter, time_limit: float | None) -> str:
+    """Why a result did not converge, and what to change."""
+    late = time_limit is not None and result.seconds >= time_limit
+    mend = "time ran out: raise time_limit or tol" if late else "no more can be proven: raise tol"
+    return f"the proven gap is {result.gap:.3g}, and {mend}"
+
+
+def warn_if_short(result: Barycenter, time_limit: float | None) -> None:
+    if not result.converged:
+        warnings.warn(shortfall(result, time_limit), ConvergenceWarning, stacklevel=3)
 
 
 def solve_measures(
@@ -85,12 +99,6 @@ def solve_measures(
         converged = bracket.met or not bracket.timed_out
     else:
         converged = bracket.gap <= (asked or EXACT)
-    if not converged:
-        mend = "time ran out: raise time_limit or tol" if bracket.timed_out else (
-            "the solver can prove no more here: raise tol"
-        )  # fmt: skip
-        message = f"the proven gap is {bracket.gap:.3g}, and {mend}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
     unit, translation = reduction.unit, reduction.translation
 

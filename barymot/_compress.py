@@ -28,7 +28,8 @@ def compress(points: Floats, masses: Floats, count: int, *, uniform: bool) -> Me
     cloud, equal = padded(near / scale), np.full(count, 1 / count)
     with Runtime() as runtime:
         labels = _split(cloud, masses, count, by_mass=uniform)
-        rows, flows, error = np.arange(len(cloud)), masses, np.inf
+        rows: Ints = np.arange(len(cloud))
+        flows, error = masses, np.inf
         sites, totals, _ = _centres(cloud, labels, rows, flows)
         if uniform:
             sites = sites[np.arange(count) % len(sites)]

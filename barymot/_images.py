@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._clouds import Method, solve_measures
+from ._clouds import Method, solve_measures, warn_if_short
 from ._errors import InputError
 from ._measure import Measure
 from ._render import render
@@ -43,12 +44,20 @@ def image_barycenter(
     array([[0., 1., 0.]])
     """
     with Runtime(*_checks.limits(threads, time_limit)) as runtime:
-        arrays = as_images(images, volume=volume)
-        shares = _checks.shares(weights, len(arrays), "weights", "images")
-        result = solve_measures(pixel_measures(arrays), shares, tol, method, runtime)
-        with runtime.unlimited():
-            image = draw(result, arrays[0].shape, runtime)[..., 0]
-        return ImageBarycenter(**{**vars(result), "seconds": runtime.elapsed}, image=image)
+        result = solve_images(as_images(images, volume=volume), weights, tol, method, runtime)
+    warn_if_short(result, time_limit)
+    return result
+
+
+def solve_images(
+    images: list[Floats], weights: ArrayLike | None, tol: float | None, method: str,
+    runtime: Runtime,
+) -> ImageBarycenter:  # fmt: skip
+    shares = _checks.shares(weights, len(images), "weights", "images")
+    result = solve_measures(pixel_measures(images), shares, tol, method, runtime)
+    with runtime.unlimited():
+        image = draw(result, images[0].shape, runtime)[..., 0]
+    return ImageBarycenter(**{**vars(result), "seconds": runtime.elapsed}, image=image)
 
 
 def draw(
@@ -85,6 +94,17 @@ def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
             )
         arrays.append(_checks.normalised(array, name))
     return arrays
+
+
+def are_images(inputs: list[Any]) -> bool:
+    """Whether arrays cannot be clouds, or are wide, of one shape and partly empty, like images."""
+    if any(hasattr(item, "masses") for item in inputs):
+        return False
+    arrays = [_checks.real_array(item, f"input {k}", copy=False) for k, item in enumerate(inputs)]
+    return arrays[0].ndim == 3 or all(
+        a.shape == arrays[0].shape and a.ndim == 2 and min(a.shape) > 4 and a.min() == 0
+        for a in arrays
+    )
 
 
 def pixel_grid(shape: tuple[int, ...]) -> Floats:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol, Self, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
@@ -47,6 +48,12 @@ class Measure:
                 array.flags.writeable = False
             object.__setattr__(self, name, array)
 
+    @classmethod
+    def from_image(cls, image: ArrayLike) -> Self:
+        """The pixels that are not 0, as (row, column) points with their values as masses."""
+        values = _checks.normalised(_checks.real_array(image, "image"), "image")
+        return cls(np.argwhere(values), values[values > 0])
+
     def __len__(self) -> int:
         return len(self.masses)
 
@@ -54,13 +61,22 @@ class Measure:
         return f"<Measure: {len(self):,} points in {self.points.shape[1]}-D>"
 
 
-Input: TypeAlias = Measure | ArrayLike
+class _Weighted(Protocol):
+    """A result, which may be the input of another solve."""
+
+    @property
+    def points(self) -> Floats: ...
+    @property
+    def masses(self) -> Floats: ...
+
+
+Input: TypeAlias = Measure | _Weighted | ArrayLike
 
 
 def as_measure(item: Input, name: str) -> Measure:
     if isinstance(item, Measure):
         return item
-    if hasattr(item, "points") and hasattr(item, "masses"):  # a result, as the input of another
+    if hasattr(item, "points") and hasattr(item, "masses"):
         return Measure(item.points, item.masses)
     return Measure(_checks.points_array(item, name))
 

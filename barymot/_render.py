@@ -15,7 +15,7 @@ from ._groups import label_rows, min_by, sum_by
 from ._jit import compiled, vectorised
 from ._mot.plan import Plan
 from ._runtime import Runtime
-from ._types import Floats, Ints
+from ._types import Floats, Ints, Mask
 
 # A jump in the displacement of more than this many pixels, plus twice the plan's noise, is a tear.
 # Lower keeps finer tears, and more ripple.
@@ -78,7 +78,7 @@ def render(
     return np.asarray(total.reshape(*shape, -1) / total[..., 0].sum())
 
 
-def _near_heaviest(own: Ints, atoms: Floats, masses: Floats, count: int, reach: float) -> Floats:
+def _near_heaviest(own: Ints, atoms: Floats, masses: Floats, count: int, reach: float) -> Mask:
     """Which atoms lie within `reach` of the heaviest atom of their pixel."""
     heaviest = np.empty(count, np.int64)
     tops = np.flatnonzero(-masses == min_by(own, -masses, count)[own])
@@ -95,7 +95,12 @@ def _fit(
     fitted, system = np.empty(moves.shape, np.float64), np.empty((4, 7), np.float64)
     terms, weights = np.empty((7, len(steps)), np.float64), np.empty(len(steps), np.float64)
     for n in range(len(steps)):
-        terms[0, n], terms[1, n], terms[2, n], terms[3, n] = 1, steps[n, 0], steps[n, 1], steps[n, 2]
+        terms[0, n], terms[1, n], terms[2, n], terms[3, n] = (
+            1,
+            steps[n, 0],
+            steps[n, 1],
+            steps[n, 2],
+        )
     for i in range(len(pixels)):
         for n in range(len(steps)):
             u, v, w = steps[n, 0] * stride, steps[n, 1] * stride, steps[n, 2] * stride

@@ -70,7 +70,7 @@ def surfaces(count: int = 5, *, points: int = 2_000, seed: int = 0) -> list[_Flo
         height = 0.6 * (bend[0] * u * u + bend[1] * v * v + bend[2] * u * v)
         height += 0.25 * _np.sin(3 * u + 3 * bend[3])
         sheet = _np.column_stack([u * (1 + 0.3 * bend[4]), v * (1 - 0.3 * bend[4]), height])
-        return sheet + random.normal(0, 0.02, sheet.shape)
+        return _np.asarray(sheet + random.normal(0, 0.02, sheet.shape))
 
     return [sample(bend) for bend in bends]
 

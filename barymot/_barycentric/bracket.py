@@ -39,7 +39,7 @@ class Bracket:
         self.atoms = problem.size - problem.count + 1 if self.exact else 2 * problem.size
         self.plan = Plan(np.empty((0, problem.count), np.int64), np.empty(0))
         self.cost, self.bound = math.inf, 0.0
-        self.potentials = np.zeros(problem.size)
+        self.potentials: Floats = np.zeros(problem.size)
         """Σ f ≤ C holds for every tuple, and ⟨f, p⟩ is `bound`."""
         self.history: list[Progress] = []
         self.timed_out = False

@@ -55,7 +55,8 @@ def solve_line(bracket: Bracket) -> None:
 def offer_radial_bound(bracket: Bracket) -> None:
     """Σ λ (σ_k − σ)², from the inputs' spreads alone. It is exact for scaled copies.
 
-    With σ = Σ λ σ_k, Cauchy and Schwarz give |x̄|² ≤ Σ λ (σ / σ_k) |x_k|², and C = Σ λ |x_k|² − |x̄|².
+    With σ = Σ λ σ_k, Cauchy and Schwarz give |x̄|² ≤ Σ λ (σ / σ_k) |x_k|²,
+    and C = Σ λ |x_k|² − |x̄|².
     """
     problem = bracket.problem
     spreads = np.sqrt(np.maximum(problem.variances, 1e-200))

@@ -41,7 +41,7 @@ def generate_columns(bracket: Bracket, potentials: Floats, price: Pricer) -> Non
         close = shortfall <= max(2 * bracket.tol, 1e-6) * pool.value + ROUNDING
         if close or math.isfinite(bracket.runtime.time_limit) or idle > PATIENCE:
             bracket.offer_plan(pool.vertex(bracket.plan))
-        if not pool.add(found) and (close or idle) or idle > PATIENCE:
+        if (not pool.add(found) and (close or idle)) or idle > PATIENCE:
             bracket.offer_plan(pool.vertex(bracket.plan))
             return
 

@@ -40,7 +40,8 @@ def solve_factored(bracket: Bracket) -> None:
 
 
 def _refine(bracket: Bracket, tol: float) -> None:
-    runtime, places = bracket.runtime, np.empty((0, SPACE))
+    runtime = bracket.runtime
+    places: Floats = np.empty((0, SPACE))
     level = first_level(bracket.problem, runtime)
     aim, idle, took = math.inf, 0, 0.0
     while True:

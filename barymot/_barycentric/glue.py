@@ -8,6 +8,7 @@ entries in all gives at most E − m + 1 tuples.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def glue(
         made = _glue(*shared, weights, first, last, tuples, amounts)
         return tuples[:made] - bounds[:-1].astype(np.int32), amounts[:made]
 
-    parts = runtime.map(task, zip(cuts[:-1], cuts[1:], strict=True))
+    parts = runtime.map(task, pairwise(cuts))
     return Plan(*map(np.concatenate, zip(*parts, strict=True)))
 
 

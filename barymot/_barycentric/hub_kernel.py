@@ -6,7 +6,8 @@ Every row of every K_k has an entry, and its largest is near 1; `level` carries 
 """
 
 import math
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class HubKernel:
         tasks = min(MAX_TASKS, 1 << max(0, (entries // TASK_ENTRIES).bit_length() - 1))
         before = self.rows.starts.sum(axis=0).astype(np.float64)
         cuts = np.searchsorted(before, np.linspace(before[0], before[-1], tasks + 1)).tolist()
-        return list(zip(cuts[:-1], cuts[1:], strict=True))
+        return list(pairwise(cuts))
 
     def move_to(self, potentials: Floats) -> float:
         if not np.abs(potentials).max() <= REACH:
@@ -157,7 +158,9 @@ def _sweep(
     hub_masses: Floats, bounds: Ints, blocks: Ints, masses: Floats, potentials: Floats, out: Floats,
 ) -> float:  # fmt: skip
     """`HubKernel.minimise` in one call, for kernels too small to share between threads."""
-    decrease, previous, first = 0.0, np.int64(-1), np.int64(0)
+    previous: Any = np.int64(-1)  # a literal would compile `_advance` again for its value
+    first: Any = np.int64(0)
+    decrease = 0.0
     for k in blocks:
         _advance(
             starts, columns, values, scalings, sums, hub_masses,

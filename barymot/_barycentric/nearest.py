@@ -1,6 +1,6 @@
 """For each query q, the sites x with the least |q − x|² − offset(x), and their close rivals."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -179,7 +179,7 @@ def _descend(
     room = len(queries) * min(most, 16) + len(table)
     rows, columns = np.empty(room, np.int64), np.empty(room, np.int64)
     excess = np.empty(room, np.float64)
-    count = np.int64(0)
+    count: Any = np.int64(0)
     stack = [(0, len(queries), 0, len(table))]
     while len(stack) > 0:
         first, last, start, stop = stack.pop()

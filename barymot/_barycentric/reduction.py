@@ -40,7 +40,7 @@ class Reduction:
             moments = p * squared_norms(small[k])
             spreads[k], kept = moments.sum(), _significant(p, moments)
             self._rows[k], small[k] = rows[kept], small[k][kept]
-        self._inputs = np.flatnonzero(_significant(weights, weights * spreads))
+        self._inputs: list[int] = np.flatnonzero(_significant(weights, weights * spreads)).tolist()
 
         shares = weights[self._inputs] / weights[self._inputs].sum()
         factor = 1.0
@@ -51,7 +51,8 @@ class Reduction:
         """The solver's costs times this, plus `translation`, are the user's."""
 
         self._labels: dict[int, Ints] = {}
-        clouds, amounts = [], []
+        clouds: list[Floats] = []
+        amounts: list[Floats] = []
         for k in self._inputs:
             self._labels[k], firsts = label_rows((small[k] + 0.0).view(np.int64))
             merged = sum_by(self._labels[k], masses[k][self._rows[k]], len(firsts))

@@ -63,13 +63,15 @@ def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -
     smallest = SMALLEST_BOX * max(float(np.abs(problem.box).max()), 1.0)
     visits = TASK_VISITS + 200 * problem.size
     rooms: dict[int, Floats] = {}  # one a thread; a minimum does not depend on the order
-    floor, least, found = math.inf, math.inf, []
+    level, finest, precision, slack = map(float, goal)
+    floor = least = math.inf
+    found: list[Floats] = []
 
     def explore(box: Floats) -> tuple[float, float, Floats, Floats]:
         if (thread := threading.get_ident()) not in rooms:
             rooms[thread] = np.full(problem.size, np.inf)
         return _explore(
-            table, problem.bounds, problem.weights, box, *map(float, goal),
+            table, problem.bounds, problem.weights, box, level, finest, precision, slack,
             least, smallest, visits, rooms[thread],
         )  # fmt: skip
 

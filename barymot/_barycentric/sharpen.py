@@ -9,7 +9,7 @@ import numpy as np
 
 from .._mot.plan import Plan, merged
 from .._runtime import Runtime
-from .._types import Floats
+from .._types import Floats, Ints
 from .clusters import Cloud, clustered, grid_labels, merge_cells, unclustered
 from .glue import Coupling, glue
 from .level import Level
@@ -55,7 +55,8 @@ def sharpen(level: Level, sites: int, cell: float, rounds: int, runtime: Runtime
 
 def _at_most(points: Floats, masses: Floats, count: int, cell: float) -> Cloud:
     """Merge points on the finest grid, from `cell` up, that leaves at most `count` of them."""
-    labels = firsts = np.arange(len(points))
+    labels: Ints = np.arange(len(points))
+    firsts = labels
     while len(firsts) > max(count, 8) and points.shape[1] == SPACE:
         labels, firsts = grid_labels(points, cell)
         cell *= max(1.1, (len(firsts) / count) ** (1 / 3))

@@ -76,7 +76,7 @@ class Forest:
 
 @compiled
 def _heights(parent: Ints, rise: Floats, height: Floats) -> None:
-    """Sum `rise` from the root down; an arc's reduced cost is cost − height(tail) + height(head)."""
+    """Sum `rise` from the root down; a reduced cost is cost − height(tail) + height(head)."""
     root = len(parent) - 1
     path = np.empty(root, np.int32)
     for node in range(root):
@@ -171,7 +171,7 @@ def _sweeps(
     parent: Ints, flow: Floats, rise: Floats, marks: Ints, sums: Floats, rows: int,
     tails: Ints, heads: Ints, costs: Floats, slack: float, height: Floats, most: int,
 ) -> tuple[int, bool]:  # fmt: skip
-    """Up to `most` times, try the best arc of each node on the smaller side; say if none is left."""
+    """Up to `most` times, try the best arc of each node on the smaller side; say if none pays."""
     nodes = len(parent) - 1
     by_tail = 2 * rows <= nodes
     least, chosen = np.empty(nodes, np.float64), np.empty(nodes, np.int64)

@@ -40,16 +40,17 @@ def thin(plan: Plan, problem: Problem, limit: int, runtime: Runtime) -> Plan:
         before, kept = len(plan), masses > 0
         plan = Plan(plan.indices[kept], masses[kept])
         if before - len(plan) < 0.5 * (len(plan) - limit) or len(plan) == before:
-            if len(patches) == 1 or patch_points >= MAX_PATCH_POINTS:
-                if before - len(plan) <= 0.02 * (len(plan) - limit):
-                    break
+            largest = len(patches) == 1 or patch_points >= MAX_PATCH_POINTS
+            if largest and before - len(plan) <= 0.02 * (len(plan) - limit):
+                break
             patch_points = min(2 * patch_points, max(patch_points, MAX_PATCH_POINTS))
     return plan
 
 
 def _patches(means: Floats, rows: Ints, most: int, random: np.random.Generator) -> list[Ints]:
     """Cut the atoms by random planes until each part touches at most `most` points."""
-    done, todo = [], [np.arange(len(means))]
+    done: list[Ints] = []
+    todo: list[Ints] = [np.arange(len(means))]
     seen = np.zeros(int(rows.max()) + 1, np.int64)
     while todo:
         part = todo.pop()

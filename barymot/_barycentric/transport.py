@@ -82,4 +82,4 @@ def _typical_step(points: Floats) -> float:
     squares = squared_norms(sample)
     distances = np.sort(squares[:32, None] + squares - 2 * sample[:32] @ sample.T, axis=1)
     step = float(np.median(distances[:, min(OFFERED_ARCS, len(sample) - 1)]))
-    return max(step, 0.0) * (len(sample) / len(points)) ** (2 / 3)
+    return float(max(step, 0.0) * (len(sample) / len(points)) ** (2 / 3))

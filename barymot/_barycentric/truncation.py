@@ -57,7 +57,7 @@ def build_kernel(
         inputs,
         work,
     )
-    depth = sum(scale * row.best for scale, row in zip(scales, rows, strict=True))  # g / γ
+    depth = scales @ np.array([row.best for row in rows])  # g / γ
 
     def cover(k: int) -> _Entries:
         best, own, members, excess = rows[k]

@@ -33,7 +33,7 @@ def aam(kernel: Kernel, masses: Floats, start: Floats, *, literal: bool = False)
     while True:
         if literal:
             beta = _exact_search(dual, eta, zeta, value)
-        theta = eta + beta * (zeta - eta)
+        theta: Floats = eta + beta * (zeta - eta)
         probed = dual(theta)
         if not literal and beta > 0 and not probed <= value:
             # 1. β is a guess, shrunk once if φ rose, and the method restarts if it rose again.

@@ -54,7 +54,6 @@ class DenseKernel:
 
         self._shift = max(self._runtime.map(logs, self._spans))
         self._runtime.map(exponentials, self._spans)
-        self._anchor = potentials.copy()
 
     def _pass(self) -> None:
         """Set the two half tensors to the sums of B over the other half's axes."""
@@ -71,6 +70,7 @@ class DenseKernel:
 
     def move_to(self, potentials: Floats) -> float:
         if self._anchor is None or _reach(potentials, self._anchor, self.bounds) > FOLD_AT:
+            self._anchor = potentials.copy()
             self._fold(potentials)
         self._scalings = np.exp(potentials - self._anchor)
         self._pass()

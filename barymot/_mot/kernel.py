@@ -7,6 +7,7 @@ the entropic dual, in units of γ, is φ(u) = log Σ B(u) − ⟨u, p⟩. The m 
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -82,7 +83,7 @@ def block_bounds(sizes: Sequence[int]) -> Ints:
 
 
 def split_blocks(flat: Floats, bounds: Ints) -> list[Floats]:
-    return [flat[start:stop] for start, stop in zip(bounds[:-1], bounds[1:], strict=True)]
+    return [flat[start:stop] for start, stop in pairwise(bounds)]
 
 
 def smoothed(masses: Floats, amount: float) -> Floats:

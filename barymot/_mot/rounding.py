@@ -55,7 +55,7 @@ def round_sparse(
         column = plan.indices[:, k]
         kept *= _shrinkage(sum_by(column, kept, len(target)), target)[column]
     plan = Plan(plan.indices, kept)
-    missing = [p - marginal(plan, k, len(p)) for k, p in enumerate(masses)]
+    missing: list[Floats] = [p - marginal(plan, k, len(p)) for k, p in enumerate(masses)]
     missing = [np.where(part > DUST * p, part, 0) for part, p in zip(missing, masses, strict=True)]
     if min(part.sum() for part in missing) == 0:
         return plan

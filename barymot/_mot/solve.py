@@ -78,7 +78,7 @@ def solve_tuned(record: Record, eps: float, solver: Solver) -> None:
         rounding = record.offer(annealer.plan(), annealer.potentials)
         gap = record.cost - record.bound
         if gap <= eps:
-            return
+            return None
         if gap <= goal or not reached:
             return _finish(record, eps, annealer)
         shrink = min(0.7, 0.8 * goal / gap)

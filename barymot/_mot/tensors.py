@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def as_matrix(tensor: Floats) -> tuple[Floats, int]:
 def row_spans(matrix: Floats) -> list[slice]:
     tasks = min(len(matrix), 1 << max(0, (matrix.size // TASK_ENTRIES).bit_length() - 1))
     cuts = [len(matrix) * i // tasks for i in range(tasks + 1)]
-    return [slice(start, stop) for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+    return [slice(start, stop) for start, stop in pairwise(cuts)]
 
 
 def outer_sums(potentials: Floats, bounds: Ints, cut: int) -> tuple[Floats, Floats]:
@@ -57,7 +58,7 @@ def outer_sums(potentials: Floats, bounds: Ints, cut: int) -> tuple[Floats, Floa
 
 
 def cheapest_tuples(cost: Floats, potentials: Floats, runtime: Runtime) -> tuple[Ints, Floats]:
-    """The tuple with the least C − Σ f in every row and column of the matrix view, and that value."""
+    """The tuple with the least C − Σ f in each row and column of the matrix view, and that sum."""
     matrix, cut = as_matrix(cost)
     left, right = outer_sums(potentials, block_bounds(cost.shape), cut)
 

@@ -59,7 +59,9 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
         w * float(masses @ ((y[rows] - atoms) ** 2).sum(axis=1))
         for w, y, rows in zip(weights, centred, tuples.T, strict=True)
     )
-    size = max(float(np.abs(x.points[rows]).max()) for x, rows in zip(measures, tuples.T, strict=True))
+    size = max(
+        float(np.abs(x.points[rows]).max()) for x, rows in zip(measures, tuples.T, strict=True)
+    )
     error = np.abs(result.points - origin - weights @ means - atoms).max()
     _require(
         error <= ACCURACY * variance**0.5 + 8 * (len(weights) + 8) * EPS * size,
@@ -121,9 +123,7 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
             f"the {name} are not non-negative numbers that sum to 1",
         )
     for k, (measure, f) in enumerate(zip(measures, result.potentials, strict=True)):
-        _require(
-            f.shape == (len(measure),), f"input {k} has {len(measure)} rows, but had {len(f)}"
-        )
+        _require(f.shape == (len(measure),), f"input {k} has {len(measure)} rows, but had {len(f)}")
         _require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
         _require(
             tuples[:, k].min() >= 0 and tuples[:, k].max() < len(measure),

@@ -37,7 +37,7 @@ def check_bound(claim: Claim, tuples: Ints) -> None:
     """Check the plan's own `tuples`, and then all others."""
     _refute(claim, float(claim.prices(tuples).min()))
     if claim.bound <= claim.slack:  # no cost is negative
-        return
+        return None
     claim = _essential(claim)
     count = math.prod(len(x) for x in claim.points)
     if count <= FEW_TUPLES:

@@ -1,0 +1,36 @@
+"""The barymot command. Each subcommand is a module with a `run`, imported when needed."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from .._errors import ConvergenceWarning, InputError
+from .console import BAD_INPUT, INTERRUPTED, Console
+from .parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    os.environ["MPLBACKEND"] = "agg"  # figures only go to files
+    with Console(quiet=arguments.quiet) as console, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the commands report it themselves
+        warnings.showwarning = lambda message, *_, **__: console.remark(str(message))
+        try:
+            status: int = import_module(f".{arguments.command}", __name__).run(arguments, console)
+            sys.stdout.flush()
+        except InputError as error:
+            return console.fail(str(error), BAD_INPUT)
+        except BrokenPipeError:  # the reader has seen enough; keep Python from flushing again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except OSError as error:
+            return console.fail(
+                f"{error.filename or 'error'}: {error.strerror or error}", BAD_INPUT
+            )
+        except MemoryError:
+            return console.fail("out of memory; use smaller inputs or a larger --tol", BAD_INPUT)
+        except KeyboardInterrupt:
+            return console.fail("interrupted", INTERRUPTED)
+    return status

@@ -1,0 +1,70 @@
+"""barymot average"""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from .._batch import solve_problem
+from .._io import results
+from .._io.files import IMAGES, check_output
+from .._io.painting import levels, paint
+from .._io.pictures import Picture
+from .._io.resampling import enlarged
+from .._io.writing import write_figure, write_picture, write_points
+from .._result import Barycenter
+from .console import Console
+from .inputs import READING_OPTIONS, Inputs, load
+from .outputs import FIGURES, RESULTS, as_cloud, require_fit, status, summarise
+
+
+def run(arguments: Namespace, console: Console) -> int:
+    paths: list[Path] = []
+    for name in arguments.output:
+        paths.append(check_output(name, (*RESULTS, ".npz"), [*arguments.inputs, *paths]))
+    figures = [check_output(n, FIGURES, [*arguments.inputs, *paths]) for n in [arguments.plot] if n]
+    inputs = load(arguments)
+    for path in paths:
+        require_fit(path, inputs)
+
+    result = solve_problem({**inputs.problem(arguments), "weights": arguments.weights})
+    picture = paint(result, inputs.pictures, arguments.threads) if inputs.pictures else None
+    for path in paths:
+        suffix = path.suffix.lower()
+        if suffix == ".npz":
+            reading = json.dumps({name: getattr(arguments, name) for name in READING_OPTIONS})
+            results.save(
+                result, path, reading=np.array(reading), transforms=np.array(inputs.transforms)
+            )
+        elif picture is not None and suffix in (*IMAGES, ".npy"):
+            write_picture(path, enlarged(picture, inputs.shape))
+        elif suffix in IMAGES:
+            save_figure(path, result, inputs, picture)
+        else:
+            axes = inputs.axes or (
+                ["slice", "row", "column"][-inputs.dimension :] if picture else None
+            )
+            write_points(path, as_cloud(result, inputs), axes)
+    for path in figures:
+        save_figure(path, result, inputs, picture)
+    summarise(result, inputs, console, as_json=arguments.json)
+    for path in () if arguments.json else paths + figures:
+        console.result(f"wrote        {path}")
+    return status([result], arguments.time_limit, console)
+
+
+def save_figure(path: Path, result: Barycenter, inputs: Inputs, picture: Picture | None) -> None:
+    from .. import plot
+
+    axes = plot.barycenter(result, inputs.arrays, titles=inputs.titles)
+    if picture is not None and inputs.dimension == 2:  # show pictures as they look, not as masses
+        for ax, shown in zip(axes, [*inputs.pictures[: len(axes) - 1], picture], strict=True):
+            ax.images[0].remove()
+            ax.imshow(levels(shown, opaque=True), cmap="gray", vmin=0, vmax=255)
+    for name, setter in zip(
+        inputs.axes or (), ("set_xlabel", "set_ylabel", "set_zlabel"), strict=False
+    ):
+        if hasattr(axes[-1], setter):
+            getattr(axes[-1], setter)(name, fontsize=8, parse_math=False)
+    write_figure(path, axes[0].figure)

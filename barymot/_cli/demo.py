@@ -1,0 +1,23 @@
+"""barymot demo"""
+
+from argparse import Namespace
+
+from .. import datasets
+from .._images import image_barycenter
+from .._io.files import check_output
+from .._io.pictures import Picture
+from .average import save_figure
+from .console import Console
+from .inputs import Inputs
+from .outputs import FIGURES, status, summarise
+
+
+def run(arguments: Namespace, console: Console) -> int:
+    path, shapes = check_output(arguments.output, FIGURES, ()), datasets.silhouettes()
+    pictures = [Picture(shape, "dark") for shape in shapes]
+    inputs = Inputs(["star", "crescent", "house", "ring"], [], pictures, shapes[0].shape)
+    result = image_barycenter(shapes)
+    save_figure(path, result, inputs, None)
+    summarise(result, inputs, console, as_json=False)
+    console.result(f"wrote        {path}")
+    return status([result], None, console)

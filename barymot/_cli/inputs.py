@@ -1,0 +1,134 @@
+"""From the files and reading options on the command line to one problem."""
+
+from argparse import Namespace
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._align import align, moved
+from .._errors import InputError
+from .._io.pictures import Picture
+from .._io.reading import Options, read_file
+from .._io.resampling import on_one_grid, warped
+from .._io.tables import Cloud, TableOptions, key
+from .._measure import Measure, require_dimension
+from .._types import Floats
+
+READING_OPTIONS = (
+    "mass", "background", "full_size", "samples", "seed",
+    "columns", "mass_column", "group_by", "encoding", "decimal",
+)  # fmt: skip
+_MODES = {"dark": "dark on light", "light": "light on dark", "alpha": "opaque on transparent"}
+
+
+@dataclass
+class Inputs:
+    """Either pictures on one grid, or clouds in one space."""
+
+    names: list[str]
+    notes: list[str]
+    pictures: list[Picture] = field(default_factory=list)
+    shape: tuple[int, ...] = ()
+    """The pictures' grid before it was reduced."""
+    measures: list[Measure] = field(default_factory=list)
+    axes: list[str] | None = None
+    transforms: list[Floats] = field(default_factory=list)
+
+    @property
+    def arrays(self) -> list[Any]:
+        return [picture.mass for picture in self.pictures] or self.measures
+
+    @property
+    def dimension(self) -> int:
+        return len(self.shape) or self.measures[0].points.shape[1]
+
+    @property
+    def titles(self) -> list[str]:
+        return [Path(name).name if Path(name).suffix else name for name in self.names]
+
+    def problem(self, arguments: Namespace, chosen: slice = slice(None)) -> dict[str, Any]:
+        """The problem of the `chosen` inputs, as `solve_batch` takes it."""
+        options = {name: getattr(arguments, name) for name in ("tol", "time_limit", "threads")}
+        return {
+            "images" if self.pictures else "inputs": self.arrays[chosen],
+            "volume": True,
+            **options,
+        }
+
+    def move(self, transforms: list[Floats]) -> None:
+        self.transforms = transforms
+        self.measures = list(map(moved, self.measures, transforms))
+        for k, picture in enumerate(self.pictures):
+            self.pictures[k], lost = warped(picture, transforms[k])
+            if lost > 0.01:
+                self.notes.append(f"{self.names[k]}: aligning moved {lost:.0%} of it off the image")
+
+
+def load(arguments: Namespace) -> Inputs:
+    columns = arguments.columns
+    if columns and len(columns) == 1:
+        columns = columns[0].split(",")
+    table = TableOptions(
+        columns, arguments.mass_column, arguments.group_by, arguments.encoding, arguments.decimal
+    )
+    options = Options(
+        arguments.mass or "auto",
+        arguments.background,
+        arguments.samples,
+        arguments.seed or 0,
+        table,
+    )
+    notes: list[str] = []
+    contents = [read_file(path, options, notes) for path in arguments.inputs]
+    pictures = [content for content in contents if isinstance(content, Picture)]
+    clouds = [
+        cloud for content in contents if not isinstance(content, Picture) for cloud in content
+    ]
+    if pictures and clouds:
+        raise InputError("some inputs are images and some are points; give one kind")
+    inputs = _of_clouds(clouds, notes) if clouds else _of_pictures(pictures, arguments, notes)
+    if arguments.group_by is not None:
+        notes.append("the groups are " + ", ".join(inputs.names))
+    if kind := getattr(arguments, "align", None):
+        shapes = inputs.measures or [Measure.from_image(p.mass) for p in inputs.pictures]
+        inputs.move(align(shapes, kind=kind).transforms)
+        notes.append("the cost and the gap are those of the aligned inputs")
+        notes.extend(map(_described, inputs.names[1:], inputs.transforms[1:]))
+    return inputs
+
+
+def _of_pictures(pictures: list[Picture], arguments: Namespace, notes: list[str]) -> Inputs:
+    for mode, meaning in _MODES.items() if arguments.mass in (None, "auto") else ():
+        names = [n for n, p in zip(arguments.inputs, pictures, strict=True) if p.mode == mode]
+        if names:
+            whose = "all images" if len(names) == len(pictures) else ", ".join(names)
+            notes.append(f"--mass auto chose {mode} ({meaning}) for {whose}")
+    pictures, shape = on_one_grid(pictures, full_size=bool(arguments.full_size), notes=notes)
+    return Inputs(arguments.inputs, notes, pictures, shape)
+
+
+def _of_clouds(clouds: list[Cloud], notes: list[str]) -> Inputs:
+    """Columns that two tables both name are matched by name."""
+    first, measures = clouds[0], []
+    wanted = [key(name) for name in first.axes or ()]
+    for name, measure, axes in clouds:
+        require_dimension(measure, name, first.measure.points.shape[1], first.name)
+        own = [key(axis) for axis in axes or ()]
+        if own and wanted and own != wanted:
+            if sorted(own) == sorted(wanted) and len(set(own)) == len(own):
+                points = measure.points[:, [own.index(axis) for axis in wanted]]
+                measure = Measure(points, measure.masses, colors=measure.colors)
+            else:
+                notes.append(f"{name}: its columns {axes} were paired in order with {first.axes}")
+        measures.append(measure)
+    return Inputs([cloud.name for cloud in clouds], notes, measures=measures, axes=first.axes)
+
+
+def _described(name: str, transform: Floats) -> str:
+    linear = transform[:-1, :-1]
+    scale = float(np.linalg.norm(linear[:, 0]))
+    angle = np.degrees(np.abs(np.angle(np.linalg.eigvals(linear))).max())
+    shift = ", ".join(f"{value:.6g}" for value in transform[:-1, -1])
+    return f"{name}: turned by {angle:.2f} degrees, scaled by {scale:.6g}, then moved by ({shift})"

@@ -1,0 +1,152 @@
+"""barymot morph"""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from .._batch import run_all, solve_problem
+from .._errors import InputError
+from .._io.files import IMAGES, check_output
+from .._io.painting import levels, paint
+from .._io.pictures import Picture
+from .._io.resampling import enlarged
+from .._io.writing import write_gif, write_picture, write_pixels, write_points
+from .._measure import Measure
+from .._result import Barycenter
+from .console import Console
+from .inputs import Inputs, load
+from .outputs import RESULTS, as_cloud, require_fit, status
+
+MOST_FRAMES = 1_000
+FRAME_SECONDS = 0.08
+CONNECT_SECONDS = 10
+
+
+def run(arguments: Namespace, console: Console) -> int:
+    paths = _paths(arguments)
+    inputs = load(arguments)
+    require_fit(paths[0], inputs)
+    count = len(inputs.names)
+    if count < 2 or (arguments.grid and count != 4):
+        need = "a grid needs four" if arguments.grid else "a morph needs two or more"
+        raise InputError(f"{need} inputs, not {count}")
+    if inputs.pictures and paths[0].suffix.lower() not in (*IMAGES, ".gif", ".npy"):
+        raise InputError(f"cannot write {paths[0]}: the frames of images are images")
+    if arguments.grid and len(inputs.shape) == 3:
+        raise InputError("a grid of volumes cannot be drawn; morph them to numbered frames")
+    with _cluster(arguments.scheduler) as executor:
+        results, frames = (_grid if arguments.grid else _sequence)(inputs, arguments, executor)
+
+    if arguments.grid:
+        write_pixels(paths[0], _tiled(_pixels(frames, inputs), arguments.grid))
+    elif paths[0].suffix.lower() == ".gif":
+        write_gif(paths[0], _pixels(frames, inputs), FRAME_SECONDS)
+    else:
+        for path, frame in zip(paths, frames, strict=True):
+            if isinstance(frame, Picture):
+                write_picture(path, enlarged(frame, inputs.shape))
+            elif path.suffix.lower() in IMAGES:
+                write_pixels(path, _pixels([frame], inputs)[0])
+            else:
+                write_points(path, frame, inputs.axes)
+    for note in inputs.notes:
+        console.result(note)
+    console.result(f"solves       {len(results)}")
+    console.result(f"proven gap   {100 * max(result.gap for result in results):.3g}% at most")
+    console.result(f"wrote        {paths[0]}" + (f" to {paths[-1]}" if paths[1:] else ""))
+    return status(results, arguments.time_limit, console)
+
+
+def _paths(arguments: Namespace) -> list[Path]:
+    path, side = Path(arguments.output), arguments.grid
+    count = (
+        _checks.whole(arguments.frames, "--frames", 2)
+        if side is None
+        else _checks.whole(side, "--grid", 2) ** 2
+    )
+    if count > MOST_FRAMES:
+        raise InputError(f"{count:,} frames are over the limit of {MOST_FRAMES:,}")
+    if side or path.suffix.lower() == ".gif":
+        return [check_output(path, IMAGES if side else (".gif",), arguments.inputs)]
+    if path.suffix.lower() not in RESULTS:
+        check_output(path, (".gif", *RESULTS), ())
+    numbered = (path.with_stem(f"{path.stem}_{n:03}") for n in range(count))
+    return [check_output(name, RESULTS, arguments.inputs) for name in numbered]
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install the extra barymot[dask]") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
+
+
+def _frame(
+    result: Barycenter,
+    inputs: Inputs,
+    chosen: slice,
+    threads: int | None,
+    share: float | None = None,
+) -> Picture | Measure:
+    weights = None if share is None else np.array([1 - share, share])
+    if not inputs.pictures:
+        return as_cloud(result, replace(inputs, measures=inputs.measures[chosen]), weights)
+    return paint(result, inputs.pictures[chosen], threads, weights, inputs.pictures[0].mode)
+
+
+def _sequence(
+    inputs: Inputs, arguments: Namespace, executor: Any
+) -> tuple[list[Barycenter], list[Picture | Measure]]:
+    """The plan of two inputs is the same at all weights, so each leg takes one solve."""
+    legs = [slice(k, k + 2) for k in range(len(inputs.names) - 1)]
+    results = run_all(solve_problem, [inputs.problem(arguments, leg) for leg in legs], executor)
+    frames = []
+    for time in np.linspace(0, len(legs), arguments.frames):
+        k = min(int(time), len(legs) - 1)
+        frames.append(_frame(results[k], inputs, legs[k], arguments.threads, time - k))
+    return results, frames
+
+
+def _grid(
+    inputs: Inputs, arguments: Namespace, executor: Any
+) -> tuple[list[Barycenter], list[Picture | Measure]]:
+    steps = np.linspace(0, 1, arguments.grid)
+    weights = [np.outer([1 - v, v], [1 - u, u]).ravel() for v in steps for u in steps]
+    problems = [{**inputs.problem(arguments), "weights": shares} for shares in weights]
+    results = run_all(solve_problem, problems, executor)
+    return results, [_frame(result, inputs, slice(None), arguments.threads) for result in results]
+
+
+def _pixels(frames: list[Picture | Measure], inputs: Inputs) -> list[NDArray[Any]]:
+    """Each frame as RGB pixels; clouds are drawn in one box."""
+
+    def drawn(frame: Picture | Measure) -> NDArray[Any]:
+        if isinstance(frame, Picture):
+            pixels = np.atleast_3d(levels(enlarged(frame, inputs.shape), opaque=True))
+            return np.broadcast_to(pixels, (*inputs.shape, 3))
+        from ..plot._panels import snapshot
+
+        return snapshot(frame, inputs.measures)
+
+    return [drawn(frame) for frame in frames]
+
+
+def _tiled(tiles: list[NDArray[Any]], side: int) -> NDArray[Any]:
+    return np.vstack([np.hstack(tiles[row * side : (row + 1) * side]) for row in range(side)])

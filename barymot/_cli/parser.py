@@ -1,0 +1,141 @@
+"""The command's arguments. Nothing heavy is imported here, so that help comes at once."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+from .console import BAD_INPUT
+
+_EXAMPLES = {
+    "average": """\
+  barymot average duck.png heart.png -o mean.png
+  barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.ply --plot mean.png
+  barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
+    "morph": """\
+  barymot morph duck.png heart.png -o morph.gif
+  barymot morph a.png b.png c.png d.png --grid 5 -o grid.png""",
+    "compare": "  barymot compare a.png b.png c.png --plot comparison.png",
+    "verify": "  barymot verify mean.npz duck.png heart.png",
+    "demo": "  barymot demo",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    style["allow_abbrev"] = False  # an abbreviation would break when a later option shares it
+    parser = _Parser(
+        prog="barymot",
+        description="Average images, shapes and point clouds, with a proven gap to the optimum.",
+        epilog="examples:\n" + "\n".join(text.split("\n")[0] for text in _EXAMPLES.values()),
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"barymot {__version__}")
+    quiet = {"action": "store_true", "help": "print only errors and --json"}
+    parser.add_argument("-q", "--quiet", **quiet)  # type: ignore[arg-type]
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        epilog = f"examples:\n{_EXAMPLES[name]}"
+        own: argparse.ArgumentParser = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=epilog, **style
+        )
+        own.add_argument("-q", "--quiet", default=argparse.SUPPRESS, **quiet)  # type: ignore[arg-type]
+        return own
+
+    average = command("average", "find the barycenter of images, shapes or tables")
+    _inputs(average)
+    average.add_argument(
+        "-o", "--output", action="append", default=[], metavar="FILE",
+        help="an image, points (.csv .tsv .ply .xyz .npy) or the whole result (.npz); repeatable",
+    )  # fmt: skip
+    _report(average, "the inputs beside their barycenter")
+    _solver(average, weights=True, limits=True)
+
+    morph = command("morph", "move through two or more inputs, or span a grid between four")
+    _inputs(morph)
+    morph.add_argument(
+        "-o", "--output", required=True, metavar="FILE",
+        help="a GIF; or a name such as frame.png, which gives frame_000.png and on; or the grid",
+    )  # fmt: skip
+    layout = morph.add_mutually_exclusive_group()
+    layout.add_argument(
+        "--frames", type=int, default=25, metavar="N", help="frames in all (default 25)"
+    )
+    layout.add_argument(
+        "--grid", type=int, nargs="?", const=5, metavar="N",
+        help="an N x N grid (default 5) with four inputs at its corners, in reading order",
+    )  # fmt: skip
+    morph.add_argument("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
+    _solver(morph, weights=False, limits=True)
+
+    compare = command("compare", "run barymot beside POT's barycenters, and score them all")
+    _inputs(compare)
+    _report(compare, "the results side by side", "-o")
+    compare.add_argument(
+        "--reg", type=float, default=4e-3, help="POT's regularisation (default 0.004)"
+    )
+    compare.add_argument(
+        "--grid", type=int, metavar="N", help="grid points along the longest side of clouds"
+    )
+    _solver(compare, weights=True, limits=False)
+
+    verify = command("verify", "check a saved result afresh against its inputs")
+    verify.add_argument("result", metavar="RESULT.npz")
+    _inputs(verify, align=False)
+
+    demo = command("demo", "average four sample shapes, and save a figure")
+    demo.add_argument(
+        "-o", "--output", default="barymot-demo.png", metavar="FILE", help="default %(default)s"
+    )
+    return parser
+
+
+def _report(parser: argparse.ArgumentParser, figure: str, *aliases: str) -> None:
+    parser.add_argument(*aliases, "--plot", metavar="FILE", help=f"save a figure of {figure}")
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+
+
+def _solver(parser: argparse.ArgumentParser, *, weights: bool, limits: bool) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    if weights:
+        add("--weights", type=float, nargs="+", metavar="W", help="one an input (default equal)")
+    add("--tol", type=float, metavar="T", help="the gap to prove (default 0.01); 0 is exact")
+    if limits:
+        add("--time-limit", type=float, metavar="SECONDS", help="stop a solve after this long")
+    add("--threads", type=int, metavar="N", help="use at most N threads (default all cores)")
+
+
+def _level(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
+    """Every option here is None unless given, so that `verify` can fall back on saved ones."""
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="images, meshes or tables")
+    if align:
+        parser.add_argument(
+            "--align", choices=("rigid", "similarity"), help="first take the pose of input 0"
+        )
+    add = parser.add_argument_group("reading images").add_argument
+    add("--mass", choices=("auto", "light", "dark", "alpha"), help="what is mass (default auto)")
+    add(
+        "--background", type=_level, nargs="?", const="auto", metavar="LEVEL",
+        help="take off a floor: a level in the file's units, or auto if none is given",
+    )  # fmt: skip
+    add("--full-size", action="store_true", default=None, help="do not reduce to 512 pixels a side")
+    add = parser.add_argument_group("reading meshes and tables").add_argument
+    add("--samples", type=int, metavar="N", help="resample each input to N points")
+    add("--seed", type=int, metavar="N", help="the seed of --samples (default 0)")
+    add("--columns", nargs="+", metavar="C", help="the coordinates: names, or numbers from 1")
+    add("--mass-column", metavar="C", help="the column of masses")
+    add("--group-by", metavar="C", help="make one input of each value of this column")
+    add("--encoding", metavar="NAME", help="the text encoding, if not Unicode or Windows-1252")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if ambiguous")

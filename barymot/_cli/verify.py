@@ -1,0 +1,40 @@
+"""barymot verify"""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import VerificationError
+from .._io import results
+from .._io.files import decoding
+from .._result import ImageBarycenter
+from .._verify import verify
+from .console import REFUTED, Console
+from .inputs import READING_OPTIONS, load
+
+
+def run(arguments: Namespace, console: Console) -> int:
+    result, stored = results.load(arguments.result), results.stored_arrays(arguments.result)
+    with decoding(Path(arguments.result), "as a barymot result"):
+        reading = json.loads(str(stored.get("reading", "{}")))
+        for name in READING_OPTIONS:
+            if getattr(arguments, name) is None:
+                setattr(arguments, name, reading.get(name))
+    inputs = load(arguments)
+    try:
+        if inputs.pictures and not isinstance(result, ImageBarycenter):
+            raise VerificationError("the result is of points, but the inputs are images")
+        if len(transforms := stored.get("transforms", np.empty(0))):
+            if len(transforms) != len(inputs.names) or len(transforms[0]) != inputs.dimension + 1:
+                raise VerificationError("its transforms are not for these inputs")
+            inputs.move(list(transforms))
+        verify(result, inputs.arrays)
+    except VerificationError as error:
+        return console.fail(f"{arguments.result} does not hold: {error}", REFUTED)
+    console.result(
+        f"verified{', for the aligned inputs' if inputs.transforms else ''}: the plan is feasible "
+        f"and costs {result.cost:.9g}, and no plan costs less than {result.lower_bound:.9g}"
+    )
+    return 0

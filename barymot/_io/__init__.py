@@ -1,0 +1,1 @@
+"""Files in and out. Nothing else in the library touches them."""

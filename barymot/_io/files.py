@@ -1,0 +1,125 @@
+"""What all files share: limits, telling formats apart, and writing whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from .._errors import InputError, TooLargeError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+# Limits on one input. They lie above real use, and below what would exhaust a laptop's memory.
+MAX_BYTES = 2**30
+MAX_PIXELS = 100_000_000
+MAX_POINTS = 10_000_000
+
+IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
+MESHES = (".ply", ".obj", ".stl", ".off")
+TABLES = (".csv", ".tsv", ".txt", ".dat", ".xyz")
+
+# How a format's files begin, and the suffixes that it goes by.
+_SIGNATURES = (
+    ("PNG", (b"\x89PNG",), (".png",)),
+    ("JPEG", (b"\xff\xd8\xff",), (".jpg", ".jpeg")),
+    ("TIFF", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (".tif", ".tiff")),
+    ("NumPy", (b"\x93NUMPY",), (".npy",)),
+    ("PLY", (b"ply\n", b"ply\r"), (".ply",)),
+    ("ZIP", (b"PK\x03\x04",), (".npz",)),
+    ("GIF", (b"GIF87a", b"GIF89a"), (".gif",)),
+)
+
+
+def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
+    """Refuse a file that is missing, empty, too large, or not what its name says."""
+    path = Path(path)
+    try:
+        if not path.is_file():
+            raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            head = file.read(8)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    if size == 0:
+        raise InputError(f"{path} is empty")
+    suffix = path.suffix.lower()
+    if suffix not in suffixes:
+        raise InputError(f"{path} is not of a type that can be read here: {' '.join(suffixes)}")
+    if suffix != ".npz":
+        require_at_most(path, size, MAX_BYTES, "bytes")
+    for name, heads, own in _SIGNATURES:
+        if head.startswith(heads) and suffix not in own:
+            mend = f"rename it to {own[0]}" if own[0] in suffixes else "convert it"
+            raise InputError(f"{path} holds {name} data, whatever its name says; {mend}")
+    for name, heads, own in _SIGNATURES:
+        if suffix in own and not head.startswith(heads):
+            raise InputError(f"{path} is named {suffix}, but does not hold {name} data")
+    return path
+
+
+def require_at_most(path: Path, count: int, limit: int, unit: str) -> None:
+    if count > limit:
+        raise TooLargeError(f"{path} has {count:,} {unit}, over the limit of {limit:,}; reduce it")
+
+
+@contextmanager
+def decoding(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises on a broken file into one clear error."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(f"{path} is cut short or is not valid {kind} ({detail})") from error
+
+
+def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[PathLike]) -> Path:
+    """Refuse, before any work, a path that cannot be written or that is one of `taken`."""
+    path = Path(path)
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: its name must end in one of {' '.join(suffixes)}")
+    try:
+        for other in map(Path, taken):
+            both = path.exists() and other.exists()
+            if path.resolve() == other.resolve() or (both and path.samefile(other)):
+                raise InputError(f"cannot write {path}: it is also an input or another output")
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot write {path}: it is not a plain file")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        (trial := _temporary(path.resolve())).touch()
+        trial.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return path
+
+
+@contextmanager
+def atomically(path: PathLike) -> Iterator[BinaryIO]:
+    """Write to a file that takes the place of `path` only once it is whole."""
+    target = Path(path).resolve()
+    temporary = _temporary(target)
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def _temporary(path: Path) -> Path:
+    return path.with_name(f".barymot-{secrets.token_hex(6)}.part")

@@ -1,0 +1,164 @@
+"""Read any supported file, by its suffix."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from .. import _checks
+from .._errors import InputError
+from .._measure import Measure
+from .._types import Floats
+from .files import IMAGES, MAX_POINTS, MESHES, TABLES, PathLike, check_input, require_at_most
+from .meshes import read_mesh
+from .pictures import Picture, read_picture
+from .rasters import open_array
+from .tables import Cloud, TableOptions, read_table
+
+Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
+Background: TypeAlias = float | Literal["auto"] | None
+READABLE = (*IMAGES, ".npy", *MESHES, *TABLES)
+# A 2-D .npy array with at most this many columns is a table of points, and not an image.
+NARROW = 4
+
+
+@dataclass(frozen=True)
+class Options:
+    mass: str = "auto"
+    background: Background = None
+    samples: int | None = None
+    seed: int = 0
+    table: TableOptions = field(default_factory=TableOptions)
+
+
+def read(
+    path: PathLike,
+    *,
+    mass: Mass = "auto",
+    background: Background = None,
+    samples: int | None = None,
+    seed: int = 0,
+    columns: Sequence[str | int] | None = None,
+    mass_column: str | int | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Measure:
+    """Read an image, a mesh, a scan or a table.
+
+    Whatever is guessed or dropped on the way is logged as a warning on the "barymot" logger.
+
+    Parameters
+    ----------
+    path : path-like
+        A PNG, JPEG, TIFF, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT or DAT file.
+    mass, background
+        For images, as in `read_image`. The pixels with mass become (row, column) points.
+    samples, seed : int
+        Draw this many points from a mesh's surface, or keep at most this many of a cloud's.
+    columns, mass_column : names, or numbers from 1
+        A table's coordinates and masses.
+    encoding, decimal : str
+        A table's text encoding and decimal mark, where the file does not show them.
+    """
+    table = TableOptions(columns, mass_column, None, encoding, decimal)
+    content = _logged(path, Options(mass, background, samples, seed, table))
+    if not isinstance(content, Picture):
+        return content[0].measure
+    inside = content.mass > 0
+    colors = None if content.ink is None else content.ink[inside]
+    return Measure(np.argwhere(inside), content.mass[inside], colors=colors)
+
+
+def read_image(path: PathLike, *, mass: Mass = "auto", background: Background = None) -> Floats:
+    """Read an image or a volume as an array of masses, for `image_barycenter`.
+
+    Parameters
+    ----------
+    mass : "auto", "light", "dark" or "alpha"
+        What is mass. "auto" takes whatever differs from a plain border, and otherwise the light.
+    background : float or "auto", optional
+        The background's level, in the file's own units. Only what lies beyond it is mass.
+    """
+    notes: list[str] = []
+    picture = read_picture(check_input(path, (*IMAGES, ".npy")), mass, background, notes)
+    _log(notes)
+    return picture.mass
+
+
+def read_groups(
+    path: PathLike,
+    group_by: str | int,
+    *,
+    columns: Sequence[str | int] | None = None,
+    mass_column: str | int | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> dict[str, Measure]:
+    """Read a table as one measure for each value of the column `group_by`; see `read`."""
+    notes: list[str] = []
+    options = TableOptions(columns, mass_column, group_by, encoding, decimal)
+    clouds = read_table(check_input(path, (*TABLES, ".npy")), options, notes)
+    _log(notes)
+    return {cloud.name: cloud.measure for cloud in clouds}
+
+
+def _log(notes: list[str]) -> None:
+    for note in notes:
+        logging.getLogger("barymot").warning("%s", note)
+
+
+def _logged(path: PathLike, options: Options) -> Picture | list[Cloud]:
+    notes: list[str] = []
+    content = read_file(path, options, notes)
+    _log(notes)
+    return content
+
+
+def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | list[Cloud]:
+    path = check_input(name, READABLE)
+    kind = _kind(path, options)
+    given = {
+        "an image": options.mass != "auto" or options.background is not None,
+        "a table": options.table != TableOptions(),
+    }
+    for other, names in (("an image", "mass and background"), ("a table", "table")):
+        if given[other] and kind != other:
+            raise InputError(f"{path} is {kind}, to which the {names} options do not apply")
+    if options.samples is not None:
+        if kind == "an image":
+            raise InputError(f"{path} is an image, to which samples does not apply")
+        require_at_most(path, _checks.whole(options.samples, "samples"), MAX_POINTS, "samples")
+    _checks.whole(options.seed, "seed", 0)
+    if kind == "an image":
+        return read_picture(path, options.mass, options.background, notes)
+    if kind == "a table":
+        clouds = read_table(path, options.table, notes)
+    else:
+        clouds = [Cloud(str(path), read_mesh(path, options.samples, options.seed, notes))]
+    return [cloud._replace(measure=_at_most(cloud.measure, options)) for cloud in clouds]
+
+
+def _kind(path: Path, options: Options) -> str:
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        shape = open_array(path).shape
+        narrow = len(shape) == 1 or (len(shape) == 2 and shape[1] <= NARROW)
+        wanted = options.table != TableOptions() or (narrow and options.mass == "auto")
+        return "a table" if wanted else "an image"
+    return "an image" if suffix in IMAGES else "a mesh" if suffix in MESHES else "a table"
+
+
+def _at_most(measure: Measure, options: Options) -> Measure:
+    """A random subset of equal masses; unequal ones are drawn in proportion, and counted."""
+    if options.samples is None or len(measure) <= options.samples:
+        return measure
+    random = np.random.default_rng(options.seed)
+    order = random.permutation(len(measure))
+    edges = np.cumsum(measure.masses[order])
+    marks = (np.arange(options.samples) + random.random()) / options.samples * edges[-1]
+    rows, counts = np.unique(order[np.searchsorted(edges, marks)], return_counts=True)
+    colors = None if measure.colors is None else measure.colors[rows]
+    return Measure(measure.points[rows], counts, colors=colors)

@@ -1,0 +1,84 @@
+"""Saved results: an .npz file of plain arrays, described in docs/formats.md."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._barycentric.bracket import Progress
+from .._errors import InputError
+from .._mot.plan import Plan
+from .._result import Barycenter, ImageBarycenter
+from .._runtime import memory_size
+from .files import PathLike, atomically, check_input, decoding, require_at_most
+
+# Raise this when a key changes its meaning, and keep reading every earlier version.
+FORMAT_VERSION = 1
+_FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
+
+
+def save(result: Barycenter, path: PathLike, **further: NDArray[Any]) -> None:
+    """`further` arrays are stored beside the result; `load` passes over them."""
+    if Path(path).suffix.lower() != ".npz":
+        raise InputError(f"cannot write {path}: a result's name must end in .npz")
+    arrays: dict[str, Any] = {name: getattr(result, name) for name in _FIGURES}
+    arrays.update(
+        further,
+        format_version=FORMAT_VERSION,
+        converged=result.converged,
+        points=result.points,
+        masses=result.masses,
+        indices=result.plan.indices,
+        weights=result.weights,
+        sizes=[len(block) for block in result.potentials],
+        potentials=np.concatenate(result.potentials),
+        history=np.reshape(result.history, (-1, 3)),
+    )
+    if isinstance(result, ImageBarycenter):
+        arrays["image"] = result.image
+    with atomically(path) as file:
+        np.savez_compressed(file, **arrays)
+
+
+def load(path: PathLike) -> Barycenter:
+    """Read a result that `Barycenter.save` wrote, in this release or any earlier one.
+
+    Loading runs no code from the file, and does not check its figures: `verify` does.
+    """
+    arrays = stored_arrays(path)
+    with decoding(Path(path), "as a barymot result"):
+        sizes, count = arrays["sizes"], len(arrays["masses"])
+        fits = (
+            arrays["indices"].shape == (count, len(sizes))
+            and arrays["indices"].dtype.kind == "i"
+            and (arrays["points"].ndim, len(arrays["points"])) == (2, count)
+            and arrays["weights"].shape == sizes.shape
+            and arrays["potentials"].shape == (sizes.sum(),)
+        )
+        if not fits:
+            raise ValueError("its arrays do not fit together")
+        fields: dict[str, Any] = {name: float(arrays[name]) for name in _FIGURES}
+        fields.update(
+            converged=bool(arrays["converged"]),
+            points=arrays["points"],
+            plan=Plan(arrays["indices"], arrays["masses"]),
+            weights=arrays["weights"],
+            potentials=tuple(np.split(arrays["potentials"], np.cumsum(sizes)[:-1])),
+            history=tuple(Progress(*row) for row in arrays["history"].tolist()),
+        )
+    if "image" in arrays:
+        return ImageBarycenter(**fields, image=arrays["image"])
+    return Barycenter(**fields)
+
+
+def stored_arrays(name: PathLike) -> dict[str, NDArray[Any]]:
+    path = check_input(name, (".npz",))
+    with decoding(path, "as a barymot result"), path.open("rb") as file, np.load(file) as stored:
+        if "format_version" not in stored:
+            raise InputError(f"{path} is not a barymot result: it has no format version")
+        if (version := int(stored["format_version"])) > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {version}; upgrade barymot to read it")
+        unpacked = sum(entry.file_size for entry in stored.zip.infolist())
+        require_at_most(path, unpacked, memory_size() // 2, "bytes once unpacked")
+        return dict(stored)

@@ -1,0 +1,131 @@
+"""Figures of a result or a comparison."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+from numpy.typing import NDArray
+
+from .. import _checks
+from .._errors import InputError
+from .._images import pixel_measures
+from .._measure import Input, Measure, as_measures
+from .._result import Barycenter, ImageBarycenter
+from ._panels import RESULT_COLOUR, image, measure, new_axes, share_limits, title
+
+if TYPE_CHECKING:
+    from .._compare import Comparison
+
+# Inputs that get a panel, and tuples that get lines, at most.
+MOST_INPUTS, MOST_TUPLES = 20, 150
+
+
+def barycenter(
+    result: Barycenter,
+    inputs: Iterable[Input],
+    axes: Any = None,
+    *,
+    titles: Sequence[str] | None = None,
+) -> NDArray[Any]:
+    """Draw the first 20 inputs and then their barycenter, each in one of `axes`; return those."""
+    given = _inputs(result, inputs)
+    count = min(len(given), MOST_INPUTS)
+    if isinstance(result, ImageBarycenter):
+        panels = new_axes(count + 1, False, axes)
+        for pixels, ax in zip([*given[:count], result.image], panels, strict=True):
+            image(np.asarray(pixels), ax)
+    else:
+        clouds = as_measures(given)
+        tints = [x.colors for x in clouds if x.colors is not None]
+        colors = np.clip(result.blend(tints), 0, 1) if len(tints) == len(clouds) else None
+        panels = new_axes(count + 1, result.points.shape[1] == 3, axes)
+        for cloud, ax in zip(clouds, panels[:-1], strict=False):
+            measure(cloud, ax)
+        measure(
+            Measure(result.points, result.masses, colors=colors), panels[-1], color=RESULT_COLOUR
+        )
+        share_limits(panels, clouds)
+    for ax, name in zip(panels[:-1], titles or [f"input {k}" for k in range(count)], strict=False):
+        title(ax, name)
+    title(panels[-1], f"barycenter, proven gap {100 * result.gap:.2g}%")
+    return np.array(panels)
+
+
+def plan(result: Barycenter, inputs: Iterable[Input], ax: Axes | None = None) -> Axes:
+    """Draw a sample of the plan's tuples: a line from an atom to each of its inputs' points."""
+    given, pictures = _inputs(result, inputs), isinstance(result, ImageBarycenter)
+    clouds = pixel_measures(list(map(np.asarray, given))) if pictures else as_measures(given)
+    panel = new_axes(1, result.points.shape[1] == 3, None if ax is None else [ax])[0]
+    rows = np.unique(
+        np.random.default_rng(0).choice(len(result.masses), MOST_TUPLES, p=result.masses)
+    )
+    solid = panel.name == "3d"
+
+    def placed(points: NDArray[Any], level: float) -> NDArray[Any]:
+        """Points on a line are drawn one input above another."""
+        points = points[:, ::-1] if pictures else points
+        return np.pad(points, [(0, 0), (0, 2)], constant_values=level)[:, : 2 + solid]
+
+    atoms = placed(result.points[rows], (len(clouds) - 1) / 2)
+    for k, cloud in enumerate(clouds):
+        ends, colour = placed(cloud.points[result.plan.indices[rows, k]], k), f"C{k % 10}"
+        panel.scatter(*ends.T, s=8, color=colour, label=f"input {k}" if k < 10 else None)
+        lines = Line3DCollection if solid else LineCollection
+        panel.add_collection(
+            lines(list(np.stack([atoms, ends], 1)), colors=colour, lw=0.4, alpha=0.5)
+        )
+    panel.scatter(*atoms.T, s=10, color="black", label="barycenter", zorder=3)
+    if pictures and not solid:
+        panel.invert_yaxis()
+    panel.legend(fontsize=7)
+    return panel  # type: ignore[no-any-return]
+
+
+def convergence(result: Barycenter, ax: Axes | None = None) -> Axes:
+    """Draw the cost and the lower bound as they closed over time."""
+    panel: Axes = new_axes(1, False, None if ax is None else [ax])[0]
+    seconds, costs, bounds = np.transpose(
+        [*result.history, (result.seconds, *result.history[-1][1:])]
+    )
+    panel.fill_between(seconds, bounds, costs, step="post", color="0.92", label="holds the optimum")
+    panel.step(seconds, costs, ".-", where="post", color=RESULT_COLOUR, label="cost")
+    panel.step(seconds, bounds, ".-", where="post", label="proven lower bound")
+    if (width := result.cost - result.lower_bound) > 0:  # the first bound may be far below
+        low, high = panel.get_ylim()
+        reach = max(5 * width, 0.03 * (result.cost - result.translation))
+        panel.set_ylim(max(low, result.lower_bound - reach), min(high, result.cost + reach))
+    panel.set(xlabel="seconds", ylabel="cost")
+    panel.legend(fontsize=8)
+    return panel
+
+
+def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
+    """Draw the output of every method that gave one, each in one of `axes`; return those."""
+    rows = [(row, row.measure) for row in found.rows if row.measure is not None]
+    grid = found.rows[0].image
+    panels = new_axes(len(rows), grid is None and found.result.points.shape[1] == 3, axes)
+    for (row, cloud), ax in zip(rows, panels, strict=True):
+        if row.image is not None:
+            image(row.image, ax)
+        elif grid is not None:
+            measure(Measure(cloud.points[:, :-3:-1], cloud.masses), ax, color="black")
+            ax.set(
+                xlim=panels[0].get_xlim(), ylim=panels[0].get_ylim(), xticks=[], yticks=[], aspect=1
+            )
+        else:
+            measure(cloud, ax, color=None if row.method != "barymot" else RESULT_COLOUR)
+        title(ax, f"{row.method}\n{row.seconds:.2f} s, excess {row.excess:.2%}")
+    if grid is None:
+        share_limits(panels, [cloud for _, cloud in rows])
+    return np.array(panels)
+
+
+def _inputs(result: Barycenter, inputs: Iterable[Input]) -> list[Any]:
+    if len(given := _checks.listed(inputs, "inputs")) != len(result.weights):
+        raise InputError(
+            f"the result is of {len(result.weights)} inputs, but {len(given)} were given"
+        )
+    return given
