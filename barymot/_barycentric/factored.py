@@ -5,12 +5,13 @@ import math
 
 import numpy as np
 
+from .._mot.plan import Plan
 from .._types import Floats
 from .bracket import ROUNDING, Bracket
 from .certify import levelled, point_potentials, prove
 from .exact import generate_columns, search_pricer
 from .lattice import first_level, next_level
-from .level import Level
+from .level import Level, is_discrete
 from .pairwise import offer_pairwise_bound
 from .polish import polish
 from .problem import SPACE
@@ -27,6 +28,8 @@ FINAL_ROUNDS = ((0.25, 0.5), (0.125, 0.25))
 LP_GAP, LP_POINTS = 5e-4, 20_000
 # Tries in a row that close less than a fifth of the gap, after which refining is given up.
 PATIENCE = 2
+# Polishing goes on while this many sweeps would close the gap. More spares levels, or wastes sweeps.
+SWEEPS = 3
 
 
 def solve_factored(bracket: Bracket) -> None:
@@ -72,19 +75,29 @@ def _resolved(level: Level, aim: float) -> bool:
 def _close_gap(bracket: Bracket, level: Level) -> Floats:
     """Offer the level's plan and bound, and return the places where g was found low."""
     problem, runtime, unit = bracket.problem, bracket.runtime, level.spacing**2 / YIELD
-    discrete = (
-        all(cloud.whole for cloud in level.clouds)
-        and len(level.hubs) > problem.size / problem.count * 3
-    )
-    bracket.offer_plan(sharpen(level, problem.size // 3, 0.5, 2 if discrete else 0, runtime))
+    discrete = is_discrete(problem, level.hubs, level.clouds)
+    sites, rounds = (problem.size, 2) if discrete else (problem.size // 3, 0)
+    bracket.offer_plan(plan := sharpen(level, sites, 0.5, rounds, runtime))
     potentials = point_potentials(level, runtime)
     for area, rise in ROUNDS:
         potentials = levelled(problem, potentials, area * unit, rise * unit, runtime)
     found = prove(bracket, potentials, 0.1 * unit)
+    if discrete:
+        _descend(bracket, plan)
     for area, rise in FINAL_ROUNDS:
         if bracket.tol < bracket.gap < 1.6 * bracket.tol:
             potentials = levelled(problem, potentials, area * unit, rise * unit, runtime)
             found = prove(bracket, potentials, 0.03 * unit)
-    if bracket.tol < bracket.gap < 1.3 * bracket.tol:
-        polish(bracket, bracket.plan, rounds=1)
+    if not discrete and bracket.gap < 1.3 * bracket.tol:
+        _descend(bracket, plan)
     return found.places[found.prices < 0]
+
+
+def _descend(bracket: Bracket, plan: Plan) -> None:
+    """Polish for as long as a few more sweeps like the last would close the gap."""
+    problem, gain = bracket.problem, math.inf
+    cost = problem.cost(plan)
+    while not bracket.met and SWEEPS * gain > cost - bracket.bound / (1 - bracket.tol):
+        plan = polish(bracket, plan, rounds=2)
+        gain = cost - problem.cost(plan)
+        cost -= gain

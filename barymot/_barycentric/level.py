@@ -25,6 +25,9 @@ from .truncation import build_kernel, hub_needs
 
 # The mean L1 marginal error that ends a level. Lower costs iterations and tightens little.
 ERROR = 3e-3
+# Fine levels aim at this share of their spacing instead, down to the least error. What is left
+# over shifts the whole plan, which the simplex is slow to undo.
+ERROR_SHARE, LEAST_ERROR = 0.05, 3e-4
 # Row widths in units of γ, for the first kernel and each rebuild. Wider is slower and safer.
 WIDTHS = (9.0, 9.0, 12.0, 16.0)
 # Hubs stay in the kernel if they come within this many squared spacings of a point's best hub.
@@ -80,6 +83,11 @@ class Level:
         return self.potentials[k][parents] - self.gamma * logs, coupling
 
 
+def is_discrete(problem: Problem, hubs: Floats, clouds: list[Cloud]) -> bool:
+    """Whether the hubs are finer than the inputs, so that single points matter."""
+    return all(cloud.whole for cloud in clouds) and len(hubs) > 3 * problem.size / problem.count
+
+
 def refined_inputs(
     problem: Problem, spacing: float, previous: Level | None, runtime: Runtime
 ) -> tuple[list[Cloud], list[Floats]]:
@@ -108,7 +116,9 @@ def solve_level(
     masses = np.concatenate([smoothed(cloud.masses, SMOOTHING) for cloud in clouds])
     bounds = block_bounds([len(x) for x in points])
     base = np.log(masses / np.repeat(np.maximum.reduceat(masses, bounds[:-1]), np.diff(bounds)))
-    iterations = 0
+    iterations, goal = 0, ERROR
+    if not is_discrete(problem, hubs, clouds):
+        goal = min(ERROR, max(ERROR_SHARE * spacing, LEAST_ERROR))
     for width in WIDTHS:
         keep = max(KEEP * problem.count, width)
         kernel, potentials, used = build_kernel(
@@ -116,7 +126,7 @@ def solve_level(
         )
         for step in islice(aam(kernel, masses, _settled(kernel, masses, base)), ITERATIONS):
             iterations += 1
-            if step.error <= ERROR or np.abs(step.potentials - base).max() > DRIFT:
+            if step.error <= goal or np.abs(step.potentials - base).max() > DRIFT:
                 break
         moves = split_blocks(gamma * (step.probe - base), bounds)
         potentials = [f + move for f, move in zip(potentials, moves, strict=True)]

@@ -11,7 +11,7 @@ from .transport import transport
 SLACK = 0.02
 
 
-def polish(bracket: Bracket, plan: Plan, rounds: int) -> None:
+def polish(bracket: Bracket, plan: Plan, rounds: int) -> Plan:
     """Sweep once over the inputs, with `rounds` pricings each. No step raises the cost."""
     problem, runtime = bracket.problem, bracket.runtime
     means, allowed = problem.means(plan.indices), min(bracket.tol, 0.01) * bracket.cost
@@ -32,3 +32,4 @@ def polish(bracket: Bracket, plan: Plan, rounds: int) -> None:
         plan.indices[:, k] = columns
         means = (1 - weight) * rest[rows] + weight * points[columns]
     bracket.offer_plan(plan)
+    return plan

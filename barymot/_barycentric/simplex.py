@@ -48,10 +48,13 @@ class Forest:
             )  # fmt: skip
         return pivots
 
-    def optimise(self, arcs: Ints, costs: Floats, slack: float) -> int:
-        """Pivot until no arc has a reduced cost below `-slack`; return the number of pivots."""
+    def optimise(self, arcs: Ints, costs: Floats, slack: float, least_gain: float = 0.0) -> int:
+        """Pivot until no arc has a reduced cost below `-slack`; return the number of pivots.
+
+        With `least_gain`, also stop once a call's sweeps lower the flow's cost by less.
+        """
         tails, heads = arcs[:, 0].astype(np.uint32), (arcs[:, 1] + self.rows).astype(np.uint32)
-        total = 0
+        total, cost = 0, np.inf
         while True:
             self._runtime.check()
             pivots, done = _sweeps(
@@ -59,7 +62,8 @@ class Forest:
                 tails, heads, costs, slack, self.height, max(1, CALL_ARCS // len(self.flow)),
             )  # fmt: skip
             total += pivots
-            if done:
+            before, cost = cost, float(self.flow @ np.abs(self.rise))
+            if done or (least_gain > 0 and before - cost < least_gain):
                 return total
 
     def potentials(self) -> tuple[Floats, Floats]:

@@ -16,6 +16,8 @@ from .simplex import Forest
 
 # Arcs that pricing offers each point. More need fewer rounds, but slow every sweep.
 OFFERED_ARCS = 6
+# Without pricing, the simplex stops when a sweep gains less than this share of the slack.
+LEAST_GAIN = 0.02
 
 
 class Transport(NamedTuple):
@@ -51,7 +53,7 @@ def transport(
     arcs, costs = plan.indices, lengths(plan.indices)
     slack = max(slack, 1e-14 * float(costs.max()))
     forest = Forest(len(sources), len(targets), arcs, costs, plan.masses, runtime)
-    forest.optimise(arcs, costs, slack)
+    forest.optimise(arcs, costs, slack, LEAST_GAIN * slack if rounds == 0 else 0.0)
     first, second = forest.potentials()
     while rounds > 0:
         rounds -= 1

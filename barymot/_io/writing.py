@@ -97,5 +97,5 @@ def write_figure(path: Path, figure: Any) -> None:
     from matplotlib.pyplot import close
 
     with atomically(path) as file:
-        figure.savefig(file, format=path.suffix.lower()[1:], dpi=110)
+        figure.savefig(file, format=path.suffix.lower()[1:], dpi=110, bbox_inches="tight")
     close(figure)

@@ -72,11 +72,11 @@ def share_limits(axes: Sequence[Any], clouds: Sequence[Measure]) -> None:
         names = "xyz"[: min(len(low), 3 if ax.name == "3d" else 2)]
         ax.set(**{f"{name}lim": (low[a], high[a]) for a, name in enumerate(names)})
         ax.tick_params(labelsize=7)
-        ax.locator_params(nbins=4)
+        ax.locator_params(nbins=3)
         sides = (high - low)[: len(names)]
         if len(names) == 3:
             ax.set_box_aspect(sides if sides.max() < 8 * sides.min() else None, zoom=0.9)
-        elif len(names) == 2 and sides.max() < 4 * sides.min():
+        elif len(names) == 2 and sides.max() < 2.5 * sides.min():
             ax.set_aspect("equal")
 
 
