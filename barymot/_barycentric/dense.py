@@ -55,4 +55,4 @@ def solve_dense(bracket: Bracket) -> None:
         if bracket.met or not settled:
             break
     if not bracket.met:
-        generate_columns(bracket, annealer.potentials, price)
+        generate_columns(bracket, price)

@@ -19,6 +19,8 @@ DENSE_ENTRIES = 50_000_000
 # Tensors that the dense solve holds at once: the cost, the kernel, the plan, and working room.
 DENSE_COPIES = 4
 DENSE_AXES = 26
+# Two inputs with at most this many points in all need no start from AAM: the simplex is sooner done.
+SIMPLEX_POINTS = 2_500
 
 
 def solve(problem: Problem, method: str, tol: float, runtime: Runtime) -> Bracket:
@@ -45,10 +47,12 @@ def _strategy(problem: Problem, method: str) -> Callable[[Bracket], None]:
     if method == "dense":
         require_memory(problem.sizes, DENSE_COPIES, 'use method="auto", which does not build it')
         return solve_dense
+    if problem.count == 2 and (
+        problem.dimension > SPACE or (method == "auto" and problem.size <= SIMPLEX_POINTS)
+    ):
+        return offer_pairwise_bound
     if problem.dimension <= SPACE:
         return solve_factored
-    if problem.count == 2:
-        return offer_pairwise_bound
     most = min(DENSE_ENTRIES, memory_size() // (16 * DENSE_COPIES))
     fits = math.prod(problem.sizes) <= most and problem.count <= DENSE_AXES
     return solve_dense if method == "auto" and fits else solve_following

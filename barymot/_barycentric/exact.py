@@ -26,16 +26,20 @@ Pricer = Callable[[Floats, float], Ints]
 """Offers the bound of some potentials, and returns tuples that price below about a margin."""
 
 
-def generate_columns(bracket: Bracket, potentials: Floats, price: Pricer) -> None:
-    problem, start = bracket.problem, bracket.plan
+def generate_columns(bracket: Bracket, price: Pricer) -> None:
+    problem, start, potentials = bracket.problem, bracket.plan, bracket.potentials
     pool = Pool(problem.masses, problem.costs, start, potentials, bracket.runtime)
     pool.add(price(potentials, bracket.cost - bracket.bound), SEED_TUPLES)
     idle, least = 0, math.inf
     while not bracket.met and pool.optimise():
-        found = price(pool.potentials, min(bracket.cost, pool.value) - bracket.bound)
+        shortfall = (bracket.cost if pool.held_back else pool.value) - bracket.bound
+        found = price(pool.potentials, shortfall)
+        if pool.held_back:
+            pool.add(found)
+            continue
         shortfall = pool.value - bracket.bound
-        logging.getLogger("barymot").debug(
-            "%.2f s: LP value %.10g, %d priced", bracket.runtime.elapsed, pool.value, len(found)
+        logging.getLogger("barymot").info(
+            "%.2f s: linear program within %.2g of the bound", bracket.runtime.elapsed, shortfall
         )
         idle, least = (idle + 1 if shortfall > 0.99 * least else 0), min(least, shortfall)
         close = shortfall <= max(2 * bracket.tol, 1e-6) * pool.value + ROUNDING

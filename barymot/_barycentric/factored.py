@@ -26,6 +26,8 @@ ROUNDS = ((4.0, 8.0), (2.0, 4.0), (0.5, 1.0))
 FINAL_ROUNDS = ((0.25, 0.5), (0.125, 0.25))
 # The LP takes over from AAM at this gap, in problems with at most this many points.
 LP_GAP, LP_POINTS = 5e-4, 20_000
+# With two inputs the simplex takes over at this gap, or once the hubs are finer than the points.
+PAIR_GAP = 2e-3
 # Tries in a row that close less than a fifth of the gap, after which refining is given up.
 PATIENCE = 2
 # Polishing goes on while this many sweeps would close the gap. More spares levels, or wastes sweeps.
@@ -35,11 +37,12 @@ SWEEPS = 3
 def solve_factored(bracket: Bracket) -> None:
     problem = bracket.problem
     small = problem.size <= LP_POINTS
-    _refine(bracket, max(bracket.tol, LP_GAP if small or problem.count == 2 else 0.0))
-    if not bracket.met and (problem.count == 2 or not small):
+    finish = PAIR_GAP if problem.count == 2 else LP_GAP if small else 0.0
+    _refine(bracket, max(bracket.tol, finish))
+    if not bracket.met and (problem.count == 2 or not small or bracket.gap > 10 * LP_GAP):
         offer_pairwise_bound(bracket)
     if not bracket.met and small:
-        generate_columns(bracket, bracket.potentials, search_pricer(bracket))
+        generate_columns(bracket, search_pricer(bracket))
 
 
 def _refine(bracket: Bracket, tol: float) -> None:
@@ -50,12 +53,14 @@ def _refine(bracket: Bracket, tol: float) -> None:
     while True:
         wanted = min(aim, math.sqrt(YIELD * max(tol * level.estimate, ROUNDING)))
         hurried = runtime.remaining < 8 * took
+        if bracket.problem.count == 2 and is_discrete(bracket.problem, level.hubs, level.clouds):
+            return bracket.offer_plan(sharpen(level, bracket.problem.size // 2, 0.5, 0, runtime))
         if level.spacing <= 1.05 * wanted or hurried or level.error > 0.05 or _resolved(level, aim):
             before = bracket.gap
             places = _close_gap(bracket, level)
             idle = idle + 1 if bracket.gap > 0.8 * before else 0
             if bracket.gap <= tol * (1 if tol == bracket.tol else 2) or idle >= PATIENCE:
-                return
+                return None
             wanted = aim = level.spacing * min(max(0.9 * math.sqrt(tol / bracket.gap), 0.35), 0.85)
         levels = math.ceil(math.log(level.spacing / wanted) / math.log(REFINEMENT) - 0.1)
         start = runtime.elapsed

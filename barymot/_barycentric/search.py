@@ -30,6 +30,9 @@ FIRST_SPLITS = 4
 TASK_VISITS = 20_000_000
 # Boxes are not halved below this fraction of the root, where rounding takes over.
 SMALLEST_BOX = 1e-13
+# Where g is far below 0, places are sought on boxes whose squared side is this share of its depth.
+# Less finds more tuples in a round of pricing, in a number of boxes that has no limit.
+DEPTH_SHARE = 0.25
 
 
 class Goal(NamedTuple):
@@ -188,6 +191,8 @@ def _explore(
 
         longest = max(half_x, half_y, half_z)
         coarse = bound < level and 2 * longest > 1.001 * finest
+        if slack == 0 and 4 * longest**2 < -DEPTH_SHARE * price:
+            coarse = False
         loose = bound < min(level, least) - precision
         if (coarse or loose) and top - base > count and longest > smallest:
             a = half_x / 2 if half_x == longest else 0.0

@@ -100,7 +100,8 @@ def _tiff(path: Path) -> Raster:
         levels = np.moveaxis(levels, axes.index("S"), -1) if "S" in axes else levels[..., None]
         white = 2.0**page.bitspersample - 1 if levels.dtype.kind in "bu" else None
         if colour == "PALETTE":
-            levels, white = np.moveaxis(page.colormap[:, levels[..., 0].astype(int)], 0, -1), 65535
+            # Writers disagree on the low byte of a palette's entries.
+            levels, white = (page.colormap.T >> 8)[levels[..., 0].astype(int)], 255
         elif colour == "MINISWHITE":
             levels = (white or levels.max()) - levels.astype(np.float32)
         elif colour not in ("MINISBLACK", "RGB") and page.compression.name != "JPEG":

@@ -190,7 +190,7 @@ def _by_name(table: _Table, free: list[int], _: bool) -> tuple[list[int], int | 
     triples = (("r", "g", "b"), ("red", "green", "blue"))
     colours = next(([named[c] for c in t] for t in triples if set(t) <= set(named)), [])
     if {"x", "y"} <= set(names):  # a column of these that is not numeric is an error, not left out
-        return [names.index(c) for c in "xyz" if c in named or c != "z"], mass, colours
+        return [names.index(c) for c in "xyz" if c in names], mass, colours
     axes = [
         i
         for i in free

@@ -17,10 +17,13 @@ NEW_TUPLES = 2
 KEPT_TUPLES = 4
 # HiGHS's tolerances are absolute, so costs are given in units of this share of the plan's.
 COST_UNIT = 1e-3
+# Potentials stay within this many gaps of their start, and a limit that is reached grows by this
+# factor. Equal masses leave the pool's potentials free to run off; too tight a limit costs rounds.
+RADIUS, WIDENING = 150.0, 4.0
 
 
 class Pool:
-    """Tuples that hold a feasible plan, with the potentials that price them."""
+    """Tuples that hold a feasible plan, with potentials that start out feasible and near optimal."""
 
     def __init__(
         self, masses: Sequence[Floats], costs: Callable[[Ints], Floats], start: Plan,
@@ -35,9 +38,15 @@ class Pool:
         self._amounts = start.masses * self._size
         self.value = float(costs(self.tuples) @ start.masses)
         self._generous = 1
+        gap = max(self.value - float(potentials @ self._totals) / self._size, 1e-7 * self.value)
+        self._centre, self._radii = potentials, np.full(self._size, RADIUS * gap)
+        self.held_back = False
+        """Whether a potential is at its limit, so that `value` is not that of a feasible plan."""
 
-    def _prices(self, tuples: Ints) -> Floats:
-        paid = self.potentials[tuples + self._bounds[:-1]].sum(axis=1)
+    def _prices(self, tuples: Ints, potentials: Floats | None = None) -> Floats:
+        paid = (self.potentials if potentials is None else potentials)[
+            tuples + self._bounds[:-1]
+        ].sum(axis=1)
         return np.asarray(self._costs(tuples) - paid)
 
     def add(self, tuples: Ints, per_point: int = NEW_TUPLES) -> int:
@@ -53,9 +62,10 @@ class Pool:
 
     def _lp(self, tuples: Ints, *, vertex: bool) -> tuple[Floats, Floats] | None:
         unit = COST_UNIT * max(abs(self.value), 1e-12)
-        rows, prices = tuples + self._bounds[:-1], self._prices(tuples) / unit
-        solution = solve_lp(rows, prices, self._totals, self._runtime, vertex=vertex)
-        return None if solution is None else (solution[0], self.potentials + unit * solution[1])
+        base, radii = (self.potentials, None) if vertex else (self._centre, self._radii / unit)
+        rows, prices = tuples + self._bounds[:-1], self._prices(tuples, base) / unit
+        solution = solve_lp(rows, prices, self._totals, radii, self._runtime)
+        return None if solution is None else (solution[0], base + unit * solution[1])
 
     def optimise(self) -> bool:
         """Move `value` and `potentials` to the pool's optimum; False if the LP solver fails.
@@ -65,11 +75,14 @@ class Pool:
         if (solution := self._lp(self.tuples, vertex=False)) is None:
             return False
         self._amounts, self.potentials = solution
+        limited = np.abs(self.potentials - self._centre) > 0.999 * self._radii
+        self._radii[limited] *= WIDENING
+        self.held_back = bool(limited.any())
         before, self.value = (
             self.value,
             float(self._costs(self.tuples) @ self._amounts) / self._size,
         )
-        self._generous += self.value > before - 1e-9 * abs(before)
+        self._generous += not self.held_back and self.value > before - 1e-9 * abs(before)
         ranks = np.where(self._amounts > 1e-9, -np.inf, self._prices(self.tuples))
         keep = max(self._generous * KEPT_TUPLES * self._size, int(np.isinf(ranks).sum()))
         kept = np.argsort(ranks, kind="stable")[:keep]

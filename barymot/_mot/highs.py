@@ -10,16 +10,24 @@ from .._types import Floats, Ints
 
 
 def solve_lp(
-    rows: Ints, costs: Floats, totals: Floats, runtime: Runtime, *, vertex: bool
+    rows: Ints, costs: Floats, totals: Floats, radii: Floats | None, runtime: Runtime
 ) -> tuple[Floats, Floats] | None:
     """Minimise `costs @ x` over x ≥ 0, where column j adds x[j] to each of the totals `rows[j]`.
 
-    Returns x and the totals' duals, or None if HiGHS fails. Without `vertex` both lie in the
-    middle of the optimal face.
+    Returns x and the totals' duals, or None if HiGHS fails. With `radii`, no dual is larger than
+    its radius, at the price of totals that x may miss, and both lie in the middle of the optimal
+    face. Without, they are a vertex.
     """
     import highspy
 
-    columns, count = rows.shape
+    (tuples, count), vertex = rows.shape, radii is None
+    starts, entries, values = np.arange(0, rows.size + 1, count), rows.ravel(), np.ones(rows.size)
+    if radii is not None:  # one column adds to each total, and one takes away
+        starts = np.append(starts, rows.size + 1 + np.arange(2 * len(totals)))
+        entries = np.append(entries, np.tile(np.arange(len(totals)), 2))
+        values = np.append(values, np.repeat([1.0, -1.0], len(totals)))
+        costs = np.concatenate([costs, radii, radii])
+    columns = len(costs)
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     options = {
         "output_flag": False,
@@ -32,14 +40,14 @@ def solve_lp(
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.passModel(
-        columns, len(totals), rows.size, int(highspy.MatrixFormat.kColwise),
+        columns, len(totals), len(values), int(highspy.MatrixFormat.kColwise),
         int(highspy.ObjSense.kMinimize), 0.0, costs, np.zeros(columns), np.full(columns, np.inf),
-        totals, totals, np.arange(0, rows.size + 1, count, dtype=np.int32),
-        rows.astype(np.int32).ravel(), np.ones(rows.size), np.zeros(columns, np.int32),
+        totals, totals, starts.astype(np.int32), entries.astype(np.int32), values,
+        np.zeros(columns, np.int32),
     )  # fmt: skip
     _run(highs, runtime)
     solution = highs.getSolution()
-    amounts, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    amounts, duals = np.array(solution.col_value[:tuples]), np.array(solution.row_dual)
     if not (solution.value_valid and solution.dual_valid and np.isfinite(duals).all()):
         return None
     return (amounts, duals) if np.isfinite(amounts).all() else None

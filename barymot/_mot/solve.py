@@ -90,17 +90,23 @@ def solve_tuned(record: Record, eps: float, solver: Solver) -> None:
 def _finish(record: Record, eps: float, annealer: Annealer) -> None:
     cost, masses, runtime = record.tensor, record.masses, record.runtime
     plan = round_sparse(annealer.heaviest(4 * sum(cost.shape)), masses, corner_plan)
-    pool = Pool(masses, lambda tuples: cost[tuple(tuples.T)], plan, annealer.potentials, runtime)
+    potentials = feasible_potentials(cost, annealer.potentials, runtime)
+    pool = Pool(masses, lambda tuples: cost[tuple(tuples.T)], plan, potentials, runtime)
     while record.cost - record.bound > eps and pool.optimise():
         record.offer_sparse(pool.vertex(plan), pool.potentials)
-        if not pool.add(cheapest_tuples(cost, pool.potentials, runtime)[0]):
+        if not pool.add(cheapest_tuples(cost, pool.potentials, runtime)[0]) and not pool.held_back:
             return
+
+
+def literal_gamma(eps: float, shape: Sequence[int]) -> float:
+    """The paper's ε / (2 m ln n), for unequal sizes and for sizes of 1."""
+    return eps / (2 * max(sum(map(math.log, shape)), 1e-9))
 
 
 def solve_literal(record: Record, eps: float, solver: Solver) -> None:
     """The paper's γ, smoothed marginals, averaged plan and stopping rule, with ‖C‖∞ = 1."""
     cost = record.tensor
-    gamma = eps / (2 * max(sum(map(math.log, cost.shape)), 1e-9))
+    gamma = literal_gamma(eps, cost.shape)
     targets = [smoothed(p, min(eps / 8, 1) / (4 * cost.ndim)) for p in record.masses]
     kernel = DenseKernel(cost, gamma, record.runtime)
     steps = solver(kernel, np.concatenate(targets), np.zeros(sum(cost.shape)), literal=True)

@@ -67,7 +67,7 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
         error <= ACCURACY * variance**0.5 + 8 * (len(weights) + 8) * EPS * size,
         f"the points lie up to {error:.3g} from the means of the plan's tuples",
     )
-    dust = 8 * (len(weights) + 8) * EPS * (translation + np.sqrt(translation * variance))
+    dust = 8 * (len(weights) + 8) * EPS * (translation + translation**0.5 * variance**0.5)
     slack = ACCURACY * variance + dust + 1e-300
 
     def same(name: str, stated: float, found: float) -> None:

@@ -1,0 +1,33 @@
+"""Plots draw the result's own data, on the axes that they are given."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import barymot
+from barymot import datasets, plot
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3, 5, "images"])
+def test_every_plot_in_every_dimension(dimension):
+    if dimension == "images":
+        result = barymot.image_barycenter(inputs := datasets.ellipses(3, size=16))
+    else:
+        result = barymot.barycenter(inputs := np.random.default_rng(0).random((3, 12, dimension)))
+    axes = [*plot.barycenter(result, inputs), plot.plan(result, inputs), plot.convergence(result)]
+    assert [ax.name for ax in axes[:5]] == ["3d" if dimension == 3 else "rectilinear"] * 5
+    for ax in axes:
+        assert ax.has_data()
+        ax.figure.canvas.draw()
+    assert [line.get_ydata()[-1] for line in axes[-1].lines] == [result.cost, result.lower_bound]
+
+
+def test_given_axes_are_used():
+    inputs = [[[0, 0]], [[2, 4]]]
+    result, axes = barymot.barycenter(inputs), plt.subplots(1, 3)[1]
+    assert list(plot.barycenter(result, inputs, axes)) == list(axes)
+    assert axes[2].collections[0].get_offsets().tolist() == [[1, 2]]
+    with pytest.raises(barymot.InputError, match="3 axes are needed"):
+        plot.barycenter(result, inputs, axes[:2])
