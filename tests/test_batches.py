@@ -7,6 +7,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from references import disc
@@ -56,26 +57,22 @@ def test_dask_gives_the_same_results(client, cli):
     for radius in range(2, 6):
         np.save(f"{radius}.npy", disc(radius, 16))
     cli("morph 2.npy 3.npy 4.npy 5.npy --grid 3 -o here.png")
-    cli(
-        f"morph 2.npy 3.npy 4.npy 5.npy --grid 3 -o there.png --scheduler {client.scheduler.address}"
-    )
-    assert Path("here.png").read_bytes() == Path("there.png").read_bytes()
+    cli(f"morph 2.npy 3.npy 4.npy 5.npy --grid 3 -o far.png --scheduler {client.scheduler.address}")
+    assert Path("here.png").read_bytes() == Path("far.png").read_bytes()
 
 
 def test_dask_survives_a_worker_that_is_stopped_midway(client):
     scheduler, unfinished = client.cluster.scheduler, []
 
     def stop_one():
-        for _ in range(6_000):
-            if (
-                any(task.state == "memory" for task in list(scheduler.tasks.values()))
-                or scheduler.n_tasks > 3
-            ):
+        for _ in range(20_000):
+            if any(step.finish == "memory" for step in list(scheduler.transition_log)):
                 break
             time.sleep(0.01)
-        nanny = client.cluster.workers[0]
-        unfinished.append(len(scheduler.workers[nanny.worker_address].processing))
-        nanny.process.process._process.kill()
+        loads = {address: len(state.processing) for address, state in scheduler.workers.items()}
+        nanny = max(client.cluster.workers.values(), key=lambda n: loads[n.worker_address])
+        unfinished.append(loads[nanny.worker_address])
+        psutil.Process(nanny.pid).kill()
 
     (stopper := threading.Thread(target=stop_one)).start()
     results = barymot.solve_batch(PROBLEMS, executor=client)

@@ -19,7 +19,7 @@ DENSE_ENTRIES = 50_000_000
 # Tensors that the dense solve holds at once: the cost, the kernel, the plan, and working room.
 DENSE_COPIES = 4
 DENSE_AXES = 26
-# Two inputs with at most this many points in all need no start from AAM: the simplex is sooner done.
+# Two inputs with at most this many points in all need no start from AAM: the simplex is faster.
 SIMPLEX_POINTS = 2_500
 
 

@@ -30,7 +30,7 @@ LP_GAP, LP_POINTS = 5e-4, 20_000
 PAIR_GAP = 2e-3
 # Tries in a row that close less than a fifth of the gap, after which refining is given up.
 PATIENCE = 2
-# Polishing goes on while this many sweeps would close the gap. More spares levels, or wastes sweeps.
+# Polishing goes on while this many sweeps would close the gap. More spares levels, or wastes time.
 SWEEPS = 3
 
 

@@ -23,7 +23,7 @@ RADIUS, WIDENING = 150.0, 4.0
 
 
 class Pool:
-    """Tuples that hold a feasible plan, with potentials that start out feasible and near optimal."""
+    """Tuples that hold a feasible plan, with potentials that start feasible and near optimal."""
 
     def __init__(
         self, masses: Sequence[Floats], costs: Callable[[Ints], Floats], start: Plan,

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .._compare import Comparison
 
 # Inputs that get a panel, and tuples that get lines, at most.
-MOST_INPUTS, MOST_TUPLES = 20, 150
+MOST_INPUTS, MOST_TUPLES = 20, 60
 
 
 def barycenter(
@@ -80,7 +80,8 @@ def plan(result: Barycenter, inputs: Iterable[Input], ax: Axes | None = None) ->
     panel.scatter(*atoms.T, s=10, color="black", label="barycenter", zorder=3)
     if pictures and not solid:
         panel.invert_yaxis()
-    panel.legend(fontsize=7)
+    panel.tick_params(labelsize=7)
+    panel.legend(fontsize=7, loc="upper left")
     return panel  # type: ignore[no-any-return]
 
 
@@ -95,9 +96,9 @@ def convergence(result: Barycenter, ax: Axes | None = None) -> Axes:
     panel.step(seconds, bounds, ".-", where="post", label="proven lower bound")
     if (width := result.cost - result.lower_bound) > 0:  # the first bound may be far below
         low, high = panel.get_ylim()
-        reach = max(5 * width, 0.03 * (result.cost - result.translation))
+        reach = max(10 * width, 0.003 * (result.cost - result.translation))
         panel.set_ylim(max(low, result.lower_bound - reach), min(high, result.cost + reach))
-    panel.set(xlabel="seconds", ylabel="cost")
+    panel.set(xlabel="seconds", ylabel="cost", xlim=(0, None))
     panel.legend(fontsize=8)
     return panel
 

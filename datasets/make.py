@@ -1,0 +1,21 @@
+"""Write the samples of `barymot.datasets` as files, into the current folder."""
+
+import numpy as np
+from PIL import Image
+
+from barymot import datasets
+
+
+def main() -> None:
+    names = ["star", "crescent", "house", "ring", *(f"ellipses_{k}" for k in range(4))]
+    for name, image in zip(names, datasets.silhouettes() + datasets.ellipses(4), strict=True):
+        Image.fromarray(np.rint(255 * (1 - image)).astype(np.uint8)).save(f"{name}.png")
+    clouds = datasets.surfaces(3, points=500)
+    for k, cloud in enumerate(clouds):
+        np.savetxt(f"surface_{k}.xyz", cloud, "%.4f")
+    rows = np.vstack([np.insert(cloud[:100], 0, k, axis=1) for k, cloud in enumerate(clouds)])
+    np.savetxt("surfaces.csv", rows, "%.4g", ",", header="sheet,x,y,z", comments="")
+
+
+if __name__ == "__main__":
+    main()
