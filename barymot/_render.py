@@ -24,6 +24,8 @@ TEAR = 2.5
 RIDGE = 0.01
 # Pieces along one side of a drawn pixel, at most.
 MAX_PIECES = 16
+# Entries in the canvases of the inputs that are drawn at once. More balances threads, in memory.
+CANVAS_ENTRIES = 20_000_000
 
 
 def render(
@@ -48,7 +50,9 @@ def render(
         pixels = np.column_stack(np.unravel_index(flat, grid))
         near = _near_heaviest(own, atoms, plan.masses, len(flat), tear)
         carried = sum_by(own, loads * near[:, None], len(flat))
-        offsets = (atoms - pixels[own]) * (plan.masses * near / carried[own, 0])[:, None]
+        offsets = (atoms - pixels.take(own, axis=0)) * (plan.masses * near / carried[own, 0])[
+            :, None
+        ]
         moves, slopes = sum_by(own, offsets, len(flat)), np.zeros((len(flat), SPACE, SPACE))
         numbers = np.full(grid, -1, np.int32)
         numbers.flat[flat] = np.arange(len(flat))
@@ -64,7 +68,8 @@ def render(
     # An input whose few pixels spread far knows little of the picture's detail.
     counts = np.array([np.count_nonzero(np.bincount(column)) for column in plan.indices.T])
     shares = weights * np.minimum(2 * counts / (weights @ counts), 1) ** 2
-    used = np.flatnonzero(shares > 1e-3 * shares.max())
+    used = np.argsort(-counts, kind="stable")  # the longest task first
+    used = used[shares[used] > 1e-3 * shares.max()]
 
     def draw(k: int) -> Floats:
         canvas = np.zeros((*grid, loads.shape[1]))
@@ -72,8 +77,9 @@ def render(
         return np.asarray(shares[k] * canvas)
 
     total = np.zeros((*grid, loads.shape[1]))
-    for start in range(0, len(used), runtime.threads):
-        for canvas in runtime.map(draw, used[start : start + runtime.threads], len(atoms)):
+    batch = max(2, CANVAS_ENTRIES // total.size)
+    for start in range(0, len(used), batch):
+        for canvas in runtime.map(draw, used[start : start + batch], len(atoms)):
             total += canvas
     return np.asarray(total.reshape(*shape, -1) / total[..., 0].sum())
 
@@ -83,7 +89,7 @@ def _near_heaviest(own: Ints, atoms: Floats, masses: Floats, count: int, reach: 
     heaviest = np.empty(count, np.int64)
     tops = np.flatnonzero(-masses == min_by(own, -masses, count)[own])
     heaviest[own[tops]] = tops
-    return np.asarray(squared_norms(atoms - atoms[heaviest[own]]) <= reach**2)
+    return np.asarray(squared_norms(atoms - atoms.take(heaviest[own], axis=0)) <= reach**2)
 
 
 @vectorised

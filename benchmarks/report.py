@@ -10,8 +10,8 @@ from .timing import Figures
 
 Outcome = tuple[Row, Figures, Figures]
 HEADER = (
-    "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Peer's cost | Proven gap | Ours, GB | Met |\n"
-    "|---|---|--:|--:|--:|--:|--:|--:|--:|---|"
+    "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Peer's cost | Proven gap | Ours, GB "
+    "| Met |\n|---|---|--:|--:|--:|--:|--:|--:|--:|---|"
 )
 
 
@@ -32,7 +32,8 @@ def line(row: Row, ours: Figures, peer: Figures) -> str:
 
 def machine() -> str:
     versions = ", ".join(f"{name} {version(name)}" for name in ("POT", "ott-jax", "numpy", "numba"))
-    return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}"
+    python = platform.python_version()
+    return f"{os.cpu_count()} cores, {platform.machine()}, Python {python}, {versions}"
 
 
 def plot(outcomes: list[Outcome], path: Path) -> None:

@@ -87,13 +87,14 @@ def _close_gap(bracket: Bracket, level: Level) -> Floats:
     for area, rise in ROUNDS:
         potentials = levelled(problem, potentials, area * unit, rise * unit, runtime)
     found = prove(bracket, potentials, 0.1 * unit)
-    if discrete:
+    polished = discrete and bracket.gap >= 1.3 * bracket.tol
+    if polished:
         _descend(bracket, plan)
     for area, rise in FINAL_ROUNDS:
         if bracket.tol < bracket.gap < 1.6 * bracket.tol:
             potentials = levelled(problem, potentials, area * unit, rise * unit, runtime)
             found = prove(bracket, potentials, 0.03 * unit)
-    if not discrete and bracket.gap < 1.3 * bracket.tol:
+    if not polished and bracket.gap < 1.3 * bracket.tol:
         _descend(bracket, plan)
     return found.places[found.prices < 0]
 

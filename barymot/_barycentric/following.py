@@ -16,7 +16,7 @@ HEATS = (0.3, 0.15)
 # Each cooling step multiplies the squared spacing by this, down to `COLDEST` of the cost.
 COOLING, COLDEST = 0.85, 0.03
 # Polishing stops when a sweep gains less than this share of the cost.
-LEAST_GAIN = 1e-5
+LEAST_GAIN = 3e-4
 
 
 def solve_following(bracket: Bracket) -> None:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._jit import compiled
 from .._mot.kernel import block_bounds, split_blocks
 from .._mot.plan import Plan
 from .._types import Floats, Ints
@@ -66,10 +67,10 @@ class Problem:
         return split_blocks(flat, self.bounds)
 
     def means(self, tuples: Ints) -> Floats:
-        return tuple_means(self.points, self.weights, tuples)
+        return _means_and_costs(self.all_points, self.bounds, self.weights, tuples)[0]
 
     def costs(self, tuples: Ints) -> Floats:
-        return tuple_costs(self.points, self.weights, tuples)
+        return _means_and_costs(self.all_points, self.bounds, self.weights, tuples)[1]
 
     def cost(self, plan: Plan) -> float:
         return float(self.costs(plan.indices) @ plan.masses)
@@ -77,20 +78,38 @@ class Problem:
 
 def tuple_means(values: list[Floats], weights: Floats, tuples: Ints) -> Floats:
     """Each tuple's weighted mean; exactly its value where all its members are equal."""
-    heaviest = int(weights.argmax())
-    anchor = values[heaviest].take(tuples[:, heaviest], axis=0)
-    offsets = np.zeros(anchor.shape)
-    for k, x in enumerate(values):
-        if k != heaviest:
-            offsets += weights[k] * (x.take(tuples[:, k], axis=0) - anchor)
-    return np.asarray(anchor + offsets)
+    table = np.concatenate(values, dtype=np.float64)
+    bounds = block_bounds([len(x) for x in values])
+    means = _means_and_costs(table.reshape(len(table), -1), bounds, weights, tuples)[0]
+    return means.reshape(len(tuples), *table.shape[1:])
 
 
-def tuple_costs(points: list[Floats], weights: Floats, tuples: Ints) -> Floats:
-    means, costs = tuple_means(points, weights, tuples), np.zeros(len(tuples))
-    for k, x in enumerate(points):
-        costs += weights[k] * squared_norms(x.take(tuples[:, k], axis=0) - means)
-    return costs
+def _means_and_costs(
+    table: Floats, bounds: Ints, weights: Floats, tuples: Ints
+) -> tuple[Floats, Floats]:
+    means, costs = np.empty((len(tuples), table.shape[1])), np.empty(len(tuples))
+    rows = np.ascontiguousarray(tuples, np.int64)
+    _fill(table, bounds, np.array(weights), int(weights.argmax()), rows, means, costs)
+    return means, costs
+
+
+@compiled
+def _fill(
+    table: Floats, bounds: Ints, weights: Floats, heaviest: int, tuples: Ints,
+    means: Floats, costs: Floats,
+) -> None:  # fmt: skip
+    for j in range(len(tuples)):
+        costs[j] = 0.0
+        for k in range(len(weights)):
+            if not 0 <= tuples[j, k] < bounds[k + 1] - bounds[k]:  # as in a damaged saved plan
+                raise IndexError("a tuple names a point that its input does not have")
+        for a in range(table.shape[1]):
+            anchor, offset = table[bounds[heaviest] + tuples[j, heaviest], a], 0.0
+            for k in range(len(weights)):
+                offset += weights[k] * (table[bounds[k] + tuples[j, k], a] - anchor)
+            means[j, a] = anchor + offset
+            for k in range(len(weights)):
+                costs[j] += weights[k] * (table[bounds[k] + tuples[j, k], a] - anchor - offset) ** 2
 
 
 def squared_norms(vectors: Floats) -> Floats:
