@@ -55,14 +55,15 @@ def solve_images(
 ) -> ImageBarycenter:  # fmt: skip
     shares = _checks.shares(weights, len(images), "weights", "images")
     result = solve_measures(pixel_measures(images), shares, tol, method, runtime)
+    late = runtime.remaining < 1
     with runtime.unlimited():
-        image = draw(result, images[0].shape, runtime)[..., 0]
+        image = draw(result, images[0].shape, runtime, hasty=late)[..., 0]
     return ImageBarycenter(**{**vars(result), "seconds": runtime.elapsed}, image=image)
 
 
 def draw(
     result: Barycenter, shape: tuple[int, ...], runtime: Runtime,
-    weights: Floats | None = None, values: Floats | None = None,
+    weights: Floats | None = None, values: Floats | None = None, *, hasty: bool = False,
 ) -> Floats:  # fmt: skip
     """Draw a result's plan, at other `weights` if given; see `render` for the channels."""
     points = result.points
@@ -72,7 +73,8 @@ def draw(
         pixels = np.stack(np.unravel_index(result.plan.indices, shape), axis=-1)
         points = np.einsum("k,jka->ja", weights, pixels)
     noise = math.sqrt(max(result.cost - result.lower_bound, 0.0))
-    return render(shape, result.plan, points, weights, min(noise, max(shape) / 32), runtime, values)
+    noise = min(noise, max(shape) / 32)
+    return render(shape, result.plan, points, weights, noise, runtime, values, hasty=hasty)
 
 
 def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:

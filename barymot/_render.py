@@ -24,17 +24,20 @@ TEAR = 2.5
 RIDGE = 0.01
 # Pieces along one side of a drawn pixel, at most.
 MAX_PIECES = 16
+# Plans with more atoms than this take too long to draw in full once the time limit has passed.
+HASTY_ATOMS = 100_000
 # Entries in the canvases of the inputs that are drawn at once. More balances threads, in memory.
 CANVAS_ENTRIES = 20_000_000
 
 
 def render(
     shape: tuple[int, ...], plan: Plan, points: Floats, weights: Floats, noise: float,
-    runtime: Runtime, values: Floats | None = None,
+    runtime: Runtime, values: Floats | None = None, *, hasty: bool = False,
 ) -> Floats:  # fmt: skip
     """The mass in each pixel and, as further channels, the mass times each column of `values`.
 
-    `noise` is how many pixels the atoms may lie from those of the optimum.
+    `noise` is how many pixels the atoms may lie from those of the optimum. A `hasty` drawing of
+    a large plan uses one input and one fit.
     """
     grid = np.array([*shape, 1][:SPACE], np.int64)
     atoms, loads = padded(points), plan.masses[:, None]
@@ -70,6 +73,8 @@ def render(
     shares = weights * np.minimum(2 * counts / (weights @ counts), 1) ** 2
     used = np.argsort(-counts, kind="stable")  # the longest task first
     used = used[shares[used] > 1e-3 * shares.max()]
+    if hasty and len(atoms) > HASTY_ATOMS:
+        used, strides = used[:1], strides[:1]
 
     def draw(k: int) -> Floats:
         canvas = np.zeros((*grid, loads.shape[1]))

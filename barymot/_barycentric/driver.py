@@ -36,6 +36,8 @@ def solve(problem: Problem, method: str, tol: float, runtime: Runtime) -> Bracke
             bracket.offer_plan(couple(problem.masses, problem.points, problem.weights, runtime))
         if not bracket.met:
             strategy(bracket)
+        if len(bracket.plan) > bracket.atoms:
+            bracket.offer_plan(bracket.plan, final=True)
     except OutOfTime:
         bracket.timed_out = True
     return bracket

@@ -57,7 +57,7 @@ def _refine(bracket: Bracket, tol: float) -> None:
             return bracket.offer_plan(sharpen(level, bracket.problem.size // 2, 0.5, 0, runtime))
         if level.spacing <= 1.05 * wanted or hurried or level.error > 0.05 or _resolved(level, aim):
             before = bracket.gap
-            places = _close_gap(bracket, level)
+            places = _close_gap(bracket, level, hurried=hurried)
             idle = idle + 1 if bracket.gap > 0.8 * before else 0
             if bracket.gap <= tol * (1 if tol == bracket.tol else 2) or idle >= PATIENCE:
                 return None
@@ -77,13 +77,15 @@ def _resolved(level: Level, aim: float) -> bool:
     return aim == math.inf and entries < 1.5 * rows and all(c.whole for c in level.clouds)
 
 
-def _close_gap(bracket: Bracket, level: Level) -> Floats:
+def _close_gap(bracket: Bracket, level: Level, *, hurried: bool) -> Floats:
     """Offer the level's plan and bound, and return the places where g was found low."""
     problem, runtime, unit = bracket.problem, bracket.runtime, level.spacing**2 / YIELD
     discrete = is_discrete(problem, level.hubs, level.clouds)
     sites, rounds = (problem.size, 2) if discrete else (problem.size // 3, 0)
     bracket.offer_plan(plan := sharpen(level, sites, 0.5, rounds, runtime))
     potentials = point_potentials(level, runtime)
+    if hurried:  # a weak bound now, in case there is no time for the better one
+        prove(bracket, potentials, unit)
     for area, rise in ROUNDS:
         potentials = levelled(problem, potentials, area * unit, rise * unit, runtime)
     found = prove(bracket, potentials, 0.1 * unit)

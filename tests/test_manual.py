@@ -1,0 +1,92 @@
+"""Every code block of the README and the docs, every example, and the installed package."""
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import barymot
+from barymot._cli import main
+from barymot._cli.parser import build_parser
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run_and_links_lead_somewhere(page, here):
+    """A page's Python blocks share their names. `make` would run these tests, so it is dry-run."""
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    shutil.copytree(ROOT / "datasets", "datasets")
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        assert language in ("python", "sh")
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            continue
+        for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            if program == "barymot":
+                assert main(arguments) == 0
+            elif program == "make":
+                run("make", "--dry-run", *arguments, cwd=ROOT)
+            else:  # test_the_installed_package_runs does this
+                assert (program, *arguments) == ("pip", "install", ".")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_the_docs_name_all_that_is_public():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    commands = build_parser()._subparsers._group_actions[0].choices.values()
+    flags = {
+        action.option_strings[-1]
+        for c in commands
+        for action in c._actions
+        if action.option_strings
+    }
+    names = {*barymot.__all__, *barymot.analysis.__all__, *barymot.plot.__all__, *flags}
+    assert not {name for name in names if name not in text}
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_an_example_runs_and_the_docs_show_it(script, here):
+    runpy.run_path(str(script))["main"](small=True)
+    assert (here / f"{script.stem}.png").stat().st_size > 1_000
+    assert f"pictures/{script.stem}.png" in (ROOT / "docs" / "examples.md").read_text("utf-8")
+
+
+def test_the_sample_files_come_from_their_generator(here):
+    runpy.run_path(str(ROOT / "datasets" / "make.py"))["main"]()
+    for path in here.iterdir():
+        made, kept = barymot.read(path), barymot.read(ROOT / "datasets" / path.name)
+        np.testing.assert_allclose(made.points, kept.points, atol=2e-3)
+
+
+def test_the_installed_package_runs(here):
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+    ]
+    run(*pip, "--target", "site", str(ROOT))
+    assert (here / "site" / "barymot" / "py.typed").exists()
+    code = "import barymot, barymot._cli as c; c.main(['demo']); print(barymot.__file__)"
+    output = run(sys.executable, "-c", code, env={**os.environ, "PYTHONPATH": str(here / "site")})
+    assert str(here / "site") in output
+    assert (here / "barymot-demo.png").exists()
