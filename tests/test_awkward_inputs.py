@@ -157,6 +157,18 @@ def test_degenerate_and_lopsided_geometry(case):
     assert_feasible(result, list(map(Measure, inputs)))
 
 
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.filterwarnings("ignore::barymot.ConvergenceWarning")
+def test_heavy_tails_with_masses_and_weights_of_many_sizes(seed):
+    """Specks lie up to 1e5 spreads out, so rounding may keep the proof from reaching 1e-7."""
+    random = np.random.default_rng(seed)
+    measures = [Measure(random.standard_cauchy((3, 3)), random.random(3) ** 20) for _ in range(6)]
+    result = barycenter(measures, random.random(6) ** 8, tol=0)
+    assert result.gap <= 1e-4
+    barymot.verify(result, measures)
+    assert_feasible(result, measures)
+
+
 def test_narrow_peaks_far_apart():
     line = np.arange(1_000.0)
     peaks = [np.exp(-0.5 * ((line - centre) / 2) ** 2) for centre in (50, 950)]

@@ -29,7 +29,8 @@ ERROR = 3e-3
 # over shifts the whole plan, which the simplex is slow to undo.
 ERROR_SHARE, LEAST_ERROR = 0.05, 3e-4
 # Row widths in units of γ, for the first kernel and each rebuild. Wider is slower and safer.
-WIDTHS = (9.0, 9.0, 12.0, 16.0)
+# Far-apart clusters need the many rebuilds, as their potentials have far to go.
+WIDTHS = (9.0, 9.0, 12.0, *[16.0] * 3, *[30.0] * 6)
 # Hubs stay in the kernel if they come within this many squared spacings of a point's best hub.
 KEEP = 4.0
 # Iterations on one kernel, and the drift of the scaled potentials that outdates its rows.

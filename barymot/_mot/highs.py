@@ -8,6 +8,9 @@ import numpy as np
 from .._runtime import Runtime
 from .._types import Floats, Ints
 
+# The interior point method needs a few dozen iterations, or else stalls and would never stop.
+ITERATIONS = 200
+
 
 def solve_lp(
     rows: Ints, costs: Floats, totals: Floats, radii: Floats | None, runtime: Runtime
@@ -34,6 +37,7 @@ def solve_lp(
         "threads": 1,
         "solver": "ipm",
         "run_crossover": "on" if vertex else "off",
+        "ipm_iteration_limit": ITERATIONS,
         "presolve": "off",  # its undoing would move the duals to an extreme
         "primal_feasibility_tolerance": 1e-10 if vertex else 1e-7,
     }
@@ -46,6 +50,9 @@ def solve_lp(
         np.zeros(columns, np.int32),
     )  # fmt: skip
     _run(highs, runtime)
+    if vertex and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        highs.setOptionValue("solver", "simplex")
+        _run(highs, runtime)
     solution = highs.getSolution()
     amounts, duals = np.array(solution.col_value[:tuples]), np.array(solution.row_dual)
     if not (solution.value_valid and solution.dual_valid and np.isfinite(duals).all()):
