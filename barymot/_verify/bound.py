@@ -42,18 +42,18 @@ def check_bound(claim: Claim, tuples: Ints) -> None:
     count = math.prod(len(x) for x in claim.points)
     if count <= FEW_TUPLES:
         return _try_all(claim)
-    pooled = np.concatenate(claim.points)
-    axes = np.linalg.svd(np.linalg.qr(pooled, mode="r"), full_matrices=False)[2]
-    extents = np.abs(pooled @ axes.T).max(axis=0)
+    inputs = zip(claim.weights, claim.points, claim.masses, strict=True)
+    spreads, axes = np.linalg.eigh(sum(w * (x.T * p) @ x for w, x, p in inputs))
+    extents = np.abs(np.concatenate(claim.points) @ axes).max(axis=0)
     rank = max(1, int((extents**2 > 1e-3 * claim.slack).sum()))
-    if rank <= 3:  # a projection can only lower a tuple's cost
-        kept = axes[np.argsort(-extents)[:rank]].T if rank < pooled.shape[1] else np.eye(rank)
-        return _search_boxes(claim._replace(points=[x @ kept for x in claim.points]))
-    if _pairwise_bound(claim) >= claim.bound - claim.slack:
+    if rank > 3 and _pairwise_bound(claim) >= claim.bound - claim.slack:
         return None
-    if count > MANY_TUPLES:
-        raise VerificationError("the lower bound is above what the pairs of inputs prove")
-    return _try_all(claim)
+    if rank > 3 and count <= MANY_TUPLES:
+        return _try_all(claim)
+    # A projection can only lower a tuple's cost, so what holds for it holds for the inputs.
+    order = np.argsort(-(spreads if rank > 3 else extents))
+    kept = np.eye(rank) if rank == len(axes) <= 3 else axes[:, order[: min(rank, 3)]]
+    return _search_boxes(claim._replace(points=[x @ kept for x in claim.points]))
 
 
 def _refute(claim: Claim, price: float) -> None:
