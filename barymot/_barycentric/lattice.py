@@ -8,9 +8,9 @@ from .._types import Floats
 from .level import Level, refined_inputs, solve_level
 from .problem import SPACE, Problem
 
-# A hub has children if it comes within this many squared spacings of a point's best hub.
-# Lower is faster, but loses places that the finer plan needs.
-FERTILE = 1.5
+# A hub has children if it comes within this many squared spacings of a point's best hub, in 1, 2
+# and 3 dimensions. Lower is faster, but loses places that the finer plan needs.
+FERTILE = {1: 1.5, 2: 1.5, 3: 2.2}
 
 
 def first_level(problem: Problem, runtime: Runtime) -> Level:
@@ -22,7 +22,8 @@ def first_level(problem: Problem, runtime: Runtime) -> Level:
 
 def next_level(level: Level, spacing: float, extra: Floats, runtime: Runtime) -> Level:
     """Put hubs around those that matter, at their means, and at the `extra` places."""
-    keep, dimension = level.needs <= FERTILE * level.spacing**2, level.problem.dimension
+    dimension = level.problem.dimension
+    keep = level.needs <= FERTILE[dimension] * level.spacing**2
     corners = np.zeros((2**dimension, SPACE))
     corners[:, :dimension] = np.indices((2,) * dimension).reshape(dimension, -1).T - 0.5
     around = (level.hubs[keep, None] + corners * (0.51 * level.spacing)).reshape(-1, SPACE)

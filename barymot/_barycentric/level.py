@@ -32,7 +32,7 @@ ERROR_SHARE, LEAST_ERROR = 0.05, 3e-4
 # Far-apart clusters need the many rebuilds, as their potentials have far to go.
 WIDTHS = (9.0, 9.0, 12.0, *[16.0] * 3, *[30.0] * 6)
 # Hubs stay in the kernel if they come within this many squared spacings of a point's best hub.
-KEEP = 4.0
+KEEP = 3.0
 # Iterations on one kernel, and the drift of the scaled potentials that outdates its rows.
 ITERATIONS, DRIFT = 150, 40.0
 # Uniform mass mixed into each marginal. More biases the bound; less lets potentials run far.

@@ -12,7 +12,7 @@ from .kernel import Solver, smoothed
 from .plan import Plan
 
 # γ falls by at most this factor a stage. More skips stages, but starts each further off.
-COOLING = 3.0
+COOLING = 30.0
 # The marginal error at which a stage on the way is left. Lower starts the next one closer.
 PASSING_ERROR = 0.03
 # Uniform mass mixed into each marginal, so that masses like 1e-300 keep finite potentials.
