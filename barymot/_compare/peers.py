@@ -15,7 +15,7 @@ from .._measure import Measure
 from .._types import Floats
 
 # What fits: the LP's variables, the dense kernel's entries, and the entries of all the matrices of
-# the free-support solver. Each stands for about a minute on a laptop.
+# the free-support solver. Higher runs more peers, and makes a comparison take many minutes.
 LP_VARIABLES, KERNEL_ENTRIES, FREE_ENTRIES = 600_000, 20_000_000, 30_000_000
 # Grid points along the longest side of clouds in 1, 2 and 3 dimensions.
 GRID_SIDES = {1: 256, 2: 64, 3: 16}
