@@ -23,7 +23,7 @@ def run(arguments: Namespace, console: Console) -> int:
     paths: list[Path] = []
     for name in arguments.output:
         paths.append(check_output(name, (*RESULTS, ".npz"), [*arguments.inputs, *paths]))
-    figures = [check_output(n, FIGURES, [*arguments.inputs, *paths]) for n in [arguments.plot] if n]
+    figure = arguments.plot and check_output(arguments.plot, FIGURES, [*arguments.inputs, *paths])
     inputs = load(arguments)
     for path in paths:
         require_fit(path, inputs)
@@ -46,10 +46,11 @@ def run(arguments: Namespace, console: Console) -> int:
                 ["slice", "row", "column"][-inputs.dimension :] if picture else None
             )
             write_points(path, as_cloud(result, inputs), axes)
-    for path in figures:
-        save_figure(path, result, inputs, picture)
+    if figure:
+        save_figure(figure, result, inputs, picture)
+        paths.append(figure)
     summarise(result, inputs, console, as_json=arguments.json)
-    for path in () if arguments.json else paths + figures:
+    for path in () if arguments.json else paths:
         console.result(f"wrote        {path}")
     return status([result], arguments.time_limit, console)
 

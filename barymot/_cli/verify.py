@@ -16,7 +16,8 @@ from .inputs import READING_OPTIONS, load
 
 
 def run(arguments: Namespace, console: Console) -> int:
-    result, stored = results.load(arguments.result), results.stored_arrays(arguments.result)
+    stored = results.stored_arrays(arguments.result)
+    result = results.from_arrays(stored, arguments.result)
     with decoding(Path(arguments.result), "as a barymot result"):
         reading = json.loads(str(stored.get("reading", "{}")))
         for name in READING_OPTIONS:

@@ -46,7 +46,10 @@ def load(path: PathLike) -> Barycenter:
 
     Loading runs no code from the file, and does not check its figures: `verify` does.
     """
-    arrays = stored_arrays(path)
+    return from_arrays(stored_arrays(path), path)
+
+
+def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter:
     with decoding(Path(path), "as a barymot result"):
         sizes, count = arrays["sizes"], len(arrays["masses"])
         fits = (
