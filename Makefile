@@ -14,6 +14,7 @@ lint: $(VENV)/.lint $(VENV)/.test
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-cache --no-logo
 
 benchmark: $(VENV)/.benchmark
 	$(VENV)/bin/python -m benchmarks $(ARGS)

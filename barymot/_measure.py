@@ -1,15 +1,15 @@
-"""Points with masses: what goes into a barycenter."""
+"""What goes into a barycenter: points with masses, and images seen as such."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from ._base import checks
+from ._base.types import Floats
 from ._errors import InputError
-from ._types import Floats
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -38,11 +38,11 @@ class Measure:
     def __init__(
         self, points: ArrayLike, masses: ArrayLike | None = None, *, colors: ArrayLike | None = None
     ) -> None:
-        where = _checks.points_array(points, "points")
-        tints = None if colors is None else _checks.real_array(colors, "colors")
+        where = checks.points_array(points, "points")
+        tints = None if colors is None else checks.real_array(colors, "colors")
         if tints is not None and tints.shape != (len(where), 3):
             raise InputError(f"colors has shape {tints.shape}, but needs {(len(where), 3)}")
-        shares = _checks.shares(masses, len(where), "masses", "points")
+        shares = checks.shares(masses, len(where), "masses", "points")
         for name, array in (("points", where), ("masses", shares), ("colors", tints)):
             if array is not None:
                 array.flags.writeable = False
@@ -51,7 +51,7 @@ class Measure:
     @classmethod
     def from_image(cls, image: ArrayLike) -> Self:
         """The pixels that are not 0, as (row, column) points with their values as masses."""
-        values = _checks.normalised(_checks.real_array(image, "image"), "image")
+        values = checks.normalised(checks.real_array(image, "image"), "image")
         return cls(np.argwhere(values), values[values > 0])
 
     def __len__(self) -> int:
@@ -78,11 +78,11 @@ def as_measure(item: Input, name: str) -> Measure:
         return item
     if hasattr(item, "points") and hasattr(item, "masses"):
         return Measure(item.points, item.masses)
-    return Measure(_checks.points_array(item, name))
+    return Measure(checks.points_array(item, name))
 
 
 def as_measures(inputs: Iterable[Input]) -> list[Measure]:
-    measures = [as_measure(x, f"input {k}") for k, x in enumerate(_checks.listed(inputs, "inputs"))]
+    measures = [as_measure(x, f"input {k}") for k, x in enumerate(checks.listed(inputs, "inputs"))]
     for k, measure in enumerate(measures):
         require_dimension(measure, f"input {k}", measures[0].points.shape[1], "input 0")
     return measures
@@ -98,4 +98,46 @@ def require_dimension(measure: Measure, name: str, dimension: int, other: str) -
 
 def as_problem(inputs: Iterable[Input], weights: ArrayLike | None) -> tuple[list[Measure], Floats]:
     measures = as_measures(inputs)
-    return measures, _checks.shares(weights, len(measures), "weights", "inputs")
+    return measures, checks.shares(weights, len(measures), "weights", "inputs")
+
+
+def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
+    """Check the images, and scale each to sum to 1."""
+    arrays: list[Floats] = []
+    for k, image in enumerate(checks.listed(images, "images")):
+        array = checks.real_array(image, name := f"image {k}")
+        if array.ndim not in (2, 3):
+            raise InputError(f"{name} has shape {array.shape}, but needs 2 axes, or 3 for a volume")
+        if array.ndim == 3 and array.shape[2] in (3, 4) and not volume:
+            raise InputError(
+                f"{name} has shape {array.shape}, like a colour image; give one mass for each "
+                "pixel, or pass volume=True if it is a volume"
+            )
+        if arrays and array.shape != arrays[0].shape:
+            raise InputError(
+                f"{name} has shape {array.shape}, but image 0 has {arrays[0].shape}; "
+                "pad or resize them to one shape"
+            )
+        arrays.append(checks.normalised(array, name))
+    return arrays
+
+
+def are_images(inputs: list[Any]) -> bool:
+    """Whether arrays cannot be clouds, or are wide, of one shape and partly empty, like images."""
+    if any(hasattr(item, "masses") for item in inputs):
+        return False
+    arrays = [checks.real_array(item, f"input {k}", copy=False) for k, item in enumerate(inputs)]
+    return arrays[0].ndim == 3 or all(
+        a.shape == arrays[0].shape and a.ndim == 2 and min(a.shape) > 4 and a.min() == 0
+        for a in arrays
+    )
+
+
+def pixel_grid(shape: tuple[int, ...]) -> Floats:
+    return np.indices(shape, np.float64).reshape(len(shape), -1).T
+
+
+def pixel_measures(images: list[Floats]) -> list[Measure]:
+    """Each image with all its pixels as rows, the empty ones too."""
+    grid = pixel_grid(images[0].shape)
+    return [Measure(grid, image.ravel()) for image in images]

@@ -1,26 +1,37 @@
-"""What a solve returns."""
+"""What a solve returns, and its saved form, which docs/formats.md describes."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from os import PathLike
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from . import _checks
-from ._barycentric.bracket import Progress
-from ._barycentric.problem import tuple_means
+from ._base import checks
+from ._base.atomic import PathLike, atomically
+from ._base.types import Floats
 from ._errors import InputError
 from ._measure import Measure
-from ._mot.plan import Plan
-from ._types import Floats
+from ._plan import Plan, tuple_means
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from scipy.sparse import csr_array
+
+# Raise this when a key changes its meaning, and keep reading every earlier version.
+FORMAT_VERSION = 1
+FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
+
+
+class Progress(NamedTuple):
+    """The bracket as it stood after some seconds."""
+
+    seconds: float
+    cost: float
+    lower_bound: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -82,10 +93,10 @@ class Barycenter:
         `values` has one array for each input, of shape ``(n_k, ...)``; for an image, of the
         image's shape followed by any further axes. The result has one row for each of `points`.
         """
-        given = _checks.listed(values, "values")
+        given = checks.listed(values, "values")
         if len(given) != len(self.weights):
             raise InputError(f"values has {len(given)} arrays for {len(self.weights)} inputs")
-        arrays = [self._by_row(_checks.real_array(v, f"values {k}")) for k, v in enumerate(given)]
+        arrays = [self._by_row(checks.real_array(v, f"values {k}")) for k, v in enumerate(given)]
         for k, array in enumerate(arrays):
             if array.shape != (needed := (len(self.potentials[k]), *arrays[0].shape[1:])):
                 raise InputError(f"values {k} has shape {array.shape}, but needs {needed}")
@@ -99,7 +110,7 @@ class Barycenter:
         from scipy.sparse import csr_array
 
         for name, index in (("j", j), ("k", k)):
-            if _checks.whole(index, name, 0) >= len(self.weights):
+            if checks.whole(index, name, 0) >= len(self.weights):
                 raise InputError(f"{name} is {index}, but there are {len(self.weights)} inputs")
         pairs = self.plan.indices[:, j], self.plan.indices[:, k]
         return csr_array((self.masses, pairs), (len(self.potentials[j]), len(self.potentials[k])))
@@ -110,13 +121,13 @@ class Barycenter:
         With `uniform` the masses are equal. Otherwise a barycenter of at most `n` points comes
         back as it is. The certificate does not carry over: `barymot.score` can give a new one.
         """
-        from ._compress import compress
+        from ._transport.compress import compress
 
-        return compress(self.points, self.masses, _checks.whole(n, "n"), uniform=uniform)
+        return compress(self.points, self.masses, checks.whole(n, "n"), uniform=uniform)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the whole result to an ``.npz`` file, atomically. `barymot.load` reads it."""
-        from ._io.results import save
+        from ._result import save
 
         save(self, path)
 
@@ -137,3 +148,26 @@ class ImageBarycenter(Barycenter):
         if array.shape[: self.image.ndim] != self.image.shape:
             return array
         return np.reshape(array, (self.image.size, *array.shape[self.image.ndim :]))
+
+
+def save(result: Barycenter, path: PathLike, **further: NDArray[Any]) -> None:
+    """`further` arrays are stored beside the result; `load` passes over them."""
+    if Path(path).suffix.lower() != ".npz":
+        raise InputError(f"cannot write {path}: a result's name must end in .npz")
+    arrays: dict[str, Any] = {name: getattr(result, name) for name in FIGURES}
+    arrays.update(
+        further,
+        format_version=FORMAT_VERSION,
+        converged=result.converged,
+        points=result.points,
+        masses=result.masses,
+        indices=result.plan.indices,
+        weights=result.weights,
+        sizes=[len(block) for block in result.potentials],
+        potentials=np.concatenate(result.potentials),
+        history=np.reshape(result.history, (-1, 3)),
+    )
+    if isinstance(result, ImageBarycenter):
+        arrays["image"] = result.image
+    with atomically(path) as file:
+        np.savez_compressed(file, **arrays)

@@ -4,8 +4,8 @@ from collections.abc import Callable as _Callable
 
 import numpy as _np
 
-from . import _checks
-from ._types import Floats as _Floats
+from ._base import checks as _checks
+from ._base.types import Floats as _Floats
 
 __all__ = ["ellipses", "silhouettes", "surfaces"]
 

@@ -25,7 +25,7 @@ def line(row: Row, ours: Figures, peer: Figures) -> str:
         row.case, row.beside, f"{ours.seconds:.3g}", f"{peer.seconds:.3g}", f"{ratio:.3g}",
         f"≤ {row.most:.3g}" if row.most else "", cost,
         "" if ours.gap is None else f"{100 * ours.gap:.2g}%",
-        f"{ours.gigabytes:.2f}", "yes" if met else "**no**",
+        f"{ours.gigabytes:.2f}", ("yes" if met else "**no**") if row.most else "",
     )  # fmt: skip
     return f"| {' | '.join(cells)} |"
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import barymot
+from barymot._base.runtime import Runtime
 from barymot._mot.aam import aam
 from barymot._mot.annealing import Annealer
 from barymot._mot.dense_kernel import DenseKernel
-from barymot._runtime import Runtime
 
 from . import data
 

@@ -45,7 +45,7 @@ def _finish(
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     output, cost = _state["output"], None
     if scored:
-        from barymot._score import pot_distance
+        from barymot._tools.score import pot_distance
 
         from . import data
 

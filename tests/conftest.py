@@ -4,8 +4,8 @@ import matplotlib as mpl
 import pytest
 from hypothesis import settings
 
+from barymot._base.runtime import Runtime
 from barymot._cli import main
-from barymot._runtime import Runtime
 
 mpl.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)

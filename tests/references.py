@@ -1,6 +1,7 @@
 """Answers that owe nothing to barymot: a brute-force LP, and a result's promises spelled out."""
 
 import itertools
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -86,3 +87,9 @@ def assert_same_cloud(points, masses, expected, tolerance=1e-9):
 
 def disc(radius, size):
     return 1.0 * (np.hypot(*(np.indices((size, size)) - (size - 1) / 2)) <= radius)
+
+
+def entropic(cost, gamma, potentials):
+    blocks = np.split(potentials, np.cumsum(cost.shape)[:-1])
+    tensor = np.exp(reduce(np.add.outer, blocks) - cost / gamma)
+    return tensor / tensor.sum()

@@ -10,7 +10,7 @@ import pytest
 
 import barymot
 from barymot import Measure, barycenter, datasets
-from barymot._mot.plan import Plan
+from barymot._plan import Plan
 
 
 @cache

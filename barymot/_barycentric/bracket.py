@@ -2,17 +2,19 @@
 
 import logging
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._mot.plan import Plan, marginal, merged
+from .._base.runtime import Runtime
+from .._base.types import Floats
 from .._mot.rounding import round_sparse
-from .._runtime import Runtime
-from .._types import Floats
-from .glue import couple
+from .._plan import Plan, marginal, merged
+from .._result import Progress
+from .._transport.glue import couple
+from .bounds.search import Goal, Survey, survey
+from .plans.polish import polish
+from .plans.thin import thin
 from .problem import Problem
-from .thin import thin
 
 # A difference below this, with inputs of unit variance, is rounding and counts as no gap.
 ROUNDING = 1e-12
@@ -20,14 +22,6 @@ ROUNDING = 1e-12
 EXACT, EXACT_AIM = 1e-7, 1e-9
 # A plan is rounded if it misses a marginal by more than this, in L1.
 ACCURATE = 1e-11
-
-
-class Progress(NamedTuple):
-    """The bracket as it stood after some seconds."""
-
-    seconds: float
-    cost: float
-    lower_bound: float
 
 
 class Bracket:
@@ -82,6 +76,18 @@ class Bracket:
         if bound > self.bound:
             self.bound, self.potentials = bound, potentials + floor / self.problem.count
             self._note()
+
+    def prove(self, potentials: Floats, precision: float) -> Survey:
+        """Offer the bound of `potentials`, giving away at most `precision`. Up to 3-D only."""
+        found = survey(self.problem, potentials, Goal(0.0, precision=precision), self.runtime)
+        self.offer_bound(potentials, found.floor)
+        return found
+
+    def polish(self, plan: Plan, rounds: int) -> Plan:
+        """Offer `plan` after one sweep of polishing, and return it."""
+        plan = polish(self.problem, plan, rounds, min(self.tol, 0.01) * self.cost, self.runtime)
+        self.offer_plan(plan)
+        return plan
 
     def _note(self) -> None:
         if self.cost < math.inf:

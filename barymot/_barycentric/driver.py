@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable
 
+from .._base.geometry import SPACE
+from .._base.runtime import OutOfTime, Runtime, memory_size
 from .._mot.tensors import require_memory
-from .._runtime import OutOfTime, Runtime, memory_size
+from .._transport.glue import couple
+from .bounds.radial import may_be_copies, radial_bound
 from .bracket import Bracket
-from .closed_forms import may_be_copies, offer_radial_bound, solve_line, sorted_plan
-from .dense import solve_dense
-from .factored import solve_factored
-from .following import solve_following
-from .glue import couple
-from .pairwise import offer_pairwise_bound
-from .problem import SPACE, Problem
+from .problem import Problem
+from .strategies.dense import solve_dense
+from .strategies.factored import solve_factored
+from .strategies.following import solve_following
+from .strategies.line import solve_line, sorted_plan
+from .strategies.pairs import solve_pairs
 
 # Above three dimensions, `auto` takes the dense tensor up to this many entries.
 DENSE_ENTRIES = 50_000_000
@@ -29,7 +31,7 @@ def solve(problem: Problem, method: str, tol: float, runtime: Runtime) -> Bracke
         with runtime.unlimited():
             bracket.offer_plan(sorted_plan(problem))
     try:
-        offer_radial_bound(bracket)
+        bracket.offer_bound(*radial_bound(problem))
         if strategy is not solve_line and (
             strategy is not solve_factored or bracket.history or may_be_copies(problem)
         ):
@@ -52,7 +54,7 @@ def _strategy(problem: Problem, method: str) -> Callable[[Bracket], None]:
     if problem.count == 2 and (
         problem.dimension > SPACE or (method == "auto" and problem.size <= SIMPLEX_POINTS)
     ):
-        return offer_pairwise_bound
+        return solve_pairs
     if problem.dimension <= SPACE:
         return solve_factored
     most = min(DENSE_ENTRIES, memory_size() // (16 * DENSE_COPIES))

@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
-from .._groups import label_rows, sum_by
-from .._mot.plan import Plan
-from .._runtime import Runtime
-from .._types import Floats, Ints, Mask
-from .clusters import unclustered
-from .glue import HALVES, Coupling, couple
-from .problem import SPACE, Problem, padded, squared_norms
+from .._base.geometry import SPACE, centred, padded, squared_norms
+from .._base.groups import label_rows, sum_by
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints, Mask
+from .._plan import Plan
+from .._transport.glue import HALVES, Coupling, couple
+from .hubs.clusters import unclustered
+from .problem import Problem
 
 # Masses, weights and directions are dropped while they hold less than this share of the whole,
 # and of the variance. It is a hundredth of the difference that counts as rounding.
@@ -99,18 +100,6 @@ class Reduction:
                 own[self._rows[k]] = blocks[k][self._labels[k]]
             full.append(own + self._weights[k] * (2 * x @ offset + offset @ offset))
         return full
-
-
-def centred(
-    points: list[Floats], masses: list[Floats], weights: Floats
-) -> tuple[list[Floats], Floats]:
-    """Each input minus its mean, and each mean minus the weighted mean of them all."""
-    anchors = np.array([x[p.argmax()] for x, p in zip(points, masses, strict=True)])
-    near = [x - anchor for x, anchor in zip(points, anchors, strict=True)]  # exact when far out
-    rests = np.array([p @ x for x, p in zip(near, masses, strict=True)])
-    heaviest = weights.argmax()
-    means = (anchors - anchors[heaviest]) + (rests - rests[heaviest])
-    return [x - rest for x, rest in zip(near, rests, strict=True)], means - weights @ means
 
 
 def _significant(shares: Floats, moments: Floats) -> Mask:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._batch import solve_problem
-from .._io import results
 from .._io.files import IMAGES, check_output
-from .._io.painting import levels, paint
-from .._io.pictures import Picture
-from .._io.resampling import enlarged
-from .._io.writing import write_figure, write_picture, write_points
-from .._result import Barycenter
+from .._io.images.mass_to_pixels import levels, paint
+from .._io.images.pixels_to_mass import Picture
+from .._io.images.resample import enlarged
+from .._io.images.write import write_figure, write_picture
+from .._io.write_points import write_points
+from .._result import Barycenter, ImageBarycenter, save
+from .._tools.batch import solve_problem
 from .console import Console
 from .inputs import READING_OPTIONS, Inputs, load
 from .outputs import FIGURES, RESULTS, as_cloud, require_fit, status, summarise
@@ -30,13 +30,13 @@ def run(arguments: Namespace, console: Console) -> int:
 
     result = solve_problem({**inputs.problem(arguments), "weights": arguments.weights})
     picture = paint(result, inputs.pictures, arguments.threads) if inputs.pictures else None
+    if picture is not None and not isinstance(result, ImageBarycenter):
+        result = ImageBarycenter(**vars(result), image=picture.mass / picture.mass.sum())
     for path in paths:
         suffix = path.suffix.lower()
         if suffix == ".npz":
             reading = json.dumps({name: getattr(arguments, name) for name in READING_OPTIONS})
-            results.save(
-                result, path, reading=np.array(reading), transforms=np.array(inputs.transforms)
-            )
+            save(result, path, reading=np.array(reading), transforms=np.array(inputs.transforms))
         elif picture is not None and suffix in (*IMAGES, ".npy"):
             write_picture(path, enlarged(picture, inputs.shape))
         elif suffix in IMAGES:

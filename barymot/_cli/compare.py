@@ -3,9 +3,9 @@
 import json
 from argparse import Namespace
 
-from .._compare import compare
 from .._io.files import check_output
-from .._io.writing import write_figure
+from .._io.images.write import write_figure
+from .._tools.compare import compare
 from .console import Console
 from .inputs import load
 from .outputs import FIGURES, status

@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from .. import datasets
-from .._images import image_barycenter
+from .._domains.images import image_barycenter
 from .._io.files import check_output
-from .._io.pictures import Picture
+from .._io.images.pixels_to_mass import Picture
 from .average import save_figure
 from .console import Console
 from .inputs import Inputs

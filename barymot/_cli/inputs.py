@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._align import align, moved
+from .._base.types import Floats
 from .._errors import InputError
-from .._io.pictures import Picture
+from .._io.images.mass_to_pixels import needs_ink
+from .._io.images.pixels_to_mass import Picture
+from .._io.images.resample import on_one_grid, warped
 from .._io.reading import Options, read_file
-from .._io.resampling import on_one_grid, warped
-from .._io.tables import Cloud, TableOptions, key
-from .._measure import Measure, require_dimension
-from .._types import Floats
+from .._io.tables.cells_to_measures import Cloud, TableOptions, key
+from .._measure import Measure, as_images, pixel_measures, require_dimension
+from .._tools.align import align, moved
 
 READING_OPTIONS = (
     "mass", "background", "full_size", "samples", "seed",
@@ -48,14 +49,19 @@ class Inputs:
     def titles(self) -> list[str]:
         return [Path(name).name if Path(name).suffix else name for name in self.names]
 
-    def problem(self, arguments: Namespace, chosen: slice = slice(None)) -> dict[str, Any]:
-        """The problem of the `chosen` inputs, as `solve_batch` takes it."""
+    def problem(
+        self, arguments: Namespace, chosen: slice = slice(None), *, drawn: bool = True
+    ) -> dict[str, Any]:
+        """The problem of the `chosen` inputs, as `solve_batch` takes it.
+
+        The solve draws pictures only if `paint` can use that: in grey, and at its own weights.
+        """
         options = {name: getattr(arguments, name) for name in ("tol", "time_limit", "threads")}
-        return {
-            "images" if self.pictures else "inputs": self.arrays[chosen],
-            "volume": True,
-            **options,
-        }
+        if not self.pictures:
+            return {"inputs": self.measures[chosen], **options}
+        if drawn and not needs_ink(self.pictures, self.pictures[0].mode):
+            return {"images": self.arrays[chosen], "volume": True, **options}
+        return {"inputs": pixel_measures(as_images(self.arrays[chosen], volume=True)), **options}
 
     def move(self, transforms: list[Floats]) -> None:
         self.transforms = transforms

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._batch import run_all, solve_problem
+from .._base import checks
 from .._errors import InputError
 from .._io.files import IMAGES, check_output
-from .._io.painting import levels, paint
-from .._io.pictures import Picture
-from .._io.resampling import enlarged
-from .._io.writing import write_gif, write_picture, write_pixels, write_points
+from .._io.images.mass_to_pixels import levels, paint
+from .._io.images.pixels_to_mass import Picture
+from .._io.images.resample import enlarged
+from .._io.images.write import write_gif, write_picture, write_pixels
+from .._io.write_points import write_points
 from .._measure import Measure
 from .._result import Barycenter
+from .._tools.batch import run_all, solve_problem
 from .console import Console
 from .inputs import Inputs, load
 from .outputs import RESULTS, as_cloud, require_fit, status
@@ -67,9 +68,9 @@ def run(arguments: Namespace, console: Console) -> int:
 def _paths(arguments: Namespace) -> list[Path]:
     path, side = Path(arguments.output), arguments.grid
     count = (
-        _checks.whole(arguments.frames, "--frames", 2)
+        checks.whole(arguments.frames, "--frames", 2)
         if side is None
-        else _checks.whole(side, "--grid", 2) ** 2
+        else checks.whole(side, "--grid", 2) ** 2
     )
     if count > MOST_FRAMES:
         raise InputError(f"{count:,} frames are over the limit of {MOST_FRAMES:,}")
@@ -116,7 +117,8 @@ def _sequence(
 ) -> tuple[list[Barycenter], list[Picture | Measure]]:
     """The plan of two inputs is the same at all weights, so each leg takes one solve."""
     legs = [slice(k, k + 2) for k in range(len(inputs.names) - 1)]
-    results = run_all(solve_problem, [inputs.problem(arguments, leg) for leg in legs], executor)
+    problems = [inputs.problem(arguments, leg, drawn=False) for leg in legs]
+    results = run_all(solve_problem, problems, executor)
     frames = []
     for time in np.linspace(0, len(legs), arguments.frames):
         k = min(int(time), len(legs) - 1)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._barycentric.problem import tuple_means
-from .._clouds import shortfall
+from .._base.types import Floats
+from .._domains.clouds import shortfall
 from .._errors import InputError
 from .._io.files import IMAGES
-from .._io.writing import POINT_FORMATS
+from .._io.write_points import POINT_FORMATS
 from .._measure import Measure
+from .._plan import tuple_means
 from .._result import Barycenter
-from .._types import Floats
 from .console import NOT_CONVERGED, Console
 from .inputs import Inputs
 

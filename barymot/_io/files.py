@@ -1,16 +1,16 @@
-"""What all files share: limits, telling formats apart, and writing whole or not at all."""
+"""What all files share: limits, telling formats apart, and checking paths."""
 
 import os
-import secrets
-import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.atomic import PathLike, temporary_beside
 from .._errors import InputError, TooLargeError
-
-PathLike: TypeAlias = str | os.PathLike[str]
 
 # Limits on one input. They lie above real use, and below what would exhaust a laptop's memory.
 MAX_BYTES = 2**30
@@ -94,32 +94,17 @@ def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[Path
             raise InputError(f"cannot write {path}: it is read-only")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-        (trial := _temporary(path.resolve())).touch()
+        (trial := temporary_beside(path.resolve())).touch()
         trial.unlink()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     return path
 
 
-@contextmanager
-def atomically(path: PathLike) -> Iterator[BinaryIO]:
-    """Write to a file that takes the place of `path` only once it is whole."""
-    target = Path(path).resolve()
-    temporary = _temporary(target)
-    try:
-        with temporary.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        if temporary.exists():
-            temporary.unlink()
-
-
-def _temporary(path: Path) -> Path:
-    return path.with_name(f".barymot-{secrets.token_hex(6)}.part")
+def open_array(path: Path) -> NDArray[Any]:
+    """Map a .npy file without reading it, so that its size can be checked first."""
+    with decoding(path, "NumPy data without pickles"):
+        array: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
+    if array.dtype.kind not in "biuf" or array.size == 0:
+        raise InputError(f"{path} holds no real numbers: its type is {array.dtype}, {array.shape}")
+    return array

@@ -8,15 +8,15 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
+from .._base.atomic import PathLike
+from .._base.types import Floats
 from .._errors import InputError
 from .._measure import Measure
-from .._types import Floats
-from .files import IMAGES, MAX_POINTS, MESHES, TABLES, PathLike, check_input, require_at_most
-from .meshes import read_mesh
-from .pictures import Picture, read_picture
-from .rasters import open_array
-from .tables import Cloud, TableOptions, read_table
+from .files import IMAGES, MAX_POINTS, MESHES, TABLES, check_input, open_array, require_at_most
+from .images.pixels_to_mass import Picture, read_picture
+from .meshes.read import read_mesh
+from .tables.cells_to_measures import Cloud, TableOptions, read_table
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
 Background: TypeAlias = float | Literal["auto"] | None
@@ -130,8 +130,8 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     if options.samples is not None:
         if kind == "an image":
             raise InputError(f"{path} is an image, to which samples does not apply")
-        require_at_most(path, _checks.whole(options.samples, "samples"), MAX_POINTS, "samples")
-    _checks.whole(options.seed, "seed", 0)
+        require_at_most(path, checks.whole(options.samples, "samples"), MAX_POINTS, "samples")
+    checks.whole(options.seed, "seed", 0)
     if kind == "an image":
         return read_picture(path, options.mass, options.background, notes)
     if kind == "a table":

@@ -1,4 +1,4 @@
-"""Saved results: an .npz file of plain arrays, described in docs/formats.md."""
+"""Read saved results, of this format version and every earlier one."""
 
 from pathlib import Path
 from typing import Any
@@ -6,39 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._barycentric.bracket import Progress
+from .._base.atomic import PathLike
+from .._base.runtime import memory_size
 from .._errors import InputError
-from .._mot.plan import Plan
-from .._result import Barycenter, ImageBarycenter
-from .._runtime import memory_size
-from .files import PathLike, atomically, check_input, decoding, require_at_most
-
-# Raise this when a key changes its meaning, and keep reading every earlier version.
-FORMAT_VERSION = 1
-_FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
-
-
-def save(result: Barycenter, path: PathLike, **further: NDArray[Any]) -> None:
-    """`further` arrays are stored beside the result; `load` passes over them."""
-    if Path(path).suffix.lower() != ".npz":
-        raise InputError(f"cannot write {path}: a result's name must end in .npz")
-    arrays: dict[str, Any] = {name: getattr(result, name) for name in _FIGURES}
-    arrays.update(
-        further,
-        format_version=FORMAT_VERSION,
-        converged=result.converged,
-        points=result.points,
-        masses=result.masses,
-        indices=result.plan.indices,
-        weights=result.weights,
-        sizes=[len(block) for block in result.potentials],
-        potentials=np.concatenate(result.potentials),
-        history=np.reshape(result.history, (-1, 3)),
-    )
-    if isinstance(result, ImageBarycenter):
-        arrays["image"] = result.image
-    with atomically(path) as file:
-        np.savez_compressed(file, **arrays)
+from .._plan import Plan
+from .._result import FIGURES, FORMAT_VERSION, Barycenter, ImageBarycenter, Progress
+from .files import check_input, decoding, require_at_most
 
 
 def load(path: PathLike) -> Barycenter:
@@ -61,7 +34,7 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter:
         )
         if not fits:
             raise ValueError("its arrays do not fit together")
-        fields: dict[str, Any] = {name: float(arrays[name]) for name in _FIGURES}
+        fields: dict[str, Any] = {name: float(arrays[name]) for name in FIGURES}
         fields.update(
             converged=bool(arrays["converged"]),
             points=arrays["points"],

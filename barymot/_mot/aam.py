@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._types import Floats
+from .._base.types import Floats
 from .kernel import Kernel, Step, block_order
 
 # The momentum's norm, as a multiple of ⟨gradient, move⟩. Lower is bolder, and fails more searches.

@@ -5,11 +5,11 @@ from itertools import islice
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._types import Floats
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._plan import Plan
 from .dense_kernel import DenseKernel
 from .kernel import Solver, smoothed
-from .plan import Plan
 
 # γ falls by at most this factor a stage. More skips stages, but starts each further off.
 COOLING = 30.0

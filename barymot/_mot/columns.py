@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._groups import label_rows
-from .._runtime import Runtime
-from .._types import Floats, Ints
+from .._base.groups import block_bounds, label_rows
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .._plan import Plan
 from .highs import solve_lp
-from .kernel import block_bounds
-from .plan import Plan
 
 # New tuples a round, for each point. More need fewer rounds, but slow every LP.
 NEW_TUPLES = 2

@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
-from .._jit import compiled, vectorised
-from .._runtime import Runtime
-from .._types import Floats, Ints
-from .kernel import block_bounds, update_block
+from .._base.groups import block_bounds
+from .._base.jit import compiled, vectorised
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .kernel import update_block
 from .tensors import as_matrix, outer_sums, row_spans
 
 # The scalings are folded into K when their logs span more than this in all. More saves

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._types import Floats, Ints
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
 
 # The interior point method needs a few dozen iterations, or else stalls and would never stop.
 ITERATIONS = 200

@@ -6,14 +6,13 @@ the entropic dual, in units of γ, is φ(u) = log Σ B(u) − ⟨u, p⟩. The m 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._jit import compiled
-from .._types import Floats, Ints
+from .._base.jit import compiled
+from .._base.types import Floats, Ints
 
 # The largest factor of one block update. More risks overflow; less costs further updates.
 MAX_FACTOR = 1e8
@@ -76,14 +75,6 @@ def block_order(bounds: Ints, masses: Floats, *, literal: bool) -> Callable[[Flo
         return keys.argsort()
 
     return order
-
-
-def block_bounds(sizes: Sequence[int]) -> Ints:
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
-
-
-def split_blocks(flat: Floats, bounds: Ints) -> list[Floats]:
-    return [flat[start:stop] for start, stop in pairwise(bounds)]
 
 
 def smoothed(masses: Floats, amount: float) -> Floats:

@@ -10,9 +10,9 @@ from functools import reduce
 
 import numpy as np
 
-from .._groups import sum_by
-from .._types import Floats
-from .plan import Plan, marginal
+from .._base.groups import sum_by
+from .._base.types import Floats
+from .._plan import Plan, marginal
 
 # Missing mass below this is floating-point dust, far inside the promised 1e-9.
 DUST = 1e-14

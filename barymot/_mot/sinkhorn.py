@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._types import Floats
+from .._base.types import Floats
 from .kernel import Kernel, Step, block_order
 
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._types import Floats
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._plan import Plan
 from .annealing import Annealer
 from .columns import Pool
 from .dense_kernel import DenseKernel
 from .kernel import Solver, smoothed
-from .plan import Plan
 from .rounding import corner_plan, dense_marginal, round_dense, round_sparse
 from .tensors import cheapest_tuples, feasible_potentials
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._base.groups import block_bounds, split_blocks
+from .._base.runtime import Runtime, memory_size
+from .._base.types import Floats, Ints
 from .._errors import TooLargeError
-from .._runtime import Runtime, memory_size
-from .._types import Floats, Ints
-from .kernel import block_bounds, split_blocks
 
 # Entries in one task of a pass. Fewer spreads over more threads; more repays the hand-over.
 TASK_ENTRIES = 3_000_000

@@ -4,11 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._base.types import Floats
 from .._errors import VerificationError
-from .._images import as_images, pixel_measures
-from .._measure import Input, Measure, as_measures
+from .._measure import Input, Measure, as_images, as_measures, pixel_measures
 from .._result import Barycenter, ImageBarycenter
-from .._types import Floats
 from .bound import Claim, check_bound
 
 # The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.types import Floats, Ints
 from .._errors import VerificationError
-from .._types import Floats, Ints
 
 # Up to this many tuples are simply all tried. Above three dimensions there is no other way.
 FEW_TUPLES, MANY_TUPLES = 1_000_000, 5_000_000_000

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._batch import run_all
-from .._clouds import barycenter
+from .._base import checks
+from .._base.types import Floats
+from .._domains.clouds import barycenter
 from .._measure import Input, Measure, as_measure, as_measures, require_dimension
-from .._pairs import squared_distance
-from .._types import Floats
+from .._tools.batch import run_all
+from .._tools.pairs import squared_distance
 
 
 def distances(
@@ -36,7 +36,7 @@ def squared_distances(
 ) -> Floats:
     """One row for each measure, and one column for each centre."""
     require_dimension(measures[0], "input 0", centers[0].points.shape[1], "the centre")
-    pairs = [(c, x, _checks.number(tol, "tol")) for x in measures for c in centers]
+    pairs = [(c, x, checks.number(tol, "tol")) for x in measures for c in centers]
     return np.reshape(run_all(squared_distance, pairs, executor), (len(measures), -1))
 
 
@@ -44,7 +44,7 @@ def pairwise_distances(
     inputs: Iterable[Input], *, tol: float = 0.0, executor: Any = None
 ) -> Floats:
     """The symmetric matrix of W₂ between all inputs; `tol` and `executor` as for `distances`."""
-    measures, tol = as_measures(inputs), _checks.number(tol, "tol")
+    measures, tol = as_measures(inputs), checks.number(tol, "tol")
     upper = np.triu_indices(len(measures), 1)
     pairs = [(measures[j], measures[k], tol) for j, k in zip(*upper, strict=True)]
     matrix = np.zeros((len(measures), len(measures)))

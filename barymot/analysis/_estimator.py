@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from .. import _checks
+from .._base import checks
 from .._errors import InputError
 
 
@@ -16,7 +16,7 @@ class Estimator:
 
     def set_params(self, **params: Any) -> Self:
         for name, value in params.items():
-            setattr(self, _checks.choice(name, "a parameter", self.get_params()), value)
+            setattr(self, checks.choice(name, "a parameter", self.get_params()), value)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .. import _checks
-from .._batch import run_all, solve_problem
+from .._base import checks
+from .._base.types import Floats, Ints
 from .._errors import ConvergenceWarning, InputError
 from .._measure import Input, Measure, as_measures
-from .._types import Floats, Ints
+from .._tools.batch import run_all, solve_problem
 from ._distances import squared_distances
 from ._estimator import Estimator
 
@@ -63,7 +63,7 @@ class KMeans(Estimator):
     def fit(self, X: Iterable[Input], y: object = None) -> Self:
         measures, random = as_measures(X), np.random.default_rng(self.random_state)
         for name in ("n_clusters", "n_init", "max_iter", "n_points"):
-            _checks.whole(getattr(self, name), name)
+            checks.whole(getattr(self, name), name)
         if self.n_clusters > len(measures):
             raise InputError(
                 f"n_clusters is {self.n_clusters}, but there are {len(measures)} inputs"

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._batch import run_all
-from .._clouds import barycenter
+from .._base import checks
+from .._base.types import Floats
+from .._domains.clouds import barycenter
 from .._errors import InputError
 from .._measure import Input, Measure, as_measures, require_dimension
-from .._pairs import displacements
-from .._types import Floats
+from .._tools.batch import run_all
+from .._tools.pairs import displacements
 from ._estimator import Estimator
 
 
@@ -55,9 +55,9 @@ class TangentPCA(Estimator):
         if (most := len(measures) - 1) < 1:
             raise InputError("modes of variation need at least two inputs")
         count = (
-            most if self.n_components is None else _checks.whole(self.n_components, "n_components")
+            most if self.n_components is None else checks.whole(self.n_components, "n_components")
         )
-        size = _checks.whole(self.n_points, "n_points")
+        size = checks.whole(self.n_points, "n_points")
         base = barycenter(measures, tol=self.tol).compress(size)
         most = min(most, base.points.size)
         if self.n_components is not None and count > most:
@@ -94,7 +94,7 @@ class TangentPCA(Estimator):
     def inverse_transform(self, scores: ArrayLike) -> list[Measure]:
         """The shape for each row of scores."""
         self._require_fitted()
-        rows = _checks.real_array(scores, "scores")
+        rows = checks.real_array(scores, "scores")
         if rows.ndim != 2 or rows.shape[1] != len(self.components_):
             raise InputError(
                 f"scores has shape {rows.shape}, but needs (n, {len(self.components_)})"
@@ -105,7 +105,7 @@ class TangentPCA(Estimator):
     def shape_along(self, mode: int, deviations: float) -> Measure:
         """The shape that lies this many standard deviations from the mean, along one mode."""
         self._require_fitted()
-        if _checks.whole(mode, "mode", 0) >= len(self.components_):
+        if checks.whole(mode, "mode", 0) >= len(self.components_):
             raise InputError(f"mode is {mode}, but there are {len(self.components_)} modes")
         scores = np.zeros((1, len(self.components_)))
         scores[0, mode] = deviations * np.sqrt(self.explained_variance_[mode])

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._errors import InputError
 from .._measure import Input, Measure, as_measure
-from .._types import Floats
 
 # Points drawn in one panel, at most.
 MOST_POINTS = 40_000

@@ -9,15 +9,14 @@ from matplotlib.collections import LineCollection
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from numpy.typing import NDArray
 
-from .. import _checks
+from .._base import checks
 from .._errors import InputError
-from .._images import pixel_measures
-from .._measure import Input, Measure, as_measures
+from .._measure import Input, Measure, as_measures, pixel_measures
 from .._result import Barycenter, ImageBarycenter
 from ._panels import RESULT_COLOUR, image, measure, new_axes, share_limits, title
 
 if TYPE_CHECKING:
-    from .._compare import Comparison
+    from .._tools.compare import Comparison
 
 # Inputs that get a panel, and tuples that get lines, at most.
 MOST_INPUTS, MOST_TUPLES = 20, 60
@@ -125,7 +124,7 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
 
 
 def _inputs(result: Barycenter, inputs: Iterable[Input]) -> list[Any]:
-    if len(given := _checks.listed(inputs, "inputs")) != len(result.weights):
+    if len(given := checks.listed(inputs, "inputs")) != len(result.weights):
         raise InputError(
             f"the result is of {len(result.weights)} inputs, but {len(given)} were given"
         )

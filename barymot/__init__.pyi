@@ -1,0 +1,45 @@
+# The public names. `__init__.py` imports each from here on first use.
+
+from . import analysis, datasets, plot
+from ._domains.clouds import barycenter
+from ._domains.images import image_barycenter
+from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
+from ._errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
+from ._io.reading import read, read_groups, read_image
+from ._io.results import load
+from ._measure import Measure
+from ._result import Barycenter, ImageBarycenter
+from ._tools.align import align
+from ._tools.batch import solve_batch
+from ._tools.compare import compare
+from ._tools.score import score
+from ._verify import verify
+
+__version__: str
+__all__ = [
+    "Barycenter",
+    "ConvergenceWarning",
+    "ImageBarycenter",
+    "InputError",
+    "MOTSolution",
+    "Measure",
+    "TooLargeError",
+    "VerificationError",
+    "align",
+    "analysis",
+    "barycenter",
+    "compare",
+    "cost_tensor",
+    "datasets",
+    "image_barycenter",
+    "load",
+    "plot",
+    "read",
+    "read_groups",
+    "read_image",
+    "round_plan",
+    "score",
+    "solve_batch",
+    "solve_mot",
+    "verify",
+]

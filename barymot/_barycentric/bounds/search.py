@@ -1,0 +1,225 @@
+"""Branch and bound on g(y) = Σ_k min_i (λ_k |x_ki − y|² − f_ki), over all of space.
+
+For any potentials f, the optimum is at least ⟨f, p⟩ + min g. The minimum lies at a tuple's mean,
+so inside `Problem.box`. The search starts from that box with every point, and halves it. A box
+keeps, for each input, all the points that can be the best somewhere in it.
+
+Let t be the best tuple at a box's centre, with mean μ and reduced cost r = C(t) − Σ f(t). Then
+g(y) = r + |y − μ|² − D(y), where D ≥ 0, the gain from switching to other points, is convex and so
+largest at a corner. With half sides h, two bounds follow, and the larger is used:
+
+    g ≥ r + dist(μ, box)² − max_corner D            exact once no other point can be the best
+    g ≥ min_corner g − Σ h²                         as g − |y|² is concave
+"""
+
+import math
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.jit import compiled, grown
+from ..._base.runtime import Runtime
+from ..._base.types import Floats, Ints
+from ..._transport.nearest import filter_sites
+from ..problem import Problem
+
+# Halvings of the root that make the first tasks. More balance threads; each filters all points.
+FIRST_SPLITS = 4
+# List entries that one task visits before it hands its open boxes back, besides 200 a point.
+TASK_VISITS = 20_000_000
+# Boxes are not halved below this fraction of the root, where rounding takes over.
+SMALLEST_BOX = 1e-13
+# Where g is far below 0, places are sought on boxes whose squared side is this share of its depth.
+# Less finds more tuples in a round of pricing, in a number of boxes that has no limit.
+DEPTH_SHARE = 0.25
+
+
+class Goal(NamedTuple):
+    """Which boxes to halve: those whose bound is below `level`, and for one of two reasons."""
+
+    level: float
+    finest: float = math.inf
+    """Halve while a side is longer than this."""
+    precision: float = math.inf
+    """Halve while the bound is more than this below both `level` and the least g seen."""
+    slack: float = 0.0
+    """Measure `Survey.room`, for points up to this far from being their input's best."""
+
+
+class Survey(NamedTuple):
+    floor: float
+    """A proven lower bound on min g, rounding included."""
+    places: Floats
+    """Means of tuples with a reduced cost below the goal's level."""
+    prices: Floats
+    """Their reduced costs."""
+    room: Floats
+    """For each point, how far its potential can rise if each input takes up 1/m of g."""
+
+
+def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -> Survey:
+    table = np.column_stack(
+        [problem.all_points, potentials / np.repeat(problem.weights, problem.sizes)]
+    )
+    boxes = _first_boxes(problem, goal)
+    smallest = SMALLEST_BOX * max(float(np.abs(problem.box).max()), 1.0)
+    visits = TASK_VISITS + 200 * problem.size
+    rooms: dict[int, Floats] = {}  # one a thread; a minimum does not depend on the order
+    level, finest, precision, slack = map(float, goal)
+    floor = least = math.inf
+    found: list[Floats] = []
+
+    def explore(box: Floats) -> tuple[float, float, Floats, Floats]:
+        if (thread := threading.get_ident()) not in rooms:
+            rooms[thread] = np.full(problem.size, np.inf)
+        return _explore(
+            table, problem.bounds, problem.weights, box, level, finest, precision, slack,
+            least, smallest, visits, rooms[thread],
+        )  # fmt: skip
+
+    while len(boxes):
+        floors, seen, lows, rest = zip(*runtime.map(explore, boxes, 10 * problem.size), strict=True)
+        floor, least = min(floor, *floors), min(least, *seen)
+        found.extend(lows)
+        boxes = np.concatenate(rest).reshape(-1, 6)
+    low = np.concatenate(found).reshape(-1, 4)
+    room = np.minimum.reduce(list(rooms.values()))
+    return Survey(floor - rounding_margin(problem, potentials), low[:, :3], low[:, 3], room)
+
+
+def rounding_margin(problem: Problem, potentials: Floats) -> float:
+    """A bound on the floating-point error in a sum of m terms λ|x − y|² − f."""
+    reach = np.abs(problem.box).max(axis=0)
+    starts = problem.bounds[:-1]
+    extents = np.maximum.reduceat(np.abs(problem.all_points), starts) + reach
+    size = problem.weights @ (extents**2).sum(axis=1)
+    size += np.maximum.reduceat(np.abs(potentials), starts).sum()
+    return float((problem.count + problem.dimension + 16) * np.finfo(float).eps * size)
+
+
+def _first_boxes(problem: Problem, goal: Goal) -> Floats:
+    """Cover the root with boxes (centre, half sides) that halve down to exactly `goal.finest`."""
+    low, high = problem.box
+    half = (high - low) / 2 * (1 + 1e-12)
+    if math.isfinite(goal.finest):
+        long = 2 * half > goal.finest
+        half[long] = goal.finest / 2 * 2 ** np.ceil(np.log2(2 * half[long] / goal.finest))
+    centres = ((low + high) / 2)[None]
+    for _ in range(FIRST_SPLITS):
+        axis = half.argmax()
+        half[axis] /= 2
+        step = np.eye(3)[axis] * half[axis]
+        centres = np.concatenate([centres - step, centres + step])
+    return np.column_stack([centres, np.broadcast_to(half, centres.shape)])
+
+
+@compiled
+def _explore(
+    table: Floats, bounds: Ints, weights: Floats, root: Floats,
+    level: float, finest: float, precision: float, slack: float,
+    least: float, smallest: float, visits: int, room: Floats,
+) -> tuple[float, float, Floats, Floats]:  # fmt: skip
+    """Search one box depth first. Returns its floor, the least g seen, low places, open boxes."""
+    count = len(weights)
+    lists = np.empty(4 * len(table), np.uint32)
+    for j in range(len(table)):
+        lists[j] = j
+    ends = np.empty(16 * (count + 1), np.int64)  # the lists of depth d, from d * (count + 1) on
+    for k in range(count + 1):
+        ends[k] = bounds[k]
+    excess = np.empty(2 * len(table), np.float64)
+    gains = np.empty(8, np.float64)
+    lows, low_count = np.empty(64, np.float64), 0
+    floor = np.inf
+    stack = [(root[0], root[1], root[2], root[3], root[4], root[5], 0.0)]
+    while len(stack) > 0 and visits > 0:
+        x, y, z, half_x, half_y, half_z, depth = stack.pop()
+        box = (x, y, z, half_x, half_y, half_z)
+        parent = int(depth) * (count + 1)
+        own = parent + count + 1
+        base = top = ends[own - 1]
+        if 2 * top - ends[parent] > len(lists):
+            lists = grown(lists, 2 * top - ends[parent])
+        if own + count + 1 > len(ends):
+            ends = grown(ends, own + count + 1)
+        visits -= top - ends[parent] + 8 * count
+        ends[own] = top
+        value = pull_x = pull_y = pull_z = 0.0  # g at the centre, and μ − centre
+        for corner in range(8):
+            gains[corner] = 0.0
+        for k in range(count):
+            start, weight = top, weights[k]
+            top, best, term = filter_sites(
+                table, lists, ends[parent + k], ends[parent + k + 1], top,
+                box, slack / weight, excess[top - base :],
+            )  # fmt: skip
+            ends[own + k + 1] = top
+            best_x, best_y, best_z = table[best, 0], table[best, 1], table[best, 2]
+            value += weight * term
+            pull_x += weight * (best_x - x)
+            pull_y += weight * (best_y - y)
+            pull_z += weight * (best_z - z)
+            if top - start == 1:
+                continue
+            g0 = g1 = g2 = g3 = g4 = g5 = g6 = g7 = 0.0
+            for e in range(start, top):
+                j = lists[np.uint64(e)]
+                a = 2 * half_x * (table[j, 0] - best_x)
+                b = 2 * half_y * (table[j, 1] - best_y)
+                c = 2 * half_z * (table[j, 2] - best_z)
+                loss = excess[np.uint64(e - base)]
+                g0, g4 = max(g0, -a - b - c - loss), max(g4, -a - b + c - loss)
+                g1, g5 = max(g1, a - b - c - loss), max(g5, a - b + c - loss)
+                g2, g6 = max(g2, b - a - c - loss), max(g6, b - a + c - loss)
+                g3, g7 = max(g3, a + b - c - loss), max(g7, a + b + c - loss)
+            for corner, gain in enumerate((g0, g1, g2, g3, g4, g5, g6, g7)):
+                gains[corner] += weight * gain
+
+        price = value - pull_x**2 - pull_y**2 - pull_z**2
+        least = min(least, price)
+        nearest = price + max(abs(pull_x) - half_x, 0.0) ** 2
+        nearest += max(abs(pull_y) - half_y, 0.0) ** 2 + max(abs(pull_z) - half_z, 0.0) ** 2
+        most_gain, by_corners = 0.0, np.inf
+        for corner in range(8):
+            slope = half_x * pull_x * (1 if corner & 1 else -1)
+            slope += half_y * pull_y * (1 if corner & 2 else -1)
+            slope += half_z * pull_z * (1 if corner & 4 else -1)
+            by_corners = min(by_corners, value - 2 * slope - gains[corner])
+            most_gain = max(most_gain, gains[corner])
+        bound = max(nearest - most_gain, by_corners)
+
+        longest = max(half_x, half_y, half_z)
+        coarse = bound < level and 2 * longest > 1.001 * finest
+        if slack == 0 and 4 * longest**2 < -DEPTH_SHARE * price:
+            coarse = False
+        loose = bound < min(level, least) - precision
+        if (coarse or loose) and top - base > count and longest > smallest:
+            a = half_x / 2 if half_x == longest else 0.0
+            b = half_y / 2 if half_y == longest and a == 0 else 0.0
+            c = half_z / 2 if a + b == 0 else 0.0
+            side = 1.0 if a * pull_x + b * pull_y + c * pull_z > 0 else -1.0
+            for sign in (-side, side):  # the half towards μ is searched first
+                stack.append((
+                    x + sign * a, y + sign * b, z + sign * c,
+                    half_x - a, half_y - b, half_z - c, depth + 1,
+                ))  # fmt: skip
+            continue
+
+        floor = min(floor, bound)
+        if slack > 0:
+            for k in range(count):
+                for e in range(ends[own + k], ends[own + k + 1]):
+                    j = lists[e]
+                    room[j] = min(room[j], weights[k] * excess[e - base] + nearest / count)
+        elif nearest < level:
+            if low_count + 4 > len(lows):
+                lows = grown(lows, low_count + 4)
+            for item in (x + pull_x, y + pull_y, z + pull_z, price):
+                lows[low_count] = item
+                low_count += 1
+
+    rest = np.empty(6 * len(stack), np.float64)
+    for e in range(len(rest)):
+        rest[e] = stack[e // 6][e % 6]
+    return floor, least, lows[:low_count], rest

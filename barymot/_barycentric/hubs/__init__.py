@@ -1,0 +1,1 @@
+"""Solve one level: AAM on the factored tensor of some hubs."""

@@ -1,0 +1,59 @@
+"""Coarse copies of an input, and the way back from them to its points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.geometry import SPACE
+from ..._base.groups import label_rows, sum_by
+from ..._base.runtime import Runtime
+from ..._base.types import Floats, Ints
+from ..._transport.glue import HALVES, Coupling, glue
+
+# Clusters are used only if they leave less than this share of the points.
+WORTHWHILE = 0.6
+
+
+class Cloud(NamedTuple):
+    """Points, with those of each grid cell merged into their centre of mass."""
+
+    points: Floats
+    masses: Floats
+    labels: Ints
+    """The cluster of each of the original points."""
+    firsts: Ints
+    """One of the original points for each cluster."""
+
+    @property
+    def whole(self) -> bool:
+        return len(self.labels) == len(self.firsts)
+
+
+def grid_labels(points: Floats, cell: float) -> tuple[Ints, Ints]:
+    return label_rows(np.floor(points / cell).astype(np.int64))
+
+
+def merge_cells(points: Floats, masses: Floats, labels: Ints, firsts: Ints) -> Cloud:
+    totals = sum_by(labels, masses, len(firsts))
+    centres = sum_by(labels, points * masses[:, None], len(firsts)) / totals[:, None]
+    return Cloud(centres, totals, labels, firsts)
+
+
+def clustered(points: Floats, masses: Floats, cell: float) -> Cloud:
+    if points.shape[1] == SPACE and np.abs(points).max() < 1e15 * cell:
+        labels, firsts = grid_labels(points, cell)
+        if len(firsts) < WORTHWHILE * len(points):
+            return merge_cells(points, masses, labels, firsts)
+    every = np.arange(len(points))
+    return Cloud(points, masses, every, every)
+
+
+def unclustered(
+    coupling: Coupling, sites: Floats, labels: Ints, points: Floats, masses: Floats,
+    runtime: Runtime,
+) -> Coupling:  # fmt: skip
+    """Turn a coupling of sites and clusters into one of sites and the clusters' points."""
+    to_sites = Coupling(coupling.points, coupling.groups, coupling.masses)
+    to_points = Coupling(labels, np.arange(len(points)), masses)
+    pairs = glue([to_sites, to_points], [sites, points], HALVES, runtime)
+    return Coupling(pairs.indices[:, 0], pairs.indices[:, 1], pairs.masses)

@@ -1,0 +1,1 @@
+"""Make a sharp, sparse plan from a level, and improve it."""

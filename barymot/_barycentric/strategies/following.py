@@ -1,0 +1,46 @@
+"""The solve above three dimensions, where no lattice fits: the hubs follow the plan's atoms."""
+
+import math
+
+import numpy as np
+
+from ..bracket import Bracket
+from ..hubs.level import refined_inputs, solve_level
+from ..plans.sharpen import sharpen
+from .pairs import solve_pairs
+
+# Squared spacings, as shares of the cost, from which AAM cools in turn. Heat frees a plan from
+# its local optimum; too much makes the hubs collapse.
+HEATS = (0.3, 0.15)
+# Each cooling step multiplies the squared spacing by this, down to `COLDEST` of the cost.
+COOLING, COLDEST = 0.85, 0.03
+# Polishing stops when a sweep gains less than this share of the cost.
+LEAST_GAIN = 3e-4
+
+
+def solve_following(bracket: Bracket) -> None:
+    problem, runtime = bracket.problem, bracket.runtime
+    bracket.polish(bracket.plan, rounds=2)
+    solve_pairs(bracket)
+    _descend(bracket)
+    for heat in HEATS:
+        if bracket.met:
+            return
+        hubs, level = problem.means(bracket.plan.indices), None
+        while heat > COLDEST:
+            spacing = math.sqrt(heat * bracket.cost)
+            start = refined_inputs(problem, spacing, level, runtime)
+            if level is None:
+                start = start[0], [f.copy() for f in problem.split(bracket.potentials)]
+            level = solve_level(problem, hubs, spacing, *start, runtime)
+            hubs, heat = level.means, heat * COOLING
+        if level is not None:
+            bracket.polish(sharpen(level, problem.size, 0.0, 2, runtime), rounds=2)
+            _descend(bracket)
+
+
+def _descend(bracket: Bracket) -> None:
+    before = np.inf
+    while not bracket.met and bracket.cost < before * (1 - LEAST_GAIN):
+        before = bracket.cost
+        bracket.polish(bracket.plan, rounds=3)

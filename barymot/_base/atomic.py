@@ -1,0 +1,35 @@
+"""Write a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextmanager
+def atomically(path: PathLike) -> Iterator[BinaryIO]:
+    """Write to a file that takes the place of `path` only once it is whole."""
+    target = Path(path).resolve()
+    temporary = temporary_beside(target)
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def temporary_beside(path: Path) -> Path:
+    return path.with_name(f".barymot-{secrets.token_hex(6)}.part")

@@ -1,0 +1,119 @@
+"""Every check of the user's arrays and options. Each error names the input and the cause."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .types import Floats
+
+# Coordinates above this have squares, or sums of squares, that overflow.
+LARGEST_COORDINATE = 1e150
+
+
+def real_array(values: ArrayLike, name: str, *, copy: bool = True) -> Floats:
+    """Convert to a C-ordered float64 array of finite numbers."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill or drop them")
+    try:
+        raw = np.asarray(values)
+        if raw.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {raw.dtype}")
+        with np.errstate(over="ignore"):
+            array = (np.array if copy else np.asarray)(raw, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not a rectangular array of real numbers: {error}") from None
+    if array.size == 0:
+        raise InputError(f"{name} is empty")
+    if not (math.isfinite(array.min()) and math.isfinite(array.max())):
+        flat = int(np.isfinite(array).argmin())
+        place = [int(i) for i in np.unravel_index(flat, array.shape)]
+        what = "NaN" if np.isnan(array.flat[flat]) else "infinity"
+        raise InputError(f"{name} has {what} at index {place}; remove or replace it")
+    return array
+
+
+def points_array(values: ArrayLike, name: str) -> Floats:
+    points = real_array(values, name)
+    if points.ndim not in (1, 2):
+        raise InputError(
+            f"{name} has shape {points.shape}, but points need shape (n, d), or (n,) on a line"
+        )
+    if (largest := float(np.abs(points).max())) > LARGEST_COORDINATE:
+        raise InputError(
+            f"{name} has a coordinate of size {largest:.3g}, whose square overflows; "
+            "scale the points down"
+        )
+    return points.reshape(len(points), -1)
+
+
+def non_negative(array: Floats, name: str) -> Floats:
+    if (lowest := array.min()) < 0:
+        place = [int(i) for i in np.unravel_index(int(array.argmin()), array.shape)]
+        raise InputError(f"{name} has the negative value {lowest:g} at index {place}")
+    return array
+
+
+def normalised(array: Floats, name: str) -> Floats:
+    """Scale non-negative numbers to sum to 1. Those that already do are left as they are."""
+    if (largest := non_negative(array, name).max()) == 0:
+        raise InputError(f"{name} is all zero; at least one value must be positive")
+    if largest <= 1 and abs(array.sum() - 1) <= 1e-15:
+        return array
+    array = np.ldexp(array, -math.frexp(largest)[1])
+    return np.asarray(array / array.sum())
+
+
+def shares(values: ArrayLike | None, count: int, name: str, of: str) -> Floats:
+    """Masses or weights: `count` numbers that sum to 1, equal if not given."""
+    if values is None:
+        return np.full(count, 1 / count)
+    array = real_array(values, name)
+    if array.shape != (count,):
+        raise InputError(
+            f"{name} has shape {array.shape}, but there are {count} {of}; give one number for each"
+        )
+    return normalised(array, name)
+
+
+def listed(inputs: Any, name: str) -> list[Any]:
+    try:
+        if isinstance(inputs, str | bytes | dict):
+            raise TypeError
+        items = list(inputs)
+    except TypeError:
+        raise InputError(f"{name} must be a list, not a {type(inputs).__name__}") from None
+    if not items:
+        raise InputError(f"{name} is empty; give at least one")
+    return items
+
+
+def number(value: Any, name: str, *, positive: bool = False) -> float:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not (value > 0 if positive else value >= 0):
+        kind = "above 0" if positive else "of 0 or more"
+        raise InputError(f"{name} must be a number {kind}, not {value!r}")
+    return float(value)
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}")
+    return int(value)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def limits(threads: Any, time_limit: Any) -> tuple[int | None, float | None]:
+    return (
+        None if threads is None else whole(threads, "threads"),
+        None if time_limit is None else number(time_limit, "time_limit"),
+    )

@@ -1,0 +1,30 @@
+"""Small operations on arrays of points."""
+
+import numpy as np
+
+from .types import Floats
+
+# The compiled geometry works on three coordinates; fewer are padded with zeros.
+SPACE = 3
+
+
+def squared_norms(vectors: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def padded(points: Floats) -> Floats:
+    wide = np.zeros((len(points), max(SPACE, points.shape[1])))
+    wide[:, : points.shape[1]] = points
+    return wide
+
+
+def centred(
+    points: list[Floats], masses: list[Floats], weights: Floats
+) -> tuple[list[Floats], Floats]:
+    """Each input minus its mean, and each mean minus the weighted mean of them all."""
+    anchors = np.array([x[p.argmax()] for x, p in zip(points, masses, strict=True)])
+    near = [x - anchor for x, anchor in zip(points, anchors, strict=True)]  # exact when far out
+    rests = np.array([p @ x for x, p in zip(near, masses, strict=True)])
+    heaviest = weights.argmax()
+    means = (anchors - anchors[heaviest]) + (rests - rests[heaviest])
+    return [x - rest for x, rest in zip(near, rests, strict=True)], means - weights @ means

@@ -1,0 +1,75 @@
+"""The barycenter of images and volumes."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._measure import as_images, pixel_measures
+from .._result import Barycenter, ImageBarycenter
+from .clouds import Method, solve_measures, warn_if_short
+from .drawing import render
+
+
+def image_barycenter(
+    images: Iterable[ArrayLike],
+    weights: ArrayLike | None = None,
+    *,
+    tol: float | None = None,
+    method: Method = "auto",
+    time_limit: float | None = None,
+    threads: int | None = None,
+    volume: bool = False,
+) -> ImageBarycenter:
+    """The `barycenter` of images or volumes, in which a pixel's value is its mass.
+
+    Parameters
+    ----------
+    images : iterable of 2-D or 3-D array-likes
+        Non-negative, and of one shape. `read_image` turns a file into such an array.
+    weights, tol, method, time_limit, threads
+        As for `barycenter`.
+    volume : bool
+        Confirms that arrays whose last axis has length 3 or 4 are volumes, not colour images.
+
+    Examples
+    --------
+    >>> image_barycenter([[[1, 0, 0]], [[0, 0, 5]]]).image
+    array([[0., 1., 0.]])
+    """
+    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+        result = solve_images(as_images(images, volume=volume), weights, tol, method, runtime)
+    warn_if_short(result, time_limit)
+    return result
+
+
+def solve_images(
+    images: list[Floats], weights: ArrayLike | None, tol: float | None, method: str,
+    runtime: Runtime,
+) -> ImageBarycenter:  # fmt: skip
+    shares = checks.shares(weights, len(images), "weights", "images")
+    result = solve_measures(pixel_measures(images), shares, tol, method, runtime)
+    late = runtime.remaining < 1
+    with runtime.unlimited():
+        image = draw(result, images[0].shape, runtime, hasty=late)[..., 0]
+    return ImageBarycenter(**{**vars(result), "seconds": runtime.elapsed}, image=image)
+
+
+def draw(
+    result: Barycenter, shape: tuple[int, ...], runtime: Runtime,
+    weights: Floats | None = None, values: Floats | None = None, *, hasty: bool = False,
+) -> Floats:  # fmt: skip
+    """Draw a result's plan, at other `weights` if given; see `render` for the channels."""
+    points = result.points
+    if weights is None:
+        weights = result.weights
+    else:
+        pixels = np.stack(np.unravel_index(result.plan.indices, shape), axis=-1)
+        points = np.einsum("k,jka->ja", weights, pixels)
+    noise = math.sqrt(max(result.cost - result.lower_bound, 0.0))
+    noise = min(noise, max(shape) / 32)
+    return render(shape, result.plan, points, weights, noise, runtime, values, hasty=hasty)

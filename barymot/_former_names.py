@@ -1,0 +1,31 @@
+"""Modules that a release's pickles name, and where their contents live now."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+
+MOVED = {
+    "_align": ("_tools.align", ("Alignment", "align")),
+    "_batch": ("_tools.batch", ("solve_batch",)),
+    "_clouds": ("_domains.clouds", ("barycenter",)),
+    "_compare": ("_tools.compare", ("Comparison", "Row", "compare")),
+    "_images": ("_domains.images", ("image_barycenter",)),
+    "_mot.plan": ("_plan", ("Plan",)),
+    "_score": ("_tools.score", ("Score", "score")),
+    "_tensor_api": ("_domains.tensors", ("MOTSolution", "cost_tensor", "round_plan", "solve_mot")),
+}
+
+
+class _Former(ModuleType):
+    """Answers for the listed names alone, so that code which scans `sys.modules` loads nothing."""
+
+    def __getattr__(self, name: str) -> object:
+        home, names = MOVED[self.__name__.partition(".")[2]]
+        if name not in names:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"barymot.{home}"), name)
+
+
+def register() -> None:
+    for name in MOVED:
+        sys.modules[f"barymot.{name}"] = _Former(f"barymot.{name}")

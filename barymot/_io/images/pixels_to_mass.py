@@ -1,0 +1,116 @@
+"""From an image file's levels to mass and ink."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base import checks
+from ..._base.types import Floats
+from ..._errors import InputError
+from .decode import decode
+
+MASS_MODES = ("auto", "light", "dark", "alpha")
+# A border is plain if half of it lies within this share of the image's range from its median.
+PLAIN = 0.1
+# An automatic floor lies this many deviations of the background's noise above its median.
+NOISE_DEVIATIONS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    mass: Floats
+    """From 0 to 1 in each pixel."""
+    mode: str
+    """What is mass: "light", "dark" or "alpha"."""
+    ink: Floats | None = None
+    """The RGB colour that a pixel would have at full mass; None in a grey picture."""
+
+
+def read_picture(
+    path: Path, mass: str, background: float | Literal["auto"] | None, notes: list[str]
+) -> Picture:
+    checks.choice(mass, "mass", MASS_MODES)
+    raw, white = decode(path)
+    if raw.dtype.kind == "f" and not np.isfinite(raw).all():
+        raise InputError(f"{path} has pixels that are NaN or infinite; replace them")
+    alpha = None
+    if raw.shape[-1] in (2, 4):
+        raw, alpha = raw[..., :-1], raw[..., -1] / (white or float(raw[..., -1].max()) or 1.0)
+    if raw.shape[-1] == 3 and (raw == raw[..., :1]).all():
+        raw = raw[..., :1]
+    white = white or float(raw.max())
+    if raw.min() < 0 and background is None:
+        raise InputError(f"{path} has the negative value {raw.min():g}; give a background level")
+    mode = _choose_mode(path, raw, alpha, white) if mass == "auto" else mass
+    if mode == "alpha":
+        if alpha is None:
+            raise InputError(f"{path} has no transparency to use as mass; use light or dark")
+        amount = alpha * white
+    else:
+        amount = (
+            raw.max(axis=-1).astype(float)
+            if mode == "light"
+            else white - raw.min(axis=-1).astype(float)
+        )
+    ink = _ink(raw, amount, white, mode)
+
+    if background is not None:
+        floor = _floor(amount, background, white if mode == "dark" else None)
+        amount = np.maximum(amount - floor, 0)
+        notes.append(f"{path}: background level {white - floor if mode == 'dark' else floor:g}")
+    if alpha is not None and mode != "alpha":
+        amount = amount * alpha
+    if not amount.any():
+        cause = "opaque" if mode == "alpha" else mode
+        beyond = "" if background is None else " beyond the background level"
+        raise InputError(f"{path} is blank: nothing in it is {cause}{beyond}")
+    if background is None and amount.size > 1 and amount.all() and _is_plain(amount):
+        notes.append(f"{path}: no pixel is empty, so the background has mass; see --background")
+    return Picture(
+        amount / (white if white > 0 and background is None else amount.max()), mode, ink
+    )
+
+
+def _border(values: NDArray[Any]) -> NDArray[Any]:
+    return np.concatenate([values.take([0, -1], axis).ravel() for axis in range(values.ndim)])
+
+
+def _is_plain(values: Floats) -> bool:
+    border = _border(values)
+    return bool(np.median(np.abs(border - np.median(border))) <= PLAIN * np.ptp(values))
+
+
+def _choose_mode(path: Path, raw: NDArray[Any], alpha: Floats | None, white: float) -> str:
+    """Mass is what differs from a plain border. Without one, as in a photograph, it is light."""
+    if alpha is not None and np.median(_border(alpha)) < 0.5:
+        return "alpha"
+    grey = raw.mean(axis=-1, dtype=np.float32)
+    if np.ptp(grey) == 0:
+        if alpha is not None and np.ptp(alpha) > 0:
+            return "alpha"
+        if grey.size > 1 and (raw == raw[(0,) * grey.ndim]).all():
+            raise InputError(f"{path} is blank: all its pixels are the same")
+        return "light" if raw.any() or not white else "dark"
+    bright = np.median(_border(grey)) > (grey.min() + grey.max()) / 2
+    return "dark" if bright and _is_plain(grey) else "light"
+
+
+def _ink(raw: NDArray[Any], amount: Floats, white: float, mode: str) -> Floats | None:
+    if mode == "alpha":
+        return np.broadcast_to(raw / np.float32(white or 1), (*amount.shape, 3))
+    if raw.shape[-1] == 1:
+        return None
+    depth = np.where(amount > 0, amount, 1).astype(np.float32)[..., None]
+    return np.asarray(raw / depth if mode == "light" else 1 - (np.float32(white) - raw) / depth)
+
+
+def _floor(amount: Floats, background: float | str, white: float | None) -> float:
+    """How much of each pixel is background. `white` is given if mass counts down from it."""
+    if background != "auto":
+        level = checks.number(background, "background")
+        return level if white is None else white - level
+    middle = float(np.median(amount))
+    return middle + NOISE_DEVIATIONS * 1.4826 * float(np.median(np.abs(amount - middle)))

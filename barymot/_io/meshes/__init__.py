@@ -1,0 +1,1 @@
+"""Mesh and scan files."""

@@ -1,0 +1,231 @@
+"""From a table's columns to measures: which are coordinates, masses, colours and groups."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.types import Floats
+from ..._errors import InputError
+from ..._measure import Measure
+from ..files import MAX_POINTS, open_array, require_at_most
+from .numerals import decimal_mark, is_missing, parse
+from .text_to_cells import read_sheet
+
+_INDEX = re.compile(r"(|#|no\.?|nr\.?|rowid|rownames?|unnamed: \d+|(.* )?(id|idx|index))")
+_COLOUR = re.compile(r"[rgb]|red|green|blue|alpha|rgba?|colou?r( .*)?")
+# A column that counts at least this many rows is taken for an index.
+COUNTED_ROWS = 4
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    columns: Sequence[str | int] | None = None
+    mass_column: str | int | None = None
+    group_by: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+class Cloud(NamedTuple):
+    name: str
+    measure: Measure
+    axes: list[str] | None = None
+    """The names of the coordinates, if the file has any."""
+
+
+class _Table(NamedTuple):
+    path: Path
+    header: list[str] | None
+    numeric: list[bool]
+    numbers: Callable[[int], Floats]
+    texts: Callable[[int], Sequence[str]]
+
+    def name(self, column: int) -> str:
+        return repr(self.header[column]) if self.header and self.header[column] else f"{column + 1}"
+
+    def names(self, columns: Sequence[int]) -> str:
+        return ", ".join(map(self.name, columns))
+
+    def find(self, wanted: str | int) -> int:
+        """A column by its name, in any letter case, or by its number from 1."""
+        for same in (str, key):
+            found = [
+                i for i, name in enumerate(self.header or ()) if same(name) == same(str(wanted))
+            ]
+            if len(found) > 1:
+                raise InputError(f"{self.path} has several columns named {wanted!r}; give a number")
+            if found:
+                return found[0]
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(self.numeric):
+            return int(wanted) - 1
+        every = self.names(range(len(self.numeric)))
+        raise InputError(f"{self.path} has no column {wanted!r}; its columns are {every}")
+
+
+def key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Cloud]:
+    """One cloud, or one for each group in the order in which they first appear."""
+    table = (
+        _array_table(path) if path.suffix.lower() == ".npy" else _text_table(path, options, notes)
+    )
+    group = None if options.group_by is None else table.find(options.group_by)
+    mass = None if options.mass_column is None else table.find(options.mass_column)
+    axes, mass, colours = _roles(table, options.columns, mass, group, notes)
+    values = np.column_stack([table.numbers(i) for i in (*axes, *colours, mass) if i is not None])
+    keep = np.asarray(~np.isnan(values).any(axis=1))
+    labels = [""] * len(keep) if group is None else table.texts(group)
+    if group is not None:
+        keep &= [not is_missing(label) for label in labels]
+    if not keep.any():
+        raise InputError(f"{path} has no row without a missing value")
+    if not keep.all():
+        notes.append(
+            f"{path}: dropped {int((~keep).sum())} of {len(keep)} rows with missing values"
+        )
+    members: dict[str, list[int]] = {}
+    keys = {label: key(label) for label in set(labels)}
+    for row in np.flatnonzero(keep).tolist():
+        members.setdefault(keys[labels[row]], []).append(row)
+    tints = values[:, len(axes) : len(axes) + len(colours)]
+    tints = np.clip(tints / (255 if colours and tints[keep].max() > 1 else 1), 0, 1)
+
+    def cloud(rows: list[int]) -> Cloud:
+        name = str(path) if group is None else labels[rows[0]]
+        try:
+            measure = Measure(
+                values[rows, : len(axes)], None if mass is None else values[rows, -1],
+                colors=tints[rows] if colours else None,
+            )  # fmt: skip
+        except InputError as error:
+            raise InputError(f"{path}{'' if group is None else f', {name!r}'}: {error}") from None
+        return Cloud(name, measure, (table.header and [table.header[i] for i in axes]) or None)
+
+    return [cloud(rows) for rows in members.values()]
+
+
+def _text_table(path: Path, options: TableOptions, notes: list[str]) -> _Table:
+    sheet = read_sheet(path, options.encoding, notes)
+    numeric = (
+        column for column, wanted in zip(sheet.columns, sheet.numeric, strict=True) if wanted
+    )
+    if options.decimal is None:
+        mark = decimal_mark(
+            str(path), (c for cells in numeric for c in cells), sheet.separator, notes
+        )
+    else:
+        mark = checks.choice(options.decimal, "decimal", (".", ","))
+
+    def numbers(column: int) -> Floats:
+        return parse(
+            sheet.columns[column], mark, f"{path}, column {table.name(column)},", sheet.lines
+        )
+
+    table = _Table(path, sheet.header, sheet.numeric, numbers, sheet.columns.__getitem__)
+    return table
+
+
+def _array_table(path: Path) -> _Table:
+    array = open_array(path)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{path} has shape {array.shape}, but a table needs 1 or 2 axes")
+    require_at_most(path, len(array), MAX_POINTS, "rows")
+    columns = np.array(array, np.float64).reshape(len(array), -1).T
+    return _Table(
+        path, None, [True] * len(columns), columns.__getitem__,
+        lambda column: [f"{value:.15g}" for value in columns[column]],
+    )  # fmt: skip
+
+
+def _roles(
+    table: _Table, chosen: Sequence[str | int] | None, mass: int | None, group: int | None,
+    notes: list[str],
+) -> tuple[list[int], int | None, list[int]]:  # fmt: skip
+    """The coordinate, mass and colour columns. Whatever is guessed is put in `notes`."""
+    axes = [] if chosen is None else [table.find(c) for c in checks.listed(chosen, "columns")]
+    if len({*axes, mass, group} - {None}) < len(axes) + (mass is not None) + (group is not None):
+        raise InputError(f"{table.path}: one column is given twice, as coordinate, mass or group")
+    free = [i for i, wanted in enumerate(table.numeric) if wanted and i not in (*axes, mass, group)]
+    guess = _by_position if table.header is None else _by_name
+    found, weighty, colours = guess(table, free, not axes)
+    if mass is None and weighty is not None:
+        mass = weighty
+        notes.append(f"{table.path}: column {table.name(mass)} gives the masses")
+    if not axes:
+        if not (axes := found):
+            raise InputError(f"{table.path} has no column of coordinates; name them (--columns)")
+        unused = [i for i in free if i not in (*axes, *colours, mass)]
+        named = table.header and not {key(table.header[i]) for i in axes} <= set("xyz")
+        if unused or colours or named or len(axes) > 3:
+            notes.append(
+                f"{table.path}: the coordinates are columns {table.names(axes)}"
+                + (f"; colours {table.names(colours)}" if colours else "")
+                + (f"; unused {table.names(unused)}" if unused else "")
+            )
+    return axes, mass, colours
+
+
+def _counts_rows(values: Floats) -> bool:
+    return (
+        len(values) >= COUNTED_ROWS and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    )
+
+
+def _by_name(table: _Table, free: list[int], _: bool) -> tuple[list[int], int | None, list[int]]:
+    names = [key(name) for name in table.header or ()]
+    named = {names[i]: i for i in free}
+    mass = named.get("mass", named.get("masses"))
+    if mass is not None and not {"x", "y"} <= set(names):
+        # Beside other measurements, a mass is one more of them, unless it is plainly shares.
+        mass = mass if abs(np.nansum(table.numbers(mass)) - 1) < 1e-6 else None
+    triples = (("r", "g", "b"), ("red", "green", "blue"))
+    colours = next(([named[c] for c in t] for t in triples if set(t) <= set(named)), [])
+    if {"x", "y"} <= set(names):  # a column of these that is not numeric is an error, not left out
+        return [names.index(c) for c in "xyz" if c in names], mass, colours
+    axes = [
+        i
+        for i in free
+        if i != mass
+        and not _INDEX.fullmatch(names[i])
+        and not (_COLOUR.fullmatch(names[i]) and (colours or len(names[i]) > 1))
+        and (names[i] == "x" or not _counts_rows(table.numbers(i)))
+    ]
+    return axes, mass, colours
+
+
+def _by_position(
+    table: _Table, free: list[int], needed: bool
+) -> tuple[list[int], int | None, list[int]]:
+    if not needed or not free:
+        return [], None, []
+    columns, path = [table.numbers(i) for i in free], table.path
+    if len(free) > 1 and _counts_rows(columns[0]):
+        raise InputError(
+            f"{path} has no header, and column {table.name(free[0])} counts its rows, like an "
+            "index; name the coordinates by number (--columns)"
+        )
+    scan, mass = path.suffix.lower() == ".xyz", None
+    shares = len(free) > 1 and (columns[-1] > 0).all() and abs(columns[-1].sum() - 1) < 1e-9
+    if shares and (len(free) > 3 if scan else path.suffix.lower() == ".npy"):
+        mass, free = free[-1], free[:-1]
+    if len(free) <= 3:
+        return free, mass, []
+    rest = np.column_stack(columns[3 : len(free)] if scan else columns[len(free) - 3 : len(free)])
+    rest = rest[~np.isnan(rest).any(axis=1), :3]
+    levels = rest.shape[1] == 3 and ((rest == np.rint(rest)) & (rest >= 0) & (rest <= 255)).all()
+    if scan:
+        return free[:3], mass, free[3:6] if levels and rest.max(initial=0) > 1 else []
+    if levels and len(free) in (5, 6):
+        raise InputError(
+            f"{path} has no header, and its last three columns look like colours; name the "
+            "coordinates by number (--columns)"
+        )
+    return free, mass, []

@@ -1,0 +1,59 @@
+"""Write points as a table, an array or a PLY cloud."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.atomic import atomically
+from .._measure import Measure
+
+POINT_FORMATS = (".csv", ".tsv", ".npy", ".ply", ".xyz")
+
+
+def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None) -> None:
+    """Coordinates, then colours where the format has a place for them, then masses."""
+    suffix, points = path.suffix.lower(), measure.points
+    count, dimension = points.shape
+    colours = np.empty((count, 0)) if measure.colors is None else np.rint(255 * measure.colors)
+    if suffix in (".ply", ".xyz"):
+        points = np.column_stack([points, np.zeros((count, 3 - dimension))])
+    with atomically(path) as file:
+        if suffix == ".npy":
+            np.save(file, np.column_stack([points, measure.masses]))
+            return
+        if suffix == ".ply":
+            file.write(_ply(points, colours, measure.masses))
+            return
+        text = io.StringIO()
+        separator = {".csv": ",", ".tsv": "\t", ".xyz": " "}[suffix]
+        writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+        if suffix != ".xyz":
+            plain = "xyz"[:dimension] if dimension <= 3 else [f"x{a + 1}" for a in range(dimension)]
+            names = [*map(_inert, axes or plain), *("red", "green", "blue")[: colours.shape[1]]]
+            writer.writerow([*names, "masses" if "mass" in map(str.casefold, names) else "mass"])
+        columns = (*points.T, *colours.astype(int).T, measure.masses)
+        writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
+        file.write(text.getvalue().encode())
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def _ply(points: NDArray[Any], colours: NDArray[Any], masses: NDArray[Any]) -> bytes:
+    """trimesh writes single precision, which would round map coordinates to half a metre."""
+    fields = [(name, "double") for name in "xyz"]
+    fields += [(name, "uchar") for name in ("red", "green", "blue")[: colours.shape[1]]]
+    fields += [("mass", "double")]
+    rows = np.empty(len(points), [(n, "<f8" if kind == "double" else "u1") for n, kind in fields])
+    for (name, _), column in zip(fields, (*points.T, *colours.T, masses), strict=True):
+        rows[name] = column
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(rows)}"]
+    header += [*(f"property {kind} {name}" for name, kind in fields), "end_header\n"]
+    return "\n".join(header).encode() + rows.tobytes()

@@ -1,0 +1,1 @@
+"""What is built on solves: batches, distances, alignment, scores and the comparison with POT."""

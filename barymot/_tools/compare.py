@@ -1,0 +1,144 @@
+"""barymot beside POT's barycenters, all scored by one exact measure."""
+
+import logging
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.types import Floats
+from .._domains.clouds import barycenter
+from .._domains.images import image_barycenter
+from .._measure import Input, Measure, are_images, as_images, as_measure, as_problem
+from .._result import Barycenter
+from .peers import PEERS, Output, Task, Unfit
+from .score import against, pot_distance, true_cost
+
+# The cross-check of two inputs is left out above this many entries.
+CROSS_CHECK_ENTRIES = 150_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One method's outcome. The figures are None unless `status` is "ok"."""
+
+    method: str
+    status: str
+    """One of "ok", "skipped" (it would not fit) or "failed"; `detail` says why."""
+    detail: str = ""
+    cost: float | None = None
+    seconds: float | None = None
+    excess: float | None = None
+    """The gap between `cost` and barymot's proven lower bound, as in `Score`."""
+    n_points: int | None = None
+    measure: Measure | None = field(default=None, repr=False)
+    image: Floats | None = field(default=None, repr=False)
+    """The output on the inputs' grid, if they are images and the method gives one."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` returns. It prints as a table, and iterates over its rows.
+
+    Attributes
+    ----------
+    rows : tuple of Row
+        barymot's comes first.
+    result : Barycenter
+        barymot's result, with the proven lower bound.
+    cross_check : float or None
+        For two inputs, the optimum by POT: ``λ(1 − λ) · ot.emd2``.
+    """
+
+    rows: tuple[Row, ...]
+    result: Barycenter
+    cross_check: float | None
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __repr__(self) -> str:
+        lines = [f"{'method':<18}{'seconds':>9}{'cost':>15}{'excess':>9}{'points':>9}"]
+        for row in self.rows:
+            if row.status == "ok":
+                figures = f"{row.seconds:9.2f}{row.cost:15.8g}{row.excess:9.2%}{row.n_points:9,}"
+                lines.append(f"{row.method:<18}{figures}  {row.detail}".rstrip())
+            else:
+                lines.append(f"{row.method:<18}  {row.status}: {row.detail}")
+        lines.append(f"{'proven lower bound':<27}{self.result.lower_bound:15.8g}")
+        if self.cross_check is not None:
+            lines.append(f"{'optimum by ot.emd2':<27}{self.cross_check:15.8g}")
+        return "\n".join(lines)
+
+
+def compare(
+    inputs: Iterable[Input],
+    weights: ArrayLike | None = None,
+    *,
+    tol: float | None = None,
+    reg: float = 4e-3,
+    grid: int | None = None,
+    images: bool | None = None,
+    threads: int | None = None,
+) -> Comparison:
+    """Run barymot and POT's barycenter solvers, and score each output by exact transport.
+
+    Parameters
+    ----------
+    inputs, weights, tol, threads
+        As for `barycenter`, or for `image_barycenter`.
+    reg : float
+        The regularisation of POT's entropic solvers, with the grid's longest side as the unit.
+    grid : int, optional
+        For clouds, the grid points along the longest side: 256, 64 or 16 in 1, 2 or 3 dimensions.
+    images : bool, optional
+        Whether plain arrays are images or clouds. If left out, they are images if they have three
+        axes, or if all have one shape, over four rows and columns, and 0 as their least value.
+    """
+    given, arrays = checks.listed(inputs, "inputs"), None
+    if are_images(given) if images is None else images:
+        arrays = as_images(given, volume=bool(images))
+        given = [Measure.from_image(array) for array in arrays]
+    measures, shares = as_problem(given, weights)
+    side = None if grid is None else checks.whole(grid, "grid", 2)
+    task = Task(measures, shares, arrays, side, checks.number(reg, "reg", positive=True))
+
+    image_barycenter([np.eye(5), np.ones((5, 5)), np.tri(5)])  # so that loading is not timed
+    if arrays is None:
+        result = barycenter(measures, shares, tol=tol, threads=threads)
+    else:
+        result = image_barycenter(arrays, shares, tol=tol, threads=threads, volume=True)
+
+    def scored(method: str, output: Output, seconds: float) -> Row:
+        found = against(true_cost(output.measure, measures, shares), result, measures)
+        return Row(
+            method, "ok", output.detail, found.cost, seconds, found.gap,
+            int(np.count_nonzero(output.measure.masses)), output.measure,
+            None if arrays is None else output.image,
+        )  # fmt: skip
+
+    def run(method: str) -> Row:
+        logging.getLogger("barymot").info("running %s", method)
+        start = time.perf_counter()
+        try:
+            with warnings.catch_warnings(record=True) as raised:
+                warnings.simplefilter("always", UserWarning)
+                warnings.simplefilter("ignore", RuntimeWarning)
+                output = PEERS[method](task)
+        except Unfit as cause:
+            return Row(method, "skipped", str(cause))
+        except Exception as error:
+            return Row(method, "failed", " ".join(str(error).split()) or type(error).__name__)
+        seconds = time.perf_counter() - start
+        if any(w.category is UserWarning for w in raised):
+            output = output._replace(detail=f"{output.detail} (POT: not converged)".strip())
+        return scored(method, output, seconds)
+
+    own = Output(as_measure(result, "result"), getattr(result, "image", None))
+    rows = (scored("barymot", own, result.seconds), *map(run, PEERS))
+    pair = pot_distance(measures[0], measures[1], CROSS_CHECK_ENTRIES) if len(shares) == 2 else None
+    return Comparison(rows, result, None if pair is None else float(shares.prod() * pair))

@@ -1,0 +1,110 @@
+"""The true cost of anyone's barycenter, and a proven limit on how far from optimal it is."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._barycentric.bracket import ROUNDING
+from .._base import checks
+from .._base.geometry import centred, squared_norms
+from .._base.types import Floats
+from .._domains.clouds import barycenter
+from .._measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
+from .._result import Barycenter
+from .pairs import squared_distance
+
+# POT's dense simplex scores a pair of up to this many entries; the sparse solver is faster beyond.
+DENSE_PAIR = 8_000_000
+
+
+@dataclass(frozen=True)
+class Score:
+    """What `score` returns.
+
+    Attributes
+    ----------
+    cost : float
+        Σ λ W₂²(candidate, input), by exact transport.
+    lower_bound : float
+        No measure costs less.
+    gap : float
+        ``(cost - lower_bound) / (cost - translation)``, as in `Barycenter`.
+    """
+
+    cost: float
+    lower_bound: float
+    gap: float
+
+
+def score(
+    candidate: Input,
+    inputs: Iterable[Input],
+    weights: ArrayLike | None = None,
+    *,
+    tol: float | None = None,
+    images: bool | None = None,
+) -> Score:
+    """Score a candidate barycenter, from whatever source, against a proven lower bound.
+
+    Parameters
+    ----------
+    candidate : Measure, Barycenter or array-like
+    inputs, weights
+        As for `barycenter`, or for `image_barycenter`.
+    tol : float, optional
+        The gap of the solve that proves the bound. The score's gap is at most that much too high.
+    images : bool, optional
+        Whether plain arrays are images or clouds; see `compare` for the default.
+
+    Examples
+    --------
+    >>> found = score([[0.0]], [[-1.0, 1.0], [-3.0, 3.0]])
+    >>> round(found.cost, 9), round(found.lower_bound, 9), round(found.gap, 9)
+    (5.0, 1.0, 0.8)
+    """
+    given = checks.listed(inputs, "inputs")
+    if are_images(given) if images is None else images:
+        given = [Measure.from_image(image) for image in given]
+        if not hasattr(candidate, "masses"):
+            candidate = Measure.from_image(candidate)  # type: ignore[arg-type]
+    measures, shares = as_problem(given, weights)
+    own = as_measure(candidate, "candidate")
+    require_dimension(own, "candidate", measures[0].points.shape[1], "input 0")
+    proof = barycenter(measures, shares, tol=tol)
+    return against(true_cost(own, measures, shares), proof, measures)
+
+
+def against(cost: float, proof: Barycenter, measures: list[Measure]) -> Score:
+    near = centred([x.points for x in measures], [x.masses for x in measures], proof.weights)[0]
+    variance = proof.weights @ [
+        x.masses @ squared_norms(y) for x, y in zip(measures, near, strict=True)
+    ]
+    excess = cost - proof.lower_bound
+    if excess <= ROUNDING * variance + 1e-14 * proof.translation:
+        return Score(cost, proof.lower_bound, 0.0)
+    return Score(cost, proof.lower_bound, min(excess / (cost - proof.translation), 1.0))
+
+
+def true_cost(candidate: Measure, measures: list[Measure], weights: Floats) -> float:
+    def exact(measure: Measure) -> float:
+        value = pot_distance(candidate, measure, DENSE_PAIR)
+        return squared_distance((candidate, measure, 0.0)) if value is None else value
+
+    return float(sum(w * exact(x) for w, x in zip(weights, measures, strict=True) if w > 0))
+
+
+def pot_distance(first: Measure, second: Measure, most: int) -> float | None:
+    """W₂² by `ot.emd2`, or None if its matrix would have over `most` entries."""
+    import ot
+    from scipy.spatial.distance import cdist
+
+    p, q = first.masses[first.masses > 0], second.masses[second.masses > 0]
+    if len(p) * len(q) > most:
+        return None
+    points = [x.points[x.masses > 0] for x in (first, second)]
+    (x, y), offsets = centred(points, [p, q], np.array([1.0, 0.0]))
+    costs = cdist(x, y, "sqeuclidean")
+    unit = float(p @ costs @ q) or 1.0  # the simplex's tolerances are absolute
+    return float(unit * ot.emd2(p, q, costs / unit, numItermax=2**31 - 1) + offsets[1] @ offsets[1])

@@ -1,0 +1,1 @@
+"""Transport between two point sets: the simplex, neighbour search, and couplings."""

@@ -1,0 +1,84 @@
+"""Approximate a measure by one of fewer points, with the same mean."""
+
+import heapq
+
+import numpy as np
+
+from .._base.geometry import centred, padded, squared_norms
+from .._base.groups import sum_by
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .._measure import Measure
+from .._plan import Plan
+from .glue import HALVES, couple
+from .nearest import best_sites
+from .optimal import transport
+
+# Lloyd's iterations, at most, and the share of the error that one must remove for another to run.
+ITERATIONS, LEAST_GAIN = 30, 2e-3
+
+
+def compress(points: Floats, masses: Floats, count: int, *, uniform: bool) -> Measure:
+    """Lloyd's algorithm. Every new point is the mean of its share, which keeps the whole mean."""
+    if count >= len(points) and not uniform:
+        return Measure(points, masses)
+    (near,), _ = centred([points], [masses], np.ones(1))
+    origin, scale = points[0] - near[0], float(np.abs(near).max()) or 1.0
+    cloud, equal = padded(near / scale), np.full(count, 1 / count)
+    with Runtime() as runtime:
+        labels = _split(cloud, masses, count, by_mass=uniform)
+        rows: Ints = np.arange(len(cloud))
+        flows, error = masses, np.inf
+        sites, totals, _ = _centres(cloud, labels, rows, flows)
+        if uniform:
+            sites = sites[np.arange(count) % len(sites)]
+            start = couple([equal, masses], [sites, cloud], HALVES, runtime)
+            labels, rows, flows = start.indices[:, 0], start.indices[:, 1], start.masses
+        for _ in range(ITERATIONS):
+            before, (sites, totals, error) = error, _centres(cloud, labels, rows, flows)
+            if error >= before * (1 - LEAST_GAIN):
+                break
+            if uniform:
+                labels, rows, flows = transport(
+                    (sites, cloud), (equal, masses), Plan(np.column_stack([labels, rows]), flows),
+                    runtime, slack=LEAST_GAIN * error, rounds=2,
+                ).coupling  # fmt: skip
+            else:
+                labels = best_sites(cloud, sites, np.zeros(len(sites)), runtime)
+                if not np.bincount(labels, minlength=len(sites)).all():  # a site would be lost
+                    break
+    return Measure(origin + scale * sites[:, : points.shape[1]], None if uniform else totals)
+
+
+def _centres(
+    points: Floats, labels: Ints, rows: Ints, flows: Floats
+) -> tuple[Floats, Floats, float]:
+    """Each label's mean and mass, and the mean squared distance to them."""
+    totals = sum_by(labels, flows, int(labels.max()) + 1)
+    sites = sum_by(labels, points[rows] * (flows / totals[labels])[:, None], len(totals))
+    return sites, totals, float(flows @ squared_norms(points[rows] - sites[labels]))
+
+
+def _split(points: Floats, masses: Floats, count: int, *, by_mass: bool) -> Ints:
+    """Cut the part with the most scatter, or mass, across its widest axis, `count` − 1 times."""
+    parts = [np.arange(len(points))]
+    queue = [(0.0, 0)] if len(points) > 1 else []
+
+    def scatter(part: Ints) -> Floats:
+        shares = masses[part] / masses[part].sum()
+        return np.asarray(masses[part] @ (points[part] - shares @ points[part]) ** 2)
+
+    while len(parts) < count and queue:
+        part = parts[index := heapq.heappop(queue)[1]]
+        part = part[np.argsort(points[part, scatter(part).argmax()], kind="stable")]
+        sums = np.cumsum(masses[part])
+        cut = min(int(np.searchsorted(sums, sums[-1] / 2)) + 1, len(part) - 1)
+        parts[index] = part[:cut]
+        parts.append(part[cut:])
+        for i in (index, len(parts) - 1):
+            if len(parts[i]) > 1:
+                size = masses[parts[i]].sum() if by_mass else scatter(parts[i]).sum()
+                heapq.heappush(queue, (-float(size), i))
+    labels = np.empty(len(points), np.int64)
+    labels[np.concatenate(parts)] = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    return labels

@@ -1,0 +1,87 @@
+"""Optimal transport between two point sets, with the squared distance as its cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.geometry import squared_norms
+from .._base.groups import label_rows
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .._mot.rounding import round_sparse
+from .._plan import Plan
+from .glue import HALVES, Coupling, couple
+from .nearest import near_best
+from .simplex import Forest
+
+# Arcs that pricing offers each point. More need fewer rounds, but slow every sweep.
+OFFERED_ARCS = 6
+# Without pricing, the simplex stops when a sweep gains less than this share of the slack.
+LEAST_GAIN = 0.02
+
+
+class Transport(NamedTuple):
+    coupling: Coupling
+    """A vertex: it has fewer entries than the two sets have points."""
+    source_potentials: Floats
+    target_potentials: Floats
+
+
+def transport(
+    points: tuple[Floats, Floats],
+    masses: tuple[Floats, Floats],
+    start: Plan | None,
+    runtime: Runtime,
+    *,
+    slack: float,
+    rounds: float,
+) -> Transport:
+    """Round `start` to a feasible plan and improve it until no arc gains more than `slack`.
+
+    The arcs are those of `start`, empty ones included, and those found in up to `rounds` searches
+    over all pairs. After any search, the potentials are feasible for all pairs; with endless
+    rounds, they and the plan are optimal to within `slack`.
+    """
+    sources, targets = points
+
+    def lengths(arcs: Ints) -> Floats:
+        return squared_norms(sources.take(arcs[:, 0], axis=0) - targets.take(arcs[:, 1], axis=0))
+
+    if start is None:
+        start = Plan(np.empty((0, 2), np.int64), np.empty(0))
+    plan = round_sparse(start, masses, lambda missing: couple(missing, points, HALVES, runtime))
+    arcs, costs = plan.indices, lengths(plan.indices)
+    slack = max(slack, 1e-14 * float(costs.max()))
+    forest = Forest(len(sources), len(targets), arcs, costs, plan.masses, runtime)
+    forest.optimise(arcs, costs, slack, LEAST_GAIN * slack if rounds == 0 else 0.0)
+    first, second = forest.potentials()
+    while rounds > 0:
+        rounds -= 1
+        reach = _typical_step(targets)
+        forward = near_best(sources, targets, second, reach, OFFERED_ARCS, runtime)
+        violation = float((first - forward.best).max())
+        first = forward.best
+        if violation <= slack:
+            break
+        backward = near_best(targets, sources, first, _typical_step(sources), OFFERED_ARCS, runtime)
+        offered = np.column_stack([
+            np.concatenate([forward.queries, backward.sites]),
+            np.concatenate([forward.sites, backward.queries]),
+        ])  # fmt: skip
+        rows, columns, _ = forest.flows()
+        arcs = np.concatenate([offered, np.column_stack([rows, columns])])
+        arcs = arcs[label_rows(arcs)[1]]
+        if forest.optimise(arcs, lengths(arcs), slack) == 0:
+            break
+        if rounds > 0:
+            first, second = forest.potentials()
+    return Transport(Coupling(*forest.flows()), first, second)
+
+
+def _typical_step(points: Floats) -> float:
+    """A rough squared distance within which a point has a handful of neighbours."""
+    sample = points[:: max(1, len(points) // 500)]
+    squares = squared_norms(sample)
+    distances = np.sort(squares[:32, None] + squares - 2 * sample[:32] @ sample.T, axis=1)
+    step = float(np.median(distances[:, min(OFFERED_ARCS, len(sample) - 1)]))
+    return float(max(step, 0.0) * (len(sample) / len(points)) ** (2 / 3))

@@ -1,0 +1,32 @@
+"""Pickle one of everything with the barymot that is imported: python make_pickles.py FOLDER."""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import barymot
+
+CLOUDS = [np.random.default_rng(k).random((6, 2)) * (1 + k) for k in range(3)]
+
+
+def everything():
+    return {
+        "result": barymot.barycenter(CLOUDS, tol=0),
+        "image": barymot.image_barycenter([[[1, 0, 0]], [[0, 0, 5]]]),
+        "measure": barymot.Measure([[0, 0], [1, 2]], [3, 1], colors=[[1, 0, 0], [0, 0, 1]]),
+        "pca": barymot.analysis.TangentPCA(2).fit(CLOUDS),
+        "kmeans": barymot.analysis.KMeans(2).fit(CLOUDS),
+        "solution": barymot.solve_mot([[0, 1], [1, 0]], [[1, 1], [1, 3]], eps=1e-4),
+        "score": barymot.score([[0.0]], [[-1.0, 1.0], [-3.0, 3.0]]),
+        "comparison": barymot.compare(CLOUDS, grid=4),
+        "alignment": barymot.align(CLOUDS),
+        "error": barymot.TooLargeError("too large"),
+        "functions": [barymot.barycenter, barymot.image_barycenter, barymot.solve_mot],
+    }
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1]) / f"release_{barymot.__version__}.pickle"
+    path.write_bytes(pickle.dumps(everything()))

@@ -1,0 +1,40 @@
+"""What a release pickled keeps loading, and keeps working."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from saved.make_pickles import CLOUDS
+
+import barymot
+
+PICKLES = sorted((Path(__file__).parent / "saved").glob("release_*.pickle"))
+
+
+@pytest.mark.parametrize("path", PICKLES, ids=lambda path: path.stem)
+def test_a_released_pickle_works(path, here):
+    old = pickle.loads(path.read_bytes())
+    barymot.verify(old["result"], CLOUDS)
+    assert old["result"].history[-1].cost == old["result"].cost
+    assert "converged" in repr(old["result"])
+    old["result"].save("again.npz")
+    assert barymot.load("again.npz").cost == old["result"].cost
+    assert old["image"].image.tolist() == [[0, 1, 0]]
+    assert type(old["measure"]) is barymot.Measure
+    assert old["measure"].masses.tolist() == [0.75, 0.25]
+    np.testing.assert_allclose(old["pca"].transform(CLOUDS), old["pca"].scores_, atol=1e-9)
+    np.testing.assert_array_equal(old["kmeans"].predict(CLOUDS), old["kmeans"].labels_)
+    assert old["solution"].history[-1].cost == pytest.approx(0.25, abs=1e-3)
+    assert old["score"].cost == pytest.approx(5)
+    assert old["comparison"].rows[0].method == "barymot"
+    assert len(old["alignment"].transforms) == 3
+    assert isinstance(old["error"], barymot.InputError)
+    assert old["functions"] == [barymot.barycenter, barymot.image_barycenter, barymot.solve_mot]
+
+
+def test_a_pickle_loads_before_barymot_is_imported():
+    code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
+    subprocess.run([sys.executable, "-c", code, PICKLES[0]], check=True)
