@@ -32,10 +32,26 @@ def marginal(plan: Plan, k: int, size: int) -> Floats:
     return sum_by(plan.indices[:, k], plan.masses, size)
 
 
+def all_marginals(plan: Plan, bounds: Ints) -> Floats:
+    """The m marginals end to end, in one pass over the plan."""
+    sums = np.zeros(bounds[-1])
+    _add_tuples(np.ascontiguousarray(plan.indices, np.int64), plan.masses, bounds, sums)
+    return sums
+
+
+@compiled
+def _add_tuples(tuples: Ints, masses: Floats, bounds: Ints, sums: Floats) -> None:
+    for j in range(len(tuples)):
+        for k in range(tuples.shape[1]):
+            sums[bounds[k] + tuples[j, k]] += masses[j]
+
+
 def merged(plan: Plan) -> Plan:
     """The same plan with each tuple once."""
     labels, firsts = label_rows(plan.indices)
-    return Plan(plan.indices[firsts], sum_by(labels, plan.masses, len(firsts)))
+    if len(firsts) == len(plan):
+        return plan
+    return Plan(plan.indices.take(firsts, axis=0), sum_by(labels, plan.masses, len(firsts)))
 
 
 def tuple_means(values: list[Floats], weights: Floats, tuples: Ints) -> Floats:
@@ -60,15 +76,20 @@ def _fill(
     table: Floats, bounds: Ints, weights: Floats, heaviest: int, tuples: Ints,
     means: Floats, costs: Floats,
 ) -> None:  # fmt: skip
+    rows, steps = np.empty(len(weights), np.uint64), np.empty(len(weights), np.float64)
     for j in range(len(tuples)):
-        costs[j] = 0.0
+        cost = 0.0
         for k in range(len(weights)):
             if not 0 <= tuples[j, k] < bounds[k + 1] - bounds[k]:  # as in a damaged saved plan
                 raise IndexError("a tuple names a point that its input does not have")
+            rows[k] = bounds[k] + tuples[j, k]
         for a in range(table.shape[1]):
-            anchor, offset = table[bounds[heaviest] + tuples[j, heaviest], a], 0.0
+            anchor, offset = table[rows[heaviest], a], 0.0
             for k in range(len(weights)):
-                offset += weights[k] * (table[bounds[k] + tuples[j, k], a] - anchor)
+                steps[k] = table[rows[k], a] - anchor
+            for k in range(len(weights)):
+                offset += weights[k] * steps[k]
             means[j, a] = anchor + offset
             for k in range(len(weights)):
-                costs[j] += weights[k] * (table[bounds[k] + tuples[j, k], a] - anchor - offset) ** 2
+                cost += weights[k] * (steps[k] - offset) ** 2
+        costs[j] = cost

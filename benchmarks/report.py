@@ -10,21 +10,27 @@ from .timing import Figures
 
 Outcome = tuple[Row, Figures, Figures]
 HEADER = (
-    "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Peer's cost | Proven gap | Ours, GB "
+    "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Peer's cost | Proven | Ours, GB "
     "| Met |\n|---|---|--:|--:|--:|--:|--:|--:|--:|---|"
 )
 
 
 def line(row: Row, ours: Figures, peer: Figures) -> str:
     ratio = ours.seconds / peer.seconds
-    met = ratio <= (row.most or ratio) and ours.gigabytes <= (row.gigabytes or ours.gigabytes)
+    targets = (
+        (ratio, row.most), (ours.gigabytes, row.gigabytes), (ours.gap, row.gap),
+        (ours.difference, row.difference),
+    )  # fmt: skip
+    met = all(figure <= most for figure, most in targets if most)
+    proof = "" if ours.gap is None else f"{100 * ours.gap:.2g}%"
+    if row.difference:
+        proof = f"{ours.difference:.2g} px²"
     cost = ""
     if ours.cost is not None and peer.cost is not None:
         cost, met = f"{peer.cost / ours.cost - 1:+.2%}", met and ours.cost < peer.cost
     cells = (
         row.case, row.beside, f"{ours.seconds:.3g}", f"{peer.seconds:.3g}", f"{ratio:.3g}",
-        f"≤ {row.most:.3g}" if row.most else "", cost,
-        "" if ours.gap is None else f"{100 * ours.gap:.2g}%",
+        f"≤ {row.most:.3g}" if row.most else "", cost, proof,
         f"{ours.gigabytes:.2f}", ("yes" if met else "**no**") if row.most else "",
     )  # fmt: skip
     return f"| {' | '.join(cells)} |"

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+FIRST_RELEASE = "0d1ff1b"
+
 
 class Run(NamedTuple):
     """A function of `runs`, the name of its inputs, and its options."""
@@ -9,6 +11,8 @@ class Run(NamedTuple):
     function: str
     inputs: str
     options: tuple[tuple[str, Any], ...] = ()
+    commit: str | None = None
+    """Run barymot as it was at this commit."""
 
 
 class Row(NamedTuple):
@@ -21,6 +25,11 @@ class Row(NamedTuple):
     scored: bool = False
     """Whether our cost should be the lower."""
     gigabytes: float | None = None
+    gap: float | None = None
+    difference: float | None = None
+    """Our proven gap, and our cost less our bound, should be at most these."""
+    limited: bool = False
+    """Whether our run gets `most` of the peer's time as its time limit."""
 
 
 def _ours(inputs: str, **options: Any) -> Run:
@@ -33,7 +42,9 @@ def _rows() -> list[Row]:
         Row(case, "POT free, n = largest", _ours(name), Run("free_support", name), 1, True)
         for name, case in names.items()
     ]
-    for name, tol, most in (("ellipses", 1e-3, 0.1), ("digits-10", 1e-3, 0.1), ("ellipses", 0, 1)):
+    names |= {f"digits-10-{digit}": f"10 of digit {digit}" for digit in range(10)}
+    tight = [(name, 1e-3, 0.1) for name in names if name.count("-") != 1]
+    for name, tol, most in (*tight, ("ellipses", 0, 1)):
         peer = Run("free_support", name, (("full", True),))
         case = f"{names[name]}, tol={tol:g}"
         rows.append(Row(case, "POT free, n = Σn − m + 1", _ours(name, tol=tol), peer, most, True))
@@ -101,4 +112,41 @@ def _rows() -> list[Row]:
     return rows
 
 
-ROWS = _rows()
+def _alike_rows() -> list[Row]:
+    rows, pot = [], "POT debiased"
+    for base in ("camera", "astronaut", "coins", "moon"):
+        for side, quick, limit in ((128, 0.5, 0.6), (256, 0.25, 0.3)):
+            name, case = f"{base}-{side}", f"6 alike, {base}, {side}²"
+            peer = Run("debiased", name)
+            rows += [
+                Row(f"{case}, auto", pot, _ours(name, atol="auto"), peer, quick, difference=0.25),
+                Row(f"{case}, limit", pot, _ours(name), peer, limit, difference=0.25, limited=True),
+            ]
+            if side == 128:
+                rows.append(Row(case, pot, _ours(name), peer, 10, gap=0.05))
+    faces, small, large = (_ours(n, atol="auto") for n in ("faces-100", "volumes-48", "volumes-96"))
+    rows += [
+        Row("100 faces, auto", pot, faces, Run("debiased", "faces-100"), 2, difference=0.25),
+        Row("4 alike, 96³, auto", "ours, 48³", large, small, 10, gigabytes=4, difference=0.375),
+        Row(
+            "5 × 4,000 Student's t",
+            "ours, Gaussian",
+            _ours("student"),
+            _ours("normal-2"),
+            3,
+            gap=0.01,
+        ),
+    ]
+    for case, run, most in (
+        ("70 faces", _ours("faces-70"), 0.25),
+        ("9 noise images, 56²", _ours("noise-56"), 0.25),
+        ("5 × 4,000 Gaussian, 3-D", _ours("normal-3"), 0.25),
+        ("400 digits", _ours("digits-400"), 0.25),
+        ("Kernel passes, hubs 1 px", Run("kernel_pass", "camera-128", (("spacing", 1),)), 0.5),
+        ("Kernel passes, hubs ⅓ px", Run("kernel_pass", "faces-70", (("spacing", 1 / 3),)), 0.5),
+    ):
+        rows.append(Row(case, "release 0.1.0", run, run._replace(commit=FIRST_RELEASE), most))
+    return rows
+
+
+ROWS = _rows() + _alike_rows()

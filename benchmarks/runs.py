@@ -3,18 +3,23 @@
 import contextlib
 import io
 from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import barymot
-from barymot._base.runtime import Runtime
 from barymot._mot.aam import aam
 from barymot._mot.annealing import Annealer
 from barymot._mot.dense_kernel import DenseKernel
 
 from . import data
+
+# Some runs are also made on the first release, whose modules lie elsewhere.
+RELEASED = find_spec("barymot._base") is None
+Runtime = import_module("barymot._runtime" if RELEASED else "barymot._base.runtime").Runtime
 
 Call = Callable[[], Any]
 # The entropic solves' γ, for costs of about 0.1, and the L1 error of all marginals together.
@@ -22,8 +27,7 @@ GAMMA, ERROR = 1e-3, 1e-3
 
 
 def ours(name: str, folder: Path | None, **options: Any) -> Call:
-    if name.startswith("shapes"):
-        images = data.shapes(int(name.partition("-")[2]), folder)
+    if images := data.images(name, folder):
         return lambda: barymot.image_barycenter(images, **options)
     measures = data.clouds(name, folder)
     return lambda: barymot.barycenter(measures, **options)
@@ -48,8 +52,38 @@ def free_support(name: str, folder: Path | None, full: bool = False) -> Call:
 def debiased(name: str, folder: Path | None) -> Call:
     from ot.bregman import convolutional_barycenter2d_debiased as solve
 
-    images = np.array([x / x.sum() for x in data.shapes(int(name.partition("-")[2]), folder)])
+    images = np.array([x / x.sum() for x in data.images(name, folder)])
     return lambda: barymot.Measure.from_image(solve(images, 4e-3))
+
+
+def kernel_pass(name: str, folder: Path | None, spacing: float) -> Call:
+    """Ten passes, forth and back, over the kernel whose hubs are `spacing` pixels apart.
+
+    This release and the first both keep every entry within 9 γ of its row's best.
+    """
+    from barymot._barycentric.reduction import Reduction
+
+    measures, runtime = data.clouds(name, folder), Runtime().__enter__()
+    weights = np.full(len(measures), 1 / len(measures))
+    reduction = Reduction([x.points for x in measures], [x.masses for x in measures], weights)
+    place = "barymot._barycentric" + ("" if RELEASED else ".hubs")
+    lattice, build = (
+        import_module(f"{place}.lattice"),
+        import_module(f"{place}.truncation").build_kernel,
+    )
+    level = lattice.first_level(reduction.problem, runtime)
+    for step in np.geomspace(level.spacing, spacing / np.sqrt(reduction.unit), 15)[1:]:
+        level = lattice.next_level(level, step, np.empty((0, 3)), runtime)
+    if RELEASED:
+        points = [cloud.points for cloud in level.clouds]
+        kernel = build(level.hubs, points, level.potentials, weights, level.gamma, 9, 99, runtime)[
+            0
+        ]
+    else:
+        inputs = (level.clusters.points, level.clusters.bounds, level.potentials)
+        kernel = build(level.tiles, *inputs, weights, level.gamma, 9.0, runtime)[0]
+    potentials = np.zeros(kernel.bounds[-1])
+    return lambda: [(kernel.move_to(potentials), kernel.marginals()) for _ in range(10)]
 
 
 def all_marginals(name: str, _: Path | None) -> Call:

@@ -1,12 +1,18 @@
 """Time two runs in turns, each in a process of its own."""
 
+import io
 import multiprocessing
 import resource
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
+import zipfile
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,12 +28,28 @@ class Figures(NamedTuple):
     gigabytes: float
     cost: float | None
     gap: float | None
+    difference: float | None
 
 
-def _prepare(run: Run, folder: Path | None) -> None:
+@cache
+def _checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
+    """A folder with the package as it was at a commit of this repository."""
+    folder, command = (
+        tempfile.TemporaryDirectory(),
+        ["git", "archive", "--format=zip", commit, "barymot"],
+    )
+    packed = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=True)
+    zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder.name)
+    return folder
+
+
+def _prepare(run: Run, folder: Path | None, source: str | None) -> None:
+    if source:
+        sys.path.insert(0, source)
     from . import runs
 
     warnings.simplefilter("ignore", RuntimeWarning)  # POT's first iteration divides ∞ by ∞
+    warnings.filterwarnings("ignore", "the proven gap")  # the table shows it
     _state["call"] = getattr(runs, run.function)(run.inputs, folder, **dict(run.options))
 
 
@@ -40,8 +62,8 @@ def _once() -> float:
 
 def _finish(
     run: Run, folder: Path | None, scored: bool
-) -> tuple[float, float | None, float | None]:
-    """The peak memory, before scoring adds to it; the cost by `ot.emd2`; and the proven gap."""
+) -> tuple[float, float | None, float | None, float | None]:
+    """The peak memory, before scoring adds to it; the cost by `ot.emd2`; the gap and the difference."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     output, cost = _state["output"], None
     if scored:
@@ -51,16 +73,29 @@ def _finish(
 
         measures = data.clouds(run.inputs, folder)
         cost = statistics.mean(pot_distance(data.centred(output), x, 2**62) for x in measures)
-    return peak / (1e9 if sys.platform == "darwin" else 1e6), cost, getattr(output, "gap", None)
+    proof = (
+        (output.gap, output.cost - output.lower_bound) if hasattr(output, "gap") else (None, None)
+    )
+    return peak / (1e9 if sys.platform == "darwin" else 1e6), cost, *proof
 
 
 def measure(row: Row, folder: Path | None) -> tuple[Figures, Figures]:
-    """Taking turns gives both sides the same share of whatever else the machine is doing."""
-    context, sides = multiprocessing.get_context("spawn"), (row.ours, row.peer)
-    with ProcessPoolExecutor(1, context) as first, ProcessPoolExecutor(1, context) as second:
-        pools, times = (first, second), ([], [])
+    if not row.limited:
+        ours, peer = _in_turns((row.ours, row.peer), folder, row.scored)
+        return ours, peer
+    (peer,) = _in_turns((row.peer,), folder, row.scored)
+    options = (*row.ours.options, ("time_limit", row.most * peer.seconds))
+    return _in_turns((row.ours._replace(options=options),), folder, row.scored)[0], peer
+
+
+def _in_turns(sides: tuple[Run, ...], folder: Path | None, scored: bool) -> list[Figures]:
+    """Taking turns gives all sides the same share of whatever else the machine is doing."""
+    context = multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
+        pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in sides]
+        times: list[list[float]] = [[] for _ in sides]
         for pool, run, own in zip(pools, sides, times, strict=True):
-            pool.submit(_prepare, run, folder).result()
+            pool.submit(_prepare, run, folder, run.commit and _checkout(run.commit).name).result()
             if (warm_up := pool.submit(_once).result()) > LONG:
                 own.append(warm_up)
         while any(wanted := [len(t) < REPEATS and sum(t[:1]) < LONG for t in times]) or (
@@ -70,8 +105,7 @@ def measure(row: Row, folder: Path | None) -> tuple[Figures, Figures]:
                 if more or not any(wanted):
                     time.sleep(0.2)  # BLAS's threads spin for a while after the other side's call
                     own.append(pool.submit(_once).result())
-        ours, peer = (
-            Figures(statistics.median(own), *pool.submit(_finish, run, folder, row.scored).result())
+        return [
+            Figures(statistics.median(own), *pool.submit(_finish, run, folder, scored).result())
             for pool, run, own in zip(pools, sides, times, strict=True)
-        )
-    return ours, peer
+        ]

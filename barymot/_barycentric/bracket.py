@@ -2,19 +2,21 @@
 
 import logging
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._mot.rounding import round_sparse
-from .._plan import Plan, marginal, merged
+from .._plan import Plan, all_marginals, merged
 from .._result import Progress
 from .._transport.glue import couple
-from .bounds.search import Goal, Survey, survey
+from .bounds.search import Goal, survey
 from .plans.polish import polish
 from .plans.thin import thin
 from .problem import Problem
+from .tolerance import Tolerance
 
 # A difference below this, with inputs of unit variance, is rounding and counts as no gap.
 ROUNDING = 1e-12
@@ -22,15 +24,24 @@ ROUNDING = 1e-12
 EXACT, EXACT_AIM = 1e-7, 1e-9
 # A plan is rounded if it misses a marginal by more than this, in L1.
 ACCURATE = 1e-11
+# A second search mends dips up to this many times as deep as the first did. More takes longer.
+MOST_DEPTH = 30.0
 
 
 class Bracket:
     """Every plan that it holds is feasible and sparse, and every bound is proven."""
 
-    def __init__(self, problem: Problem, tol: float, runtime: Runtime) -> None:
-        self.problem, self.runtime = problem, runtime
-        self.exact, self.tol = tol == 0, max(tol, EXACT_AIM)
-        self.atoms = problem.size - problem.count + 1 if self.exact else 2 * problem.size
+    def __init__(
+        self, problem: Problem, tolerance: Tolerance, runtime: Runtime,
+        on_change: Callable[["Bracket"], None] = lambda _: None,
+    ) -> None:  # fmt: skip
+        self.problem, self.runtime, self._on_change = problem, runtime, on_change
+        self.tolerance = tolerance._replace(relative=max(tolerance.relative, EXACT_AIM))
+        self.atoms = (
+            problem.size - problem.count + 1
+            if tolerance.relative == 0 == tolerance.absolute
+            else 2 * problem.size
+        )
         self.plan = Plan(np.empty((0, problem.count), np.int64), np.empty(0))
         self.cost, self.bound = math.inf, 0.0
         self.potentials: Floats = np.zeros(problem.size)
@@ -43,13 +54,23 @@ class Bracket:
         return 0.0 if self.cost - self.bound <= ROUNDING else 1 - self.bound / self.cost
 
     @property
+    def allowed(self) -> float:
+        """The difference between cost and bound that is enough."""
+        return self.tolerance.at(self.cost)
+
+    @property
+    def tol(self) -> float:
+        """The gap that is enough."""
+        return max(self.tolerance.relative, self.tolerance.absolute / max(self.cost, ROUNDING))
+
+    @property
     def met(self) -> bool:
-        return self.gap <= self.tol
+        return bool(self.history) and self.gap <= self.tol
 
     def feasible(self, plan: Plan) -> Plan:
         problem = self.problem
-        errors = (np.abs(marginal(plan, k, len(p)) - p).sum() for k, p in enumerate(problem.masses))
-        if max(errors) <= ACCURATE:
+        errors = np.abs(all_marginals(plan, problem.bounds) - problem.all_masses)
+        if np.add.reduceat(errors, problem.bounds[:-1]).max() <= ACCURATE:
             return plan
         return merged(round_sparse(
             plan, problem.masses,
@@ -77,11 +98,22 @@ class Bracket:
             self.bound, self.potentials = bound, potentials + floor / self.problem.count
             self._note()
 
-    def prove(self, potentials: Floats, precision: float) -> Survey:
-        """Offer the bound of `potentials`, giving away at most `precision`. Up to 3-D only."""
-        found = survey(self.problem, potentials, Goal(0.0, precision=precision), self.runtime)
-        self.offer_bound(potentials, found.floor)
-        return found
+    def prove(self, potentials: Floats, precision: float, depth: float = 0.0) -> Floats:
+        """Offer the bound of levelled potentials, giving away at most `precision`. Up to 3-D only.
+
+        Dips of g are mended where they lie, by a second search if one is deeper than `depth`.
+        Returns the places of the deep ones.
+        """
+        places = []
+        for _ in range(2):
+            goal = Goal(0.0, precision=precision, slack=depth / self.problem.count)
+            found = survey(self.problem, potentials, goal, self.runtime)
+            potentials, depth = potentials - found.drops, min(-found.floor, MOST_DEPTH * depth)
+            self.offer_bound(potentials, found.floor)
+            places.append(found.places)
+            if depth <= precision or self.met:
+                break
+        return np.concatenate(places)
 
     def polish(self, plan: Plan, rounds: int) -> Plan:
         """Offer `plan` after one sweep of polishing, and return it."""
@@ -96,3 +128,4 @@ class Bracket:
                 "%.2f s: proven gap %.3g%%", self.runtime.elapsed, 100 * self.gap
             )
             logging.getLogger("barymot").debug("cost %.8g bound %.8g", self.cost, self.bound)
+            self._on_change(self)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 
 from .._base.geometry import SPACE
-from .._base.runtime import OutOfTime, Runtime, memory_size
+from .._base.runtime import OutOfTime, memory_size
 from .._mot.tensors import require_memory
+from .._plan import Plan
 from .._transport.glue import couple
 from .bounds.radial import may_be_copies, radial_bound
 from .bracket import Bracket
@@ -23,26 +24,34 @@ DENSE_COPIES = 4
 DENSE_AXES = 26
 # Two inputs with at most this many points in all need no start from AAM: the simplex is faster.
 SIMPLEX_POINTS = 2_500
+# If time is up before any plan, more points than this are matched by sorting: worse, but sooner.
+COUPLED_POINTS = 200_000
 
 
-def solve(problem: Problem, method: str, tol: float, runtime: Runtime) -> Bracket:
-    bracket, strategy = Bracket(problem, tol, runtime), _strategy(problem, method)
-    if math.isfinite(runtime.time_limit):
-        with runtime.unlimited():
-            bracket.offer_plan(sorted_plan(problem))
+def solve(bracket: Bracket, method: str) -> None:
+    problem, runtime = bracket.problem, bracket.runtime
+    strategy = _strategy(problem, method)
     try:
         bracket.offer_bound(*radial_bound(problem))
         if strategy is not solve_line and (
-            strategy is not solve_factored or bracket.history or may_be_copies(problem)
+            strategy is not solve_factored or may_be_copies(problem)
         ):
-            bracket.offer_plan(couple(problem.masses, problem.points, problem.weights, runtime))
+            bracket.offer_plan(_coupled(bracket))
         if not bracket.met:
             strategy(bracket)
         if len(bracket.plan) > bracket.atoms:
             bracket.offer_plan(bracket.plan, final=True)
     except OutOfTime:
         bracket.timed_out = True
-    return bracket
+        if not bracket.history:
+            hurried = not runtime.interrupted and problem.size > COUPLED_POINTS
+            with runtime.unlimited():
+                bracket.offer_plan(sorted_plan(problem) if hurried else _coupled(bracket))
+
+
+def _coupled(bracket: Bracket) -> Plan:
+    problem = bracket.problem
+    return couple(problem.masses, problem.points, problem.weights, bracket.runtime)
 
 
 def _strategy(problem: Problem, method: str) -> Callable[[Bracket], None]:

@@ -44,6 +44,10 @@ class Problem:
         return np.concatenate(self.points)
 
     @cached_property
+    def _narrow(self) -> Floats:
+        return np.ascontiguousarray(self.all_points[:, : self.dimension])
+
+    @cached_property
     def box(self) -> tuple[Floats, Floats]:
         """The corners of a box that holds the mean of every tuple."""
         low = self.weights @ np.array([[axis.min() for axis in x.T] for x in self.points])
@@ -67,7 +71,7 @@ class Problem:
         return means_and_costs(self.all_points, self.bounds, self.weights, tuples)[0]
 
     def costs(self, tuples: Ints) -> Floats:
-        return means_and_costs(self.all_points, self.bounds, self.weights, tuples)[1]
+        return means_and_costs(self._narrow, self.bounds, self.weights, tuples)[1]
 
     def cost(self, plan: Plan) -> float:
         return float(self.costs(plan.indices) @ plan.masses)

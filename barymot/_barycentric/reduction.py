@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.geometry import SPACE, centred, padded, squared_norms
 from .._base.groups import label_rows, sum_by
+from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints, Mask
 from .._plan import Plan
@@ -50,6 +51,8 @@ class Reduction:
         variance = float(shares @ spreads[self._inputs]) or 1.0
         self.unit = math.ldexp(variance * factor, 2 * power)
         """The solver's costs times this, plus `translation`, are the user's."""
+        self.length = math.ldexp(math.sqrt(variance), power)
+        """The solver's distances times this are the user's."""
 
         self._labels: dict[int, Ints] = {}
         clouds: list[Floats] = []
@@ -62,27 +65,37 @@ class Reduction:
         clouds = _in_subspace(clouds, amounts, shares)
         self.problem = Problem([padded(x) for x in clouds], amounts, shares, clouds[0].shape[1])
 
+    def difference(self, users: float) -> float:
+        """A difference of costs in the solver's units that is within the user's as reported."""
+        rounding = 16 * float(np.finfo(float).eps) * (self.translation + 4 * self.unit)
+        return max(users - rounding, 0.0) / self.unit if self.unit > 0 else 0.0
+
     def plan(self, plan: Plan, runtime: Runtime) -> Plan:
         """The plan on the user's rows. Each point brought back adds at most one tuple."""
-        indices = np.zeros((len(plan), len(self._rows)), np.int64)
-        indices[:, self._inputs] = plan.indices
-        masses = plan.masses
-        for k in sorted(range(len(self._rows)), key=lambda k: k not in self._labels):
+        count, order = len(self._rows), np.argsort(plan.indices[:, 0], kind="stable")
+        plain = {k for k in self._inputs if self._labels[k].max() + 1 == len(self._rows[k])}
+        # The other inputs keep the solver's numbers, or any, until their turn below.
+        rows = np.concatenate([
+            self._rows[k] if k in plain else np.arange(size)
+            for k, size in zip(self._inputs, self.problem.sizes, strict=True)
+        ])  # fmt: skip
+        indices, masses = np.zeros((len(plan), count), np.int64), plan.masses[order]
+        _renumber(plan.indices, order, self.problem.bounds, rows, np.array(self._inputs), indices)
+        if len(plain) == count:
+            return Plan(indices, masses)
+        for k in sorted(set(range(count)) - plain, key=lambda k: (k not in self._labels, k)):
             rows = self._rows[k]
             own = self._masses[k][rows]
             if k not in self._labels:  # an input without weight is coupled by position alone
                 places = self._centred[self._inputs[0]][indices[:, self._inputs[0]]]
                 pairs = couple([masses, own], [places, self._centred[k][rows]], HALVES, runtime)
                 atoms, members, masses = pairs.indices[:, 0], pairs.indices[:, 1], pairs.masses
-            elif self._labels[k].max() + 1 < len(rows):
+            else:
                 merged = Coupling(np.arange(len(masses)), indices[:, k], masses)
                 atoms, members, masses = unclustered(
                     merged, np.zeros((len(masses), 1)), self._labels[k],
                     np.zeros((len(rows), 1)), own, runtime,
                 )  # fmt: skip
-            else:
-                indices[:, k] = rows[indices[:, k]]
-                continue
             indices = indices[atoms]
             indices[:, k] = rows[members]
         order = np.argsort(indices[:, 0], kind="stable")
@@ -100,6 +113,13 @@ class Reduction:
                 own[self._rows[k]] = blocks[k][self._labels[k]]
             full.append(own + self._weights[k] * (2 * x @ offset + offset @ offset))
         return full
+
+
+@compiled
+def _renumber(tuples: Ints, order: Ints, bounds: Ints, rows: Ints, inputs: Ints, out: Ints) -> None:
+    for j in range(len(order)):
+        for k in range(len(inputs)):
+            out[j, inputs[k]] = rows[bounds[k] + tuples[order[j], k]]
 
 
 def _significant(shares: Floats, moments: Floats) -> Mask:

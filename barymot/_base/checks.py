@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,21 @@ def number(value: Any, name: str, *, positive: bool = False) -> float:
         kind = "above 0" if positive else "of 0 or more"
         raise InputError(f"{name} must be a number {kind}, not {value!r}")
     return float(value)
+
+
+def number_or_auto(value: Any, name: str) -> float | None:
+    """None stands for "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    try:
+        return number(value, name)
+    except InputError:
+        raise InputError(f'{name} must be "auto" or a number of 0 or more, not {value!r}') from None
+
+
+def rounded_up(value: float) -> str:
+    """Two digits that are never below `value`, for a claim of the form "at most"."""
+    return f"{float(Context(2, ROUND_CEILING).create_decimal(repr(float(value)))):g}"
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:

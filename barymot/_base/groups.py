@@ -87,7 +87,7 @@ def _lower(labels: Ints, values: Floats, least: Floats) -> None:
         least[labels[i]] = min(least[labels[i]], values[i])
 
 
-def block_bounds(sizes: Sequence[int]) -> Ints:
+def block_bounds(sizes: Sequence[int] | Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 

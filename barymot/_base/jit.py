@@ -55,6 +55,11 @@ def vectorised(function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def inlined(function: F) -> F:
+    """Compile a short helper into its callers, where a call would cost more than its work."""
+    return _compile(function, forceinline=True, _nrt=False)
+
+
 @compiled
 def grown(buffer: NDArray[Any], needed: int) -> NDArray[Any]:
     """Return a copy of a 1-D buffer with room for twice `needed` items."""

@@ -4,26 +4,46 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from .types import Ints
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 # Handing tasks to threads costs about 0.1 ms; below this many array items it is not repaid.
 MIN_THREADED_WORK = 2_000
+# At most this share of a time limit is kept back from the solve, to finish its result.
+MOST_KEPT = 0.25
 # Assumed where the system does not tell its memory size.
 FALLBACK_MEMORY = 8 * 2**30
 
 
 class OutOfTime(Exception):
     """The time limit has passed. Drivers catch this and return their best result."""
+
+
+class Watch(Protocol):
+    """A user who is waiting for a solve."""
+
+    stopping: bool
+    """Once set, the solve ends as if its time were up."""
+
+    def good_enough(self) -> None:
+        """Hear that the result is within `atol="auto"`, and far from what was asked."""
+
+
+WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
 def available_cores() -> int:
@@ -42,6 +62,12 @@ def memory_size() -> int:
         return min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):
         return size
+
+
+def spans(bounds: Sequence[int] | Ints, size: int) -> list[tuple[int, int]]:
+    """Cut items, of which item i spans `bounds[i]:bounds[i + 1]`, into ranges of about `size`."""
+    cuts = np.searchsorted(bounds, np.arange(0, bounds[-1], size))
+    return list(pairwise(np.unique(np.append(cuts, len(bounds) - 1)).tolist()))
 
 
 def _keep_apart(slot: int, threads: int) -> None:
@@ -90,6 +116,7 @@ class Runtime:
     """
 
     def __init__(self, threads: int | None = None, time_limit: float | None = None) -> None:
+        self.watch = WATCH.get()
         self.threads = min(threads or available_cores(), available_cores())
         self.time_limit = math.inf if time_limit is None else time_limit
         self._start = time.perf_counter()
@@ -123,14 +150,28 @@ class Runtime:
     @contextmanager
     def unlimited(self) -> Iterator[None]:
         """Lift the time limit, for the work without which there is no result at all."""
-        limit, self.time_limit = self.time_limit, math.inf
+        saved, self.time_limit, self.watch = (self.time_limit, self.watch), math.inf, None
+        try:
+            yield
+        finally:
+            self.time_limit, self.watch = saved
+
+    @contextmanager
+    def keeping(self, seconds: float) -> Iterator[None]:
+        """Keep some time back, for the work that follows."""
+        limit = self.time_limit
+        self.time_limit -= min(seconds, MOST_KEPT * limit)
         try:
             yield
         finally:
             self.time_limit = limit
 
+    @property
+    def interrupted(self) -> bool:
+        return self.watch is not None and self.watch.stopping
+
     def check(self) -> None:
-        if self._closed or self.remaining <= 0:
+        if self._closed or self.interrupted or self.remaining <= 0:
             raise OutOfTime
 
     def map(self, task: Callable[[T], R], items: Iterable[T], work: float = math.inf) -> list[R]:

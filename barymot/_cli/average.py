@@ -16,7 +16,11 @@ from .._result import Barycenter, ImageBarycenter, save
 from .._tools.batch import solve_problem
 from .console import Console
 from .inputs import READING_OPTIONS, Inputs, load
-from .outputs import FIGURES, RESULTS, as_cloud, require_fit, status, summarise
+from .outputs import FIGURES, RESULTS, as_cloud, interrupted, require_fit, status, summarise
+from .watch import watching
+
+# Where Ctrl-C saves the result if no output was named.
+UNNAMED = "barymot-result.npz"
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -28,7 +32,11 @@ def run(arguments: Namespace, console: Console) -> int:
     for path in paths:
         require_fit(path, inputs)
 
-    result = solve_problem({**inputs.problem(arguments), "weights": arguments.weights})
+    with watching(console, hinting=arguments.atol != "auto") as watcher:
+        result = solve_problem({**inputs.problem(arguments), "weights": arguments.weights})
+    if watcher.stopping:
+        paths = watcher.spared(paths or [Path(UNNAMED)])
+        figure = figure and watcher.spared([figure])[0]
     picture = paint(result, inputs.pictures, arguments.threads) if inputs.pictures else None
     if picture is not None and not isinstance(result, ImageBarycenter):
         result = ImageBarycenter(**vars(result), image=picture.mass / picture.mass.sum())
@@ -52,6 +60,8 @@ def run(arguments: Namespace, console: Console) -> int:
     summarise(result, inputs, console, as_json=arguments.json)
     for path in () if arguments.json else paths:
         console.result(f"wrote        {path}")
+    if watcher.stopping:
+        return interrupted([result], ", ".join(map(str, paths)), console)
     return status([result], arguments.time_limit, console)
 
 

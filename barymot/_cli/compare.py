@@ -17,8 +17,9 @@ def run(arguments: Namespace, console: Console) -> int:
     path = arguments.plot and check_output(arguments.plot, FIGURES, arguments.inputs)
     inputs = load(arguments)
     found = compare(
-        inputs.arrays, arguments.weights, tol=arguments.tol, reg=arguments.reg,
-        grid=arguments.grid, images=bool(inputs.pictures), threads=arguments.threads,
+        inputs.arrays, arguments.weights, tol=arguments.tol, atol=arguments.atol,
+        reg=arguments.reg, grid=arguments.grid,
+        images=bool(inputs.pictures), threads=arguments.threads,
     )  # fmt: skip
     if path:
         from .. import plot

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._barycentric.tolerance import unseen
 from .._base.types import Floats
 from .._errors import InputError
 from .._io.images.mass_to_pixels import needs_ink
@@ -21,6 +22,7 @@ READING_OPTIONS = (
     "mass", "background", "full_size", "samples", "seed",
     "columns", "mass_column", "group_by", "encoding", "decimal",
 )  # fmt: skip
+SOLVING_OPTIONS = ("tol", "atol", "time_limit", "threads")
 _MODES = {"dark": "dark on light", "light": "light on dark", "alpha": "opaque on transparent"}
 
 
@@ -56,9 +58,11 @@ class Inputs:
 
         The solve draws pictures only if `paint` can use that: in grey, and at its own weights.
         """
-        options = {name: getattr(arguments, name) for name in ("tol", "time_limit", "threads")}
+        options = {name: getattr(arguments, name) for name in SOLVING_OPTIONS}
         if not self.pictures:
             return {"inputs": self.measures[chosen], **options}
+        if options["atol"] == "auto":  # by the pixel, however far apart those with mass lie
+            options["atol"] = unseen(self.dimension, 1.0)
         if drawn and not needs_ink(self.pictures, self.pictures[0].mode):
             return {"images": self.arrays[chosen], "volume": True, **options}
         return {"inputs": pixel_measures(as_images(self.arrays[chosen], volume=True)), **options}

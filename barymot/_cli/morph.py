@@ -23,7 +23,8 @@ from .._result import Barycenter
 from .._tools.batch import run_all, solve_problem
 from .console import Console
 from .inputs import Inputs, load
-from .outputs import RESULTS, as_cloud, require_fit, status
+from .outputs import RESULTS, as_cloud, interrupted, require_fit, status, within
+from .watch import watching
 
 MOST_FRAMES = 1_000
 FRAME_SECONDS = 0.08
@@ -42,8 +43,13 @@ def run(arguments: Namespace, console: Console) -> int:
         raise InputError(f"cannot write {paths[0]}: the frames of images are images")
     if arguments.grid and len(inputs.shape) == 3:
         raise InputError("a grid of volumes cannot be drawn; morph them to numbered frames")
-    with _cluster(arguments.scheduler) as executor:
-        results, frames = (_grid if arguments.grid else _sequence)(inputs, arguments, executor)
+    hinting, here = arguments.atol != "auto", arguments.scheduler is None
+    with (
+        _cluster(arguments.scheduler) as executor,
+        watching(console, hinting=hinting, stoppable=here) as watcher,
+    ):
+        results = run_all(solve_problem, _problems(inputs, arguments), executor)
+    frames, paths = _frames(results, inputs, arguments), watcher.spared(paths)
 
     if arguments.grid:
         write_pixels(paths[0], _tiled(_pixels(frames, inputs), arguments.grid))
@@ -61,7 +67,11 @@ def run(arguments: Namespace, console: Console) -> int:
         console.result(note)
     console.result(f"solves       {len(results)}")
     console.result(f"proven gap   {100 * max(result.gap for result in results):.3g}% at most")
-    console.result(f"wrote        {paths[0]}" + (f" to {paths[-1]}" if paths[1:] else ""))
+    console.result(f"proof        {within(results, inputs)}")
+    where = f"{paths[0]} to {paths[-1]}" if paths[1:] else str(paths[0])
+    console.result(f"wrote        {where}")
+    if watcher.stopping:
+        return interrupted(results, where, console)
     return status(results, arguments.time_limit, console)
 
 
@@ -112,28 +122,26 @@ def _frame(
     return paint(result, inputs.pictures[chosen], threads, weights, inputs.pictures[0].mode)
 
 
-def _sequence(
-    inputs: Inputs, arguments: Namespace, executor: Any
-) -> tuple[list[Barycenter], list[Picture | Measure]]:
+def _problems(inputs: Inputs, arguments: Namespace) -> list[dict[str, Any]]:
     """The plan of two inputs is the same at all weights, so each leg takes one solve."""
-    legs = [slice(k, k + 2) for k in range(len(inputs.names) - 1)]
-    problems = [inputs.problem(arguments, leg, drawn=False) for leg in legs]
-    results = run_all(solve_problem, problems, executor)
-    frames = []
-    for time in np.linspace(0, len(legs), arguments.frames):
-        k = min(int(time), len(legs) - 1)
-        frames.append(_frame(results[k], inputs, legs[k], arguments.threads, time - k))
-    return results, frames
-
-
-def _grid(
-    inputs: Inputs, arguments: Namespace, executor: Any
-) -> tuple[list[Barycenter], list[Picture | Measure]]:
+    if not arguments.grid:
+        legs = range(len(inputs.names) - 1)
+        return [inputs.problem(arguments, slice(k, k + 2), drawn=False) for k in legs]
     steps = np.linspace(0, 1, arguments.grid)
     weights = [np.outer([1 - v, v], [1 - u, u]).ravel() for v in steps for u in steps]
-    problems = [{**inputs.problem(arguments), "weights": shares} for shares in weights]
-    results = run_all(solve_problem, problems, executor)
-    return results, [_frame(result, inputs, slice(None), arguments.threads) for result in results]
+    return [{**inputs.problem(arguments), "weights": shares} for shares in weights]
+
+
+def _frames(
+    results: list[Barycenter], inputs: Inputs, arguments: Namespace
+) -> list[Picture | Measure]:
+    if arguments.grid:
+        return [_frame(result, inputs, slice(None), arguments.threads) for result in results]
+    frames = []
+    for time in np.linspace(0, len(results), arguments.frames):
+        k = min(int(time), len(results) - 1)
+        frames.append(_frame(results[k], inputs, slice(k, k + 2), arguments.threads, time - k))
+    return frames
 
 
 def _pixels(frames: list[Picture | Measure], inputs: Inputs) -> list[NDArray[Any]]:

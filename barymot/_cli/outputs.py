@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import shortfall
 from .._errors import InputError
@@ -14,7 +15,7 @@ from .._io.write_points import POINT_FORMATS
 from .._measure import Measure
 from .._plan import tuple_means
 from .._result import Barycenter
-from .console import NOT_CONVERGED, Console
+from .console import INTERRUPTED, NOT_CONVERGED, Console
 from .inputs import Inputs
 
 FIGURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
@@ -56,14 +57,28 @@ def summarise(result: Barycenter, inputs: Inputs, console: Console, *, as_json: 
     console.result(f"cost         {result.cost:.9g}")
     console.result(f"lower bound  {result.lower_bound:.9g}")
     console.result(f"proven gap   {100 * result.gap:.3g}%")
+    console.result(f"proof        {within([result], inputs)}")
     console.result(f"points       {len(result.points):,}")
     console.result(f"time         {result.seconds:.2f} s")
+
+
+def within(results: Iterable[Barycenter], inputs: Inputs) -> str:
+    """The proof in the user's terms."""
+    difference = checks.rounded_up(max(result.cost - result.lower_bound for result in results))
+    unit = {0: "units", 2: "px", 3: "voxels"}[len(inputs.shape)]
+    return f"within {difference} {unit}² of optimal"
+
+
+def interrupted(results: list[Barycenter], where: str, console: Console) -> int:
+    gap = 100 * max(result.gap for result in results)
+    line = f"interrupted; the best result so far, with a proven gap of {gap:.3g}%, is in {where}"
+    return console.fail(line, INTERRUPTED)
 
 
 def status(results: Iterable[Barycenter], time_limit: float | None, console: Console) -> int:
     if not (short := [result for result in results if not result.converged]):
         return 0
     cause = shortfall(max(short, key=lambda result: result.gap), time_limit)
-    return console.fail(
-        cause.replace("time_limit", "--time-limit").replace("tol", "--tol"), NOT_CONVERGED
-    )
+    for name, flag in ((" time_limit", " --time-limit"), (" tol", " --tol"), ("atol=", "--atol ")):
+        cause = cause.replace(name, flag)
+    return console.fail(cause, NOT_CONVERGED)

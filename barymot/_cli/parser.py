@@ -9,6 +9,7 @@ from .console import BAD_INPUT
 _EXAMPLES = {
     "average": """\
   barymot average duck.png heart.png -o mean.png
+  barymot average faces/*.png --quick -o face.png
   barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.ply --plot mean.png
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
     "morph": """\
@@ -101,10 +102,20 @@ def _report(parser: argparse.ArgumentParser, figure: str, *aliases: str) -> None
 
 
 def _solver(parser: argparse.ArgumentParser, *, weights: bool, limits: bool) -> None:
-    add = parser.add_argument_group("solving").add_argument
+    group = parser.add_argument_group("solving")
+    add = group.add_argument
     if weights:
         add("--weights", type=float, nargs="+", metavar="W", help="one an input (default equal)")
     add("--tol", type=float, metavar="T", help="the gap to prove (default 0.01); 0 is exact")
+    absolute = group.add_mutually_exclusive_group().add_argument
+    absolute(
+        "--atol", type=_level, metavar="A",
+        help="also stop within A of the optimum, in squared pixels or units; or auto",
+    )  # fmt: skip
+    absolute(
+        "--quick", dest="atol", action="store_const", const="auto",
+        help="--atol auto: stop within half a pixel, or half the spacing of the points",
+    )  # fmt: skip
     if limits:
         add("--time-limit", type=float, metavar="SECONDS", help="stop a solve after this long")
     add("--threads", type=int, metavar="N", help="use at most N threads (default all cores)")

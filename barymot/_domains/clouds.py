@@ -2,17 +2,19 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Literal, TypeAlias
+from functools import cache
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.bracket import EXACT
+from .._barycentric.bracket import EXACT, Bracket
 from .._barycentric.driver import solve
 from .._barycentric.reduction import Reduction
+from .._barycentric.tolerance import Tolerance, neighbour_distance, unseen
 from .._base import checks
 from .._base.geometry import SPACE
-from .._base.runtime import Runtime
+from .._base.runtime import MOST_KEPT, Runtime
 from .._base.types import Floats
 from .._errors import ConvergenceWarning
 from .._measure import Input, Measure, as_problem
@@ -20,10 +22,23 @@ from .._plan import tuple_means
 from .._result import Barycenter, Progress
 
 Method: TypeAlias = Literal["auto", "dense", "factored"]
+Atol: TypeAlias = float | Literal["auto"] | None
 METHODS = ("auto", "dense", "factored")
 DEFAULT_TOL = 1e-2
 # Above three dimensions and with no `tol`, the solver stops here if it does not stall first.
 OPEN_TOL = 1e-7
+# A solve has long to go if it should take this many seconds more.
+LONG = 2.0
+# Seconds for each point, on one thread, that are kept back from a time limit to finish the result.
+FINISHING = 4e-7
+
+
+class Request(NamedTuple):
+    """The options of a solve as the user gave them."""
+
+    tol: float | None = None
+    atol: Atol = None
+    method: str = "auto"
 
 
 def barycenter(
@@ -31,6 +46,7 @@ def barycenter(
     weights: ArrayLike | None = None,
     *,
     tol: float | None = None,
+    atol: Atol = None,
     method: Method = "auto",
     time_limit: float | None = None,
     threads: int | None = None,
@@ -46,6 +62,10 @@ def barycenter(
     tol : float, optional
         The gap to prove. 0 asks for the exact optimum (a gap of at most 1e-7). If left out it is
         0.01 in up to three dimensions; above that the solver stops when it no longer improves.
+    atol : float or "auto", optional
+        Also stop once ``cost - lower_bound <= atol``, in the inputs' units squared. "auto" is
+        d·h²/8, where h is the typical distance between neighbouring points. It suits inputs that
+        are alike, for which 1% of the cost is far less than anyone can see.
     method : "auto", "dense" or "factored"
         The form of the cost tensor. "dense" holds all of it, and suits small problems only.
     time_limit : float, optional
@@ -56,7 +76,7 @@ def barycenter(
     Warns
     -----
     ConvergenceWarning
-        If the gap was not proven. The result is feasible all the same, and its gap is true.
+        If neither tolerance was proven. The result is feasible all the same, and its gap is true.
 
     Examples
     --------
@@ -68,16 +88,19 @@ def barycenter(
     (4.5, True)
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
-        result = solve_measures(*as_problem(inputs, weights), tol, method, runtime)
+        result = solve_measures(*as_problem(inputs, weights), Request(tol, atol, method), runtime)
     warn_if_short(result, time_limit)
     return result
 
 
 def shortfall(result: Barycenter, time_limit: float | None) -> str:
     """Why a result did not converge, and what to change."""
-    late = time_limit is not None and result.seconds >= time_limit
-    mend = "time ran out: raise time_limit or tol" if late else "no more can be proven: raise tol"
-    return f"the proven gap is {result.gap:.3g}, and {mend}"
+    difference = checks.rounded_up(result.cost - result.lower_bound)
+    if time_limit is not None and result.seconds >= (1 - MOST_KEPT) ** 2 * time_limit:
+        mend = "time ran out: raise time_limit or tol"
+    else:
+        mend = "no more can be proven: raise tol"
+    return f"the proven gap is {result.gap:.3g}, and {mend}, or accept it with atol={difference}"
 
 
 def warn_if_short(result: Barycenter, time_limit: float | None) -> None:
@@ -86,21 +109,50 @@ def warn_if_short(result: Barycenter, time_limit: float | None) -> None:
 
 
 def solve_measures(
-    measures: list[Measure], weights: Floats, tol: float | None, method: str, runtime: Runtime
-) -> Barycenter:
-    checks.choice(method, "method", METHODS)
-    asked = None if tol is None else checks.number(tol, "tol")
+    measures: list[Measure], weights: Floats, request: Request, runtime: Runtime,
+    step: float | None = None,
+) -> Barycenter:  # fmt: skip
+    """`step` is the distance between neighbouring points, if it is known."""
+    checks.choice(request.method, "method", METHODS)
+    tol = None if request.tol is None else checks.number(request.tol, "tol")
+    atol = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
     points = [measure.points for measure in measures]
     reduction = Reduction(points, [measure.masses for measure in measures], weights)
-    if asked is None and reduction.problem.dimension <= SPACE:
-        asked = DEFAULT_TOL
-    bracket = solve(reduction.problem, method, OPEN_TOL if asked is None else asked, runtime)
+    problem = reduction.problem
+    if tol is None and problem.dimension <= SPACE:
+        tol = DEFAULT_TOL
 
-    if asked is None:
-        converged = bracket.met or not bracket.timed_out
-    else:
-        converged = bracket.gap <= (asked or EXACT)
+    @cache
+    def auto() -> float:
+        return unseen(points[0].shape[1], step or reduction.length * neighbour_distance(problem))
 
+    def advise(bracket: Bracket) -> None:
+        if (watch := runtime.watch) and not bracket.met and problem.dimension <= SPACE:
+            difference = bracket.cost - bracket.bound
+            ahead = runtime.elapsed * (difference / bracket.allowed - 1)
+            if min(ahead, runtime.remaining) > LONG and reduction.unit * difference <= auto():
+                watch.good_enough()
+
+    absolute = reduction.difference(auto() if atol is None else atol)
+    tolerance = Tolerance(OPEN_TOL if tol is None else tol, absolute)
+    bracket = Bracket(problem, tolerance, runtime, advise)
+    with runtime.keeping(FINISHING * problem.size):
+        solve(bracket, request.method)
+    converged = bracket.met or (
+        not bracket.timed_out if tol is None else bracket.gap <= (tol or EXACT)
+    )
+    return _result(reduction, bracket, points, weights, converged=converged)
+
+
+def _result(
+    reduction: Reduction,
+    bracket: Bracket,
+    points: list[Floats],
+    weights: Floats,
+    *,
+    converged: bool,
+) -> Barycenter:
+    runtime = bracket.runtime
     unit, translation = reduction.unit, reduction.translation
 
     def in_user_units(seconds: float, cost: float, bound: float) -> Progress:

@@ -12,16 +12,18 @@ import numpy as np
 
 from .._base.geometry import SPACE, padded, squared_norms
 from .._base.groups import label_rows, min_by, sum_by
-from .._base.jit import compiled, vectorised
+from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints, Mask
 from .._plan import Plan
+from .fitting import fit_moves
 
 # A jump in the displacement of more than this many pixels, plus twice the plan's noise, is a tear.
 # Lower keeps finer tears, and more ripple.
 TEAR = 2.5
-# Pulls the fitted slope to 0 where a thin shape does not determine it, in squared pixels.
-RIDGE = 0.01
+# The inward pull on atoms is undone if it is at most this many pixels, rms, and where it is at most
+# the longest. More would also undo the true spreading of pixels, and tears.
+TYPICAL_PULL, LONGEST_PULL = 0.12, 0.7
 # Pieces along one side of a drawn pixel, at most.
 MAX_PIECES = 16
 # Plans with more atoms than this take too long to draw in full once the time limit has passed.
@@ -44,8 +46,9 @@ def render(
     if values is not None:
         loads = np.column_stack([loads, values * loads])
     strides = [1, *(2**i for i in range(math.ceil(math.log2(max(noise, 1.0))) + 1))]
-    steps = np.argwhere(np.ones(np.where(grid > 1, 5, 1))) - np.where(grid > 1, 2, 0)
-    steps, tear = np.ascontiguousarray(steps), TEAR + 2 * noise
+    tear = TEAR + 2 * noise
+    if not hasty:
+        atoms = _unshrunk(atoms, plan, weights, noise, runtime)
 
     def carry(k: int) -> tuple[Floats, Floats, Floats]:
         own, firsts = label_rows(plan.indices[:, k : k + 1])
@@ -56,12 +59,8 @@ def render(
         offsets = (atoms - pixels.take(own, axis=0)) * (plan.masses * near / carried[own, 0])[
             :, None
         ]
-        moves, slopes = sum_by(own, offsets, len(flat)), np.zeros((len(flat), SPACE, SPACE))
-        numbers = np.full(grid, -1, np.int32)
-        numbers.flat[flat] = np.arange(len(flat))
-        trust = np.maximum(carried[:, 0] / carried[:, 0].max(), 1e-100)
-        for stride in strides:
-            moves = _fit(numbers, pixels, trust, moves, slopes, steps, stride, tear)
+        moves = sum_by(own, offsets, len(flat))
+        moves, slopes = fit_moves(pixels, moves, carried[:, 0], strides, tear)
         return (
             np.concatenate([pixels + moves, atoms[~near]]),
             np.concatenate([slopes, np.zeros((int((~near).sum()), SPACE, SPACE))]),
@@ -89,61 +88,55 @@ def render(
     return np.asarray(total.reshape(*shape, -1) / total[..., 0].sum())
 
 
+def _unshrunk(atoms: Floats, plan: Plan, weights: Floats, noise: float, runtime: Runtime) -> Floats:
+    """Undo the inward pull of averaging a noisy plan's atoms over each pixel.
+
+    The pull is the same in every input, so no average of their pictures removes it. Atoms are moved
+    until their pixels' means average to where they were. A plan without noise is left alone, and so
+    is one that spreads its pixels widely.
+    """
+
+    def pull(places: Floats) -> Floats:
+        def part(inputs: range) -> Floats:
+            means = np.zeros_like(places)
+            for k in inputs:
+                _add_pixel_means(columns[k], plan.masses, places, weights[k], means)
+            return means
+
+        halves = (range(start, len(weights), 2) for start in (0, 1))
+        pulls = sum(runtime.map(part, halves, len(atoms))) - atoms
+        return np.asarray(pulls * (squared_norms(pulls) < LONGEST_PULL**2)[:, None])
+
+    columns = np.ascontiguousarray(plan.indices.T, np.uint32)
+    first = pull(atoms)
+    if plan.masses @ squared_norms(first) > min(noise / 3, TYPICAL_PULL) ** 2:
+        return atoms
+    return atoms - first - pull(atoms - first)
+
+
+@compiled
+def _add_pixel_means(
+    pixels: Ints, masses: Floats, places: Floats, weight: float, out: Floats
+) -> None:
+    low, high = pixels[0], pixels[0]
+    for pixel in pixels:
+        low, high = min(low, pixel), max(high, pixel)
+    sums = np.zeros((high - low + 1, SPACE + 1))
+    for j in range(len(pixels)):
+        sums[pixels[j] - low, SPACE] += masses[j]
+        for a in range(SPACE):
+            sums[pixels[j] - low, a] += masses[j] * places[j, a]
+    for j in range(len(pixels)):
+        for a in range(SPACE):
+            out[j, a] += weight * (sums[pixels[j] - low, a] / sums[pixels[j] - low, SPACE])
+
+
 def _near_heaviest(own: Ints, atoms: Floats, masses: Floats, count: int, reach: float) -> Mask:
     """Which atoms lie within `reach` of the heaviest atom of their pixel."""
     heaviest = np.empty(count, np.int64)
     tops = np.flatnonzero(-masses == min_by(own, -masses, count)[own])
     heaviest[own[tops]] = tops
     return np.asarray(squared_norms(atoms - atoms.take(heaviest[own], axis=0)) <= reach**2)
-
-
-@vectorised
-def _fit(
-    numbers: Ints, pixels: Ints, trust: Floats, moves: Floats, slopes: Floats,
-    steps: Ints, stride: int, tear: float,
-) -> Floats:  # fmt: skip
-    """Fit move + slope · offset to the pixels `stride` times `steps` away; update `slopes`."""
-    fitted, system = np.empty(moves.shape, np.float64), np.empty((4, 7), np.float64)
-    terms, weights = np.empty((7, len(steps)), np.float64), np.empty(len(steps), np.float64)
-    for n in range(len(steps)):
-        terms[0, n], terms[1, n], terms[2, n], terms[3, n] = (
-            1,
-            steps[n, 0],
-            steps[n, 1],
-            steps[n, 2],
-        )
-    for i in range(len(pixels)):
-        for n in range(len(steps)):
-            u, v, w = steps[n, 0] * stride, steps[n, 1] * stride, steps[n, 2] * stride
-            x, y, z = pixels[i, 0] + u, pixels[i, 1] + v, pixels[i, 2] + w
-            inside = 0 <= x < numbers.shape[0] and 0 <= y < numbers.shape[1]
-            j = numbers[x, y, z] if inside and 0 <= z < numbers.shape[2] else -1
-            miss = 0.0
-            for a in range(3):
-                expected = slopes[i, a, 0] * u + slopes[i, a, 1] * v + slopes[i, a, 2] * w
-                terms[4 + a, n] = moves[j, a] - moves[i, a] - expected
-                miss += terms[4 + a, n] ** 2
-            window = (3 - abs(steps[n, 0])) * (3 - abs(steps[n, 1])) * (3 - abs(steps[n, 2]))
-            weights[n] = (j >= 0) * window * max(1 - miss / tear**2, 0.0) ** 2
-            weights[n] *= min(trust[j], 4 * trust[i])
-        for r in range(4):
-            for c in range(r, 7):
-                total = 0.0
-                for n in range(len(steps)):
-                    total += weights[n] * terms[r, n] * terms[c, n]
-                system[r, c] = total + (RIDGE * system[0, 0] if r == c > 0 else 0.0)
-                if c < 4:
-                    system[c, r] = system[r, c]
-        for pivot in range(4):  # positive definite, so no row need be swapped
-            for r in range(4):
-                factor = system[r, pivot] / system[pivot, pivot] if r != pivot else 0.0
-                for c in range(7):
-                    system[r, c] -= factor * system[pivot, c]
-        for a in range(3):
-            fitted[i, a] = moves[i, a] + system[0, 4 + a] / system[0, 0]
-            for r in range(1, 4):
-                slopes[i, a, r - 1] += system[r, 4 + a] / (system[r, r] * stride)
-    return fitted
 
 
 @compiled

@@ -11,8 +11,11 @@ from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._measure import as_images, pixel_measures
 from .._result import Barycenter, ImageBarycenter
-from .clouds import Method, solve_measures, warn_if_short
+from .clouds import Atol, Method, Request, solve_measures, warn_if_short
 from .drawing import render
+
+# Seconds on one thread to draw a pixel, and a voxel, of one input. They are kept back from a limit.
+DRAWING = {2: 1.6e-6, 3: 4e-6}
 
 
 def image_barycenter(
@@ -20,6 +23,7 @@ def image_barycenter(
     weights: ArrayLike | None = None,
     *,
     tol: float | None = None,
+    atol: Atol = None,
     method: Method = "auto",
     time_limit: float | None = None,
     threads: int | None = None,
@@ -33,6 +37,9 @@ def image_barycenter(
         Non-negative, and of one shape. `read_image` turns a file into such an array.
     weights, tol, method, time_limit, threads
         As for `barycenter`.
+    atol : float or "auto", optional
+        Also stop once ``cost - lower_bound <= atol``, in pixels squared. "auto" is 0.25 for
+        pictures and 0.375 for volumes. It suits collections of alike images.
     volume : bool
         Confirms that arrays whose last axis has length 3 or 4 are volumes, not colour images.
 
@@ -42,18 +49,21 @@ def image_barycenter(
     array([[0., 1., 0.]])
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
-        result = solve_images(as_images(images, volume=volume), weights, tol, method, runtime)
+        request = Request(tol, atol, method)
+        result = solve_images(as_images(images, volume=volume), weights, request, runtime)
     warn_if_short(result, time_limit)
     return result
 
 
 def solve_images(
-    images: list[Floats], weights: ArrayLike | None, tol: float | None, method: str,
-    runtime: Runtime,
-) -> ImageBarycenter:  # fmt: skip
+    images: list[Floats], weights: ArrayLike | None, request: Request, runtime: Runtime
+) -> ImageBarycenter:
     shares = checks.shares(weights, len(images), "weights", "images")
-    result = solve_measures(pixel_measures(images), shares, tol, method, runtime)
-    late = runtime.remaining < 1
+    measures = pixel_measures(images)
+    drawing = DRAWING[images[0].ndim] * sum(map(np.count_nonzero, images)) / runtime.threads
+    with runtime.keeping(drawing):
+        result = solve_measures(measures, shares, request, runtime, step=1.0)
+    late = runtime.remaining < drawing / 2 or runtime.interrupted
     with runtime.unlimited():
         image = draw(result, images[0].shape, runtime, hasty=late)[..., 0]
     return ImageBarycenter(**{**vars(result), "seconds": runtime.elapsed}, image=image)

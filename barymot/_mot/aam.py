@@ -21,8 +21,13 @@ RETREAT = 0.25
 SEARCH_ACCURACY = 1e-4
 
 
-def aam(kernel: Kernel, masses: Floats, start: Floats, *, literal: bool = False) -> Iterator[Step]:
-    """Minimise the entropic dual φ from `start`, yielding after every iteration."""
+def aam(
+    kernel: Kernel, masses: Floats, start: Floats, *, literal: bool = False, noise: float = 0.0
+) -> Iterator[Step]:
+    """Minimise the entropic dual φ from `start`, yielding after every iteration.
+
+    A rise of φ within the kernel's `noise` counts as none.
+    """
 
     def dual(potentials: Floats) -> float:
         return kernel.move_to(potentials) - float(potentials @ masses)
@@ -35,11 +40,11 @@ def aam(kernel: Kernel, masses: Floats, start: Floats, *, literal: bool = False)
             beta = _exact_search(dual, eta, zeta, value)
         theta: Floats = eta + beta * (zeta - eta)
         probed = dual(theta)
-        if not literal and beta > 0 and not probed <= value:
+        if not literal and beta > 0 and not probed <= value + noise:
             # 1. β is a guess, shrunk once if φ rose, and the method restarts if it rose again.
             theta, zeta = eta + RETREAT * (theta - eta), (eta + zeta) / 2
             probed, total = dual(theta), RETREAT * total
-            if not probed <= value:
+            if not probed <= value + noise:
                 theta, zeta, total = eta, eta, 0.0
                 probed = dual(theta)
 

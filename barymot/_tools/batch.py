@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from .._base import checks
 from .._base.runtime import Runtime
-from .._domains.clouds import shortfall, solve_measures
+from .._domains.clouds import Request, shortfall, solve_measures
 from .._domains.images import solve_images
 from .._errors import ConvergenceWarning, InputError
 from .._measure import as_images, as_problem
@@ -16,7 +16,7 @@ from .._result import Barycenter
 T = TypeVar("T")
 R = TypeVar("R")
 
-_KEYS = ("inputs", "images", "weights", "tol", "method", "time_limit", "threads", "volume")
+_KEYS = ("inputs", "images", "weights", "tol", "atol", "method", "time_limit", "threads", "volume")
 
 
 def solve_batch(
@@ -61,12 +61,13 @@ def solve_problem(problem: Mapping[str, Any]) -> Barycenter:
         checks.choice(name, "a problem's key", _KEYS)
     if ("inputs" in problem) == ("images" in problem):
         raise InputError("a problem needs either the key 'inputs' or the key 'images'")
-    weights, tol, method = problem.get("weights"), problem.get("tol"), problem.get("method", "auto")
+    weights = problem.get("weights")
+    request = Request(**{name: problem[name] for name in Request._fields if name in problem})
     with Runtime(*checks.limits(problem.get("threads"), problem.get("time_limit"))) as runtime:
         if "inputs" in problem:
-            return solve_measures(*as_problem(problem["inputs"], weights), tol, method, runtime)
+            return solve_measures(*as_problem(problem["inputs"], weights), request, runtime)
         images = as_images(problem["images"], volume=problem.get("volume", False))
-        return solve_images(images, weights, tol, method, runtime)
+        return solve_images(images, weights, request, runtime)
 
 
 def attempt_all(task: Callable[[T], R], items: Sequence[T], executor: Any) -> list[R | Exception]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.types import Floats
-from .._domains.clouds import barycenter
+from .._domains.clouds import Atol, barycenter
 from .._domains.images import image_barycenter
 from .._measure import Input, Measure, are_images, as_images, as_measure, as_problem
 from .._result import Barycenter
@@ -80,6 +80,7 @@ def compare(
     weights: ArrayLike | None = None,
     *,
     tol: float | None = None,
+    atol: Atol = None,
     reg: float = 4e-3,
     grid: int | None = None,
     images: bool | None = None,
@@ -89,7 +90,7 @@ def compare(
 
     Parameters
     ----------
-    inputs, weights, tol, threads
+    inputs, weights, tol, atol, threads
         As for `barycenter`, or for `image_barycenter`.
     reg : float
         The regularisation of POT's entropic solvers, with the grid's longest side as the unit.
@@ -109,9 +110,9 @@ def compare(
 
     image_barycenter([np.eye(5), np.ones((5, 5)), np.tri(5)])  # so that loading is not timed
     if arrays is None:
-        result = barycenter(measures, shares, tol=tol, threads=threads)
+        result = barycenter(measures, shares, tol=tol, atol=atol, threads=threads)
     else:
-        result = image_barycenter(arrays, shares, tol=tol, threads=threads, volume=True)
+        result = image_barycenter(arrays, shares, tol=tol, atol=atol, threads=threads, volume=True)
 
     def scored(method: str, output: Output, seconds: float) -> Row:
         found = against(true_cost(output.measure, measures, shares), result, measures)

@@ -10,7 +10,7 @@ from .._barycentric.bracket import ROUNDING
 from .._base import checks
 from .._base.geometry import centred, squared_norms
 from .._base.types import Floats
-from .._domains.clouds import barycenter
+from .._domains.clouds import Atol, barycenter
 from .._measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
 from .._result import Barycenter
 from .pairs import squared_distance
@@ -44,6 +44,7 @@ def score(
     weights: ArrayLike | None = None,
     *,
     tol: float | None = None,
+    atol: Atol = None,
     images: bool | None = None,
 ) -> Score:
     """Score a candidate barycenter, from whatever source, against a proven lower bound.
@@ -55,6 +56,8 @@ def score(
         As for `barycenter`, or for `image_barycenter`.
     tol : float, optional
         The gap of the solve that proves the bound. The score's gap is at most that much too high.
+    atol : float or "auto", optional
+        The same solve's absolute tolerance.
     images : bool, optional
         Whether plain arrays are images or clouds; see `compare` for the default.
 
@@ -72,7 +75,7 @@ def score(
     measures, shares = as_problem(given, weights)
     own = as_measure(candidate, "candidate")
     require_dimension(own, "candidate", measures[0].points.shape[1], "input 0")
-    proof = barycenter(measures, shares, tol=tol)
+    proof = barycenter(measures, shares, tol=tol, atol=atol)
     return against(true_cost(own, measures, shares), proof, measures)
 
 

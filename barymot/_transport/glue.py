@@ -8,13 +8,13 @@ entries in all gives at most E − m + 1 tuples.
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.groups import group
-from .._base.jit import compiled, grown
+from .._base.jit import compiled, grown, inlined
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._plan import Plan
@@ -23,6 +23,9 @@ from .._plan import Plan
 SNAP = 1e-12
 # Entries in one task. Fewer spreads over more threads; more saves calls.
 TASK_ENTRIES = 30_000
+# A direction is judged from about this many entries, and a cut's place from this many lists. More
+# is slower, and cuts a little better.
+SAMPLE, LEADERS = 96, 6
 # The weights for gluing two lists.
 HALVES = np.array([0.5, 0.5])
 
@@ -36,9 +39,13 @@ class Coupling(NamedTuple):
 
 
 def glue(
-    couplings: Sequence[Coupling], points: Sequence[Floats], weights: Floats, runtime: Runtime
-) -> Plan:
-    """Join couplings that give each group the same mass, up to rounding, into one plan."""
+    couplings: Sequence[Coupling], points: Sequence[Floats], weights: Floats, runtime: Runtime,
+    *, boxed: bool = False,
+) -> Plan:  # fmt: skip
+    """Join couplings that give each group the same mass, up to rounding, into one plan.
+
+    If `boxed`, every cut is across an axis.
+    """
     count = 1 + max(int(part.groups.max()) for part in couplings)
     bounds = np.cumsum([0, *map(len, points)])
 
@@ -57,75 +64,90 @@ def glue(
     cuts = np.searchsorted(before, np.arange(0, before[-1], TASK_ENTRIES))
     cuts = np.unique(np.append(cuts, count)).tolist()
 
-    def task(span: tuple[int, int]) -> tuple[Ints, Floats]:
-        first, last = span
+    # The tasks of a lone group each repeat its first cuts, and follow one branch.
+    branches = (
+        1 << (int(before[-1] // (TASK_ENTRIES // 2)).bit_length() + 2) // 3 if count == 1 else 1
+    )
+
+    def task(part: tuple[tuple[int, int], int]) -> tuple[Ints, Floats]:
+        (first, last), branch = part
         room = before[last] - before[first]
         room -= (len(points) - 1) * int(
             (np.diff(starts[:, first : last + 1]) > 0).all(axis=0).sum()
         )
         tuples, amounts = np.empty((room, len(points)), np.int32), np.empty(room)
-        made = _glue(*shared, weights, first, last, tuples, amounts)
-        return tuples[:made] - bounds[:-1].astype(np.int32), amounts[:made]
+        made = _glue(*shared, weights, first, last, branch, boxed, tuples, amounts)
+        tuples[:made] -= bounds[:-1].astype(np.int32)
+        return tuples[:made], amounts[:made]
 
-    parts = runtime.map(task, pairwise(cuts))
-    return Plan(*map(np.concatenate, zip(*parts, strict=True)))
+    parts = runtime.map(task, product(pairwise(cuts), range(branches, 2 * branches)))
+    tuples, amounts = zip(*parts, strict=True)
+    return Plan(np.concatenate(tuples, dtype=np.int64), np.concatenate(amounts))
 
 
 def couple(
-    masses: Sequence[Floats], points: Sequence[Floats], weights: Floats, runtime: Runtime
-) -> Plan:
+    masses: Sequence[Floats], points: Sequence[Floats], weights: Floats, runtime: Runtime,
+    *, boxed: bool = False,
+) -> Plan:  # fmt: skip
     """A feasible plan for whole distributions: they are glued as one group."""
     whole = [Coupling(np.zeros(len(p), np.int64), np.arange(len(p)), p) for p in masses]
-    return glue(whole, points, weights, runtime)
+    return glue(whole, points, weights, runtime, boxed=boxed)
 
 
-@compiled
-def _widest_direction(
-    points: Floats, weights: Floats, members: Ints, masses: Floats, ends: Ints, scratch: Floats
-) -> None:
-    """Leave in `scratch[0]` one power-method step on the lists' pooled covariance."""
-    direction, guess, mean = scratch[0], scratch[1], scratch[2]
-    dimension, farthest = len(mean), -1.0
-    for k in range(len(weights)):
-        for e in range(ends[k] + 1, ends[k + 1]):
+@inlined
+def _set_keys(
+    points: Floats, weights: Floats, owners: Ints, members: Ints, masses: Floats, ends: Ints,
+    count: int, boxed: bool, scratch: Floats, keys: Floats,
+) -> None:  # fmt: skip
+    """Project `count` lists on one power-method step on their pooled covariance."""
+    direction, guess, moment = scratch[0], scratch[1], scratch[2]
+    dimension, farthest = len(guess), -1.0
+    lists = min(count, SAMPLE // 4)
+    stride = 1 + (ends[lists] - ends[0]) // SAMPLE
+    for k in range(lists):
+        anchor = members[ends[k]]
+        for e in range(ends[k + 1] - 1, ends[k], -stride):
             length = 0.0
             for a in range(dimension):
-                length += (points[members[e], a] - points[members[ends[k]], a]) ** 2
-            length *= weights[k] * min(masses[e], masses[ends[k]])
+                length += (points[members[e], a] - points[anchor, a]) ** 2
+            length *= weights[owners[k]] * min(masses[e], masses[ends[k]])
             if length > farthest:
                 farthest = length
                 for a in range(dimension):
-                    guess[a] = points[members[e], a] - points[members[ends[k]], a]
+                    guess[a] = points[members[e], a] - points[anchor, a]
     for a in range(dimension):
         direction[a] = 0.0
-    for k in range(len(weights)):
-        if ends[k + 1] - ends[k] == 1:
-            continue
-        total = centre = 0.0
-        for e in range(ends[k], ends[k + 1]):
-            total += masses[e]
+    for k in range(lists):
+        anchor, weight, total, centre = members[ends[k]], weights[owners[k]], masses[ends[k]], 0.0
         for a in range(dimension):
-            moment = 0.0
-            for e in range(ends[k], ends[k + 1]):
-                moment += masses[e] * points[members[e], a]
-            mean[a] = moment / total
-            centre += mean[a] * guess[a]
-        for e in range(ends[k], ends[k + 1]):
-            along = -centre
+            moment[a] = 0.0
+        for e in range(ends[k + 1] - 1, ends[k], -stride):
+            along = 0.0
             for a in range(dimension):
-                along += points[members[e], a] * guess[a]
-            along *= weights[k] * masses[e] / total
+                along += (points[members[e], a] - points[anchor, a]) * guess[a]
+            total, centre = total + masses[e], centre + masses[e] * along
             for a in range(dimension):
-                direction[a] += along * (points[members[e], a] - mean[a])
+                pull = masses[e] * (points[members[e], a] - points[anchor, a])
+                moment[a] += pull
+                direction[a] += weight * along * pull
+        for a in range(dimension):
+            direction[a] -= weight * centre / total * moment[a]
     norm = 1e-300
     for a in range(dimension):
         norm = max(norm, abs(direction[a]))
     for a in range(dimension):  # the tilt orders the points of a grid alike in every list
+        if boxed and abs(direction[a]) < norm:
+            direction[a] = 0.0
         direction[a] = direction[a] / norm + 1e-4 / math.sqrt(2.0 + a)
+    for e in range(np.uint64(ends[0]), np.uint64(ends[count])):
+        key = 0.0
+        for a in range(dimension):
+            key += direction[a] * points[np.uint64(members[e]), a]
+        keys[e] = key
 
 
-@compiled
-def _order_around(
+@inlined
+def order_around(
     keys: Floats, members: Ints, masses: Floats, low: int, high: int, amount: float
 ) -> tuple[int, float]:
     """Reorder `low:high` around the entry where, by rising key, the mass reaches `amount`.
@@ -134,120 +156,168 @@ def _order_around(
     """
     before = 0.0
     while high - low > 1:
-        pivot, i, j = keys[(low + high - 1) // 2], low - 1, high
-        while True:
-            i, j = i + 1, j - 1
-            while keys[i] < pivot:
-                i += 1
-            while keys[j] > pivot:
-                j -= 1
-            if i >= j:
-                break
-            keys[i], keys[j] = keys[j], keys[i]
-            members[i], members[j] = members[j], members[i]
-            masses[i], masses[j] = masses[j], masses[i]
-        left = 0.0
-        for e in range(low, j + 1):
-            left += masses[e]
+        a, b, c = keys[low], keys[(low + high) // 2], keys[high - 1]
+        pivot = max(min(a, b), min(max(a, b), c))
+        ties = pivot == min(a, c)  # which side takes them, so that neither is likely to be empty
+        edge, left = np.uint64(low), 0.0
+        for e in range(np.uint64(low), np.uint64(high)):
+            key, member, mass = keys[e], members[e], masses[e]
+            keys[e], members[e], masses[e] = keys[edge], members[edge], masses[edge]
+            keys[edge], members[edge], masses[edge] = key, member, mass
+            goes = (key < pivot) | (ties & (key == pivot))
+            edge, left = edge + np.uint64(goes), left + mass * goes
+        middle = int(np.int64(edge))
+        if not low < middle < high:  # the pivot is the least, or the greatest
+            middle, left = _split_ties(keys, members, masses, low, high, pivot, middle == low)
         if before + left >= amount:
-            high = j + 1
+            high = middle
         else:
-            low, before = j + 1, before + left
+            low, before = middle, before + left
     return low, before
+
+
+@compiled
+def _split_ties(
+    keys: Floats, members: Ints, masses: Floats, low: int, high: int, pivot: float, least: bool
+) -> tuple[int, float]:
+    """Part the entries at the pivot from the others, or in halves if there are no others."""
+    edge, left = low, 0.0
+    for e in range(low, high):
+        if (keys[e] == pivot) == least:
+            keys[e], keys[edge] = keys[edge], keys[e]
+            members[e], members[edge] = members[edge], members[e]
+            masses[e], masses[edge] = masses[edge], masses[e]
+            edge += 1
+    if not low < edge < high:
+        edge = (low + high) // 2
+    for e in range(low, edge):
+        left += masses[e]
+    return edge, left
+
+
+@inlined
+def _place_cut(
+    keys: Floats, members: Ints, masses: Floats, ends: Ints, count: int, total: float,
+    cuts: Ints, parts: Floats,
+) -> None:  # fmt: skip
+    """In list k, entry cuts[k] gives parts[k] to the first half and the rest to the second.
+
+    The cut is at an edge between two points, of one of the first lists, close to the middle.
+    """
+    amount, leader, edge = np.inf, 0, 0
+    for k in range(min(count, LEADERS)):
+        if abs(amount - total / 2) < 0.1 * total:
+            break
+        e, before = order_around(keys, members, masses, ends[k], ends[k + 1], total / 2)
+        if e > ends[k] and abs(before - total / 2) < abs(amount - total / 2):
+            amount, leader, edge = before, k, e
+        before += masses[e]
+        if e + 1 < ends[k + 1] and abs(before - total / 2) < abs(amount - total / 2):
+            amount, leader, edge = before, k, e + 1
+    for k in range(count):
+        if k == leader:
+            cuts[k], parts[k] = edge, 0.0
+            continue
+        e, before = order_around(keys, members, masses, ends[k], ends[k + 1], amount)
+        cuts[k], parts[k] = e, min(max(amount - before, 1e-300), masses[e])
+        if e > ends[k] and parts[k] <= SNAP * amount:
+            parts[k] = 0.0
+        elif e + 1 < ends[k + 1] and masses[e] - parts[k] <= SNAP * amount:
+            cuts[k], parts[k] = e + 1, 0.0
 
 
 @compiled
 def _glue(
     starts: Ints, all_members: Ints, all_masses: Floats, points: Floats, weights: Floats,
-    first: int, last: int, tuples: Ints, amounts: Floats,
+    first: int, last: int, branch: int, boxed: bool, tuples: Ints, amounts: Floats,
 ) -> int:  # fmt: skip
     """Glue the groups `first:last` into `tuples` and `amounts`; return how many were made.
 
-    The open parts lie on a stack, each as m consecutive lists. A cut replaces the top part by its
-    two halves, by way of the space above it.
+    The open parts lie on a stack, each as consecutive lists. A cut replaces the top part by its two
+    halves, by way of the space above it. A list of one point leaves its part, for `current`. The
+    bits of `branch`, below its highest, say which half of the first cuts to keep.
     """
-    count, made = len(weights), 0
+    inputs, made = len(weights), 0
     members, masses = np.empty(64, np.int64), np.empty(64, np.float64)
-    keys, ends = np.empty(64, np.float64), np.empty(4 * count + 1, np.int64)
-    cuts, parts = np.empty(count, np.int64), np.empty(count, np.float64)
+    keys, ends = np.empty(64, np.float64), np.empty(4 * inputs + 1, np.int64)
+    owners, current = np.empty(4 * inputs + 1, np.int64), np.empty(inputs, np.int64)
+    cuts, parts = np.empty(inputs, np.int64), np.empty(inputs, np.float64)
     scratch = np.empty((3, points.shape[1]), np.float64)
     for g in range(first, last):
-        ends[0], depth = 0, 1
-        for k in range(count):
+        ends[0], stack = 0, [(0, inputs)]
+        for k in range(inputs):
             size = starts[k, g + 1] - starts[k, g]
-            ends[k + 1] = ends[k] + size
+            ends[k + 1], owners[k] = ends[k] + size, k
             if size == 0:  # the group's mass is dust that this input has rounded away
-                depth = 0
+                stack.pop()
+                break
             if ends[k + 1] > len(members):
                 members, masses = grown(members, ends[k + 1]), grown(masses, ends[k + 1])
             for e in range(size):
                 members[ends[k] + e] = all_members[starts[k, g] + e]
                 masses[ends[k] + e] = all_masses[starts[k, g] + e]
-        while depth > 0:
-            at = (depth - 1) * count
-            low, high = ends[at], ends[at + count]
-            if high - low == count:
-                amounts[made] = masses[low]
-                for k in range(count):
-                    tuples[made, k] = members[low + k]
-                made, depth = made + 1, depth - 1
+        while len(stack) > 0:
+            at, listed = stack.pop()
+            total, count, low = 0.0, 0, ends[at]
+            for e in range(low, ends[at + 1]):
+                total += masses[e]
+            high = stop = low
+            for k in range(listed):
+                start, stop = stop, ends[at + k + 1]
+                if stop - start == 1:
+                    current[owners[at + k]] = members[start]
+                    continue
+                for e in range(stop - start if high < start else 0):
+                    members[high + e], masses[high + e] = members[start + e], masses[start + e]
+                high += stop - start
+                owners[at + count], ends[at + count + 1] = owners[at + k], high
+                count += 1
+            if count == 0:
+                for k in range(inputs):
+                    tuples[made, k] = current[k]
+                amounts[made] = total
+                made += branch & (branch - 1) == 0  # only one of the branches that end here
                 continue
             needed = 2 * high - low + 2 * count
             if needed > min(len(members), len(keys)):
                 size = max(needed, len(members))
                 members, masses, keys = grown(members, size), grown(masses, size), grown(keys, size)
             if at + 2 * count + 1 > len(ends):
-                ends = grown(ends, at + 2 * count + 1)
-            _widest_direction(points, weights, members, masses, ends[at:], scratch)
-            for e in range(low, high):
-                keys[e] = 0.0
-                for a in range(points.shape[1]):
-                    keys[e] += scratch[0, a] * points[members[e], a]
+                ends, owners = grown(ends, at + 2 * count + 1), grown(owners, at + 2 * count + 1)
+            _set_keys(
+                points,
+                weights,
+                owners[at:],
+                members,
+                masses,
+                ends[at:],
+                count,
+                boxed,
+                scratch,
+                keys,
+            )
+            _place_cut(keys, members, masses, ends[at:], count, total, cuts, parts)
 
-            # Cut at the edge between two points, of any list, that comes closest to the middle.
-            total = 0.0
-            for e in range(low, ends[at + 1]):
-                total += masses[e]
-            amount, leader, edge = np.inf, 0, 0
+            top, rest, stop = low, high, low  # the first half closes up; the second waits above
             for k in range(count):
-                start, stop = ends[at + k], ends[at + k + 1]
-                if stop - start == 1:
-                    continue
-                e, before = _order_around(keys, members, masses, start, stop, total / 2)
-                if e > start and abs(before - total / 2) < abs(amount - total / 2):
-                    amount, leader, edge = before, k, e
-                before += masses[e]
-                if e + 1 < stop and abs(before - total / 2) < abs(amount - total / 2):
-                    amount, leader, edge = before, k, e + 1
-            # In list k, entry cuts[k] gives parts[k] to the first half and the rest to the second.
-            for k in range(count):
-                start, stop = ends[at + k], ends[at + k + 1]
-                if k == leader:
-                    cuts[k], parts[k] = edge, 0.0
-                    continue
-                e, before = _order_around(keys, members, masses, start, stop, amount)
-                cuts[k], parts[k] = e, min(max(amount - before, 1e-300), masses[e])
-                if e > start and parts[k] <= SNAP * amount:
-                    parts[k] = 0.0
-                elif e + 1 < stop and masses[e] - parts[k] <= SNAP * amount:
-                    cuts[k], parts[k] = e + 1, 0.0
-
-            top, rest = low, high  # the first half closes up in place; the second waits above
-            for k in range(count):
-                start, stop = low if k == 0 else stop, ends[at + k + 1]
+                start, stop = stop, ends[at + k + 1]
                 for e in range(cuts[k], stop):
-                    members[rest], masses[rest] = members[e], masses[e]
-                    if e == cuts[k]:
-                        masses[rest] = max(masses[e] - parts[k], 1e-300)
-                    rest += 1
+                    members[rest + e - cuts[k]], masses[rest + e - cuts[k]] = members[e], masses[e]
+                masses[rest] = max(masses[rest] - parts[k], 1e-300)
+                rest += stop - cuts[k]
                 for e in range(start, cuts[k] + (parts[k] > 0)):
-                    members[top] = members[e]
-                    masses[top] = parts[k] if e == cuts[k] else masses[e]
+                    members[top], masses[top] = members[e], masses[e]
                     top += 1
+                if parts[k] > 0:
+                    masses[top - 1] = parts[k]
                 ends[at + k + 1], ends[at + count + k + 1] = top, rest - high
             for e in range(rest - high):
                 members[top + e], masses[top + e] = members[high + e], masses[high + e]
             for k in range(count):
                 ends[at + count + k + 1] += top
-            depth += 1
+                owners[at + count + k] = owners[at + k]
+            for half in range(2):
+                if branch == 1 or branch & 1 == half:
+                    stack.append((at + half * count, count))
+            branch = max(branch >> 1, 1)
     return made

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.geometry import SPACE, squared_norms
-from .._base.jit import compiled, grown
+from .._base.jit import compiled, grown, inlined
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 
@@ -75,7 +75,7 @@ def _by_boxes(
     return Neighbours(best, rows[:count], columns[:count], excess[:count])
 
 
-@compiled
+@inlined
 def filter_sites(
     table: Floats, lists: Ints, start: int, stop: int, top: int,
     box: tuple[float, float, float, float, float, float], slack: float, values: Floats,

@@ -1,5 +1,7 @@
 """Optimal transport between two point sets, with the squared distance as its cost."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from .simplex import Forest
 
 # Arcs that pricing offers each point. More need fewer rounds, but slow every sweep.
 OFFERED_ARCS = 6
-# Without pricing, the simplex stops when a sweep gains less than this share of the slack.
+# With few searches, the simplex stops when a sweep gains less than this share of the slack.
 LEAST_GAIN = 0.02
 
 
@@ -35,12 +37,13 @@ def transport(
     *,
     slack: float,
     rounds: float,
+    needs_search: Callable[[Coupling], bool] | None = None,
 ) -> Transport:
     """Round `start` to a feasible plan and improve it until no arc gains more than `slack`.
 
     The arcs are those of `start`, empty ones included, and those found in up to `rounds` searches
-    over all pairs. After any search, the potentials are feasible for all pairs; with endless
-    rounds, they and the plan are optimal to within `slack`.
+    over all pairs, which end early if `needs_search` says so. After any search, the potentials are
+    feasible for all pairs; with endless rounds, they and the plan are optimal to within `slack`.
     """
     sources, targets = points
 
@@ -53,9 +56,10 @@ def transport(
     arcs, costs = plan.indices, lengths(plan.indices)
     slack = max(slack, 1e-14 * float(costs.max()))
     forest = Forest(len(sources), len(targets), arcs, costs, plan.masses, runtime)
-    forest.optimise(arcs, costs, slack, LEAST_GAIN * slack if rounds == 0 else 0.0)
+    least_gain = LEAST_GAIN * slack if math.isfinite(rounds) else 0.0
+    forest.optimise(arcs, costs, slack, least_gain)
     first, second = forest.potentials()
-    while rounds > 0:
+    while rounds > 0 and (needs_search is None or needs_search(Coupling(*forest.flows()))):
         rounds -= 1
         reach = _typical_step(targets)
         forward = near_best(sources, targets, second, reach, OFFERED_ARCS, runtime)
@@ -71,7 +75,7 @@ def transport(
         rows, columns, _ = forest.flows()
         arcs = np.concatenate([offered, np.column_stack([rows, columns])])
         arcs = arcs[label_rows(arcs)[1]]
-        if forest.optimise(arcs, lengths(arcs), slack) == 0:
+        if forest.optimise(arcs, lengths(arcs), slack, least_gain) == 0:
             break
         if rounds > 0:
             first, second = forest.potentials()

@@ -9,6 +9,7 @@ Arcs run from rows to columns, and from a tree's top to the root. Ties follow Cu
 
 import numpy as np
 
+from .._base.groups import group
 from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
@@ -31,7 +32,8 @@ class Forest:
         self._marks = np.zeros(nodes + 2, np.int64)  # the last item counts the walks
         self._sums = np.zeros(nodes + 1)
         used = np.flatnonzero(flows > 0)
-        used = used[np.argsort(-flows[used], kind="stable")]
+        octaves = np.minimum(-4 * np.log2(flows[used] / flows.max()), 255).astype(np.int64)
+        used = used[group(octaves, 256)[0]]  # the heaviest first, roughly
         self._push(arcs[used, 0], arcs[used, 1] + rows, costs[used], flows[used], 0.0)
         self.parent[self.flow <= 0] = nodes
         self.rise[self.parent == nodes] = 0

@@ -1,15 +1,11 @@
 """Inputs that trip other libraries, each with its right result."""
 
-import signal
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from references import assert_brackets, assert_feasible, assert_same_cloud, optimum
 
 import barymot
-from barymot import Measure, barycenter, datasets, image_barycenter
+from barymot import Measure, barycenter, image_barycenter
 
 METHODS = ["auto", "dense", "factored"]
 
@@ -228,22 +224,3 @@ def test_a_short_time_limit_gives_a_true_result(dimension, limit):
         result = barycenter(inputs, tol=0, time_limit=limit)
     assert not result.converged
     barymot.verify(result, inputs)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_ends_the_command_and_writes_nothing(here):
-    for k, cloud in enumerate(datasets.surfaces(4, points=3_000)):
-        np.save(f"{k}.npy", cloud)
-    code = (
-        "import logging, signal, sys, barymot._cli as c;"
-        "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "logging.getLogger('barymot').addHandler(logging.StreamHandler(sys.stdout));"
-        "sys.exit(c.main('average 0.npy 1.npy 2.npy 3.npy --tol 0 -o out.csv'.split()))"
-    )
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-uc", code], **pipes) as process:
-        next(line for line in process.stdout if "hubs" in line)
-        process.send_signal(signal.SIGINT)
-        assert process.communicate()[1].endswith("barymot: interrupted\n")
-    assert process.returncode == 130
-    assert not (here / "out.csv").exists()

@@ -1,46 +1,138 @@
-"""From a level's potentials to a proven lower bound, in up to three dimensions.
+"""Raise a level's potentials towards the best bound that they can give, in up to three dimensions.
 
-The bound pays for the lowest place of g everywhere, so g is levelled first: each point's potential
-rises as far as its neighbourhood allows. Only the last search is part of the proof.
+The bound pays for the lowest place of g everywhere, so g is levelled: each point's potential rises
+as far as its neighbourhood allows, if each input takes up 1/m of g. This looks only at sample
+places around the hubs, in float32. What it misses, the search finds and mends.
 """
-
-import math
 
 import numpy as np
 
+from ..._base.geometry import SPACE, padded
+from ..._base.jit import compiled
+from ..._base.lanes import (
+    LANES,
+    Singles,
+    greater,
+    if_below,
+    lane_min,
+    lesser,
+    load,
+    spread,
+    store,
+)
 from ..._base.runtime import Runtime
-from ..._base.types import Floats
-from ..._transport.nearest import near_best
-from ..hubs.clusters import clustered
+from ..._base.types import Floats, Ints
+from ..hubs.clusters import clustered_inputs
+from ..hubs.kernel import tile_spans
 from ..hubs.level import Level
-from ..problem import Problem
-from .search import Goal, survey
+from ..hubs.tiles import tile_terms
+from ..hubs.truncation import select_columns
 
-# Hubs at which g is sampled to find its typical height.
-SAMPLES = 200
+# Points within this many γ of the best at a hub are seen around it. More is slower, and safer.
+WIDTH = 4.0
+# Each round's samples along a side of a hub's cell. More of either gains a little.
+ROUNDS = (1, 2)
+# No potential rises by more than this many γ above the mean, as g is not seen far from the hubs.
+RISE = 8.0
 
 
-def point_potentials(level: Level, runtime: Runtime) -> Floats:
-    """The level's potentials on all points, shifted so that g is about 0 where the mass is."""
-    problem = level.problem
-    edges = np.cumsum(level.hub_masses)
-    places = level.means[np.searchsorted(edges, (np.arange(SAMPLES) + 0.5) / SAMPLES * edges[-1])]
-
-    def extend(k: int) -> Floats:
-        points, weight, f = problem.points[k], problem.weights[k], level.potentials[k]
-        if not level.clouds[k].whole:
-            f = level.extend(k, clustered(points, problem.masses[k], 0.0))[0]
-        return np.asarray(
-            f + weight * near_best(places, points, f / weight, 0, 1, runtime).best.mean()
+def levelled(level: Level, runtime: Runtime) -> Floats:
+    """Potentials for all points, whose g is about 0 where the mass is, and nowhere much less."""
+    problem, potentials, (starts, columns, _) = level.problem, level.potentials, level.kernel.blocks
+    if not level.clusters.whole:
+        potentials = level.extend(clustered_inputs(problem, 0.0, runtime), runtime).potentials
+    shares = np.repeat(problem.weights, problem.sizes)
+    table = np.column_stack([problem.all_points, potentials / shares])
+    if not level.clusters.whole:
+        scales = problem.weights / level.gamma
+        starts, columns, _ = select_columns(
+            level.tiles, table, problem.bounds, scales, WIDTH, runtime, lift=True
         )
+    for samples in ROUNDS:
+        room = _room(level, table, starts, columns, samples, runtime)
+        seen = np.isfinite(room)
+        typical = np.average(room[seen], weights=problem.all_masses[seen])
+        table[:, -1] += np.minimum(room, typical + RISE * level.gamma) / shares
+    return np.asarray(table[:, -1] * shares)
 
-    return np.concatenate(runtime.map(extend, range(problem.count), problem.size / 5))
 
-
-def levelled(
-    problem: Problem, potentials: Floats, area: float, rise: float, runtime: Runtime
+def _room(
+    level: Level, table: Floats, starts: Ints, columns: Ints, samples: int, runtime: Runtime
 ) -> Floats:
-    """Flatten g where it is below `rise`, as seen on boxes whose squared side is `area`."""
-    step = rise / problem.count
-    room = survey(problem, potentials, Goal(rise, math.sqrt(area), slack=step), runtime).room
-    return np.asarray(potentials + np.minimum(room, step))
+    """How far each potential can rise, as seen at `samples` places along each side of a hub."""
+    problem, tiles, spacing = level.problem, level.tiles, level.spacing
+    steps = np.indices((samples,) * problem.dimension).reshape(problem.dimension, -1).T
+    shifts = padded((steps - (samples - 1) / 2) * spacing / samples)
+    longest = int(np.diff(starts).sum(axis=0).max())
+
+    def measure(span: tuple[int, int]) -> Singles:
+        room = np.full(problem.size, np.inf, np.float32)
+        _measure_room(
+            table, starts, columns, tiles.centres, tiles.offsets, problem.weights,
+            spacing, shifts, spacing / samples / 2, *span, longest, room,
+        )  # fmt: skip
+        return room
+
+    least = np.minimum.reduce(runtime.map(measure, tile_spans(starts)))
+    return np.asarray(spacing**2 * least.astype(np.float64))
+
+
+@compiled
+def _measure_room(
+    table: Floats, starts: Ints, columns: Ints, centres: Floats, offsets: Singles, weights: Floats,
+    unit: float, shifts: Floats, half: float, first: int, last: int, longest: int, room: Singles,
+) -> None:  # fmt: skip
+    """Lower `room` to what each point has at a range of tiles, in squares of the `unit`.
+
+    At a sample, g counts as the least value that its best tuple takes within `half` of it.
+    """
+    count, dimension = len(weights), offsets.shape[1]
+    terms, rooms = np.empty(longest * LANES, np.float32), np.empty(longest * LANES, np.float32)
+    aways, tilts = np.empty((longest, SPACE), np.float32), np.empty(longest, np.float32)
+    leasts, ends = np.empty(count * LANES, np.float32), np.empty(count + 1, np.int64)
+    pull = np.empty(SPACE, np.float64)
+    for tile in range(first, last):
+        height = pull[0] = pull[1] = pull[2] = 0.0
+        ends[0] = 0
+        for k in range(count):
+            start, stop, scale = starts[k, tile], starts[k, tile + 1], weights[k] / unit**2
+            ends[k + 1], own = ends[k] + stop - start, terms[ends[k] * LANES :]
+            height += tile_terms(table, columns, start, stop, centres, offsets, tile, scale, own)[1]
+            for a in range(SPACE):
+                anchor = table[columns[start], a]
+                pull[a] += weights[k] / unit * (anchor - centres[tile, a])
+                for e in range(stop - start):
+                    aways[ends[k] + e, a] = (
+                        weights[k] / unit * (table[columns[start + e], a] - anchor)
+                    )
+        for e in range(ends[count]):
+            store(rooms, e, spread(np.inf))
+        for shift in range(len(shifts)):
+            u, v, w = shifts[shift, 0] / unit, shifts[shift, 1] / unit, shifts[shift, 2] / unit
+            for e in range(ends[count]):
+                tilts[e] = -2 * (aways[e, 0] * u + aways[e, 1] * v + aways[e, 2] * w)
+            value, sum_x, sum_y, sum_z = spread(height), spread(0.0), spread(0.0), spread(0.0)
+            for k in range(count):
+                least, x, y, z = spread(np.inf), spread(0.0), spread(0.0), spread(0.0)
+                for e in range(np.uint64(ends[k]), np.uint64(ends[k + 1])):
+                    term = load(terms, e) + tilts[e]
+                    x, y = (
+                        if_below(term, least, aways[e, 0], x),
+                        if_below(term, least, aways[e, 1], y),
+                    )
+                    z, least = if_below(term, least, aways[e, 2], z), lesser(term, least)
+                store(leasts, k, least)
+                value, sum_x, sum_y, sum_z = value + least, sum_x + x, sum_y + y, sum_z + z
+            for a in range(dimension):
+                place = (load(offsets, tile * dimension + a) + shifts[shift, a]) * (1 / unit)
+                towards = (sum_x if a == 0 else sum_y if a == 1 else sum_z) + pull[a] - place
+                step = lesser(greater(towards, -half / unit), half / unit)
+                value += place * (place - 2 * pull[a]) + step * (step - 2 * towards)
+            for k in range(count):
+                share = value * (1 / count) - load(leasts, k)
+                for e in range(np.uint64(ends[k]), np.uint64(ends[k + 1])):
+                    store(rooms, e, lesser(load(rooms, e), load(terms, e) + tilts[e] + share))
+        for k in range(count):
+            for e in range(ends[k + 1] - ends[k]):
+                j = columns[starts[k, tile] + e]
+                room[j] = min(room[j], lane_min(load(rooms, ends[k] + e)))

@@ -12,18 +12,25 @@ from ..problem import Problem
 from .search import rounding_margin
 
 
+def pair_transport(
+    problem: Problem, plan: Plan, pair: tuple[int, int], slack: float, rounds: float,
+    runtime: Runtime,
+) -> Transport:  # fmt: skip
+    """Improve the coupling that `plan` gives a pair of inputs."""
+    k, other = pair
+    return transport(
+        (problem.points[k], problem.points[other]), (problem.masses[k], problem.masses[other]),
+        merged(Plan(plan.indices[:, pair], plan.masses)), runtime, slack=slack, rounds=rounds,
+    )  # fmt: skip
+
+
 def pairwise_bound(
     problem: Problem, plan: Plan, slack: float, runtime: Runtime
 ) -> tuple[Floats, float, Plan]:
     """Solve each pair from `plan`. Returns potentials, their floor, and the last pair's plan."""
 
     def solve_pair(pair: tuple[int, int]) -> Transport:
-        k, other = pair
-        return transport(
-            (problem.points[k], problem.points[other]), (problem.masses[k], problem.masses[other]),
-            merged(Plan(plan.indices[:, pair], plan.masses)), runtime,
-            slack=slack, rounds=math.inf,
-        )  # fmt: skip
+        return pair_transport(problem, plan, pair, slack, math.inf, runtime)
 
     potentials: Floats = np.zeros(problem.size)
     blocks, margin = problem.split(potentials), 0.0

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, grown
+from ..._base.jit import compiled, grown, inlined
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._transport.nearest import filter_sites
@@ -30,6 +30,8 @@ FIRST_SPLITS = 4
 TASK_VISITS = 20_000_000
 # Boxes are not halved below this fraction of the root, where rounding takes over.
 SMALLEST_BOX = 1e-13
+# A box that a grid of this many points bounds closely enough is not halved any more.
+GRID_POINTS = 128
 # Where g is far below 0, places are sought on boxes whose squared side is this share of its depth.
 # Less finds more tuples in a round of pricing, in a number of boxes that has no limit.
 DEPTH_SHARE = 0.25
@@ -44,7 +46,7 @@ class Goal(NamedTuple):
     precision: float = math.inf
     """Halve while the bound is more than this below both `level` and the least g seen."""
     slack: float = 0.0
-    """Measure `Survey.room`, for points up to this far from being their input's best."""
+    """Mend the places below `level`, each input by this much at most; see `Survey.drops`."""
 
 
 class Survey(NamedTuple):
@@ -54,8 +56,8 @@ class Survey(NamedTuple):
     """Means of tuples with a reduced cost below the goal's level."""
     prices: Floats
     """Their reduced costs."""
-    room: Floats
-    """For each point, how far its potential can rise if each input takes up 1/m of g."""
+    drops: Floats
+    """`floor` holds once the potentials are lowered by these."""
 
 
 def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -> Survey:
@@ -65,17 +67,17 @@ def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -
     boxes = _first_boxes(problem, goal)
     smallest = SMALLEST_BOX * max(float(np.abs(problem.box).max()), 1.0)
     visits = TASK_VISITS + 200 * problem.size
-    rooms: dict[int, Floats] = {}  # one a thread; a minimum does not depend on the order
+    drops: dict[int, Floats] = {}  # one a thread; a maximum does not depend on the order
     level, finest, precision, slack = map(float, goal)
     floor = least = math.inf
     found: list[Floats] = []
 
     def explore(box: Floats) -> tuple[float, float, Floats, Floats]:
-        if (thread := threading.get_ident()) not in rooms:
-            rooms[thread] = np.full(problem.size, np.inf)
+        if (thread := threading.get_ident()) not in drops:
+            drops[thread] = np.zeros(problem.size)
         return _explore(
             table, problem.bounds, problem.weights, box, level, finest, precision, slack,
-            least, smallest, visits, rooms[thread],
+            least, smallest, visits, drops[thread],
         )  # fmt: skip
 
     while len(boxes):
@@ -84,8 +86,9 @@ def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -
         found.extend(lows)
         boxes = np.concatenate(rest).reshape(-1, 6)
     low = np.concatenate(found).reshape(-1, 4)
-    room = np.minimum.reduce(list(rooms.values()))
-    return Survey(floor - rounding_margin(problem, potentials), low[:, :3], low[:, 3], room)
+    lowered = np.maximum.reduce(list(drops.values()))
+    margin = rounding_margin(problem, np.abs(potentials) + lowered)
+    return Survey(floor - margin, low[:, :3], low[:, 3], lowered)
 
 
 def rounding_margin(problem: Problem, potentials: Floats) -> float:
@@ -118,7 +121,7 @@ def _first_boxes(problem: Problem, goal: Goal) -> Floats:
 def _explore(
     table: Floats, bounds: Ints, weights: Floats, root: Floats,
     level: float, finest: float, precision: float, slack: float,
-    least: float, smallest: float, visits: int, room: Floats,
+    least: float, smallest: float, visits: int, drops: Floats,
 ) -> tuple[float, float, Floats, Floats]:  # fmt: skip
     """Search one box depth first. Returns its floor, the least g seen, low places, open boxes."""
     count = len(weights)
@@ -129,7 +132,8 @@ def _explore(
     for k in range(count + 1):
         ends[k] = bounds[k]
     excess = np.empty(2 * len(table), np.float64)
-    gains = np.empty(8, np.float64)
+    gains, bests = np.empty(8, np.float64), np.empty(count, np.uint32)
+    grid = np.empty((6, GRID_POINTS), np.float64)
     lows, low_count = np.empty(64, np.float64), 0
     floor = np.inf
     stack = [(root[0], root[1], root[2], root[3], root[4], root[5], 0.0)]
@@ -154,7 +158,7 @@ def _explore(
                 table, lists, ends[parent + k], ends[parent + k + 1], top,
                 box, slack / weight, excess[top - base :],
             )  # fmt: skip
-            ends[own + k + 1] = top
+            ends[own + k + 1], bests[k] = top, best
             best_x, best_y, best_z = table[best, 0], table[best, 1], table[best, 2]
             value += weight * term
             pull_x += weight * (best_x - x)
@@ -193,7 +197,14 @@ def _explore(
         coarse = bound < level and 2 * longest > 1.001 * finest
         if slack == 0 and 4 * longest**2 < -DEPTH_SHARE * price:
             coarse = False
-        loose = bound < min(level, least) - precision
+        loose = bound < min(level, nearest if slack > 0 else least) - precision
+        if loose and slack > 0 and top - base > count:
+            size = _lay_grid(box, precision, (pull_x, pull_y, pull_z), grid)
+            if size > 0:
+                lowest = _least_on_grid(
+                    table, weights, lists, ends[own:], bests, excess, box, grid, size
+                )
+                bound, loose = max(bound, value + lowest), False
         if (coarse or loose) and top - base > count and longest > smallest:
             a = half_x / 2 if half_x == longest else 0.0
             b = half_y / 2 if half_y == longest and a == 0 else 0.0
@@ -206,13 +217,20 @@ def _explore(
                 ))  # fmt: skip
             continue
 
-        floor = min(floor, bound)
-        if slack > 0:
+        drop = min((level - bound) / count, slack)
+        if drop > 0:  # points that are not listed lie more than `slack` above the best
+            bound += count * drop
             for k in range(count):
+                best = bests[k]
                 for e in range(ends[own + k], ends[own + k + 1]):
-                    j = lists[e]
-                    room[j] = min(room[j], weights[k] * excess[e - base] + nearest / count)
-        elif nearest < level:
+                    j = lists[np.uint64(e)]
+                    reach = half_x * abs(table[j, 0] - table[best, 0])
+                    reach += half_y * abs(table[j, 1] - table[best, 1])
+                    reach += half_z * abs(table[j, 2] - table[best, 2])
+                    above = weights[k] * max(excess[np.uint64(e - base)] - 2 * reach, 0.0)
+                    drops[j] = max(drops[j], drop - above)
+        floor = min(floor, bound)
+        if nearest < level - count * slack / 2:
             if low_count + 4 > len(lows):
                 lows = grown(lows, low_count + 4)
             for item in (x + pull_x, y + pull_y, z + pull_z, price):
@@ -223,3 +241,65 @@ def _explore(
     for e in range(len(rest)):
         rest[e] = stack[e // 6][e % 6]
     return floor, least, lows[:low_count], rest
+
+
+@inlined
+def _lay_grid(
+    box: tuple[float, float, float, float, float, float], precision: float,
+    pull: tuple[float, float, float], grid: Floats,
+) -> int:  # fmt: skip
+    """Cut a box into cells with Σ h² ≤ `precision`, and count their corners; 0 if too many.
+
+    Rows 0 to 2 of `grid` get twice the corners' offsets from the centre. Row 3 gets the rise there
+    of the tuple with this `pull`, less Σ h².
+    """
+    half_x, half_y, half_z = box[3], box[4], box[5]
+    step = math.sqrt(precision / ((half_x > 0) + (half_y > 0) + (half_z > 0)))
+    if max(half_x, half_y, half_z) > GRID_POINTS * step:
+        return 0
+    nx, ny, nz = math.ceil(half_x / step), math.ceil(half_y / step), math.ceil(half_z / step)
+    if (nx + 1) * (ny + 1) * (nz + 1) > GRID_POINTS:
+        return 0
+    hx, hy, hz, size = half_x / max(nx, 1), half_y / max(ny, 1), half_z / max(nz, 1), 0
+    for i in range(nx + 1):
+        for j in range(ny + 1):
+            for k in range(nz + 1):
+                u, v, w = (2 * i - nx) * hx, (2 * j - ny) * hy, (2 * k - nz) * hz
+                grid[0, size], grid[1, size], grid[2, size] = 2 * u, 2 * v, 2 * w
+                grid[3, size] = (
+                    u * (u - 2 * pull[0]) + v * (v - 2 * pull[1]) + w * (w - 2 * pull[2])
+                )
+                grid[3, size] -= hx * hx + hy * hy + hz * hz
+                size += 1
+    return size
+
+
+@compiled
+def _least_on_grid(
+    table: Floats, weights: Floats, lists: Ints, ends: Ints, bests: Ints, excess: Floats,
+    box: tuple[float, float, float, float, float, float], grid: Floats, size: int,
+) -> float:  # fmt: skip
+    """The least of row 3 of `grid`, less the gains D from switching to other points."""
+    u, v, w, values, gains = grid[0], grid[1], grid[2], grid[3], grid[4]
+    for k in range(len(weights)):
+        if ends[k + 1] - ends[k] == 1:
+            continue
+        best = bests[k]
+        for p in range(size):
+            gains[p] = 0.0
+        for e in range(ends[k], ends[k + 1]):
+            j, loss = lists[np.uint64(e)], excess[np.uint64(e - ends[0])]
+            a, b = table[j, 0] - table[best, 0], table[j, 1] - table[best, 1]
+            c = table[j, 2] - table[best, 2]
+            if 2 * (box[3] * abs(a) + box[4] * abs(b) + box[5] * abs(c)) <= loss:
+                continue
+            for p in range(size):
+                gain = a * u[p] + b * v[p] + c * w[p] - loss
+                gains[p] = gain if gain > gains[p] else gains[p]
+        weight = weights[k]
+        for p in range(size):
+            values[p] -= weight * gains[p]
+    least = np.inf
+    for p in range(size):
+        least = min(least, values[p])
+    return least

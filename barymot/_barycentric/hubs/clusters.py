@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.geometry import SPACE
-from ..._base.groups import label_rows, sum_by
+from ..._base.groups import block_bounds, label_rows, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._transport.glue import HALVES, Coupling, glue
+from ..problem import Problem
 
 # Clusters are used only if they leave less than this share of the points.
 WORTHWHILE = 0.6
@@ -23,6 +24,21 @@ class Cloud(NamedTuple):
     """The cluster of each of the original points."""
     firsts: Ints
     """One of the original points for each cluster."""
+
+    @property
+    def whole(self) -> bool:
+        return len(self.labels) == len(self.firsts)
+
+
+class Clusters(NamedTuple):
+    """The clouds of all inputs, and the same end to end, with labels that count through."""
+
+    clouds: list[Cloud]
+    bounds: Ints
+    points: Floats
+    masses: Floats
+    labels: Ints
+    firsts: Ints
 
     @property
     def whole(self) -> bool:
@@ -46,6 +62,26 @@ def clustered(points: Floats, masses: Floats, cell: float) -> Cloud:
             return merge_cells(points, masses, labels, firsts)
     every = np.arange(len(points))
     return Cloud(points, masses, every, every)
+
+
+def clustered_inputs(
+    problem: Problem, spacing: float, runtime: Runtime, coarser: Clusters | None = None
+) -> Clusters:
+    """Cluster each input as finely as the kernel of this hub spacing can tell."""
+    if coarser is not None and coarser.whole:
+        return coarser
+
+    def cluster(k: int) -> Cloud:
+        if coarser is not None and coarser.clouds[k].whole:
+            return coarser.clouds[k]
+        return clustered(problem.points[k], problem.masses[k], problem.blur(k, spacing))
+
+    clouds = runtime.map(cluster, range(problem.count), problem.size / problem.count)
+    bounds = block_bounds([len(cloud.masses) for cloud in clouds])
+    points, masses, labels, firsts = map(np.concatenate, zip(*clouds, strict=True))
+    labels += np.repeat(bounds[:-1], problem.sizes)
+    firsts += np.repeat(problem.bounds[:-1], np.diff(bounds))
+    return Clusters(clouds, bounds, points, masses, labels, firsts)
 
 
 def unclustered(

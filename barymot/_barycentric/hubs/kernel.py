@@ -1,174 +1,240 @@
 """The cost tensor in factored form: a sum over hubs of products of m sparse rows.
 
-    B(u)[i_1, …, i_m] = Σ_y exp(level[y]) Π_k K_k[y, i_k] exp(u[k][i_k])
+    B(u)[i_1, …, i_m] = Σ_y 2^level[y] Π_k K_k[y, i_k] exp(u[k][i_k])
 
-Every row of every K_k has an entry, and its largest is near 1; `level` carries the rest.
+The largest entry of each row of K_k is 1; `level` carries the rest. The rows of a tile of hubs form
+one dense block. All of this is float32 or less: it steers the solve, and is no part of the proof.
 """
 
 import math
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled
+from ..._base.jit import compiled, inlined, vectorised
+from ..._base.lanes import (
+    LANES,
+    Halves,
+    Lanes,
+    Singles,
+    exp2,
+    exponent,
+    greater,
+    lane_sum,
+    load,
+    mantissa,
+    spread,
+    store,
+)
 from ..._base.runtime import Runtime
+from ..._base.turns import new_turns, next_turn
 from ..._base.types import Floats, Ints
-from ..._mot.kernel import update_block
 
-# The largest |u| that the kernel takes. Products of `LOG_EVERY` row sums must not overflow.
-REACH = 80.0
-LOG_EVERY = 4
-# Entries in one task of a pass. Fewer spreads over more threads; more repays the hand-over.
-TASK_ENTRIES = 3_000_000
+# The largest |u| that the kernel takes, and the largest factor of one block update.
+REACH, MAX_FACTOR = 40.0, 1e4
+# Entries and hubs are at least 2 to minus `FAINTEST` of the largest, and hubs' masses are held
+# `LIFT` times too large. That keeps products clear of subnormal numbers, which are slow.
+FAINTEST, LIFT = 56.0, 2.0**40
+LEAST_FACTOR = 2.0 ** (FAINTEST - 126)
+# Columns of one input, and of all, that repay a second task in a pass; more tasks need four times
+# as many each.
+TASK_COLUMNS, PASS_COLUMNS = 300, 15_000
 MAX_TASKS = 16
 
 
-class Rows(NamedTuple):
-    """The m matrices K_k, by rows: row y of K_k is `starts[k, y]:starts[k, y + 1]`."""
+class Blocks(NamedTuple):
+    """The m matrices K_k. Tile t of K_k has the columns `starts[k, t]:starts[k, t + 1]`."""
 
     starts: Ints
-    columns: Ints
-    """Positions in the flat array of all points."""
-    values: Floats
+    points: Ints
+    """Each column's position in the flat array of all points."""
+    values: Halves
+
+
+def tile_spans(starts: Ints) -> list[tuple[int, int]]:
+    """Cut the tiles into a power of two of ranges with about equally many columns."""
+    columns = int(starts[-1, -1])
+    room = min(columns // len(starts) // TASK_COLUMNS, columns // PASS_COLUMNS)
+    tasks = min(MAX_TASKS, 1 << (room.bit_length() + 3) // 4)
+    before = starts.sum(axis=0)
+    return list(
+        pairwise(np.searchsorted(before, np.linspace(before[0], before[-1], tasks + 1)).tolist())
+    )
 
 
 class HubKernel:
-    def __init__(self, rows: Rows, level: Floats, bounds: Ints, runtime: Runtime) -> None:
-        self.rows, self.level, self.bounds, self._runtime = rows, level, bounds, runtime
-        count, hubs = len(bounds) - 1, len(level)
-        self.scalings = np.ones(bounds[-1])
-        self.sums = np.ones((count, hubs))
-        self.hub_masses = np.ones(hubs)
-        self._whole_spans = self._spans(len(rows.values))
-        self._block_spans = self._spans(len(rows.values) // count)
-
-    def _spans(self, entries: int) -> list[tuple[int, int]]:
-        """Cut the hubs into a power of two of ranges with about equally many entries."""
-        tasks = min(MAX_TASKS, 1 << max(0, (entries // TASK_ENTRIES).bit_length() - 1))
-        before = self.rows.starts.sum(axis=0).astype(np.float64)
-        cuts = np.searchsorted(before, np.linspace(before[0], before[-1], tasks + 1)).tolist()
-        return list(pairwise(cuts))
+    def __init__(self, blocks: Blocks, levels: Floats, bounds: Ints, runtime: Runtime) -> None:
+        self.blocks, self.bounds, self._runtime = blocks, bounds, runtime
+        self._spans = tile_spans(blocks.starts)
+        self._top = float(levels.max())
+        levels = np.maximum(levels - self._top, -1e6)
+        whole = np.floor(levels)
+        self._levels = np.array([np.exp2(levels - whole), whole], np.float32)
+        self._parts = np.zeros((len(self._spans), bounds[-1]), np.float32)
+        self.scalings = np.ones(bounds[-1], np.float32)
+        self.sums = np.ones((len(bounds) - 1, len(levels)), np.float32)
+        """K_k @ scalings."""
+        self.hub_masses = np.ones(len(levels), np.float32)
+        self.powers = np.zeros(len(levels), np.float32)
+        """log₂ of the hubs' masses, roughly and up to a constant, however faint they are."""
+        self._total = 1.0
 
     def move_to(self, potentials: Floats) -> float:
-        if not np.abs(potentials).max() <= REACH:
+        if not max(potentials.max(), -potentials.min()) <= REACH:
             return math.inf
-        np.exp(potentials, out=self.scalings)
-        logs = self.level.copy()
-        self._runtime.map(
-            lambda span: _forward(*self.rows, self.scalings, self.sums, logs, *span),
-            self._whole_spans,
-        )
-        top = logs.max()
-        # The floor keeps every point's marginal positive and clear of slow subnormal numbers.
-        np.exp(np.maximum(logs - top, -200), out=self.hub_masses)
-        total = self.hub_masses.sum()
-        self.hub_masses /= total
-        return float(top + math.log(total))
+        np.exp(potentials, out=self.scalings, dtype=np.float32, casting="same_kind")
+        state = (*self.blocks, self.scalings, self.sums, self.hub_masses, self.powers)
+        self._runtime.map(lambda span: _forward(*state, self._levels, *span), self._spans)
+        top = self.powers.max()
+        self._total = _weigh(self.hub_masses, self.powers, top)
+        return (self._top + float(top)) * math.log(2) + math.log(self._total / LIFT)
 
     def marginals(self) -> Floats:
-        def part(span: tuple[int, int]) -> Floats:
-            out = np.zeros(len(self.scalings))
-            _backward(*self.rows, self.sums, self.hub_masses, 0, len(self.sums), out, *span)
-            return out
+        def part(task: int) -> None:
+            state = (*self.blocks, self.sums, self.hub_masses)
+            _backward(*state, self._parts[task], *self._spans[task])
 
-        return np.asarray(self.scalings * sum(self._runtime.map(part, self._whole_spans)))
+        self._runtime.map(part, range(len(self._spans)))
+        return _collect(self._parts, self.scalings, 1 / self._total)
 
     def minimise(self, blocks: Ints, masses: Floats, potentials: Floats) -> float:
-        state = (*self.rows, self.scalings, self.sums, self.hub_masses)
-        parts = np.zeros((len(self._block_spans), len(masses)))
-        if len(parts) == 1:
-            return _sweep(*state, self.bounds, blocks, masses, potentials, parts[0])
-        decrease, previous = 0.0, -1
-        for k in blocks.tolist():
+        factors, turns = np.ones(len(masses), np.float32), new_turns()
+        cuts = np.array([0, *(last for _, last in self._spans)])
+        self.hub_masses *= np.float32(LIFT / self._total)
+        state = (*self.blocks, self.scalings, self.sums, self.hub_masses, self.bounds)
+        self._runtime.map(
+            lambda _: _sweep(*state, blocks, masses, cuts, turns, self._parts, factors),
+            range(min(self._runtime.threads, len(self._spans))),
+        )
+        return _take_steps(masses, factors, np.log(factors), potentials)
 
-            def advance(task: int, previous: int = previous, k: int = k) -> None:
-                _advance(*state, previous, k, parts[task], *self._block_spans[task])
+    def shares(self) -> Floats:
+        """Each hub's share of all mass, at the place last moved to."""
+        return self.hub_masses.astype(np.float64) / self._total
 
-            self._runtime.map(advance, range(len(parts)))
-            block = slice(self.bounds[k], self.bounds[k + 1])
-            marginal = parts[:, block].sum(axis=0) * self.scalings[block]
-            decrease += update_block(
-                marginal, masses[block], potentials[block], self.scalings[block]
-            )
-            previous = k
-        return decrease
 
-    def coupling(self, k: int) -> tuple[Ints, Ints, Floats]:
-        """(hub, point, mass) for the entries of input k, at the place last moved to."""
-        starts = self.rows.starts[k].astype(np.int64)
-        entries = slice(starts[0], starts[-1])
-        hubs = np.repeat(np.arange(len(self.level)), np.diff(starts))
-        columns = self.rows.columns[entries].astype(np.int64)
-        flows = (self.hub_masses / self.sums[k])[hubs] * self.rows.values[entries]
-        return hubs, columns - self.bounds[k], flows * self.scalings[columns]
+@inlined
+def _row_sums(points: Ints, values: Halves, scalings: Singles, start: int, stop: int) -> Lanes:
+    sums = spread(0.0)
+    for e in range(start, stop):
+        sums += load(values, e) * scalings[points[np.uint64(e)]]
+    return sums
+
+
+@inlined
+def _add_column_sums(
+    points: Ints, values: Halves, factors: Lanes, start: int, stop: int, out: Singles
+) -> None:
+    factors = greater(factors, LEAST_FACTOR)
+    for e in range(start, stop):
+        out[points[np.uint64(e)]] += lane_sum(load(values, e) * factors)
 
 
 @compiled
 def _forward(
-    starts: Ints, columns: Ints, values: Floats, scalings: Floats, sums: Floats, logs: Floats,
-    first: int, last: int,
+    starts: Ints, points: Ints, values: Halves, scalings: Singles, sums: Singles,
+    mantissas: Singles, powers: Singles, levels: Singles, first: int, last: int,
 ) -> None:  # fmt: skip
-    """Set `sums[k] = K_k @ scalings`, and add the log of their product to `logs`."""
-    for k in range(len(sums)):
-        for y in range(first, last):
-            total = 0.0
-            for e in range(starts[k, y], starts[k, y + 1]):
-                total += values[e] * scalings[columns[e]]
-            sums[k, y] = total
-    for group in range(0, len(sums), LOG_EVERY):
-        for y in range(first, last):
-            product = 1.0
-            for k in range(group, min(group + LOG_EVERY, len(sums))):
-                product *= sums[k, y]
-            logs[y] += math.log(product)
+    """Set `sums`, and multiply them up for each hub, as a mantissa and a power of two."""
+    tiles = starts.shape[1] - 1
+    for tile in range(first, last):
+        store(mantissas, tile, load(levels, tile))
+        store(powers, tile, load(levels, tiles + tile))
+    for k in range(len(starts)):
+        for tile in range(first, last):
+            own = _row_sums(points, values, scalings, starts[k, tile], starts[k, tile + 1])
+            store(sums, k * tiles + tile, own)
+            product = own * load(mantissas, tile)
+            store(mantissas, tile, mantissa(product))
+            store(powers, tile, load(powers, tile) + exponent(product))
+
+
+@compiled
+def _weigh(masses: Singles, powers: Singles, top: float) -> float:
+    """Turn mantissas into masses, relative to the `top` power; return their sum."""
+    total = 0.0
+    for tile in range(len(masses) // LANES):
+        own = load(masses, tile) * LIFT * exp2(greater(load(powers, tile) - top, -FAINTEST))
+        store(masses, tile, own)
+        total += lane_sum(own)
+    return total
 
 
 @compiled
 def _backward(
-    starts: Ints, columns: Ints, values: Floats, sums: Floats, hub_masses: Floats,
-    first_block: int, last_block: int, out: Floats, first: int, last: int,
+    starts: Ints, points: Ints, values: Halves, sums: Singles, hub_masses: Singles, out: Singles,
+    first: int, last: int,
 ) -> None:  # fmt: skip
-    """Add `K_k.T @ (hub_masses / sums[k])` to `out` for a range of blocks."""
-    for k in range(first_block, last_block):
-        for y in range(first, last):
-            share = hub_masses[y] / sums[k, y]
-            for e in range(starts[k, y], starts[k, y + 1]):
-                out[columns[e]] += share * values[e]
+    """Add `K_k.T @ (hub_masses / sums[k])` to `out` for every k."""
+    for k in range(len(starts)):
+        for tile in range(first, last):
+            factors = load(hub_masses, tile) / load(sums, k * (starts.shape[1] - 1) + tile)
+            _add_column_sums(points, values, factors, starts[k, tile], starts[k, tile + 1], out)
 
 
-@compiled
-def _advance(
-    starts: Ints, columns: Ints, values: Floats, scalings: Floats, sums: Floats,
-    hub_masses: Floats, previous: int, k: int, out: Floats, first: int, last: int,
-) -> None:  # fmt: skip
-    """Take in the new scalings of block `previous`, then go backward through block k."""
-    if previous >= 0:
-        for y in range(first, last):
-            total = 0.0
-            for e in range(starts[previous, y], starts[previous, y + 1]):
-                total += values[e] * scalings[columns[e]]
-            hub_masses[y] *= total / sums[previous, y]
-    _backward(starts, columns, values, sums, hub_masses, k, k + 1, out, first, last)
+@inlined
+def _drain(parts: Singles, start: int, stop: int) -> None:
+    """Move a range of the other parts into the first."""
+    for task in range(1, len(parts)):
+        for i in range(np.uint64(start), np.uint64(stop)):
+            parts[0, i] += parts[task, i]
+            parts[task, i] = 0
 
 
-@compiled
+@vectorised
+def _collect(parts: Singles, scalings: Singles, scale: float) -> Floats:
+    marginals = np.empty(len(scalings), np.float64)
+    _drain(parts, 0, len(scalings))
+    for i in range(len(scalings)):
+        marginals[i], parts[0, i] = scale * parts[0, i] * scalings[i], 0
+    return marginals
+
+
+@vectorised
 def _sweep(
-    starts: Ints, columns: Ints, values: Floats, scalings: Floats, sums: Floats,
-    hub_masses: Floats, bounds: Ints, blocks: Ints, masses: Floats, potentials: Floats, out: Floats,
-) -> float:  # fmt: skip
-    """`HubKernel.minimise` in one call, for kernels too small to share between threads."""
-    previous: Any = np.int64(-1)  # a literal would compile `_advance` again for its value
-    first: Any = np.int64(0)
+    starts: Ints, points: Ints, values: Halves, scalings: Singles, sums: Singles,
+    hub_masses: Singles, bounds: Ints, blocks: Ints, masses: Floats, cuts: Ints, turns: Ints,
+    parts: Singles, factors: Singles,
+) -> None:  # fmt: skip
+    """Update the blocks in turn. A round finds a block's marginal; the next, its factors."""
+    tasks, tiles = len(parts), starts.shape[1] - 1
+    patience = 100_000 + 20 * len(points) // (len(starts) * tasks)
+    total = 2 * tasks * len(blocks)
+    for taken in range(total + 1):
+        turn = next_turn(turns, taken > 0, tasks, total, patience)
+        if turn < 0:
+            break
+        step, task = turn // (2 * tasks), turn % tasks
+        k, previous, out = blocks[step], blocks[step - 1], parts[task]
+        if turn // tasks % 2 == 0:
+            for tile in range(cuts[task], cuts[task + 1]):
+                own = load(hub_masses, tile)
+                if step > 0:
+                    start, stop = starts[previous, tile], starts[previous, tile + 1]
+                    change = _row_sums(points, values, scalings, start, stop)
+                    change /= load(sums, previous * tiles + tile)
+                    own = greater(own * change, 2.0**-FAINTEST)
+                    store(hub_masses, tile, own)
+                own /= load(sums, k * tiles + tile)
+                _add_column_sums(points, values, own, starts[k, tile], starts[k, tile + 1], out)
+            continue
+        size = bounds[k + 1] - bounds[k]
+        start, stop = bounds[k] + size * task // tasks, bounds[k] + size * (task + 1) // tasks
+        _drain(parts, start, stop)
+        for i in range(np.uint64(start), np.uint64(stop)):
+            old = np.float64(scalings[i])
+            low = max(old * (1 / MAX_FACTOR), math.exp(1 - REACH))
+            high = min(old * MAX_FACTOR, math.exp(REACH - 1))
+            new = min(max(LIFT * masses[i] / (parts[0, i] + 1e-45), low), high)
+            scalings[i], factors[i], parts[0, i] = new, new / old, 0
+
+
+@vectorised
+def _take_steps(masses: Floats, factors: Singles, steps: Singles, potentials: Floats) -> float:
+    """Add the steps, and return φ's decrease: a divergence, in which rounding errors cancel."""
     decrease = 0.0
-    for k in blocks:
-        _advance(
-            starts, columns, values, scalings, sums, hub_masses,
-            previous, k, out, first, len(hub_masses),
-        )  # fmt: skip
-        block = slice(bounds[k], bounds[k + 1])
-        for i in range(bounds[k], bounds[k + 1]):
-            out[i] *= scalings[i]
-        decrease += update_block(out[block], masses[block], potentials[block], scalings[block])
-        previous = k
+    for i in range(len(masses)):
+        potentials[i] += steps[i]
+        decrease += masses[i] * min(steps[i] - 1.0 + 1.0 / factors[i], MAX_FACTOR)
     return decrease

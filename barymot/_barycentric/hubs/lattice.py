@@ -2,42 +2,72 @@
 
 import numpy as np
 
-from ..._base.geometry import SPACE
+from ..._base.geometry import SPACE, padded
 from ..._base.groups import label_rows
+from ..._base.jit import compiled
 from ..._base.runtime import Runtime
-from ..._base.types import Floats
+from ..._base.types import Floats, Ints
 from ..problem import Problem
-from .level import Level, refined_inputs, solve_level
+from .flows import hub_needs
+from .level import Level, solve_level
 
 # A hub has children if it comes within this many squared spacings of a point's best hub, in 1, 2
 # and 3 dimensions. Lower is faster, but loses places that the finer plan needs.
-FERTILE = {1: 1.5, 2: 1.5, 3: 2.2}
+FERTILE = {1: 1.5, 2: 1.2, 3: 1.3}
+# Its children fill its own cell, widened by this many of their spacings. The trade is the same.
+SPREAD = {1: 1.0, 2: 1.0, 3: 0.4}
 
 
 def first_level(problem: Problem, runtime: Runtime) -> Level:
     """Four hubs along the longest side of the box of all means."""
     low, high = problem.box
     grid = np.stack(np.meshgrid(*np.linspace(low, high, 7).T), -1).reshape(-1, SPACE)
-    return _level_at(problem, grid, float((high - low).max()) / 3, None, runtime)
+    spacing = float((high - low).max()) / 3
+    hubs = _lattice(problem, spacing, grid, grid[:0], 0.0)
+    return solve_level(problem, hubs, spacing, np.zeros(problem.size), runtime)
 
 
 def next_level(level: Level, spacing: float, extra: Floats, runtime: Runtime) -> Level:
     """Put hubs around those that matter, at their means, and at the `extra` places."""
     dimension = level.problem.dimension
-    keep = level.needs <= FERTILE[dimension] * level.spacing**2
-    corners = np.zeros((2**dimension, SPACE))
-    corners[:, :dimension] = np.indices((2,) * dimension).reshape(dimension, -1).T - 0.5
-    around = (level.hubs[keep, None] + corners * (0.51 * level.spacing)).reshape(-1, SPACE)
-    places = np.concatenate([around, level.means[keep], extra])
-    return _level_at(level.problem, places, spacing, level, runtime)
+    keep = hub_needs(level.kernel, runtime) <= FERTILE[dimension] * level.problem.count
+    places = np.concatenate([level.means[keep], extra])
+    side = level.spacing + SPREAD[dimension] * spacing
+    hubs = _lattice(level.problem, spacing, places, level.tiles.hubs[keep], side)
+    return solve_level(level.problem, hubs, spacing, level, runtime)
 
 
-def _level_at(
-    problem: Problem, places: Floats, spacing: float, previous: Level | None, runtime: Runtime
-) -> Level:
+def _lattice(
+    problem: Problem, spacing: float, places: Floats, parents: Floats, side: float
+) -> Floats:
+    """The lattice points nearest to `places`, and those in cubes of a `side` around `parents`."""
     low, high = problem.box
-    centre = (low + high) / 2
-    cells = np.rint((np.clip(places, low, high) - centre) / spacing).astype(np.int64)
-    hubs = centre + spacing * cells[label_rows(cells)[1]]
-    start = refined_inputs(problem, spacing, previous, runtime)
-    return solve_level(problem, hubs, spacing, *start, runtime)
+    centre, dimension = (low + high) / 2, problem.dimension
+    nearest = np.rint((np.clip(places, low, high) - centre)[:, :dimension] / spacing)
+    edge = np.rint((high - centre)[:dimension] / spacing)
+    middles = (parents - centre)[:, :dimension] / spacing
+    firsts = np.maximum(np.ceil(middles - 0.5001 * side / spacing), -edge).astype(np.int64)
+    lasts = np.minimum(np.floor(middles + 0.4999 * side / spacing), edge).astype(np.int64)
+    cells = np.concatenate(
+        [_fill(firsts, np.maximum(lasts - firsts + 1, 0)), nearest.astype(np.int64)]
+    )
+    return np.asarray(centre + spacing * padded(cells[label_rows(cells)[1]]))
+
+
+@compiled
+def _fill(firsts: Ints, sides: Ints) -> Ints:
+    """All whole points of boxes."""
+    dimension, total = firsts.shape[1], 0
+    sizes = np.empty(len(firsts), np.int64)
+    for box in range(len(firsts)):
+        sizes[box] = 1
+        for a in range(dimension):
+            sizes[box] *= sides[box, a]
+        total += sizes[box]
+    cells = np.empty((total, dimension), np.int64)
+    for box in range(len(firsts)):
+        for number in range(sizes[box]):
+            total, rest = total - 1, number
+            for a in range(dimension):
+                cells[total, a], rest = firsts[box, a] + rest % sides[box, a], rest // sides[box, a]
+    return cells

@@ -5,159 +5,160 @@ cluster to its points and from one γ to the next.
 """
 
 import logging
-import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.geometry import squared_norms
-from ..._base.groups import block_bounds, group, split_blocks, sum_by
-from ..._base.jit import compiled, grown
+from ..._base.geometry import SPACE, squared_norms
 from ..._base.runtime import Runtime
-from ..._base.types import Floats, Ints
+from ..._base.types import Floats
 from ..._mot.aam import aam
-from ..._mot.kernel import smoothed
 from ..._transport.glue import Coupling
 from ..problem import Problem
-from .clusters import Cloud, clustered
-from .kernel import HubKernel
-from .truncation import build_kernel, hub_needs
+from .clusters import Clusters, clustered_inputs
+from .flows import conditioned, hub_means
+from .kernel import REACH, HubKernel
+from .modes import SmoothModes, WithModes, grid_cell
+from .tiles import Tiles, tiled
+from .truncation import build_kernel
 
-# The mean L1 marginal error that ends a level. Lower costs iterations and tightens little.
+# The marginal error that ends a level. Lower costs iterations and tightens little.
 ERROR = 3e-3
-# Fine levels aim at this share of their spacing instead, down to the least error. What is left
-# over shifts the whole plan, which the simplex is slow to undo.
-ERROR_SHARE, LEAST_ERROR = 0.05, 3e-4
 # Row widths in units of γ, for the first kernel and each rebuild. Wider is slower and safer.
 # Far-apart clusters need the many rebuilds, as their potentials have far to go.
-WIDTHS = (9.0, 9.0, 12.0, *[16.0] * 3, *[30.0] * 6)
-# Hubs stay in the kernel if they come within this many squared spacings of a point's best hub.
-KEEP = 3.0
+WIDTHS = (*[6.0] * 12, *[9.0] * 4, 12.0, *[16.0] * 3, *[30.0] * 6)
 # Iterations on one kernel, and the drift of the scaled potentials that outdates its rows.
-ITERATIONS, DRIFT = 150, 40.0
+ITERATIONS, DRIFT = 150, 26.0
 # Uniform mass mixed into each marginal. More biases the bound; less lets potentials run far.
 SMOOTHING = 1e-6
 # Damped updates of all blocks at once come first: this many, or down to this error. A block
 # update alone would load all of the new hubs' imbalance on one input.
 SETTLING_STEPS, SETTLED = 8, 0.2
+# With fewer hubs than this, sweeps cross them all sooner than the smooth modes are set up.
+MODE_HUBS = 100
+# Work, in passes over a column: of an iteration's calls, and of clustering a point. A build, with
+# what follows it, counts as this many iterations.
+CALL_WORK, CLUSTER_WORK, BUILD_WORK = 25_000, 6, 25
+# A level whose error stays above this has not settled.
+UNSETTLED = 0.05
+# The error of φ in float32.
+NOISE = 1e-7
+
+
+class Extension(NamedTuple):
+    """A level's solution, carried over to finer clusters."""
+
+    clusters: Clusters
+    potentials: Floats
+    places: Floats
+    """The mean of each cluster's hubs."""
+    flows: Coupling
+    """The larger flows between the hubs and the clusters, in the order of the clusters."""
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
     problem: Problem
     spacing: float
-    hubs: Floats
-    clouds: list[Cloud]
-    potentials: list[Floats]
-    couplings: list[Coupling]
-    """The entropic plan between the hubs and each cloud."""
-    hub_masses: Floats
+    tiles: Tiles
+    clusters: Clusters
+    potentials: Floats
+    kernel: HubKernel
+    """It stands at `potentials`."""
     means: Floats
     """The mean of the tuples through each hub."""
     estimate: float
     """A guess at the optimum, for planning only."""
-    needs: Floats
-    """How near each hub comes to being the best hub of some point, in units of cost."""
     error: float
+    work: int
+    """In passes over a column."""
 
     @property
     def gamma(self) -> float:
         return self.spacing**2 / self.problem.count
 
-    def extend(self, k: int, cloud: Cloud, least_share: float = 2.0) -> tuple[Floats, Coupling]:
-        """Input k's potentials on a finer cloud, and the hubs that take a point's larger shares.
+    @cached_property
+    def hub_masses(self) -> Floats:
+        return self.kernel.shares()
 
-        `least_share` is relative to the point's largest.
-        """
-        own, (hubs, members, flows) = self.clouds[k], self.couplings[k]
-        parents = own.labels[cloud.firsts]
-        order, starts = group(members, len(own.points))
-        logs = np.empty(len(cloud.points))
-        rows, columns, shares, count = _condition(
-            cloud.points, parents, own.points, starts, hubs[order],
-            np.log(np.maximum(flows[order], 1e-300)), self.hubs,
-            self.problem.weights[k] / self.gamma, least_share, logs,
+    @cached_property
+    def hub_count(self) -> int:
+        return int(self.tiles.real.sum())
+
+    @property
+    def settled(self) -> bool:
+        return self.error <= UNSETTLED
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the hubs are finer than the inputs, so that single points matter."""
+        return self.clusters.whole and self.hub_count > 3 * self.problem.size / self.problem.count
+
+    def extend(
+        self, clusters: Clusters, runtime: Runtime, floors: Floats | None = None
+    ) -> Extension:
+        """Flows are listed only with `floors`: the least that matters to each hub."""
+        parents = self.clusters.labels[clusters.firsts]
+        logs, places, flows = conditioned(
+            self.kernel, self.tiles, self.clusters.points, self.problem.weights / self.gamma,
+            clusters, parents, floors, runtime,
         )  # fmt: skip
-        logs -= np.log(smoothed(own.masses, SMOOTHING))[parents]
-        columns = columns[:count]
-        coupling = Coupling(rows[:count], columns, shares[:count] * cloud.masses[columns])
-        return self.potentials[k][parents] - self.gamma * logs, coupling
-
-
-def is_discrete(problem: Problem, hubs: Floats, clouds: list[Cloud]) -> bool:
-    """Whether the hubs are finer than the inputs, so that single points matter."""
-    return all(cloud.whole for cloud in clouds) and len(hubs) > 3 * problem.size / problem.count
-
-
-def refined_inputs(
-    problem: Problem, spacing: float, previous: Level | None, runtime: Runtime
-) -> tuple[list[Cloud], list[Floats]]:
-    """Cluster each input as finely as the kernel can tell, with potentials to start from."""
-
-    def refine(k: int) -> tuple[Cloud, Floats]:
-        if previous is not None and previous.clouds[k].whole:
-            return previous.clouds[k], previous.potentials[k]
-        cloud = clustered(problem.points[k], problem.masses[k], problem.blur(k, spacing))
-        if previous is None:
-            return cloud, np.zeros(len(cloud.points))
-        return cloud, previous.extend(k, cloud)[0]
-
-    clouds, potentials = zip(
-        *runtime.map(refine, range(problem.count), problem.size / 5), strict=True
-    )
-    return list(clouds), list(potentials)
+        return Extension(clusters, self.potentials[parents] - self.gamma * logs, places, flows)
 
 
 def solve_level(
-    problem: Problem, hubs: Floats, spacing: float,
-    clouds: list[Cloud], potentials: list[Floats], runtime: Runtime,
+    problem: Problem, hubs: Floats, spacing: float, start: Level | Floats, runtime: Runtime,
 ) -> Level:  # fmt: skip
-    """Solve the entropic problem at γ = spacing² / m."""
-    gamma, points = spacing**2 / problem.count, [cloud.points for cloud in clouds]
-    masses = np.concatenate([smoothed(cloud.masses, SMOOTHING) for cloud in clouds])
-    bounds = block_bounds([len(x) for x in points])
-    base = np.log(masses / np.repeat(np.maximum.reduceat(masses, bounds[:-1]), np.diff(bounds)))
-    iterations, goal = 0, ERROR
-    if not is_discrete(problem, hubs, clouds):
-        goal = min(ERROR, max(ERROR_SHARE * spacing, LEAST_ERROR))
+    """Solve the entropic problem at γ = spacing² / m, from a coarser level or from potentials."""
+    gamma, tiles, modes = spacing**2 / problem.count, tiled(hubs, spacing, problem.dimension), None
+    coarser = start.clusters if isinstance(start, Level) else None
+    clusters = clustered_inputs(problem, spacing, runtime, coarser)
+    bounds, sizes = clusters.bounds, np.diff(clusters.bounds)
+    masses = (1 - SMOOTHING) * clusters.masses + SMOOTHING / np.repeat(sizes, sizes)
+    if isinstance(start, Level):
+        _, potentials, places, _ = start.extend(clusters, runtime)
+        if len(hubs) >= MODE_HUBS and problem.dimension <= SPACE:
+            cell = grid_cell(hubs[:, : problem.dimension], spacing, len(masses) / problem.count)
+            places = places[:, : problem.dimension]
+            modes = SmoothModes(places, masses, bounds, problem.weights, cell)
+    else:
+        potentials = start[clusters.firsts]
+    base = np.log(masses)
+    base -= np.repeat(np.maximum.reduceat(base, bounds[:-1]), sizes)
+    base = np.maximum(base + REACH / 4, DRIFT + 2 - REACH)
+    # Mass that is far out costs more to put right, so its error counts for more.
+    stakes = (1 + squared_norms(clusters.points)) / (2 * problem.count)
+    iterations, work = 0, CLUSTER_WORK * problem.size
     for width in WIDTHS:
-        keep = max(KEEP * problem.count, width)
-        kernel, potentials, used = build_kernel(
-            hubs, points, potentials, problem.weights, gamma, width, keep, runtime
+        kernel, potentials = build_kernel(
+            tiles, clusters.points, bounds, potentials, problem.weights, gamma, width, runtime
         )
-        for step in islice(aam(kernel, masses, _settled(kernel, masses, base)), ITERATIONS):
-            iterations += 1
-            if step.error <= goal or np.abs(step.potentials - base).max() > DRIFT:
+        size = len(kernel.blocks.points) + len(masses) + len(tiles.centres) * (8 + problem.count)
+        size += CALL_WORK
+        work += BUILD_WORK * size
+        solver = WithModes(kernel, modes, gamma)
+        steps = aam(solver, masses, _settled(kernel, masses, base), noise=NOISE)
+        for step in islice(steps, ITERATIONS):
+            iterations, work = iterations + 1, work + size
+            error = float(np.abs(solver.found - masses) @ stakes)
+            if error <= ERROR or np.abs(step.potentials - base).max() > DRIFT:
                 break
-        moves = split_blocks(gamma * (step.probe - base), bounds)
-        potentials = [f + move for f, move in zip(potentials, moves, strict=True)]
-        if step.error <= ERROR:
+        potentials = potentials + gamma * (step.potentials - base)
+        if error <= ERROR:
             break
-    kernel.move_to(step.probe)
-    hubs = hubs[used]
-
-    def summarise(k: int) -> tuple[Coupling, Floats, Floats]:
-        rows, columns, flows = coupling = Coupling(*kernel.coupling(k))
-        costs = -np.log(np.maximum(flows, 1e-300))
-        moments = sum_by(rows, points[k].take(columns, axis=0) * flows[:, None], len(hubs))
-        needs = hub_needs(rows, columns, costs, (len(hubs), len(points[k])))
-        return coupling, needs, moments / kernel.hub_masses[:, None]
-
-    couplings, needs, centres = zip(
-        *runtime.map(summarise, range(problem.count), len(kernel.rows.values) / 50), strict=True
-    )
-    means = np.tensordot(problem.weights, centres, 1)
-    estimate = problem.weights @ [kernel.hub_masses @ squared_norms(c - means) for c in centres]
+    potentials -= gamma * kernel.move_to(step.potentials) / problem.count
+    means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
+    estimate = max(float(kernel.shares() @ costs), 0.0)
     logging.getLogger("barymot").debug(
-        "%.2f s: spacing %.4f, %d hubs, %d entries, %d iterations, error %.1e, estimate %.6f",
-        runtime.elapsed, spacing, len(hubs), len(kernel.rows.values), iterations, step.error,
-        estimate,
+        "%.2f s: spacing %.4f, %d hubs, %d columns, %d iterations, error %.1e, estimate %.6f",
+        runtime.elapsed, spacing, len(hubs), len(kernel.blocks.points), iterations, error, estimate,
     )  # fmt: skip
     return Level(
-        problem, spacing, hubs, clouds, potentials, list(couplings), kernel.hub_masses, means,
-        float(estimate), gamma * np.minimum.reduce(needs), step.error,
-    )  # fmt: skip
+        problem, spacing, tiles, clusters, potentials, kernel, means, estimate, error, work
+    )
 
 
 def _settled(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:
@@ -172,38 +173,3 @@ def _settled(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:
         if np.abs(marginals - masses).sum() < SETTLED * len(sizes):
             break
     return potentials
-
-
-@compiled
-def _condition(
-    points: Floats, parents: Ints, centres: Floats, starts: Ints, members: Ints, logs: Floats,
-    hubs: Floats, scale: float, least_share: float, out: Floats,
-) -> tuple[Ints, Ints, Floats, int]:  # fmt: skip
-    """Move each parent's log flows to its points' own places; `out` gets their log sums."""
-    rows, columns = np.empty(64, np.int64), np.empty(64, np.int64)
-    shares = np.empty(64, np.float64)
-    count = np.int64(0)
-    for i in range(len(points)):
-        parent = parents[i]
-        first, size = starts[parent], starts[parent + 1] - starts[parent]
-        if count + size > len(rows):
-            rows, columns = grown(rows, count + size), grown(columns, count + size)
-            shares = grown(shares, count + size)
-        base, top, total = count, -np.inf, 0.0
-        for e in range(size):
-            change = 0.0
-            for a in range(points.shape[1]):
-                reach = points[i, a] + centres[parent, a] - 2 * hubs[members[first + e], a]
-                change += (points[i, a] - centres[parent, a]) * reach
-            shares[base + e] = logs[first + e] - scale * change
-            top = max(top, shares[base + e])
-        for e in range(base, base + size):
-            shares[e] = math.exp(shares[e] - top) if shares[e] > top - 12 else 0.0
-            total += shares[e]
-        out[i] = top + math.log(total)
-        for e in range(size):
-            if shares[base + e] >= least_share:
-                rows[count], columns[count] = members[first + e], i
-                shares[count] = shares[base + e] / total
-                count += 1
-    return rows, columns, shares, int(count)

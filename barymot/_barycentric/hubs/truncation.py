@@ -1,99 +1,166 @@
-"""Build the sparse factored kernel: which hubs to keep, and which entries of their rows."""
+"""Build the sparse factored kernel: which points each tile keeps, and their entries."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.groups import block_bounds, group, min_by
-from ..._base.runtime import Runtime
-from ..._base.types import Floats, Ints, Mask
-from ..._transport.nearest import near_best
-from .kernel import HubKernel, Rows
+from ..._base.geometry import SPACE
+from ..._base.groups import block_bounds
+from ..._base.jit import compiled, grown
+from ..._base.lanes import LANES, Halves, Singles, exp2, greater, lane_min, load, store
+from ..._base.runtime import Runtime, spans
+from ..._base.types import Floats, Ints
+from ..._transport.nearest import filter_sites, near_best
+from .kernel import FAINTEST, Blocks, HubKernel, tile_spans
+from .tiles import Tiles, tile_terms
 
-# Entries in a row, at most. More is exact for lopsided weights; fewer bounds the memory.
-MAX_ROW = 256
-# A point whose best entry is within this of being cut is given its own best hubs as well:
-# up to `LONELY_HUBS` of them, within `LONELY_REACH` of the best. All in units of γ.
-LONELY_MARGIN, LONELY_HUBS, LONELY_REACH = 3.0, 8, 4.0
-# A point further than this above every row is lifted, so that its entries do not underflow.
-HIGHEST = 20.0
-
-
-class Built(NamedTuple):
-    kernel: HubKernel
-    potentials: list[Floats]
-    """Those folded into the kernel: the given ones, but for lifted points."""
-    used: Mask
-    """Which of the given hubs the kernel has."""
+# Points of one input in a tile, about at most. More is exact in many dimensions, and large.
+MAX_COLUMNS = 1_000
+# A point this many γ above the best point at every hub is lifted, so that it can get its mass.
+LONELY = 4.0
+# Points and hubs in one task. Fewer spreads over more threads; more saves calls.
+TASK_SIZE = 20_000
 
 
-class _Entries(NamedTuple):
-    hubs: Ints
+class Columns(NamedTuple):
+    """The points of input k in tile t are `points[starts[k, t]:starts[k, t + 1]]`."""
+
+    starts: Ints
     points: Ints
     excess: Floats
-    lift: Floats
-    needs: Floats
-
-
-def hub_needs(hubs: Ints, points: Ints, costs: Floats, shape: tuple[int, int]) -> Floats:
-    """For each hub, how near it comes to being the best hub of some point."""
-    return min_by(hubs, costs - min_by(points, costs, shape[1])[points], shape[0])
+    """How near each point comes to being the best at a hub; infinity if it is in no tile."""
 
 
 def build_kernel(
-    hubs: Floats, points: list[Floats], potentials: list[Floats], weights: Floats,
-    gamma: float, width: float, keep: float, runtime: Runtime,
-) -> Built:  # fmt: skip
-    """Keep the entries within `width` of their row's best, and hubs needed within `keep`.
+    tiles: Tiles, points: Floats, bounds: Ints, potentials: Floats, weights: Floats,
+    gamma: float, width: float, runtime: Runtime,
+) -> tuple[HubKernel, Floats]:  # fmt: skip
+    """Keep in each tile the points that come within `width` γ of the best at one of its hubs.
 
-    Both are in units of γ. Every point keeps its best hubs, however small its mass.
+    Returns the kernel, and the potentials folded into it: the given ones, but for lifted points.
     """
-    count = len(points)
-    inputs, work, scales = range(count), count * len(hubs) / 2, weights / gamma
-    offsets = [f / weight for f, weight in zip(potentials, weights, strict=True)]
-    rows = runtime.map(
-        lambda k: near_best(hubs, points[k], offsets[k], width / scales[k], MAX_ROW, runtime),
-        inputs,
-        work,
+    scales, shares = weights / gamma, np.repeat(weights, np.diff(bounds))
+    table = np.column_stack([points, potentials / shares])
+    columns = select_columns(tiles, table, bounds, scales, width, runtime, lift=True)
+    starts, count = columns.starts, len(tiles.centres)
+    values = np.empty((starts[-1, -1], LANES), np.uint16)
+    heights, pulls = np.zeros(count), np.zeros(tiles.offsets.shape[:2])
+    lows, longest = np.zeros((count, LANES), np.float32), int(np.diff(starts).max())
+
+    def fill(span: tuple[int, int]) -> None:
+        _fill(
+            table, starts, columns.points, tiles.centres, tiles.offsets, scales / math.log(2),
+            *span, np.empty((longest, LANES), np.float32), values, heights, pulls, lows,
+        )  # fmt: skip
+
+    runtime.map(fill, tile_spans(starts))
+    offsets = tiles.offsets.astype(np.float64)
+    depths = heights[:, None] + lows  # g / γ, in powers of two
+    depths += np.einsum(
+        "tal,tal->tl", offsets / (gamma * math.log(2)) - 2 * pulls[..., None], offsets
     )
-    depth = scales @ np.array([row.best for row in rows])  # g / γ
+    levels = np.where(tiles.real, -depths.ravel(), -np.inf)
+    kernel = HubKernel(Blocks(starts, columns.points, values), levels, bounds, runtime)
+    return kernel, table[:, -1] * shares
 
-    def cover(k: int) -> _Entries:
-        best, own, members, excess = rows[k]
-        scale, size = scales[k], len(points[k])
-        excess, lift = excess * scale, np.zeros(size)
-        alone = min_by(members, excess, size) > width - LONELY_MARGIN
-        if len(lonely := np.flatnonzero(alone)):
-            # Each input answers for 1/m of a hub's depth: the others can rise to meet it.
-            offset = best - depth / (scale * count)
-            near = near_best(
-                points[k][lonely], hubs, offset, LONELY_REACH / scale, LONELY_HUBS, runtime
+
+def select_columns(
+    tiles: Tiles, table: Floats, bounds: Ints, scales: Floats, width: float, runtime: Runtime,
+    *, lift: bool = False,
+) -> Columns:  # fmt: skip
+    """`table` has rows (x, offset). With `lift`, lonely points' offsets are raised in place."""
+    counts = np.zeros((len(scales), len(tiles.centres) + 1), np.int64)
+    excess = np.full(len(table), np.inf)
+
+    def select(span: tuple[int, int]) -> Ints:
+        shared = (table, bounds, scales, tiles.boxes, tiles.depths, tiles.centres, tiles.offsets)
+        found = _select(*shared, width, *span, counts, excess)
+        own = slice(bounds[span[0]], bounds[span[1]])
+        if lift and len(lonely := own.start + np.flatnonzero(excess[own] > LONELY)):
+            inputs = np.searchsorted(bounds, lonely, "right") - 1
+            for k in np.unique(inputs):
+                _lift(tiles, table, slice(bounds[k], bounds[k + 1]), lonely[inputs == k], runtime)
+            found = _select(*shared, width, *span, counts, excess)
+        return found
+
+    tasks = spans(block_bounds(np.diff(bounds) + len(tiles.hubs) // 4), TASK_SIZE)
+    points = np.concatenate(runtime.map(select, tasks))
+    return Columns(counts.cumsum().reshape(counts.shape), points, excess)
+
+
+def _lift(tiles: Tiles, table: Floats, block: slice, lonely: Ints, runtime: Runtime) -> None:
+    """Raise points until each ties with its input's best at some hub. That leaves g as it is."""
+    best = near_best(tiles.hubs, table[block, :-1], table[block, -1], 0.0, 1, runtime).best
+    table[lonely, -1] = near_best(table[lonely, :-1], tiles.hubs, best, 0.0, 1, runtime).best
+
+
+@compiled
+def _select(
+    table: Floats, bounds: Ints, scales: Floats, boxes: Floats, depths: Ints, centres: Floats,
+    offsets: Singles, width: float, first: int, last: int, counts: Ints, excess: Floats,
+) -> Ints:  # fmt: skip
+    """Walk down the tree with each input of `first:last`, thinning its list of points."""
+    found, count = np.empty(1024, np.uint32), 0
+    ends, terms = np.empty(len(depths) + 2, np.int64), np.empty(0, np.float32)
+    for k in range(first, last):
+        size = bounds[k + 1] - bounds[k]
+        lists, values = np.empty(4 * size, np.uint32), np.empty(size, np.float64)
+        for j in range(size):
+            lists[j] = bounds[k] + j
+        ends[0], ends[1], tile = 0, size, 0
+        for node in range(len(boxes)):
+            depth, start, stop = depths[node], int(np.int64(0)), size
+            if boxes.shape[1] == 2 * SPACE:  # in more dimensions, boxes rule nothing out
+                start = ends[depth + 1]
+                if 2 * start - ends[depth] > len(lists):
+                    lists = grown(lists, 2 * start - ends[depth])
+                b = boxes[node]
+                stop = ends[depth + 2] = filter_sites(
+                    table, lists, ends[depth], start, start,
+                    (b[0], b[1], b[2], b[3], b[4], b[5]), width / scales[k], values,
+                )[0]  # fmt: skip
+            if depths[node + 1] > depth:
+                continue
+            if LANES * (stop - start) > len(terms):
+                terms = np.empty(2 * LANES * (stop - start), np.float32)
+            if count + stop - start > len(found):
+                found = grown(found, count + stop - start)
+            least, _ = tile_terms(
+                table, lists, start, stop, centres, offsets, tile, scales[k], terms
             )
-            fresh = lonely[near.queries]
-            above = (near.best[near.queries] + near.excess - offsets[k][fresh]) * scale
-            above -= depth[near.sites] / count
-            lift[lonely] = np.maximum(min_by(near.queries, above, len(lonely)) - HIGHEST, 0)
-            old = ~alone[members] | (excess == 0)
-            own = np.concatenate([own[old], near.sites])
-            members = np.concatenate([members[old], fresh])
-            excess = np.concatenate([excess[old], np.clip(above - lift[fresh], 0, 2 * HIGHEST)])
-        needs = hub_needs(own, members, excess + depth[own], (len(hubs), size))
-        return _Entries(own, members, excess, lift, needs)
+            for e in range(stop - start):
+                values[e] = lane_min(load(terms, e) - least)
+            reach, kept = width / 0.8, MAX_COLUMNS + 1
+            while kept > MAX_COLUMNS and reach > 0.1:
+                reach, kept = 0.8 * reach, 0
+                for e in range(stop - start):
+                    kept += values[e] <= reach
+            for e in range(stop - start):
+                j = found[count] = lists[np.uint64(start + e)]
+                excess[j] = min(excess[j], values[e] if values[e] <= reach else np.inf)
+                count += values[e] <= reach
+            tile += 1
+            counts[k, tile] = kept
+    return found[:count]
 
-    entries = runtime.map(cover, inputs, work)
-    used = np.minimum.reduce([part.needs for part in entries]) <= keep
-    kept = int(used.sum())
-    number = np.where(used, np.cumsum(used) - 1, kept)
-    bounds = block_bounds([len(x) for x in points])
 
-    def pack(k: int) -> tuple[Ints, Ints, Floats]:
-        order, starts = group(number[entries[k].hubs], kept + 1)
-        order = order[: starts[kept]]
-        columns = (entries[k].points[order] + bounds[k]).astype(np.uint32)
-        return starts[:-1], columns, np.exp(-entries[k].excess[order])
-
-    starts, columns, values = zip(*runtime.map(pack, inputs, work), strict=True)
-    firsts = np.array(starts) + np.cumsum([0, *map(len, values[:-1])])[:, None]
-    packed = Rows(firsts.astype(np.uint32), np.concatenate(columns), np.concatenate(values))
-    lifted = [f + gamma * part.lift for f, part in zip(potentials, entries, strict=True)]
-    return Built(HubKernel(packed, -depth[used], bounds, runtime), lifted, used)
+@compiled
+def _fill(
+    table: Floats, starts: Ints, columns: Ints, centres: Floats, offsets: Singles, scales: Floats,
+    first: int, last: int, terms: Singles, values: Halves, heights: Floats, pulls: Floats,
+    lows: Singles,
+) -> None:  # fmt: skip
+    """Scale each hub's entries to at most 1, and add up the parts of what was taken out."""
+    for k in range(len(scales)):
+        for tile in range(first, last):
+            start, stop = starts[k, tile], starts[k, tile + 1]
+            least, base = tile_terms(
+                table, columns, start, stop, centres, offsets, tile, scales[k], terms
+            )
+            for e in range(stop - start):
+                store(values, start + e, exp2(greater(least - load(terms, e), -FAINTEST)))
+            heights[tile] += base
+            store(lows, tile, load(lows, tile) + least)
+            for a in range(offsets.shape[1]):
+                pulls[tile, a] += scales[k] * (table[columns[start], a] - centres[tile, a])

@@ -7,57 +7,103 @@ at most Σ n + (number of sites) tuples.
 
 import numpy as np
 
-from ..._base.geometry import SPACE
+from ..._base.geometry import SPACE, squared_norms
+from ..._base.groups import label_rows, min_by, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._plan import Plan, merged
 from ..._transport.glue import Coupling, glue
 from ..._transport.optimal import transport
-from ..hubs.clusters import Cloud, clustered, grid_labels, merge_cells, unclustered
+from ..hubs.clusters import Cloud, clustered_inputs, merge_cells, unclustered
 from ..hubs.level import Level
 
 # Hubs with less than this share of the mean hub's mass give no site.
 LIGHTEST = 1e-3
-# Shares of a point below this, relative to its largest, are left out of the start.
-LEAST_SHARE = 0.02
+# Flows from this share of their hub's mass start the simplex. Fewer leave it short of arcs.
+HUB_SHARE = 0.1
+# Points within this many blur lengths are coupled as one. Less is sharper, and slower.
+CLUSTER = 0.5
+# An arc this many γ above its site's best is a stray. While strays cost more than a share of the
+# allowed difference, the simplex searches for new arcs, at most so often. Each search is slow.
+STRAY, STRAY_SHARE, SEARCHES = 6.0, 0.05, 3
 # The simplex ignores gains below this many squared blur lengths.
 SLACK = 0.01
 
 
-def sharpen(level: Level, sites: int, cell: float, rounds: int, runtime: Runtime) -> Plan:
-    """Use at most `sites` sites, inputs clustered to `cell` blur lengths, and `rounds` pricings."""
+def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
+    """`allowed` is how far above the optimum the caller may end."""
     problem = level.problem
-    heavy = level.hub_masses > LIGHTEST / len(level.hubs)
+    sites = problem.size if level.discrete or problem.dimension > SPACE else problem.size // 3
+    heavy = (level.hub_masses > LIGHTEST / level.hub_count) & level.tiles.real
     masses = level.hub_masses[heavy]
-    merged_sites = _at_most(level.means[heavy], masses / masses.sum(), sites, level.spacing)
+    places = _at_most(level.means[heavy], masses / masses.sum(), sites, level.spacing / 2)
     site_of = np.full(len(heavy), -1)
-    site_of[heavy] = merged_sites.labels
+    site_of[heavy] = places.labels
+    clusters = clustered_inputs(problem, CLUSTER * level.spacing, runtime, level.clusters)
+    floors = np.where(heavy, HUB_SHARE * level.hub_masses, np.inf)
+    _, potentials, _, entropic = level.extend(clusters, runtime, floors)
+    ends = np.searchsorted(entropic.points, clusters.bounds)
 
     def couple_input(k: int) -> Coupling:
-        points, blur = problem.points[k], problem.blur(k, level.spacing)
-        cloud = clustered(points, problem.masses[k], cell * blur)
-        hubs, members, flows = level.extend(k, cloud, LEAST_SHARE)[1]
-        kept = heavy[hubs]
-        start = merged(Plan(np.column_stack([site_of[hubs[kept]], members[kept]]), flows[kept]))
+        cloud, blur = clusters.clouds[k], problem.blur(k, level.spacing)
+        hubs, members, flows = Coupling._make(part[ends[k] : ends[k + 1]] for part in entropic)
+        kept = heavy[hubs] & (flows > 0)
+        arcs = np.column_stack([site_of[hubs[kept]], members[kept] - clusters.bounds[k]])
+        start = _trimmed(merged(Plan(arcs, flows[kept])), places.masses, cloud.masses)
+        own = potentials[clusters.bounds[k] : clusters.bounds[k + 1]]
+
+        def terms(rows: Ints, columns: Ints) -> Floats:
+            steps = places.points.take(rows, axis=0) - cloud.points.take(columns, axis=0)
+            return np.asarray(problem.weights[k] * squared_norms(steps) - own[columns])
+
+        best = min_by(start.indices[:, 0], terms(*start.indices.T), len(places.masses))
+
+        def strays(coupling: Coupling) -> bool:
+            """Whether much is still spent on the long arcs that rounding has added."""
+            excess = terms(*coupling[:2]) - best[coupling.groups] - STRAY * level.gamma
+            return bool(
+                coupling.masses @ np.maximum(excess, 0) > STRAY_SHARE * allowed / problem.count
+            )
+
         coupling = transport(
-            (merged_sites.points, cloud.points), (merged_sites.masses, cloud.masses), start,
-            runtime, slack=SLACK * blur**2, rounds=rounds,
+            (places.points, cloud.points), (places.masses, cloud.masses), start,
+            runtime, slack=SLACK * blur**2, rounds=SEARCHES, needs_search=strays,
         ).coupling  # fmt: skip
         if cloud.whole:
             return coupling
         return unclustered(
-            coupling, merged_sites.points, cloud.labels, points, problem.masses[k], runtime
+            coupling, places.points, cloud.labels, problem.points[k], problem.masses[k], runtime
         )
 
     couplings = runtime.map(couple_input, range(problem.count), problem.size)
     return merged(glue(couplings, problem.points, problem.weights, runtime))
 
 
+def _trimmed(start: Plan, supplies: Floats, demands: Floats) -> Plan:
+    """Fill each site, and take each point's excess off its heaviest arc.
+
+    Rounding would spread the excess over all arcs, and then have to couple every site afresh.
+    """
+    sites, points = start.indices.T
+    flows = start.masses * (supplies[sites] / sum_by(sites, start.masses, len(supplies))[sites])
+    excess = np.maximum(sum_by(points, flows, len(demands)) - demands, 0)
+    tops = np.flatnonzero(-flows == min_by(points, -flows, len(demands))[points])
+    tops = tops[label_rows(points[tops, None])[1]]
+    flows[tops] = np.maximum(flows[tops] - excess[points[tops]], 0)
+    return Plan(start.indices, flows)
+
+
 def _at_most(points: Floats, masses: Floats, count: int, cell: float) -> Cloud:
-    """Merge points on the finest grid, from `cell` up, that leaves at most `count` of them."""
-    labels: Ints = np.arange(len(points))
-    firsts = labels
-    while len(firsts) > max(count, 8) and points.shape[1] == SPACE:
-        labels, firsts = grid_labels(points, cell)
-        cell *= max(1.1, (len(firsts) / count) ** (1 / 3))
-    return merge_cells(points, masses, labels, firsts)
+    """Merge points to at most `count`, in cells from `cell` up: larger cells for lighter ones."""
+    every = np.arange(len(points))
+    merger, least = Cloud(points, masses, every, every), 0.1 / count
+    low, widest = points.min(axis=0), np.log2(2 + np.ptp(points, axis=0).max() / cell)
+    while len(merger.firsts) > max(count, 8) and points.shape[1] == SPACE:
+        # A cell doubles until its mass times its area is enough.
+        doublings = np.ceil(np.clip(np.log2(least / merger.masses) / 2, 0, widest))
+        cells = np.floor(np.abs(merger.points - low) / (cell * np.exp2(doublings))[:, None])
+        labels, firsts = label_rows(np.column_stack([cells, doublings]).astype(np.int64))
+        coarser = merge_cells(merger.points, merger.masses, labels, firsts)
+        merger = coarser._replace(labels=labels[merger.labels], firsts=merger.firsts[firsts])
+        least *= max(1.5, len(firsts) / count)
+    return merger

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..bracket import Bracket
-from ..hubs.level import refined_inputs, solve_level
+from ..hubs.level import solve_level
 from ..plans.sharpen import sharpen
 from .pairs import solve_pairs
 
@@ -29,13 +29,10 @@ def solve_following(bracket: Bracket) -> None:
         hubs, level = problem.means(bracket.plan.indices), None
         while heat > COLDEST:
             spacing = math.sqrt(heat * bracket.cost)
-            start = refined_inputs(problem, spacing, level, runtime)
-            if level is None:
-                start = start[0], [f.copy() for f in problem.split(bracket.potentials)]
-            level = solve_level(problem, hubs, spacing, *start, runtime)
-            hubs, heat = level.means, heat * COOLING
+            level = solve_level(problem, hubs, spacing, level or bracket.potentials, runtime)
+            hubs, heat = level.means[level.tiles.real], heat * COOLING
         if level is not None:
-            bracket.polish(sharpen(level, problem.size, 0.0, 2, runtime), rounds=2)
+            bracket.polish(sharpen(level, 0.0, runtime), rounds=2)
             _descend(bracket)
 
 

@@ -1,0 +1,107 @@
+"""Hubs in tiles of neighbours, one to a lane. A tile's hubs share most of their points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.jit import compiled, grown
+from ..._base.lanes import LANES, Lanes, Singles, lesser, load, spread, store
+from ..._base.types import Floats, Ints, Mask
+from ..._transport.glue import order_around
+
+# A tile spans at most this many spacings. Wider ones are fuller, but cost float32 its digits.
+WIDEST = 40.0
+
+
+class Tiles(NamedTuple):
+    """The leaves of a k-d tree. Spare lanes repeat a hub of their tile."""
+
+    hubs: Floats
+    real: Mask
+    """Which lanes are not spare."""
+    centres: Floats
+    offsets: Singles
+    """(tile, axis, lane): from a tile's centre to its hubs."""
+    boxes: Floats
+    """The centre and half sides of each node of the tree, parents first."""
+    depths: Ints
+    """Of each node, and a last 0. A node is a tile if the next one is no deeper."""
+
+
+def tiled(hubs: Floats, spacing: float, dimension: int) -> Tiles:
+    """Only the first `dimension` coordinates may vary."""
+    order, width = np.arange(len(hubs)), hubs.shape[1]
+    nodes, boxes = _split(np.ascontiguousarray(hubs), order, WIDEST * spacing)
+    firsts, lasts, depths = nodes.reshape(-1, 3).T
+    depths, boxes = np.append(depths, 0), boxes.reshape(-1, 2 * width)
+    leaves = depths[1:] <= depths[:-1]
+    slots, lasts = firsts[leaves, None] + np.arange(LANES), lasts[leaves, None]
+    placed = hubs.take(order[np.minimum(slots, lasts - 1)].ravel(), axis=0)
+    centres = np.ascontiguousarray(boxes[leaves, :width])
+    offsets = (placed.reshape(-1, LANES, width) - centres[:, None]).transpose(0, 2, 1)
+    offsets = np.ascontiguousarray(offsets[:, :dimension], np.float32)
+    return Tiles(placed, (slots < lasts).ravel(), centres, offsets, boxes, depths)
+
+
+@compiled
+def _split(hubs: Floats, order: Ints, widest: float) -> tuple[Ints, Floats]:
+    """Sort `order` into a tree; return (first, last, depth) and the box of each node."""
+    width, count = hubs.shape[1], 0
+    nodes, boxes = np.empty(64, np.int64), np.empty(64, np.float64)
+    keys, ones = np.empty(len(hubs), np.float64), np.empty(len(hubs), np.float64)
+    stack = [(0, len(hubs), 0)]
+    while len(stack) > 0:
+        first, last, depth = stack.pop()
+        at = 2 * width * count
+        if 3 * count + 3 > len(nodes):
+            nodes = grown(nodes, 3 * count + 3)
+        if at + 2 * width > len(boxes):
+            boxes = grown(boxes, at + 2 * width)
+        nodes[3 * count], nodes[3 * count + 1], nodes[3 * count + 2] = first, last, depth
+        count, axis = count + 1, 0
+        for a in range(width):
+            low, high = np.inf, -np.inf
+            for e in range(first, last):
+                low, high = min(low, hubs[order[e], a]), max(high, hubs[order[e], a])
+            boxes[at + a], boxes[at + width + a] = (low + high) / 2, (high - low) / 2
+            if boxes[at + width + a] > boxes[at + width + axis]:
+                axis = a
+        tiles = (last - first + LANES - 1) // LANES
+        if tiles == 1 and 2 * boxes[at + width + axis] <= widest:
+            continue
+        middle = first
+        for e in range(first, last):  # the tilt keeps the hubs of a lattice's row together
+            keys[e], ones[e] = hubs[order[e], axis], 1.0
+            middle += keys[e] <= boxes[at + axis]
+            for a in range(width):
+                keys[e] += 1e-5 / (1 + 7 * a) * (hubs[order[e], a] - boxes[at + a])
+        middle = first + tiles // 2 * LANES if tiles > 1 else min(middle, last - 1)
+        order_around(keys, order, ones, first, last, middle - first + 0.5)
+        stack.append((middle, last, depth + 1))
+        stack.append((first, middle, depth + 1))
+    return nodes[: 3 * count], boxes[: 2 * width * count]
+
+
+@compiled
+def tile_terms(
+    table: Floats, columns: Ints, start: int, stop: int, centres: Floats, offsets: Singles,
+    tile: int, scale: float, out: Singles,
+) -> tuple[Lanes, float]:  # fmt: skip
+    """Put scale · (|x − y|² − offset) at a tile's hubs y in `out`, a row for each of the columns.
+
+    `table` has rows (x, offset). For float32's sake, the terms are relative to the first column's.
+    Returns their least in each lane, and the first column's own term at the tile's centre.
+    """
+    dimension, first = offsets.shape[1], columns[start]
+    least, base = spread(np.inf), 0.0
+    for e in range(stop - start):
+        j = columns[np.uint64(start + e)]
+        term, slopes = -table[j, table.shape[1] - 1], spread(0.0)
+        for a in range(dimension):
+            term += (table[j, a] - centres[tile, a]) ** 2
+            slopes += load(offsets, tile * dimension + a) * (table[first, a] - table[j, a])
+        base = term if e == 0 else base
+        terms = slopes * (2 * scale) + scale * (term - base)
+        store(out, e, terms)
+        least = lesser(least, terms)
+    return least, scale * base
