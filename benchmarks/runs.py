@@ -27,6 +27,8 @@ GAMMA, ERROR = 1e-3, 1e-3
 
 
 def ours(name: str, folder: Path | None, **options: Any) -> Call:
+    for tol in (1e-2, 1e-4):  # a long run is timed once, so its loops must be compiled by then
+        barymot.image_barycenter(barymot.datasets.ellipses(4, size=40), tol=tol)
     if images := data.images(name, folder):
         return lambda: barymot.image_barycenter(images, **options)
     measures = data.clouds(name, folder)

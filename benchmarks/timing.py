@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from .rows import Row, Run
 
 # A run is repeated at least this often and until this many seconds are spent, unless it is long.
-REPEATS, ENOUGH, LONG = 3, 3.0, 60.0
+REPEATS, ENOUGH, LONG = 3, 3.0, 15.0
 _state: dict[str, Any] = {}
 
 
@@ -29,6 +29,9 @@ class Figures(NamedTuple):
     cost: float | None
     gap: float | None
     difference: float | None
+
+
+_peers: dict[Run, Figures] = {}  # the latest figures, from which time limits are set
 
 
 @cache
@@ -63,7 +66,7 @@ def _once() -> float:
 def _finish(
     run: Run, folder: Path | None, scored: bool
 ) -> tuple[float, float | None, float | None, float | None]:
-    """The peak memory, before scoring adds to it; the cost by `ot.emd2`; the gap and the difference."""
+    """The peak memory, before scoring adds to it; the cost by `ot.emd2`; and what is proven."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     output, cost = _state["output"], None
     if scored:
@@ -82,8 +85,9 @@ def _finish(
 def measure(row: Row, folder: Path | None) -> tuple[Figures, Figures]:
     if not row.limited:
         ours, peer = _in_turns((row.ours, row.peer), folder, row.scored)
+        _peers[row.peer] = peer
         return ours, peer
-    (peer,) = _in_turns((row.peer,), folder, row.scored)
+    peer = _peers.get(row.peer) or _in_turns((row.peer,), folder, row.scored)[0]
     options = (*row.ours.options, ("time_limit", row.most * peer.seconds))
     return _in_turns((row.ours._replace(options=options),), folder, row.scored)[0], peer
 

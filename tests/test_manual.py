@@ -38,7 +38,8 @@ def test_code_blocks_run_and_links_lead_somewhere(page, here):
             continue
         for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
             if program == "barymot":
-                assert main(arguments) == 0
+                named = (sorted(map(str, Path().glob(a))) if "*" in a else [a] for a in arguments)
+                assert main([name for group in named for name in group]) == 0
             elif program == "make":
                 run("make", "--dry-run", *arguments, cwd=ROOT)
             else:  # test_the_installed_package_runs does this

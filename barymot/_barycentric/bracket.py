@@ -24,8 +24,6 @@ ROUNDING = 1e-12
 EXACT, EXACT_AIM = 1e-7, 1e-9
 # A plan is rounded if it misses a marginal by more than this, in L1.
 ACCURATE = 1e-11
-# A second search mends dips up to this many times as deep as the first did. More takes longer.
-MOST_DEPTH = 30.0
 
 
 class Bracket:
@@ -37,11 +35,7 @@ class Bracket:
     ) -> None:  # fmt: skip
         self.problem, self.runtime, self._on_change = problem, runtime, on_change
         self.tolerance = tolerance._replace(relative=max(tolerance.relative, EXACT_AIM))
-        self.atoms = (
-            problem.size - problem.count + 1
-            if tolerance.relative == 0 == tolerance.absolute
-            else 2 * problem.size
-        )
+        self.atoms = 2 * problem.size if any(tolerance) else problem.size - problem.count + 1
         self.plan = Plan(np.empty((0, problem.count), np.int64), np.empty(0))
         self.cost, self.bound = math.inf, 0.0
         self.potentials: Floats = np.zeros(problem.size)
@@ -98,22 +92,15 @@ class Bracket:
             self.bound, self.potentials = bound, potentials + floor / self.problem.count
             self._note()
 
-    def prove(self, potentials: Floats, precision: float, depth: float = 0.0) -> Floats:
-        """Offer the bound of levelled potentials, giving away at most `precision`. Up to 3-D only.
+    def prove(self, potentials: Floats, precision: float, deepest: float = 0.0) -> Floats:
+        """Offer the bound of `potentials`, giving away at most `precision`. Up to 3-D only.
 
-        Dips of g are mended where they lie, by a second search if one is deeper than `depth`.
-        Returns the places of the deep ones.
+        Dips of g are mended down to `deepest`. Returns the places of the deeper ones.
         """
-        places = []
-        for _ in range(2):
-            goal = Goal(0.0, precision=precision, slack=depth / self.problem.count)
-            found = survey(self.problem, potentials, goal, self.runtime)
-            potentials, depth = potentials - found.drops, min(-found.floor, MOST_DEPTH * depth)
-            self.offer_bound(potentials, found.floor)
-            places.append(found.places)
-            if depth <= precision or self.met:
-                break
-        return np.concatenate(places)
+        goal = Goal(0.0, precision=precision, deepest=deepest)
+        found = survey(self.problem, potentials, goal, self.runtime)
+        self.offer_bound(potentials - found.drops, found.floor)
+        return found.places
 
     def polish(self, plan: Plan, rounds: int) -> Plan:
         """Offer `plan` after one sweep of polishing, and return it."""

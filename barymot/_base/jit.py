@@ -1,10 +1,11 @@
 """The one way that loops are compiled.
 
-Compiled loops release the GIL and are spread over plain Python threads (see `_runtime`). Numba's
+Compiled loops release the GIL and are spread over plain Python threads (see `runtime`). Numba's
 own thread pools are avoided: one aborts after a fork and another under concurrent calls, and both
 happen when a user hands us an executor.
 """
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -14,35 +15,64 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from .jit_cache import attach_cache, has_cache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
+# A counter that starts at the literal 0 makes Numba compile its callees again for that value.
+ZERO: Any = np.int64(0)
+# A loop that uses none of these names makes no arrays, and compiles sooner without their counting.
+ALLOCATING = frozenset(("empty", "zeros", "grown", "append"))
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the pause, once, when the cache does not have one of our loops."""
 
-    given = False
+class _Listener(event.Listener):  # type: ignore[misc]
+    """Explains the pause, once, when the cache does not have one of our loops.
+
+    It also holds off the garbage collector meanwhile, which would search Numba's graphs in vain.
+    """
+
+    told, caching, depth, collecting = False, False, 0, False
 
     def on_start(self, happening: Any) -> None:
-        module = happening.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("barymot."):
-            self.given = True
+        if not _is_ours(happening):
+            return
+        if self.depth == 0:
+            self.collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+        self.caching |= has_cache(happening.data["dispatcher"])
+        if not self.told:
+            self.told = True
             logging.getLogger("barymot").warning(
                 "barymot is compiling its loops for this machine; later runs skip this"
             )
 
     def on_end(self, happening: Any) -> None:
-        pass
+        if _is_ours(happening):
+            self.depth -= 1
+            if self.depth == 0 and self.collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _Notice())
+def _is_ours(happening: Any) -> bool:
+    return (happening.data["dispatcher"].py_func.__module__ or "").startswith("barymot.")
+
+
+_listener = _Listener()
+event.register("numba:compile", _listener)
+
+
+def fills_cache() -> bool:
+    """Whether this process has had to compile a loop, and can keep it for others."""
+    return _listener.caching
 
 
 def _compile(function: F, **options: Any) -> F:
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(F, numba.njit(**options)(function))
+    options["_nrt"] = not ALLOCATING.isdisjoint(function.__code__.co_names)
+    loop = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if not options.get("no_cpython_wrapper"):
+        attach_cache(loop)
+    return cast(F, loop)
 
 
 def compiled(function: F) -> F:
@@ -55,12 +85,17 @@ def vectorised(function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def helper(function: F) -> F:
+    """Compile, strictly, a loop that only compiled code may call. That takes less time."""
+    return _compile(function, no_cpython_wrapper=True, fastmath=False)
+
+
 def inlined(function: F) -> F:
-    """Compile a short helper into its callers, where a call would cost more than its work."""
-    return _compile(function, forceinline=True, _nrt=False)
+    """A `helper` that is copied into its callers, where a call would cost more than its work."""
+    return _compile(function, no_cpython_wrapper=True, fastmath=False, forceinline=True)
 
 
-@compiled
+@helper
 def grown(buffer: NDArray[Any], needed: int) -> NDArray[Any]:
     """Return a copy of a 1-D buffer with room for twice `needed` items."""
     larger = np.empty(2 * needed, buffer.dtype)

@@ -23,8 +23,9 @@ R = TypeVar("R")
 
 # Handing tasks to threads costs about 0.1 ms; below this many array items it is not repaid.
 MIN_THREADED_WORK = 2_000
-# At most this share of a time limit is kept back from the solve, to finish its result.
-MOST_KEPT = 0.25
+# Between these shares of a time limit are kept back for each step that follows the solve. The least
+# is for work that cannot be cut short.
+LEAST_KEPT, MOST_KEPT = 0.025, 0.25
 # Assumed where the system does not tell its memory size.
 FALLBACK_MEMORY = 8 * 2**30
 
@@ -160,7 +161,9 @@ class Runtime:
     def keeping(self, seconds: float) -> Iterator[None]:
         """Keep some time back, for the work that follows."""
         limit = self.time_limit
-        self.time_limit -= min(seconds, MOST_KEPT * limit)
+        self.time_limit -= (
+            min(seconds + LEAST_KEPT * limit, MOST_KEPT * limit) if limit < math.inf else 0
+        )
         try:
             yield
         finally:
@@ -186,6 +189,8 @@ class Runtime:
         if self._pool is None or nested or len(items) < 2 or work < MIN_THREADED_WORK:
             return [checked(item) for item in items]
         futures = [self._pool.submit(checked, item) for item in items]
-        while wait(futures, timeout=0.1).not_done:  # short waits keep Ctrl-C alive on Windows
+        while wait(
+            futures, min(0.1, max(self.remaining, 1e-3))
+        ).not_done:  # short waits keep Ctrl-C alive on Windows
             self.check()
         return [future.result() for future in futures]

@@ -20,6 +20,7 @@ from .._errors import ConvergenceWarning
 from .._measure import Input, Measure, as_problem
 from .._plan import tuple_means
 from .._result import Barycenter, Progress
+from .ahead import compile_ahead
 
 Method: TypeAlias = Literal["auto", "dense", "factored"]
 Atol: TypeAlias = float | Literal["auto"] | None
@@ -121,6 +122,8 @@ def solve_measures(
     problem = reduction.problem
     if tol is None and problem.dimension <= SPACE:
         tol = DEFAULT_TOL
+    if 1 < problem.dimension <= SPACE:
+        compile_ahead(runtime)
 
     @cache
     def auto() -> float:

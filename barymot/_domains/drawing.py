@@ -111,7 +111,7 @@ def _unshrunk(atoms: Floats, plan: Plan, weights: Floats, noise: float, runtime:
     first = pull(atoms)
     if plan.masses @ squared_norms(first) > min(noise / 3, TYPICAL_PULL) ** 2:
         return atoms
-    return atoms - first - pull(atoms - first)
+    return atoms - first - 2 * pull(atoms - first)  # twice, for what further steps would add
 
 
 @compiled

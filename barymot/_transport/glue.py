@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.groups import group
-from .._base.jit import compiled, grown, inlined
+from .._base.jit import ZERO, compiled, grown, helper
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._plan import Plan
@@ -66,7 +66,7 @@ def glue(
 
     # The tasks of a lone group each repeat its first cuts, and follow one branch.
     branches = (
-        1 << (int(before[-1] // (TASK_ENTRIES // 2)).bit_length() + 2) // 3 if count == 1 else 1
+        1 << (int(before[-1] // (TASK_ENTRIES // 2)).bit_length() + 3) // 4 if count == 1 else 1
     )
 
     def task(part: tuple[tuple[int, int], int]) -> tuple[Ints, Floats]:
@@ -94,7 +94,7 @@ def couple(
     return glue(whole, points, weights, runtime, boxed=boxed)
 
 
-@inlined
+@helper
 def _set_keys(
     points: Floats, weights: Floats, owners: Ints, members: Ints, masses: Floats, ends: Ints,
     count: int, boxed: bool, scratch: Floats, keys: Floats,
@@ -146,7 +146,7 @@ def _set_keys(
         keys[e] = key
 
 
-@inlined
+@helper
 def order_around(
     keys: Floats, members: Ints, masses: Floats, low: int, high: int, amount: float
 ) -> tuple[int, float]:
@@ -176,7 +176,7 @@ def order_around(
     return low, before
 
 
-@compiled
+@helper
 def _split_ties(
     keys: Floats, members: Ints, masses: Floats, low: int, high: int, pivot: float, least: bool
 ) -> tuple[int, float]:
@@ -195,7 +195,7 @@ def _split_ties(
     return edge, left
 
 
-@inlined
+@helper
 def _place_cut(
     keys: Floats, members: Ints, masses: Floats, ends: Ints, count: int, total: float,
     cuts: Ints, parts: Floats,
@@ -258,7 +258,7 @@ def _glue(
                 masses[ends[k] + e] = all_masses[starts[k, g] + e]
         while len(stack) > 0:
             at, listed = stack.pop()
-            total, count, low = 0.0, 0, ends[at]
+            total, count, low = 0.0, ZERO, ends[at]
             for e in range(low, ends[at + 1]):
                 total += masses[e]
             high = stop = low

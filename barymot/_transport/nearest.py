@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.geometry import SPACE, squared_norms
-from .._base.jit import compiled, grown, inlined
+from .._base.jit import compiled, grown, helper, inlined
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 
@@ -112,7 +112,7 @@ def filter_sites(
     return top + int(np.int64(kept)), best, least
 
 
-@compiled
+@helper
 def _bounding_box(
     queries: Floats, order: Ints, first: int, last: int
 ) -> tuple[float, float, float, float, float, float]:
@@ -125,7 +125,7 @@ def _bounding_box(
     return (x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2, (x1 - x0) / 2, (y1 - y0) / 2, (z1 - z0) / 2
 
 
-@compiled
+@helper
 def _list_rivals(
     x: float, y: float, z: float, table: Floats, lists: Ints, start: int, stop: int,
     slack: float, most: int, columns: Ints, excess: Floats, count: int,

@@ -69,8 +69,9 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
     dust = 8 * (len(weights) + 8) * EPS * (translation + translation**0.5 * variance**0.5)
     slack = ACCURACY * variance + dust + 1e-300
 
-    def same(name: str, stated: float, found: float) -> None:
-        _require(abs(stated - found) <= slack, f"{name} is given as {stated!r}, but is {found!r}")
+    def same(name: str, stated: float, found: float, rounding: float = 0.0) -> None:
+        close = abs(stated - found) <= slack + rounding
+        _require(close, f"{name} is given as {stated!r}, but is {found!r}")
 
     same("the translation", result.translation, translation)
     same("the cost", result.cost, shape + translation)
@@ -79,7 +80,8 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
     _require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
     same("cost − lower_bound, by the gap,", result.gap * shape, shape - bound)
     paid = sum(float(f @ x.masses) for f, x in zip(result.potentials, measures, strict=True))
-    same("the lower bound", result.lower_bound, paid)
+    volume = sum(float(abs(f) @ x.masses) for f, x in zip(result.potentials, measures, strict=True))
+    same("the lower bound", result.lower_bound, paid, 64 * EPS * volume)
 
     # Centring the inputs changes each tuple's cost by one term a point.
     potentials = [

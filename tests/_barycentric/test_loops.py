@@ -37,7 +37,7 @@ def test_mended_potentials_keep_the_floor_that_the_search_reports(seed, runtime)
     costs, rows = tuple_costs(problem.points, problem.weights, tuples), tuples + problem.bounds[:-1]
     potentials += ((costs - potentials[rows].sum(axis=1)).min() + 0.3) / problem.count
     for precision, depth in ((0.1, 1.0), (1e-3, 1.0), (1e-3, 0.1)):
-        goal = Goal(0.0, precision=precision, slack=depth / problem.count)
+        goal = Goal(0.0, precision=precision, deepest=depth)
         found = survey(problem, potentials, goal, runtime)
         least = (costs - (potentials - found.drops)[rows].sum(axis=1)).min()
         assert min(depth - 0.3 - precision, 0) - 1e-11 <= found.floor <= least

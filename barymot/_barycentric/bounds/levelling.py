@@ -32,6 +32,9 @@ from ..hubs.truncation import select_columns
 WIDTH = 4.0
 # Each round's samples along a side of a hub's cell. More of either gains a little.
 ROUNDS = (1, 2)
+# The potentials are carried on towards γ = 0: half of the way, or this over m if that is less.
+# Further overshoots.
+AHEAD = 5.0
 # No potential rises by more than this many γ above the mean, as g is not seen far from the hubs.
 RISE = 8.0
 
@@ -41,6 +44,8 @@ def levelled(level: Level, runtime: Runtime) -> Floats:
     problem, potentials, (starts, columns, _) = level.problem, level.potentials, level.kernel.blocks
     if not level.clusters.whole:
         potentials = level.extend(clustered_inputs(problem, 0.0, runtime), runtime).potentials
+    if level.trend is not None:
+        potentials = potentials - min(0.5, AHEAD / problem.count) * level.gamma * level.trend
     shares = np.repeat(problem.weights, problem.sizes)
     table = np.column_stack([problem.all_points, potentials / shares])
     if not level.clusters.whole:

@@ -10,6 +10,9 @@ largest at a corner. With half sides h, two bounds follow, and the larger is use
 
     g ≥ r + dist(μ, box)² − max_corner D            exact once no other point can be the best
     g ≥ min_corner g − Σ h²                         as g − |y|² is concave
+
+The second also holds for each cell of a grid on the box, which spares the last halvings. Where g
+dips below 0, lowering the potentials nearby costs far less than paying for the dip everywhere.
 """
 
 import math
@@ -18,11 +21,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, grown, inlined
+from ..._base.jit import compiled, grown
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._transport.nearest import filter_sites
 from ..problem import Problem
+from .boxes import GRID_POINTS, lay_grid, least_on_grid, mend
 
 # Halvings of the root that make the first tasks. More balance threads; each filters all points.
 FIRST_SPLITS = 4
@@ -30,8 +34,13 @@ FIRST_SPLITS = 4
 TASK_VISITS = 20_000_000
 # Boxes are not halved below this fraction of the root, where rounding takes over.
 SMALLEST_BOX = 1e-13
-# A box that a grid of this many points bounds closely enough is not halved any more.
-GRID_POINTS = 128
+# When mending, a box lists points up to this many precisions and this share of its Σ h² above the
+# best. Less makes shorter lists, and sends more dips to the longer lists of larger boxes.
+LEAST_SLACK, SLACK_SHARE = 2.0, 0.15
+# When mending, dips deeper than this many precisions are reported as places.
+DIP_PRECISIONS = 12.0
+# Lists count as long from this many points, and g as low below this share of a squared half side.
+LONG_LISTS, LOW_SHARE = 60, 0.1
 # Where g is far below 0, places are sought on boxes whose squared side is this share of its depth.
 # Less finds more tuples in a round of pricing, in a number of boxes that has no limit.
 DEPTH_SHARE = 0.25
@@ -45,8 +54,8 @@ class Goal(NamedTuple):
     """Halve while a side is longer than this."""
     precision: float = math.inf
     """Halve while the bound is more than this below both `level` and the least g seen."""
-    slack: float = 0.0
-    """Mend the places below `level`, each input by this much at most; see `Survey.drops`."""
+    deepest: float = 0.0
+    """Mend dips below `level` where they lie, to this depth at most; see `Survey.drops`."""
 
 
 class Survey(NamedTuple):
@@ -68,7 +77,7 @@ def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -
     smallest = SMALLEST_BOX * max(float(np.abs(problem.box).max()), 1.0)
     visits = TASK_VISITS + 200 * problem.size
     drops: dict[int, Floats] = {}  # one a thread; a maximum does not depend on the order
-    level, finest, precision, slack = map(float, goal)
+    level, finest, precision, deepest = map(float, goal)
     floor = least = math.inf
     found: list[Floats] = []
 
@@ -76,7 +85,7 @@ def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -
         if (thread := threading.get_ident()) not in drops:
             drops[thread] = np.zeros(problem.size)
         return _explore(
-            table, problem.bounds, problem.weights, box, level, finest, precision, slack,
+            table, problem.bounds, problem.weights, box, level, finest, precision, deepest,
             least, smallest, visits, drops[thread],
         )  # fmt: skip
 
@@ -120,7 +129,7 @@ def _first_boxes(problem: Problem, goal: Goal) -> Floats:
 @compiled
 def _explore(
     table: Floats, bounds: Ints, weights: Floats, root: Floats,
-    level: float, finest: float, precision: float, slack: float,
+    level: float, finest: float, precision: float, deepest: float,
     least: float, smallest: float, visits: int, drops: Floats,
 ) -> tuple[float, float, Floats, Floats]:  # fmt: skip
     """Search one box depth first. Returns its floor, the least g seen, low places, open boxes."""
@@ -135,10 +144,14 @@ def _explore(
     gains, bests = np.empty(8, np.float64), np.empty(count, np.uint32)
     grid = np.empty((6, GRID_POINTS), np.float64)
     lows, low_count = np.empty(64, np.float64), 0
-    floor = np.inf
-    stack = [(root[0], root[1], root[2], root[3], root[4], root[5], 0.0)]
+    slacks, floor = (
+        np.empty(len(ends), np.float64),
+        np.inf,
+    )  # how far above the best each depth lists
+    slacks[0] = deepest
+    stack = [(root[0], root[1], root[2], root[3], root[4], root[5], 0.0, np.inf)]
     while len(stack) > 0 and visits > 0:
-        x, y, z, half_x, half_y, half_z, depth = stack.pop()
+        x, y, z, half_x, half_y, half_z, depth, above = stack.pop()
         box = (x, y, z, half_x, half_y, half_z)
         parent = int(depth) * (count + 1)
         own = parent + count + 1
@@ -146,9 +159,15 @@ def _explore(
         if 2 * top - ends[parent] > len(lists):
             lists = grown(lists, 2 * top - ends[parent])
         if own + count + 1 > len(ends):
-            ends = grown(ends, own + count + 1)
+            ends, slacks = grown(ends, own + count + 1), grown(slacks, own + count + 1)
+        slack = LEAST_SLACK * precision + SLACK_SHARE * (half_x**2 + half_y**2 + half_z**2)
+        slack = slacks[int(depth) + 1] = min(slack, deepest)
         visits -= top - ends[parent] + 8 * count
         ends[own] = top
+        # With long lists, and g low at the parent's centre, the corners cannot settle this box.
+        longest = max(half_x, half_y, half_z)
+        hopeless = deepest > 0 and above < LOW_SHARE * longest**2 and longest > smallest
+        hopeless &= top - ends[parent] > LONG_LISTS * count
         value = pull_x = pull_y = pull_z = 0.0  # g at the centre, and μ − centre
         for corner in range(8):
             gains[corner] = 0.0
@@ -156,7 +175,7 @@ def _explore(
             start, weight = top, weights[k]
             top, best, term = filter_sites(
                 table, lists, ends[parent + k], ends[parent + k + 1], top,
-                box, slack / weight, excess[top - base :],
+                box, slack / (count * weight), excess[top - base :],
             )  # fmt: skip
             ends[own + k + 1], bests[k] = top, best
             best_x, best_y, best_z = table[best, 0], table[best, 1], table[best, 2]
@@ -164,7 +183,7 @@ def _explore(
             pull_x += weight * (best_x - x)
             pull_y += weight * (best_y - y)
             pull_z += weight * (best_z - z)
-            if top - start == 1:
+            if top - start == 1 or hopeless:
                 continue
             g0 = g1 = g2 = g3 = g4 = g5 = g6 = g7 = 0.0
             for e in range(start, top):
@@ -191,21 +210,21 @@ def _explore(
             slope += half_z * pull_z * (1 if corner & 4 else -1)
             by_corners = min(by_corners, value - 2 * slope - gains[corner])
             most_gain = max(most_gain, gains[corner])
-        bound = max(nearest - most_gain, by_corners)
+        exact = top - base == count
+        bound = -np.inf if hopeless and not exact else max(nearest - most_gain, by_corners)
 
-        longest = max(half_x, half_y, half_z)
         coarse = bound < level and 2 * longest > 1.001 * finest
-        if slack == 0 and 4 * longest**2 < -DEPTH_SHARE * price:
+        if 4 * longest**2 < -DEPTH_SHARE * price:
             coarse = False
-        loose = bound < min(level, nearest if slack > 0 else least) - precision
-        if loose and slack > 0 and top - base > count:
-            size = _lay_grid(box, precision, (pull_x, pull_y, pull_z), grid)
+        loose = bound < min(level, nearest if deepest > 0 else least) - precision
+        if loose and deepest > 0 and not exact:
+            size = lay_grid(box, precision, (pull_x, pull_y, pull_z), grid)
             if size > 0:
-                lowest = _least_on_grid(
+                lowest = least_on_grid(
                     table, weights, lists, ends[own:], bests, excess, box, grid, size
                 )
                 bound, loose = max(bound, value + lowest), False
-        if (coarse or loose) and top - base > count and longest > smallest:
+        if (coarse or loose) and not exact and longest > smallest:
             a = half_x / 2 if half_x == longest else 0.0
             b = half_y / 2 if half_y == longest and a == 0 else 0.0
             c = half_z / 2 if a + b == 0 else 0.0
@@ -213,24 +232,20 @@ def _explore(
             for sign in (-side, side):  # the half towards μ is searched first
                 stack.append((
                     x + sign * a, y + sign * b, z + sign * c,
-                    half_x - a, half_y - b, half_z - c, depth + 1,
+                    half_x - a, half_y - b, half_z - c, depth + 1, value - level,
                 ))  # fmt: skip
             continue
 
-        drop = min((level - bound) / count, slack)
-        if drop > 0:  # points that are not listed lie more than `slack` above the best
-            bound += count * drop
-            for k in range(count):
-                best = bests[k]
-                for e in range(ends[own + k], ends[own + k + 1]):
-                    j = lists[np.uint64(e)]
-                    reach = half_x * abs(table[j, 0] - table[best, 0])
-                    reach += half_y * abs(table[j, 1] - table[best, 1])
-                    reach += half_z * abs(table[j, 2] - table[best, 2])
-                    above = weights[k] * max(excess[np.uint64(e - base)] - 2 * reach, 0.0)
-                    drops[j] = max(drops[j], drop - above)
+        dip = min(level - bound, deepest)
+        if dip > 0:  # the nearest lists that hold every point which the dip can involve
+            up = int(depth) + 1
+            while slacks[up] < dip:
+                up -= 1
+            listed = ends[up * (count + 1) :]
+            mend(table, weights, lists, listed, bests, box, dip / count, drops)
+            bound, visits = bound + dip, visits - (listed[count] - listed[0])
         floor = min(floor, bound)
-        if nearest < level - count * slack / 2:
+        if nearest < level - (DIP_PRECISIONS * precision if deepest > 0 else 0.0):
             if low_count + 4 > len(lows):
                 lows = grown(lows, low_count + 4)
             for item in (x + pull_x, y + pull_y, z + pull_z, price):
@@ -241,65 +256,3 @@ def _explore(
     for e in range(len(rest)):
         rest[e] = stack[e // 6][e % 6]
     return floor, least, lows[:low_count], rest
-
-
-@inlined
-def _lay_grid(
-    box: tuple[float, float, float, float, float, float], precision: float,
-    pull: tuple[float, float, float], grid: Floats,
-) -> int:  # fmt: skip
-    """Cut a box into cells with Σ h² ≤ `precision`, and count their corners; 0 if too many.
-
-    Rows 0 to 2 of `grid` get twice the corners' offsets from the centre. Row 3 gets the rise there
-    of the tuple with this `pull`, less Σ h².
-    """
-    half_x, half_y, half_z = box[3], box[4], box[5]
-    step = math.sqrt(precision / ((half_x > 0) + (half_y > 0) + (half_z > 0)))
-    if max(half_x, half_y, half_z) > GRID_POINTS * step:
-        return 0
-    nx, ny, nz = math.ceil(half_x / step), math.ceil(half_y / step), math.ceil(half_z / step)
-    if (nx + 1) * (ny + 1) * (nz + 1) > GRID_POINTS:
-        return 0
-    hx, hy, hz, size = half_x / max(nx, 1), half_y / max(ny, 1), half_z / max(nz, 1), 0
-    for i in range(nx + 1):
-        for j in range(ny + 1):
-            for k in range(nz + 1):
-                u, v, w = (2 * i - nx) * hx, (2 * j - ny) * hy, (2 * k - nz) * hz
-                grid[0, size], grid[1, size], grid[2, size] = 2 * u, 2 * v, 2 * w
-                grid[3, size] = (
-                    u * (u - 2 * pull[0]) + v * (v - 2 * pull[1]) + w * (w - 2 * pull[2])
-                )
-                grid[3, size] -= hx * hx + hy * hy + hz * hz
-                size += 1
-    return size
-
-
-@compiled
-def _least_on_grid(
-    table: Floats, weights: Floats, lists: Ints, ends: Ints, bests: Ints, excess: Floats,
-    box: tuple[float, float, float, float, float, float], grid: Floats, size: int,
-) -> float:  # fmt: skip
-    """The least of row 3 of `grid`, less the gains D from switching to other points."""
-    u, v, w, values, gains = grid[0], grid[1], grid[2], grid[3], grid[4]
-    for k in range(len(weights)):
-        if ends[k + 1] - ends[k] == 1:
-            continue
-        best = bests[k]
-        for p in range(size):
-            gains[p] = 0.0
-        for e in range(ends[k], ends[k + 1]):
-            j, loss = lists[np.uint64(e)], excess[np.uint64(e - ends[0])]
-            a, b = table[j, 0] - table[best, 0], table[j, 1] - table[best, 1]
-            c = table[j, 2] - table[best, 2]
-            if 2 * (box[3] * abs(a) + box[4] * abs(b) + box[5] * abs(c)) <= loss:
-                continue
-            for p in range(size):
-                gain = a * u[p] + b * v[p] + c * w[p] - loss
-                gains[p] = gain if gain > gains[p] else gains[p]
-        weight = weights[k]
-        for p in range(size):
-            values[p] -= weight * gains[p]
-    least = np.inf
-    for p in range(size):
-        least = min(least, values[p])
-    return least

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, grown, inlined
+from ..._base.jit import compiled, grown, helper, inlined
 from ..._base.lanes import (
     LANES,
     Halves,
@@ -149,7 +149,7 @@ def _need(
                 store(needs, tile, least)
 
 
-@compiled
+@helper
 def _by_point(starts: Ints, columns: Ints, low: int, size: int) -> tuple[Ints, Ints, int]:
     """One input's (column, tile) pairs by point, where each point's begin, and the most of one."""
     ends, pairs = np.empty(size + 2, np.int64), np.empty((starts[-1] - starts[0], 2), np.uint32)

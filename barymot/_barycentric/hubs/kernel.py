@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, inlined, vectorised
+from ..._base.jit import ZERO, compiled, helper, inlined, vectorised
 from ..._base.lanes import (
     LANES,
     Halves,
@@ -173,7 +173,7 @@ def _backward(
             _add_column_sums(points, values, factors, starts[k, tile], starts[k, tile + 1], out)
 
 
-@inlined
+@helper
 def _drain(parts: Singles, start: int, stop: int) -> None:
     """Move a range of the other parts into the first."""
     for task in range(1, len(parts)):
@@ -185,7 +185,7 @@ def _drain(parts: Singles, start: int, stop: int) -> None:
 @vectorised
 def _collect(parts: Singles, scalings: Singles, scale: float) -> Floats:
     marginals = np.empty(len(scalings), np.float64)
-    _drain(parts, 0, len(scalings))
+    _drain(parts, ZERO, len(scalings))
     for i in range(len(scalings)):
         marginals[i], parts[0, i] = scale * parts[0, i] * scalings[i], 0
     return marginals

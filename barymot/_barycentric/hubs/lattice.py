@@ -11,11 +11,10 @@ from ..problem import Problem
 from .flows import hub_needs
 from .level import Level, solve_level
 
-# A hub has children if it comes within this many squared spacings of a point's best hub, in 1, 2
-# and 3 dimensions. Lower is faster, but loses places that the finer plan needs.
-FERTILE = {1: 1.5, 2: 1.2, 3: 1.3}
-# Its children fill its own cell, widened by this many of their spacings. The trade is the same.
-SPREAD = {1: 1.0, 2: 1.0, 3: 0.4}
+# A hub has children if it comes within the first figure, in squared spacings, of a point's best.
+# They fill its cell, widened by the second, in their own spacings. Less of either is faster, but
+# loses places that the finer plan needs. Hubs around single points in 3-D are many, and get less.
+FERTILE, FERTILE_IN_SPACE = (1.3, 1.0), (1.0, 0.3)
 
 
 def first_level(problem: Problem, runtime: Runtime) -> Level:
@@ -29,10 +28,11 @@ def first_level(problem: Problem, runtime: Runtime) -> Level:
 
 def next_level(level: Level, spacing: float, extra: Floats, runtime: Runtime) -> Level:
     """Put hubs around those that matter, at their means, and at the `extra` places."""
-    dimension = level.problem.dimension
-    keep = hub_needs(level.kernel, runtime) <= FERTILE[dimension] * level.problem.count
+    many = level.problem.dimension == SPACE and level.discrete
+    reach, spread = FERTILE_IN_SPACE if many else FERTILE
+    keep = hub_needs(level.kernel, runtime) <= reach * level.problem.count
     places = np.concatenate([level.means[keep], extra])
-    side = level.spacing + SPREAD[dimension] * spacing
+    side = level.spacing + spread * spacing
     hubs = _lattice(level.problem, spacing, places, level.tiles.hubs[keep], side)
     return solve_level(level.problem, hubs, spacing, level, runtime)
 

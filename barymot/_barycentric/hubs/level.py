@@ -5,6 +5,7 @@ cluster to its points and from one γ to the next.
 """
 
 import logging
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -27,9 +28,11 @@ from .truncation import build_kernel
 
 # The marginal error that ends a level. Lower costs iterations and tightens little.
 ERROR = 3e-3
-# Row widths in units of γ, for the first kernel and each rebuild. Wider is slower and safer.
-# Far-apart clusters need the many rebuilds, as their potentials have far to go.
-WIDTHS = (*[6.0] * 12, *[9.0] * 4, 12.0, *[16.0] * 3, *[30.0] * 6)
+# Row widths in units of γ. Wider is slower and safer. The next is taken whenever a kernel leaves
+# this share of the error before it. Far-apart clusters need many: their potentials go far.
+WIDTHS, WIDEN = (*[6.0] * 4, *[9.0] * 3, 12.0, *[16.0] * 3, *[30.0] * 6), 0.98
+# Kernels for one level, at most.
+BUILDS = 40
 # Iterations on one kernel, and the drift of the scaled potentials that outdates its rows.
 ITERATIONS, DRIFT = 150, 26.0
 # Uniform mass mixed into each marginal. More biases the bound; less lets potentials run far.
@@ -66,6 +69,8 @@ class Level:
     tiles: Tiles
     clusters: Clusters
     potentials: Floats
+    trend: Floats | None
+    """How the potentials have changed with γ since the level before, if it had the same points."""
     kernel: HubKernel
     """It stands at `potentials`."""
     means: Floats
@@ -110,55 +115,74 @@ class Level:
 
 
 def solve_level(
-    problem: Problem, hubs: Floats, spacing: float, start: Level | Floats, runtime: Runtime,
-) -> Level:  # fmt: skip
+    problem: Problem, hubs: Floats, spacing: float, start: Level | Floats, runtime: Runtime
+) -> Level:
     """Solve the entropic problem at γ = spacing² / m, from a coarser level or from potentials."""
-    gamma, tiles, modes = spacing**2 / problem.count, tiled(hubs, spacing, problem.dimension), None
-    coarser = start.clusters if isinstance(start, Level) else None
-    clusters = clustered_inputs(problem, spacing, runtime, coarser)
-    bounds, sizes = clusters.bounds, np.diff(clusters.bounds)
+    gamma, tiles = spacing**2 / problem.count, tiled(hubs, spacing, problem.dimension)
+    coarser = start if isinstance(start, Level) else None
+    clusters = clustered_inputs(problem, spacing, runtime, coarser.clusters if coarser else None)
+    sizes, modes = np.diff(clusters.bounds), None
     masses = (1 - SMOOTHING) * clusters.masses + SMOOTHING / np.repeat(sizes, sizes)
     if isinstance(start, Level):
         _, potentials, places, _ = start.extend(clusters, runtime)
+        if start.trend is not None:
+            potentials += (gamma - start.gamma) * start.trend
         if len(hubs) >= MODE_HUBS and problem.dimension <= SPACE:
-            cell = grid_cell(hubs[:, : problem.dimension], spacing, len(masses) / problem.count)
-            places = places[:, : problem.dimension]
-            modes = SmoothModes(places, masses, bounds, problem.weights, cell)
+            axes = slice(problem.dimension)
+            cell = grid_cell(hubs[:, axes], spacing, len(masses) / problem.count)
+            modes = SmoothModes(places[:, axes], masses, clusters.bounds, problem.weights, cell)
     else:
         potentials = start[clusters.firsts]
-    base = np.log(masses)
-    base -= np.repeat(np.maximum.reduceat(base, bounds[:-1]), sizes)
+
+    kernel, potentials, error, work = _minimised(
+        problem, tiles, clusters, masses, potentials, gamma, modes, runtime
+    )
+    means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
+    estimate, trend = max(float(kernel.shares() @ costs), 0.0), None
+    if coarser and coarser.clusters.whole and gamma < 0.9 * coarser.gamma and error <= ERROR:
+        trend = (potentials - coarser.potentials) / (gamma - coarser.gamma)
+    logging.getLogger("barymot").debug(
+        "%.2f s: spacing %.4f, %d hubs, %d columns, error %.1e, estimate %.6f",
+        runtime.elapsed, spacing, len(hubs), len(kernel.blocks.points), error, estimate,
+    )  # fmt: skip
+    return Level(
+        problem, spacing, tiles, clusters, potentials, trend, kernel, means, estimate, error, work
+    )
+
+
+def _minimised(
+    problem: Problem, tiles: Tiles, clusters: Clusters, masses: Floats, potentials: Floats,
+    gamma: float, modes: SmoothModes | None, runtime: Runtime,
+) -> tuple[HubKernel, Floats, float, int]:  # fmt: skip
+    """Run AAM, on a new kernel whenever the potentials outrun one. Also returns error and work."""
+    bounds, base = clusters.bounds, np.log(masses)
+    base -= np.repeat(np.maximum.reduceat(base, bounds[:-1]), np.diff(bounds))
     base = np.maximum(base + REACH / 4, DRIFT + 2 - REACH)
     # Mass that is far out costs more to put right, so its error counts for more.
     stakes = (1 + squared_norms(clusters.points)) / (2 * problem.count)
-    iterations, work = 0, CLUSTER_WORK * problem.size
-    for width in WIDTHS:
+    overhead = CALL_WORK + len(masses) + len(tiles.centres) * (8 + problem.count)
+    work, before = CLUSTER_WORK * problem.size, math.inf
+    widths = iter(WIDTHS)
+    width = next(widths)
+    for _ in range(BUILDS):
         kernel, potentials = build_kernel(
             tiles, clusters.points, bounds, potentials, problem.weights, gamma, width, runtime
         )
-        size = len(kernel.blocks.points) + len(masses) + len(tiles.centres) * (8 + problem.count)
-        size += CALL_WORK
+        size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
-        solver = WithModes(kernel, modes, gamma)
         steps = aam(solver, masses, _settled(kernel, masses, base), noise=NOISE)
         for step in islice(steps, ITERATIONS):
-            iterations, work = iterations + 1, work + size
-            error = float(np.abs(solver.found - masses) @ stakes)
+            work, error = work + size, float(np.abs(solver.found - masses) @ stakes)
             if error <= ERROR or np.abs(step.potentials - base).max() > DRIFT:
                 break
         potentials = potentials + gamma * (step.potentials - base)
-        if error <= ERROR:
+        if error > WIDEN * before or (error > UNSETTLED and before < math.inf):
+            width = next(widths, 0.0)
+        if error <= ERROR or not width:
             break
+        before = error
     potentials -= gamma * kernel.move_to(step.potentials) / problem.count
-    means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
-    estimate = max(float(kernel.shares() @ costs), 0.0)
-    logging.getLogger("barymot").debug(
-        "%.2f s: spacing %.4f, %d hubs, %d columns, %d iterations, error %.1e, estimate %.6f",
-        runtime.elapsed, spacing, len(hubs), len(kernel.blocks.points), iterations, error, estimate,
-    )  # fmt: skip
-    return Level(
-        problem, spacing, tiles, clusters, potentials, kernel, means, estimate, error, work
-    )
+    return kernel, potentials, error, work
 
 
 def _settled(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:

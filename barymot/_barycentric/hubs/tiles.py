@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, grown
+from ..._base.jit import compiled, grown, helper
 from ..._base.lanes import LANES, Lanes, Singles, lesser, load, spread, store
 from ..._base.types import Floats, Ints, Mask
 from ..._transport.glue import order_around
@@ -61,20 +61,20 @@ def _split(hubs: Floats, order: Ints, widest: float) -> tuple[Ints, Floats]:
         count, axis = count + 1, 0
         for a in range(width):
             low, high = np.inf, -np.inf
-            for e in range(first, last):
-                low, high = min(low, hubs[order[e], a]), max(high, hubs[order[e], a])
+            for e in range(np.uint64(first), np.uint64(last)):
+                place = hubs[np.uint64(order[e]), a]
+                low, high = place if place < low else low, place if place > high else high
             boxes[at + a], boxes[at + width + a] = (low + high) / 2, (high - low) / 2
             if boxes[at + width + a] > boxes[at + width + axis]:
                 axis = a
         tiles = (last - first + LANES - 1) // LANES
         if tiles == 1 and 2 * boxes[at + width + axis] <= widest:
             continue
-        middle = first
+        middle, second, third = first, (axis + 1) % width, (axis + 2) % width
         for e in range(first, last):  # the tilt keeps the hubs of a lattice's row together
-            keys[e], ones[e] = hubs[order[e], axis], 1.0
-            middle += keys[e] <= boxes[at + axis]
-            for a in range(width):
-                keys[e] += 1e-5 / (1 + 7 * a) * (hubs[order[e], a] - boxes[at + a])
+            j = np.uint64(order[e])
+            keys[e], ones[e] = hubs[j, axis] + 1e-5 * hubs[j, second] + 1e-8 * hubs[j, third], 1.0
+            middle += hubs[j, axis] <= boxes[at + axis]
         middle = first + tiles // 2 * LANES if tiles > 1 else min(middle, last - 1)
         order_around(keys, order, ones, first, last, middle - first + 0.5)
         stack.append((middle, last, depth + 1))
@@ -82,7 +82,7 @@ def _split(hubs: Floats, order: Ints, widest: float) -> tuple[Ints, Floats]:
     return nodes[: 3 * count], boxes[: 2 * width * count]
 
 
-@compiled
+@helper
 def tile_terms(
     table: Floats, columns: Ints, start: int, stop: int, centres: Floats, offsets: Singles,
     tile: int, scale: float, out: Singles,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.geometry import SPACE
 from ..._base.groups import block_bounds
-from ..._base.jit import compiled, grown
+from ..._base.jit import ZERO, compiled, grown
 from ..._base.lanes import LANES, Halves, Singles, exp2, greater, lane_min, load, store
 from ..._base.runtime import Runtime, spans
 from ..._base.types import Floats, Ints
@@ -108,9 +108,9 @@ def _select(
         lists, values = np.empty(4 * size, np.uint32), np.empty(size, np.float64)
         for j in range(size):
             lists[j] = bounds[k] + j
-        ends[0], ends[1], tile = 0, size, 0
+        ends[0], ends[1], tile = 0, size, ZERO
         for node in range(len(boxes)):
-            depth, start, stop = depths[node], int(np.int64(0)), size
+            depth, start, stop = depths[node], ZERO, size
             if boxes.shape[1] == 2 * SPACE:  # in more dimensions, boxes rule nothing out
                 start = ends[depth + 1]
                 if 2 * start - ends[depth] > len(lists):

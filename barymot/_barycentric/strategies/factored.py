@@ -22,10 +22,11 @@ from .schedule import Schedule
 LP_GAP, LP_POINTS = 1e-3, 20_000
 # With two inputs the simplex takes over at this gap, or once the hubs are finer than the points.
 PAIR_GAP = 4e-3
-# The share of a level's expected difference that its proof may give away. Less takes longer.
-PRECISION = 0.1
-# Dips of g up to this many squared spacings deep are mended at once. More slows the first search.
-DIPS = 0.6
+# The share of a level's expected difference that its proof may give away. Less takes
+# longer, above all in three dimensions.
+PRECISION = {1: 0.1, 2: 0.1, 3: 0.2}
+# Dips of g up to this many squared spacings deep are mended. Deeper ones take longer.
+DIPS = 1_000.0
 NOWHERE: Floats = np.empty((0, SPACE))
 
 
@@ -71,12 +72,11 @@ def _check(bracket: Bracket, level: Level, schedule: Schedule) -> Floats:
     Returns the places where g was found low, which the hubs have missed.
     """
     problem, runtime = bracket.problem, bracket.runtime
-    sharpening = schedule.sharpens(level)
-    if not (sharpening and level.discrete) or schedule.hurried():
+    if not (level.discrete and schedule.sharpens(level)) or schedule.hurried(level):
         with nullcontext() if bracket.history else runtime.unlimited():
             bracket.offer_plan(glued(level, runtime))
     low_places = NOWHERE if bracket.met else _offer_bound(bracket, level, schedule)
-    if sharpening and not bracket.met:
+    if not bracket.met and schedule.sharpens(level):
         bracket.offer_plan(plan := sharpen(level, schedule.expected(level.spacing), runtime))
         gain = np.inf
         while not bracket.met and schedule.polishes(level, cost := problem.cost(plan), gain):
@@ -86,5 +86,5 @@ def _check(bracket: Bracket, level: Level, schedule: Schedule) -> Floats:
 
 
 def _offer_bound(bracket: Bracket, level: Level, schedule: Schedule) -> Floats:
-    precision = PRECISION * schedule.expected(level.spacing)
+    precision = PRECISION[level.problem.dimension] * schedule.expected(level.spacing)
     return bracket.prove(levelled(level, bracket.runtime), precision, DIPS * level.spacing**2)

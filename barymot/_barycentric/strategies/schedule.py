@@ -5,6 +5,7 @@ that the clock has a say only under a time limit.
 """
 
 import math
+from itertools import pairwise
 
 from ..._base.runtime import memory_size
 from ..bracket import ROUNDING, Bracket
@@ -13,31 +14,40 @@ from ..hubs.level import Level
 # A level proves a difference of about its squared spacing over this. Higher checks sooner, and
 # fails more.
 YIELD = 4.0
-# The spacing shrinks by at most this factor a level. More leaves AAM further to go.
-REFINEMENT = 1.8
-# The work for each point of a proof with a glued plan, and of the simplex after it; and the work of
-# either for each point and input. Last, the same for a sweep of polishing.
+# The spacing shrinks by at most the first factor a level: more leaves AAM further to go. Less than
+# the second is not worth a level.
+REFINEMENT, LEAST_STEP = 1.8, 1.1
+# After a failed check, the spacing aims this much below what its gap suggests, within these shares.
+MARGIN, RETRY = 0.9, (0.35, 0.85)
+# A gap within this factor of the one asked for is a near miss.
+NEAR_MISS = 1.5
+# The work for each point of a proof with a glued plan, and of the simplex after it. For each point
+# and input, the further work of either, and that of a sweep of polishing.
 GLUING, SIMPLEX, PER_INPUT, POLISHING = 250, 1_200, 4, 2_000
-# Checks on the way wait for this many times their own work, and for the least wait, or four of them
-# if the next level should close the gap. Less has a result sooner, and the final one later.
-BETWEEN_CHECKS, LEAST_WAIT = 2.0, 5e7
-# Progress is a gap of this share of the one before. The solve ends when it has spent `PATIENCE`
-# times the work of its last progress, or this many aimed checks, without more.
-PROGRESS, PATIENCE, TRIES = 0.8, 3.0, 2
+# A check on the way waits for this many times its own work, and for the least wait; for the longer
+# one if the next level should close the gap. Less has a result sooner, and the last one later.
+BETWEEN_CHECKS, LEAST_WAIT, LONGER_WAIT = 2.0, 3e7, 2e8
+# The refinement ends after this many aimed checks in a row that leave this share of the gap.
+TRIES, IDLE = 2, 0.8
+# It also ends if, after this much work, the gap closes so slowly that it would take this many times
+# as much.
+LONG_WORK, HORIZON = 1e9, 10.0
 # The bytes that a level takes for each column of its kernel, and for each hub.
 COLUMN_BYTES, HUB_BYTES = 60, 300
-# Polishing goes on while this many sweeps like the last would close the gap.
-SWEEPS = 3
+# Polishing starts within these multiples of the allowed difference from the goal, on coarse and on
+# fine hubs. It goes on while this many sweeps like the last would close the gap.
+POLISH_REACH, SWEEPS = (0.3, 2.0), 3
 
 
 class Schedule:
     def __init__(self, bracket: Bracket, handover: float) -> None:
-        """The refinement ends early at the gap `handover`, if that is not enough."""
+        """If less than half the gap `handover` is asked for, the refinement ends at that gap."""
         self.bracket, self.problem, self.runtime = bracket, bracket.problem, bracket.runtime
         self.handover, self.checks = handover, 0
         self._aim = math.inf  # the spacing that the last aimed check called for
-        self._work = self._checked_at = self._progress_at = 0.0
-        self._progress_gap, self._idle = math.inf, 0
+        self._work = self._checked_at = 0.0
+        self._aimed: list[float] = []  # the gap at each aimed check
+        self._sharpened: list[tuple[float, float]] = []  # the work and the gap at each full one
         self._start, self._pace = self.runtime.elapsed, 0.0  # seconds for a unit of work
 
     def expected(self, spacing: float) -> float:
@@ -53,78 +63,95 @@ class Schedule:
         self._work += level.work
         if not self.checks:
             self._pace = (self.runtime.elapsed - self._start) / self._work
-        waited = self._work - self._checked_at
-        cost = self._check_work(level.discrete and self.checks > 0) + 0.3 * level.work
-        near = level.spacing < REFINEMENT * 1.1 * self._wanted(level)
-        overdue = waited > max(BETWEEN_CHECKS * cost, LEAST_WAIT * (4 if near else 1))
-        return self.aimed(level) or overdue or self._affordable(level) < 1.1 or self._full(level)
+        cost = self._check_work(level, sharpened=level.discrete and self.checks > 0)
+        near = level.spacing < LEAST_STEP * REFINEMENT * self._wanted(level)
+        wait = max(BETWEEN_CHECKS * cost, LONGER_WAIT if near else LEAST_WAIT)
+        if self._affordable(level) < REFINEMENT**2:  # a later level may well not end in time
+            wait = 0.8 * cost
+        return self.aimed(level) or self._last(level) or self._work - self._checked_at > wait
 
-    def hurried(self) -> bool:
+    def hurried(self, level: Level) -> bool:
         """Whether time may run out in this check, with no plan from an earlier one."""
-        return not self.checks and self.runtime.remaining < 5 * self._pace * self._check_work(True)
+        needed = self._pace * self._check_work(level, sharpened=True)
+        return not self.checks and self.runtime.remaining < 5 * needed
 
     def sharpens(self, level: Level) -> bool:
         """Whether this check is worth the simplex."""
-        if self._pace * self._check_work(True) > 1.3 * self.runtime.remaining:
+        if self._pace * self._check_work(level, sharpened=True) > 1.3 * self.runtime.remaining:
             return False
-        last = self._affordable(level) < 1.1 or self._full(level)
-        return self.aimed(level) or (level.discrete and (self.checks > 0 or last))
+        if level.discrete:
+            return self.aimed(level) or self.checks > 0 or self._last(level)
+        # On coarse hubs it gains little, so a near miss is first tried with one more level.
+        far = self.bracket.gap > NEAR_MISS * self.bracket.tol
+        return self.aimed(level) and (far or bool(self._aimed))
 
     def polishes(self, level: Level, cost: float, gain: float) -> bool:
         """Whether to polish a plan of this `cost`, whose last sweep had this `gain`."""
-        bracket, problem = self.bracket, self.problem
-        missing = cost - bracket.bound - bracket.allowed
-        dear = POLISHING * problem.count * problem.size > 2 * self._work
-        return not dear and missing < min(
-            SWEEPS * gain, (2 if level.discrete else 0.3) * bracket.allowed
-        )
+        allowed = self.bracket.allowed
+        if POLISHING * self.problem.count * self.problem.size > 2 * self._work:
+            return False  # the next level is cheaper
+        missing = cost - self.bracket.bound - allowed
+        return missing < min(SWEEPS * gain, POLISH_REACH[level.discrete] * allowed)
 
     def finished(self, level: Level) -> bool:
         """Count a check, and say whether the refinement is over."""
-        gap, aimed = self.bracket.gap, self.aimed(level)
-        self._work += self._check_work(level.discrete)
+        bracket, sharpened = self.bracket, self.sharpens(level)
+        self._work += self._check_work(level, sharpened=sharpened)
         self._checked_at, self.checks = self._work, self.checks + 1
-        if gap <= PROGRESS * self._progress_gap:
-            self._progress_gap, self._progress_at, self._idle = gap, self._work, 0
-        else:
-            self._idle += aimed
-        if self.bracket.met or (self.bracket.tol < self.handover / 2 and gap <= self.handover):
+        if bracket.met or (bracket.tol < self.handover / 2 and bracket.gap <= self.handover):
             return True
-        if aimed:
-            needed = 0.9 * math.sqrt(self._target(self.bracket.cost) / (gap * self.bracket.cost))
-            self._aim = level.spacing * min(max(needed, 0.35), 0.85)
-        spent = self._work > (1 + PATIENCE) * self._progress_at and level.discrete
-        return self._idle >= TRIES or spent or self._full(level)
+        if sharpened:
+            self._sharpened.append((self._work, bracket.gap))
+        if self.aimed(level):
+            self._aimed.append(bracket.gap)
+            share = MARGIN * math.sqrt(self._target(bracket.cost) / (bracket.cost - bracket.bound))
+            self._aim = level.spacing * min(max(share, RETRY[0]), RETRY[1])
+        return self._stalled() or self._full(level)
 
     def next_spacing(self, level: Level) -> float:
         """Equal steps to the wanted spacing, or to the finest that the time allows."""
-        ratio = level.spacing / self._wanted(level)
-        if (affordable := self._affordable(level)) >= 1.1:
+        ratio = max(level.spacing / self._wanted(level), 1.05)
+        if (affordable := self._affordable(level)) >= LEAST_STEP:
             ratio = min(ratio, affordable)
         steps = math.ceil(math.log(ratio) / math.log(REFINEMENT) - 0.1)
         return float(level.spacing / ratio ** (1 / max(steps, 1)))
+
+    def _stalled(self) -> bool:
+        recent = self._aimed[-TRIES - 1 :]
+        if len(recent) > TRIES and all(new > IDLE * old for old, new in pairwise(recent)):
+            return True
+        if len(self._sharpened) < 2 or self._work < LONG_WORK:
+            return False
+        (work_before, gap_before), (work, gap) = self._sharpened[-2:]
+        rate = math.log(gap_before / gap) / math.log(work / work_before)
+        return math.log(gap / self.bracket.tol) > rate * math.log(HORIZON)
 
     def _target(self, cost: float) -> float:
         return max(self.bracket.tolerance.at(cost), self.handover / 2 * cost, ROUNDING)
 
     def _wanted(self, level: Level) -> float:
-        return min(self._aim, math.sqrt(self._target(level.estimate) / self.expected(1.0)))
+        return min(self._aim, math.sqrt(YIELD * self._target(level.estimate)))
 
-    def _check_work(self, sharpened: bool) -> float:
-        return self.problem.size * (GLUING + PER_INPUT * self.problem.count + SIMPLEX * sharpened)
+    def _check_work(self, level: Level, *, sharpened: bool) -> float:
+        each = GLUING + PER_INPUT * self.problem.count + SIMPLEX * sharpened
+        return self.problem.size * each + 0.3 * level.work
+
+    def _last(self, level: Level) -> bool:
+        return self._affordable(level) < LEAST_STEP or self._full(level)
 
     def _affordable(self, level: Level) -> float:
         """By what factor the spacing can still shrink, with time left for a check."""
         if math.isinf(self.runtime.remaining):
             return math.inf
-        spare = self.runtime.remaining / self._pace - 1.2 * self._check_work(level.discrete)
-        # The work of a level grows as its hubs do; those between add a half.
-        growth = max(spare, 0) / level.work
-        growth = growth if growth < 3 else max(growth / 1.5, 3)
+        check = self._check_work(level, sharpened=level.discrete)
+        growth = max(self.runtime.remaining / self._pace - check, 0) / level.work
+        # The work of a level grows as its hubs do. Levels between add a half.
+        growth = min(growth, max(growth / 1.5, 3))
         return float(growth ** (1 / max(self.problem.dimension, 2)))
 
     def _full(self, level: Level) -> bool:
         """Whether the next level would not fit in memory."""
         size = COLUMN_BYTES * len(level.kernel.blocks.points)
         size += (HUB_BYTES + 4 * self.problem.count) * level.hub_count
-        return bool(size * (1 + REFINEMENT**self.problem.dimension) > 0.8 * memory_size())
+        step = min(REFINEMENT, level.spacing / self._wanted(level))
+        return bool(size * (1 + step**self.problem.dimension) > 0.8 * memory_size())
