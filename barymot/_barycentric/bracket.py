@@ -18,7 +18,7 @@ from .plans.thin import thin
 from .problem import Problem
 from .tolerance import Tolerance
 
-# A difference below this, with inputs of unit variance, is rounding and counts as no gap.
+# A difference below this, with inputs of unit variance, is rounding, and ends the solve.
 ROUNDING = 1e-12
 # The gap that `tol=0` stands for, and the one that is tried for, so that costs agree further.
 EXACT, EXACT_AIM = 1e-7, 1e-9

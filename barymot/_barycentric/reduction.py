@@ -51,8 +51,6 @@ class Reduction:
         variance = float(shares @ spreads[self._inputs]) or 1.0
         self.unit = math.ldexp(variance * factor, 2 * power)
         """The solver's costs times this, plus `translation`, are the user's."""
-        self.length = math.ldexp(math.sqrt(variance), power)
-        """The solver's distances times this are the user's."""
 
         self._labels: dict[int, Ints] = {}
         clouds: list[Floats] = []
@@ -69,6 +67,14 @@ class Reduction:
         """A difference of costs in the solver's units that is within the user's as reported."""
         rounding = 16 * float(np.finfo(float).eps) * (self.translation + 4 * self.unit)
         return max(users - rounding, 0.0) / self.unit if self.unit > 0 else 0.0
+
+    def bound(self, bound: float, potentials: Floats) -> float:
+        """The solver's bound in the user's units, less what the dropped masses may be worth."""
+        dropped = sum(
+            float(np.delete(self._masses[k], self._rows[k]).sum()) for k in self._inputs
+            if len(self._rows[k]) < np.count_nonzero(self._masses[k])
+        )  # fmt: skip
+        return self.unit * (bound - dropped * (self.problem.count + 1) * np.abs(potentials).max())
 
     def plan(self, plan: Plan, runtime: Runtime) -> Plan:
         """The plan on the user's rows. Each point brought back adds at most one tuple."""

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .problem import Problem
+from .._base.groups import label_rows
+from .._measure import Measure
 
 # Inputs, and points of each, from which the typical distance between neighbours is judged.
 SAMPLED_INPUTS, SAMPLED_POINTS = 5, 100
@@ -26,15 +27,15 @@ def unseen(dimension: int, step: float) -> float:
     return dimension * step**2 / 8
 
 
-def neighbour_distance(problem: Problem) -> float:
-    """The median distance from a point, drawn by mass, to the nearest other of its input."""
+def neighbour_distance(measures: list[Measure]) -> float:
+    """The median distance from a point, drawn by mass, to the nearest other place of its input."""
     from scipy.spatial import KDTree
 
-    distances = []
-    for k in range(0, problem.count, -(-problem.count // SAMPLED_INPUTS)):
-        if len(points := problem.points[k]) > 1:
-            quantiles = (np.arange(SAMPLED_POINTS) + 0.5) / SAMPLED_POINTS
-            sample = points[np.searchsorted(np.cumsum(problem.masses[k]), quantiles)]
-            tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    distances, quantiles = [], (np.arange(SAMPLED_POINTS) + 0.5) / SAMPLED_POINTS
+    for measure in measures[:: -(-len(measures) // SAMPLED_INPUTS)]:
+        points = measure.points[measure.masses > 0]
+        if len(firsts := label_rows((points + 0.0).view(np.int64))[1]) > 1:
+            sample = measure.points[np.searchsorted(np.cumsum(measure.masses), quantiles)]
+            tree = KDTree(points[firsts], balanced_tree=False, compact_nodes=False)
             distances.append(tree.query(sample, [2])[0])
     return float(np.median(distances)) if distances else 0.0

@@ -1,11 +1,11 @@
 """The barycenter of point clouds."""
 
 import warnings
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, partial
 from typing import Literal, NamedTuple, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._barycentric.bracket import EXACT, Bracket
@@ -18,9 +18,10 @@ from .._base.runtime import MOST_KEPT, Runtime
 from .._base.types import Floats
 from .._errors import ConvergenceWarning
 from .._measure import Input, Measure, as_problem
-from .._plan import tuple_means
 from .._result import Barycenter, Progress
 from .ahead import compile_ahead
+from .figures import Solution, reported
+from .separation import solve_apart, suspected_distance, telling_distance
 
 Method: TypeAlias = Literal["auto", "dense", "factored"]
 Atol: TypeAlias = float | Literal["auto"] | None
@@ -28,6 +29,8 @@ METHODS = ("auto", "dense", "factored")
 DEFAULT_TOL = 1e-2
 # Above three dimensions and with no `tol`, the solver stops here if it does not stall first.
 OPEN_TOL = 1e-7
+# A difference below this share of the inputs' variance may be all rounding.
+BLURRED = 1e-9
 # A solve has long to go if it should take this many seconds more.
 LONG = 2.0
 # Seconds for each point, on one thread, that are kept back from a time limit to finish the result.
@@ -116,65 +119,64 @@ def solve_measures(
     """`step` is the distance between neighbouring points, if it is known."""
     checks.choice(request.method, "method", METHODS)
     tol = None if request.tol is None else checks.number(request.tol, "tol")
-    atol = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
-    points = [measure.points for measure in measures]
-    reduction = Reduction(points, [measure.masses for measure in measures], weights)
-    problem = reduction.problem
-    if tol is None and problem.dimension <= SPACE:
-        tol = DEFAULT_TOL
-    if 1 < problem.dimension <= SPACE:
-        compile_ahead(runtime)
+    given = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
 
     @cache
     def auto() -> float:
-        return unseen(points[0].shape[1], step or reduction.length * neighbour_distance(problem))
+        return unseen(measures[0].points.shape[1], step or neighbour_distance(measures))
 
-    def advise(bracket: Bracket) -> None:
-        if (watch := runtime.watch) and not bracket.met and problem.dimension <= SPACE:
-            difference = bracket.cost - bracket.bound
-            ahead = runtime.elapsed * (difference / bracket.allowed - 1)
-            if min(ahead, runtime.remaining) > LONG and reduction.unit * difference <= auto():
-                watch.good_enough()
+    atol = auto() if given is None else given
 
-    absolute = reduction.difference(auto() if atol is None else atol)
-    tolerance = Tolerance(OPEN_TOL if tol is None else tol, absolute)
-    bracket = Bracket(problem, tolerance, runtime, advise)
+    def judged(found: Solution, tol: float | None) -> Barycenter:
+        with runtime.unlimited():
+            result = reported(measures, weights, found, runtime.elapsed)
+        proven = found.finished if tol is None else result.gap <= (tol or EXACT)
+        converged = proven or result.cost - result.lower_bound <= atol
+        return replace(result, converged=converged, seconds=runtime.elapsed)
+
+    def in_groups(distance: float | None) -> Barycenter | None:
+        def solve_group(members: list[Measure]) -> Barycenter:
+            return solve_measures(members, weights, request._replace(atol=atol), runtime, step)
+
+        found = None if distance is None else solve_apart(measures, weights, distance, solve_group)
+        flat = measures[0].points.shape[1] <= SPACE
+        return found and judged(found, DEFAULT_TOL if tol is None and flat else tol)
+
+    if result := in_groups(suspected_distance(measures)):
+        return result
+    reduction = Reduction([x.points for x in measures], [x.masses for x in measures], weights)
+    asked = DEFAULT_TOL if tol is None and reduction.problem.dimension <= SPACE else tol
+    tolerance = Tolerance(OPEN_TOL if asked is None else asked, reduction.difference(atol))
+    bracket = Bracket(reduction.problem, tolerance, runtime, partial(_advise, reduction, auto))
+    result = judged(_solved(reduction, bracket, request.method, open_ended=asked is None), asked)
+    blurred = bracket.cost - bracket.bound <= BLURRED and not bracket.timed_out
+    if blurred and (not result.converged or (asked is None and result.gap > DEFAULT_TOL)):
+        again = in_groups(telling_distance(measures, result))
+        return again if again and again.gap < result.gap else result
+    return result
+
+
+def _solved(reduction: Reduction, bracket: Bracket, method: str, *, open_ended: bool) -> Solution:
+    problem, runtime, unit = bracket.problem, bracket.runtime, reduction.unit
+    if 1 < problem.dimension <= SPACE:
+        compile_ahead(runtime)
     with runtime.keeping(FINISHING * problem.size):
-        solve(bracket, request.method)
-    converged = bracket.met or (
-        not bracket.timed_out if tol is None else bracket.gap <= (tol or EXACT)
-    )
-    return _result(reduction, bracket, points, weights, converged=converged)
-
-
-def _result(
-    reduction: Reduction,
-    bracket: Bracket,
-    points: list[Floats],
-    weights: Floats,
-    *,
-    converged: bool,
-) -> Barycenter:
-    runtime = bracket.runtime
-    unit, translation = reduction.unit, reduction.translation
-
-    def in_user_units(seconds: float, cost: float, bound: float) -> Progress:
-        lower = (unit * min(bound, cost) + translation) * (1 - 8 * float(np.finfo(float).eps))
-        return Progress(seconds, unit * cost + translation, lower)
-
+        solve(bracket, method)
     with runtime.unlimited():
         plan = reduction.plan(bracket.plan, runtime)
-    history = tuple(in_user_units(*progress) for progress in bracket.history)
-    return Barycenter(
-        points=tuple_means(points, weights, plan.indices),
-        cost=history[-1].cost,
-        lower_bound=history[-1].lower_bound,
-        translation=translation,
-        gap=bracket.gap,
-        converged=converged,
-        plan=plan,
-        potentials=tuple(reduction.potentials(bracket.potentials)),
-        weights=weights,
-        seconds=runtime.elapsed,
-        history=history,
+    return Solution(
+        plan,
+        reduction.potentials(bracket.potentials),
+        reduction.bound(bracket.bound, bracket.potentials),
+        bracket.met or (open_ended and not bracket.timed_out),
+        tuple(Progress(time, unit * cost, unit * bound) for time, cost, bound in bracket.history),
     )
+
+
+def _advise(reduction: Reduction, auto: Callable[[], float], bracket: Bracket) -> None:
+    """Tell a waiting user when the rest of the proof is long, and is more than can be seen."""
+    runtime, difference = bracket.runtime, bracket.cost - bracket.bound
+    if runtime.watch and not bracket.met and bracket.problem.dimension <= SPACE:
+        ahead = runtime.elapsed * (difference / bracket.allowed - 1)
+        if min(ahead, runtime.remaining) > LONG and reduction.unit * difference <= auto():
+            runtime.watch.good_enough()

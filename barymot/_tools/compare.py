@@ -115,7 +115,7 @@ def compare(
         result = image_barycenter(arrays, shares, tol=tol, atol=atol, threads=threads, volume=True)
 
     def scored(method: str, output: Output, seconds: float) -> Row:
-        found = against(true_cost(output.measure, measures, shares), result, measures)
+        found = against(true_cost(output.measure, measures, shares), result)
         return Row(
             method, "ok", output.detail, found.cost, seconds, found.gap,
             int(np.count_nonzero(output.measure.masses)), output.measure,

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.bracket import ROUNDING
 from .._base import checks
-from .._base.geometry import centred, squared_norms
+from .._base.geometry import centred
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
+from .._domains.figures import LAST_DIGITS
 from .._measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
 from .._result import Barycenter
 from .pairs import squared_distance
 
 # POT's dense simplex scores a pair of up to this many entries; the sparse solver is faster beyond.
 DENSE_PAIR = 8_000_000
+# It resolves a cost down to this share of the mean squared distance between the two.
+RESOLVED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -76,18 +78,14 @@ def score(
     own = as_measure(candidate, "candidate")
     require_dimension(own, "candidate", measures[0].points.shape[1], "input 0")
     proof = barycenter(measures, shares, tol=tol, atol=atol)
-    return against(true_cost(own, measures, shares), proof, measures)
+    return against(true_cost(own, measures, shares), proof)
 
 
-def against(cost: float, proof: Barycenter, measures: list[Measure]) -> Score:
-    near = centred([x.points for x in measures], [x.masses for x in measures], proof.weights)[0]
-    variance = proof.weights @ [
-        x.masses @ squared_norms(y) for x, y in zip(measures, near, strict=True)
-    ]
+def against(cost: float, proof: Barycenter) -> Score:
     excess = cost - proof.lower_bound
-    if excess <= ROUNDING * variance + 1e-14 * proof.translation:
+    if excess <= 4 * LAST_DIGITS * cost:
         return Score(cost, proof.lower_bound, 0.0)
-    return Score(cost, proof.lower_bound, min(excess / (cost - proof.translation), 1.0))
+    return Score(cost, proof.lower_bound, excess / max(cost - proof.translation, excess))
 
 
 def true_cost(candidate: Measure, measures: list[Measure], weights: Floats) -> float:
@@ -99,7 +97,7 @@ def true_cost(candidate: Measure, measures: list[Measure], weights: Floats) -> f
 
 
 def pot_distance(first: Measure, second: Measure, most: int) -> float | None:
-    """W₂² by `ot.emd2`, or None if its matrix would have over `most` entries."""
+    """W₂² by `ot.emd2`, or None if it would take over `most` entries, or cannot resolve it."""
     import ot
     from scipy.spatial.distance import cdist
 
@@ -110,4 +108,5 @@ def pot_distance(first: Measure, second: Measure, most: int) -> float | None:
     (x, y), offsets = centred(points, [p, q], np.array([1.0, 0.0]))
     costs = cdist(x, y, "sqeuclidean")
     unit = float(p @ costs @ q) or 1.0  # the simplex's tolerances are absolute
-    return float(unit * ot.emd2(p, q, costs / unit, numItermax=2**31 - 1) + offsets[1] @ offsets[1])
+    share = ot.emd2(p, q, costs / unit, numItermax=2**31 - 1)
+    return float(unit * share + offsets[1] @ offsets[1]) if share > RESOLVED else None

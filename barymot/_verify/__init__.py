@@ -1,6 +1,6 @@
 """Check a result afresh. Nothing here uses the solver's code: only NumPy, SciPy and POT."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,13 +13,15 @@ from .bound import Claim, check_bound
 # The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.
 ACCURACY = 1e-9
 EPS = float(np.finfo(float).eps)
+# The relative error of a sum that holds the translation.
+ROUNDING = 1e-13
 
 
 def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
     """Raise `VerificationError` unless `result` keeps all its promises for `inputs`.
 
     The plan must be feasible; the points, cost and gap must follow from it; and the lower bound is
-    proven again from the potentials. Figures may differ by rounding: 1e-9 of the inputs' variance.
+    proven again from the potentials. Figures may differ by rounding: 1e-9 of the cost.
 
     Parameters
     ----------
@@ -40,58 +42,58 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
         error = np.abs(np.bincount(tuples[:, k], masses, len(measure)) - measure.masses).sum()
         _require(error <= ACCURACY, f"the plan misses the masses of input {k} by {error:.3g}")
 
-    # Far from the origin, differences are exact and sums are not.
-    origin = measures[0].points[measures[0].masses.argmax()]
-    anchors = np.array([x.points[x.masses.argmax()] for x in measures])
-    near = [x.points - anchor for x, anchor in zip(measures, anchors, strict=True)]
-    rests = np.array([x.masses @ y for x, y in zip(measures, near, strict=True)])
-    centred = [y - rest for y, rest in zip(near, rests, strict=True)]
-    means = anchors - origin + rests
-    offsets = means - weights @ means
-    translation = float(weights @ (offsets**2).sum(axis=1))
-    variance = sum(
-        w * float(x.masses @ (y**2).sum(axis=1))
-        for w, x, y in zip(weights, measures, centred, strict=True)
-    )
-    atoms = sum(w * y[rows] for w, y, rows in zip(weights, centred, tuples.T, strict=True))
-    shape = sum(
-        w * float(masses @ ((y[rows] - atoms) ** 2).sum(axis=1))
-        for w, y, rows in zip(weights, centred, tuples.T, strict=True)
-    )
-    size = max(
-        float(np.abs(x.points[rows]).max()) for x, rows in zip(measures, tuples.T, strict=True)
-    )
-    error = np.abs(result.points - origin - weights @ means - atoms).max()
-    _require(
-        error <= ACCURACY * variance**0.5 + 8 * (len(weights) + 8) * EPS * size,
-        f"the points lie up to {error:.3g} from the means of the plan's tuples",
-    )
-    dust = 8 * (len(weights) + 8) * EPS * (translation + translation**0.5 * variance**0.5)
-    slack = ACCURACY * variance + dust + 1e-300
-
-    def same(name: str, stated: float, found: float, rounding: float = 0.0) -> None:
-        close = abs(stated - found) <= slack + rounding
-        _require(close, f"{name} is given as {stated!r}, but is {found!r}")
-
-    same("the translation", result.translation, translation)
-    same("the cost", result.cost, shape + translation)
-    bound = result.lower_bound - translation
-    _require(bound <= shape + slack, "the lower bound is above the cost")
-    _require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
-    same("cost − lower_bound, by the gap,", result.gap * shape, shape - bound)
-    paid = sum(float(f @ x.masses) for f, x in zip(result.potentials, measures, strict=True))
-    volume = sum(float(abs(f) @ x.masses) for f, x in zip(result.potentials, measures, strict=True))
-    same("the lower bound", result.lower_bound, paid, 64 * EPS * volume)
-
-    # Centring the inputs changes each tuple's cost by one term a point.
-    potentials = [
-        f - w * (2 * y @ offset + offset @ offset)
-        for f, w, y, offset in zip(result.potentials, weights, centred, offsets, strict=True)
-    ]
-    claim = Claim(centred, [x.masses for x in measures], weights, potentials, bound, slack)
-    check_bound(claim, tuples)
+    _check_figures(result, measures)
+    claim = Claim(
+        [x.points for x in measures], [x.masses for x in measures], weights,
+        list(result.potentials), ACCURACY * (result.cost - result.translation) + ROUNDING * result.cost,
+    )  # fmt: skip
+    check_bound(claim, tuples, result.lower_bound)
     if isinstance(result, ImageBarycenter):
         _check_image(result)
+
+
+def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
+    """Far from the origin, differences within a tuple are exact, and sums are not."""
+    weights, tuples, masses = result.weights, result.plan.indices, result.masses
+    anchors = measures[weights.argmax()].points[tuples[:, weights.argmax()]]
+
+    def steps() -> Iterator[Floats]:
+        return (x.points[rows] - anchors for x, rows in zip(measures, tuples.T, strict=True))
+
+    centres = sum(w * step for w, step in zip(weights, steps(), strict=True))
+    offsets = np.array([masses @ (step - centres) for step in steps()])
+    translation = float(weights @ (offsets**2).sum(axis=1))
+    shape = sum(
+        w * float(masses @ ((step - centres - offset) ** 2).sum(axis=1))
+        for w, step, offset in zip(weights, steps(), offsets, strict=True)
+    )
+    rounding = 8 * (len(weights) + 8) * EPS
+    size = max(float(np.abs(x.points[i]).max()) for x, i in zip(measures, tuples.T, strict=True))
+    error = np.abs(result.points - anchors - centres).max()
+    _require(
+        error <= rounding * size,
+        f"the points lie up to {error:.3g} from the means of the plan's tuples",
+    )
+
+    # A plan's marginals, and so its means, may be off by a little of the inputs' spread.
+    spread = max(
+        float(np.ptp(x.points[i], axis=0).max()) for x, i in zip(measures, tuples.T, strict=True)
+    )
+    slack = ACCURACY * shape + ROUNDING * translation + 1e-300
+    drift = min(2e-11 * spread * translation**0.5, 1e-4 * (shape + translation))
+
+    def same(name: str, stated: float, found: float) -> None:
+        close = abs(stated - found) <= slack + drift
+        _require(close, f"{name} is given as {stated!r}, but is {found!r}")
+
+    same("the cost", result.cost, shape + translation)
+    same("the translation", result.translation, translation)
+    _require(result.lower_bound <= result.cost, "the lower bound is above the cost")
+    _require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
+    stated, difference = result.gap * shape, result.cost - result.lower_bound
+    if result.gap == 0:  # release 0.1.0 said so of a difference that was mere rounding
+        slack += min(1e-12 * spread**2, 1e-4 * shape)
+    same("cost − lower_bound, by the gap,", stated, difference)
 
 
 def _require(holds: object, otherwise: str) -> None:

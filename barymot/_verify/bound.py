@@ -6,9 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.groups import group
+from .._base.proximity import apart, safe_distance
 from .._base.types import Floats, Ints
 from .._errors import VerificationError
 
+# Up to this many tuples are priced by their own differences.
+EXACT_TUPLES = 100_000
 # Up to this many tuples are simply all tried. Above three dimensions there is no other way.
 FEW_TUPLES, MANY_TUPLES = 1_000_000, 5_000_000_000
 # Boxes whose corners are looked up at once.
@@ -16,29 +20,95 @@ BATCH = 200_000
 
 
 class Claim(NamedTuple):
-    """That centred inputs have no plan cheaper than `bound`, give or take `slack`."""
+    """That no tuple costs less than its potentials sum to, give or take `slack`."""
 
     points: list[Floats]
     masses: list[Floats]
     weights: Floats
     potentials: list[Floats]
-    bound: float
     slack: float
 
+    @property
+    def bound(self) -> float:
+        return sum(float(f @ p) for f, p in zip(self.potentials, self.masses, strict=True))
+
     def prices(self, tuples: Ints) -> Floats:
-        """Each tuple's cost minus its potentials."""
+        """Each tuple's cost minus its potentials, with their own rounding forgiven."""
         members = [x[rows] for x, rows in zip(self.points, tuples.T, strict=True)]
-        mean = sum(w * x for w, x in zip(self.weights, members, strict=True))
-        terms = zip(self.weights, members, self.potentials, tuples.T, strict=True)
-        return np.asarray(sum(w * ((x - mean) ** 2).sum(axis=1) - f[i] for w, x, f, i in terms))
+        steps = [x - members[self.weights.argmax()] for x in members]
+        mean = sum(w * x for w, x in zip(self.weights, steps, strict=True))
+        paid = [f[rows] for f, rows in zip(self.potentials, tuples.T, strict=True)]
+        cost = sum(
+            w * ((x - mean) ** 2).sum(axis=1) for w, x in zip(self.weights, steps, strict=True)
+        )
+        return np.asarray(cost - sum(paid) + self.rounding * (cost + sum(map(abs, paid))))
+
+    @property
+    def rounding(self) -> float:
+        return 8 * (len(self.weights) + self.points[0].shape[1] + 8) * float(np.finfo(float).eps)
 
 
-def check_bound(claim: Claim, tuples: Ints) -> None:
-    """Check the plan's own `tuples`, and then all others."""
+def check_bound(claim: Claim, tuples: Ints, stated: float) -> None:
+    """Check what the potentials sum to, then the plan's own `tuples`, and then all others."""
+    volume = claim._replace(potentials=[np.abs(f) for f in claim.potentials]).bound
+    if not stated - claim.bound <= claim.slack + claim.rounding * volume:
+        raise VerificationError(f"the lower bound is given as {stated!r}, but is {claim.bound!r}")
     _refute(claim, float(claim.prices(tuples).min()))
+    _check_groups(_essential(claim))
+
+
+def _check_groups(claim: Claim) -> None:
+    """Far groups are checked one by one, as the rounding of their distance would hide a fault."""
+    near, error = _centred(claim)
+    if error > 1e3 * claim.slack:
+        for own in (claim, near):
+            labels = apart(np.concatenate(own.points), safe_distance(own.potentials, own.weights))
+            if labels.any():
+                return _check_each(own, labels)
+    if math.prod(len(x) for x in claim.points) <= EXACT_TUPLES:
+        every = np.indices([len(x) for x in claim.points]).reshape(len(claim.points), -1).T
+        return _refute(claim, float(claim.prices(every).min()))
+    return _check_centred(near._replace(slack=claim.slack + error))
+
+
+def _check_each(claim: Claim, labels: Ints) -> None:
+    """Tuples across groups cost enough, so only those within one are left."""
+    count, sizes = labels.max() + 1, [len(x) for x in claim.points]
+    groups = [group(own, count) for own in np.split(labels, np.cumsum(sizes)[:-1])]
+    members = np.array([np.diff(starts) for _, starts in groups])
+    lone = (members == 1).all(axis=0)
+    tuples = np.column_stack([order[starts[:-1][lone]] for order, starts in groups])
+    _refute(claim, float(claim.prices(tuples).min(initial=0)))
+    for label in np.flatnonzero(members.all(axis=0) & ~lone):
+        rows = [order[starts[label] : starts[label + 1]] for order, starts in groups]
+        points, masses, potentials = (
+            [x[own] for x, own in zip(arrays, rows, strict=True)]
+            for arrays in (claim.points, claim.masses, claim.potentials)
+        )
+        masses = [p / p.sum() for p in masses]
+        _check_groups(Claim(points, masses, claim.weights, potentials, claim.slack))
+
+
+def _centred(claim: Claim) -> tuple[Claim, float]:
+    """The same claim on centred inputs, and how much rounding sums over those may hold.
+
+    Centring changes each tuple's cost by one term a point.
+    """
+    anchors = np.array([x[p.argmax()] for x, p in zip(claim.points, claim.masses, strict=True)])
+    near = [x - anchor for x, anchor in zip(claim.points, anchors, strict=True)]
+    rests = np.array([p @ x for x, p in zip(near, claim.masses, strict=True)])
+    points = [x - rest for x, rest in zip(near, rests, strict=True)]
+    means = anchors - anchors[0] + rests
+    terms = zip(claim.potentials, claim.weights, points, means - claim.weights @ means, strict=True)
+    potentials = [f - w * (2 * x + offset) @ offset for f, w, x, offset in terms]
+    size = claim.weights @ [(x**2).sum(axis=1).max() for x in points]
+    size += sum(np.abs(f).max() for f in claim.potentials)
+    return claim._replace(points=points, potentials=potentials), claim.rounding * float(size)
+
+
+def _check_centred(claim: Claim) -> None:
     if claim.bound <= claim.slack:  # no cost is negative
         return None
-    claim = _essential(claim)
     count = math.prod(len(x) for x in claim.points)
     if count <= FEW_TUPLES:
         return _try_all(claim)

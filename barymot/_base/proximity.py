@@ -1,0 +1,30 @@
+"""Groups of points that lie apart from each other."""
+
+import numpy as np
+
+from .groups import label_rows
+from .types import Floats, Ints
+
+
+def apart(points: Floats, distance: float) -> Ints:
+    """Label the points so that any two with different labels are over `distance` apart."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    near = points - points[0]
+    # The cells stay wide enough for their numbers to be exact, with room for rounding.
+    cell = max(1.01 * distance, 1e-13 * float(np.abs(near).max()), 1e-300)
+    cells = np.floor(near / cell).astype(np.int64)
+    labels, firsts = label_rows(cells)
+    pairs = KDTree(cells[firsts]).query_pairs(1.5, p=np.inf, output_type="ndarray").astype(np.int32)
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(firsts),) * 2)
+    return np.asarray(connected_components(links, directed=False)[1][labels], np.int64)
+
+
+def safe_distance(potentials: list[Floats], weights: Floats) -> float:
+    """A tuple with two points further apart than this costs more than its potentials sum to.
+
+    One of the two may be taken from the heaviest input, and they alone cost λ |x − x'|² / 2.
+    """
+    return float(np.sqrt(2.001 * max(sum(f.max() for f in potentials), 0.0) / weights.min()))

@@ -1,0 +1,106 @@
+"""A result's figures, worked out from its plan and the user's own points.
+
+The solver's figures are those of centred, scaled and projected points, and are only as exact as a
+share of the inputs' variance. That can be more than the whole cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.geometry import centred, squared_norms
+from .._base.groups import block_bounds
+from .._base.jit import compiled
+from .._base.types import Floats, Ints
+from .._measure import Measure
+from .._plan import Plan, tuple_means
+from .._result import Barycenter, Progress
+
+EPS = float(np.finfo(float).eps)
+# A cost and a bound within this share of each other agree to their last digits.
+LAST_DIGITS = 32 * EPS
+
+
+class Solution(NamedTuple):
+    """On the user's rows and in the user's units. Costs and bounds leave translation out."""
+
+    plan: Plan
+    potentials: list[Floats]
+    bound: float
+    finished: bool
+    """Whether the solver reached its tolerance, or the limit of its arithmetic."""
+    history: tuple[Progress, ...] = ()
+
+
+def plan_costs(measures: list[Measure], weights: Floats, plan: Plan) -> tuple[float, float]:
+    """A plan's cost without translation, and the translation, from differences within tuples."""
+    points = [x.points for x in measures]
+    near, guess = centred(points, [x.masses for x in measures], weights)
+    costs, rests = np.empty(len(plan)), np.zeros_like(guess)
+    _deviate(
+        np.concatenate(points), block_bounds([len(x) for x in points]), np.array(weights),
+        guess - guess[weights.argmax()], np.ascontiguousarray(plan.indices, np.int64), plan.masses,
+        costs, rests,
+    )  # fmt: skip
+    shape = max(float((costs * plan.masses).sum() - weights @ squared_norms(rests)), 0.0)
+    # The plan's own means are the more exact, unless it misses a marginal by more than rounding.
+    moved, stated = (float(weights @ squared_norms(x)) for x in (guess + rests, guess))
+    reach = weights @ [
+        x.masses @ np.abs(y).sum(axis=1) for x, y in zip(measures, near, strict=True)
+    ]
+    translation = min(moved, stated + 16 * EPS * float(reach) * stated**0.5)
+    return shape + (moved - translation), translation
+
+
+def reported(
+    measures: list[Measure], weights: Floats, found: Solution, seconds: float
+) -> Barycenter:
+    """The result, as yet not converged."""
+    shape, translation = plan_costs(measures, weights, found.plan)
+    cost, bound = shape + translation, min(max(float(found.bound), 0.0), shape)
+    lower = (bound + translation) * (1 - 8 * EPS)
+    hidden = found.finished and shape - bound <= LAST_DIGITS * cost
+    earlier = (
+        Progress(
+            time, max(own + translation, cost), min((least + translation) * (1 - 8 * EPS), lower)
+        )
+        for time, own, least in found.history[:-1]
+    )
+    return Barycenter(
+        points=tuple_means([x.points for x in measures], weights, found.plan.indices),
+        cost=cost,
+        lower_bound=lower,
+        translation=translation,
+        gap=0.0 if hidden or shape == 0 else 1 - bound / shape,
+        converged=False,
+        plan=found.plan,
+        potentials=tuple(found.potentials),
+        weights=weights,
+        seconds=seconds,
+        history=(
+            *earlier,
+            Progress(found.history[-1][0] if found.history else seconds, cost, lower),
+        ),
+    )
+
+
+@compiled
+def _deviate(
+    table: Floats, bounds: Ints, weights: Floats, shifts: Floats, tuples: Ints, masses: Floats,
+    costs: Floats, rests: Floats,
+) -> None:  # fmt: skip
+    """Each tuple's cost once the inputs are shifted back, and each input's mean deviation."""
+    steps, heaviest = np.empty(len(weights), np.float64), 0
+    for k in range(len(weights)):
+        heaviest = k if weights[k] > weights[heaviest] else heaviest
+    for j in range(len(tuples)):
+        cost = 0.0
+        for a in range(table.shape[1]):
+            anchor, mean = table[bounds[heaviest] + tuples[j, heaviest], a], 0.0
+            for k in range(len(weights)):
+                steps[k] = (table[np.uint64(bounds[k] + tuples[j, k]), a] - anchor) - shifts[k, a]
+                mean += weights[k] * steps[k]
+            for k in range(len(weights)):
+                cost += weights[k] * (steps[k] - mean) ** 2
+                rests[k, a] += masses[j] * (steps[k] - mean)
+        costs[j] = cost
