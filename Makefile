@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint lowest benchmark
 
 demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
@@ -15,6 +15,13 @@ lint: $(VENV)/.lint $(VENV)/.test
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache --no-logo
+
+# The tests, with each of the package's own requirements at the lowest version that it allows.
+lowest: | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet uv
+	$(VENV)/bin/uv venv --quiet --clear --seed --python $(VENV)/bin/python $(VENV)/lowest
+	$(VENV)/bin/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct -e ".[test]"
+	$(VENV)/lowest/bin/python -m pytest -n auto --maxprocesses 4
 
 benchmark: $(VENV)/.benchmark
 	$(VENV)/bin/python -m benchmarks $(ARGS)

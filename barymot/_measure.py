@@ -137,7 +137,7 @@ def pixel_grid(shape: tuple[int, ...]) -> Floats:
     return np.indices(shape, np.float64).reshape(len(shape), -1).T
 
 
-def pixel_measures(images: list[Floats]) -> list[Measure]:
+def pixel_measures(images: list[Floats], spacing: tuple[float, ...] | None = None) -> list[Measure]:
     """Each image with all its pixels as rows, the empty ones too."""
-    grid = pixel_grid(images[0].shape)
+    grid = pixel_grid(images[0].shape) * (spacing or 1.0)
     return [Measure(grid, image.ravel()) for image in images]

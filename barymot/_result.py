@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # Raise this when a key changes its meaning, and keep reading every earlier version.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Raise this when some input file comes to be read differently.
+READING_RULES = 2
 FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
 
 
@@ -58,7 +60,7 @@ class Barycenter:
     weights : (m,) array
         The inputs' weights, summing to 1.
     seconds : float
-        The time that the solve took.
+        The time that the solve took, a first run's compilation aside.
     history : tuple of (seconds, cost, lower_bound) named tuples
         One for each time that the cost fell or the bound rose.
     """
@@ -140,9 +142,12 @@ class ImageBarycenter(Barycenter):
     ----------
     image : array of the inputs' shape
         The barycenter drawn on their grid. It sums to 1.
+    spacing : tuple of float, or None
+        The sides of a pixel, if they differ. `points` are then pixel numbers times these.
     """
 
     image: Floats
+    spacing: tuple[float, ...] | None = None
 
     def _by_row(self, array: Floats) -> Floats:
         if array.shape[: self.image.ndim] != self.image.shape:
@@ -157,7 +162,8 @@ def save(result: Barycenter, path: PathLike, **further: NDArray[Any]) -> None:
     arrays: dict[str, Any] = {name: getattr(result, name) for name in FIGURES}
     arrays.update(
         further,
-        format_version=FORMAT_VERSION,
+        format_version=1,  # the earliest that can hold the result
+        reading_rules=READING_RULES,
         converged=result.converged,
         points=result.points,
         masses=result.masses,
@@ -169,5 +175,7 @@ def save(result: Barycenter, path: PathLike, **further: NDArray[Any]) -> None:
     )
     if isinstance(result, ImageBarycenter):
         arrays["image"] = result.image
+        if result.spacing:
+            arrays.update(format_version=2, spacing=result.spacing)
     with atomically(path) as file:
         np.savez_compressed(file, **arrays)

@@ -132,6 +132,13 @@ def test_format_version_1_keeps_opening():
     barymot.verify(result, [[[1, 0, 0], [1, 0, 0], [0, 0, 0]], [[0, 0, 0], [0, 0, 1], [0, 0, 1]]])
 
 
+def test_format_version_2_keeps_opening():
+    result = barymot.load(Path(__file__).parent / "saved" / "version_2.npz")
+    assert (result.cost, result.spacing) == (pytest.approx(10), (3, 1))
+    assert result.points.tolist() == [[3, 1]]
+    barymot.verify(result, [np.diag([1, 0, 0]), np.diag([0, 0, 1])])
+
+
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 
 from .._base.geometry import SPACE
-from .._base.runtime import OutOfTime, memory_size
+from .._base.machine import memory_size
+from .._base.runtime import OutOfTime
 from .._mot.tensors import require_memory
 from .._plan import Plan
 from .._transport.glue import couple

@@ -74,7 +74,8 @@ class Reduction:
             float(np.delete(self._masses[k], self._rows[k]).sum()) for k in self._inputs
             if len(self._rows[k]) < np.count_nonzero(self._masses[k])
         )  # fmt: skip
-        return self.unit * (bound - dropped * (self.problem.count + 1) * np.abs(potentials).max())
+        largest = float(np.abs(potentials).max())
+        return self.unit * (bound - dropped * (self.problem.count + 1) * largest)
 
     def plan(self, plan: Plan, runtime: Runtime) -> Plan:
         """The plan on the user's rows. Each point brought back adds at most one tuple."""

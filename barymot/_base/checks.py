@@ -101,6 +101,24 @@ def number(value: Any, name: str, *, positive: bool = False) -> float:
     return float(value)
 
 
+def finite(value: Any, name: str) -> float:
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def spacing(sides: ArrayLike | None, dimension: int) -> tuple[float, ...] | None:
+    """A pixel's sides, with the shortest as the unit; None if they are equal."""
+    if sides is None:
+        return None
+    array = real_array(sides, "spacing")
+    if array.shape != (dimension,) or array.min() <= 0:
+        raise InputError(
+            f"spacing must be {dimension} positive numbers, one an axis, not {sides!r}"
+        )
+    return None if np.ptp(array) <= 1e-6 * array.min() else tuple((array / array.min()).tolist())
+
+
 def number_or_auto(value: Any, name: str) -> float | None:
     """None stands for "auto"."""
     if isinstance(value, str) and value == "auto":

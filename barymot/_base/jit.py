@@ -7,6 +7,7 @@ happen when a user hands us an executor.
 
 import gc
 import logging
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -32,12 +33,15 @@ class _Listener(event.Listener):  # type: ignore[misc]
     """
 
     told, caching, depth, collecting = False, False, 0, False
+    spent: tuple[float, float | None] = (0.0, None)
+    """The seconds of all finished compilations, and the start of the current one."""
 
     def on_start(self, happening: Any) -> None:
         if not _is_ours(happening):
             return
         if self.depth == 0:
             self.collecting = gc.isenabled()
+            self.spent = self.spent[0], time.perf_counter()
             gc.disable()
         self.depth += 1
         self.caching |= has_cache(happening.data["dispatcher"])
@@ -50,8 +54,10 @@ class _Listener(event.Listener):  # type: ignore[misc]
     def on_end(self, happening: Any) -> None:
         if _is_ours(happening):
             self.depth -= 1
-            if self.depth == 0 and self.collecting:
-                gc.enable()
+            if self.depth == 0:
+                self.spent = time.perf_counter() - clock(), None
+                if self.collecting:
+                    gc.enable()
 
 
 def _is_ours(happening: Any) -> bool:
@@ -60,6 +66,12 @@ def _is_ours(happening: Any) -> bool:
 
 _listener = _Listener()
 event.register("numba:compile", _listener)
+
+
+def clock() -> float:
+    """Seconds, on a clock that stands still while loops are compiled."""
+    spent, start = _listener.spent
+    return (start or time.perf_counter()) - spent
 
 
 def fills_cache() -> bool:

@@ -3,19 +3,19 @@
 import math
 import os
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from .jit import clock
+from .machine import available_cores
 from .types import Ints
 
 T = TypeVar("T")
@@ -26,8 +26,6 @@ MIN_THREADED_WORK = 2_000
 # Between these shares of a time limit are kept back for each step that follows the solve. The least
 # is for work that cannot be cut short.
 LEAST_KEPT, MOST_KEPT = 0.025, 0.25
-# Assumed where the system does not tell its memory size.
-FALLBACK_MEMORY = 8 * 2**30
 
 
 class OutOfTime(Exception):
@@ -45,24 +43,6 @@ class Watch(Protocol):
 
 
 WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def memory_size() -> int:
-    """Bytes of memory in this machine or, if less, in this container."""
-    try:
-        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return FALLBACK_MEMORY
-    try:
-        return min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return size
 
 
 def spans(bounds: Sequence[int] | Ints, size: int) -> list[tuple[int, int]]:
@@ -120,7 +100,7 @@ class Runtime:
         self.watch = WATCH.get()
         self.threads = min(threads or available_cores(), available_cores())
         self.time_limit = math.inf if time_limit is None else time_limit
-        self._start = time.perf_counter()
+        self._start = clock()
         self._owner = threading.get_ident()
         self._pool: ThreadPoolExecutor | None = None
         self._closed = False
@@ -142,7 +122,7 @@ class Runtime:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._start
+        return clock() - self._start
 
     @property
     def remaining(self) -> float:

@@ -39,7 +39,9 @@ def run(arguments: Namespace, console: Console) -> int:
         figure = figure and watcher.spared([figure])[0]
     picture = paint(result, inputs.pictures, arguments.threads) if inputs.pictures else None
     if picture is not None and not isinstance(result, ImageBarycenter):
-        result = ImageBarycenter(**vars(result), image=picture.mass / picture.mass.sum())
+        result = ImageBarycenter(
+            **vars(result), image=picture.mass / picture.mass.sum(), spacing=inputs.spacing
+        )
     for path in paths:
         suffix = path.suffix.lower()
         if suffix == ".npz":

@@ -16,10 +16,12 @@ _KEYS = ("method", "cost", "seconds", "status", "detail", "excess", "n_points")
 def run(arguments: Namespace, console: Console) -> int:
     path = arguments.plot and check_output(arguments.plot, FIGURES, arguments.inputs)
     inputs = load(arguments)
+    images = bool(inputs.pictures) and not inputs.spacing  # POT's pixels are square
     found = compare(
-        inputs.arrays, arguments.weights, tol=arguments.tol, atol=arguments.atol,
+        inputs.arrays if images else inputs.clouds, arguments.weights,
+        tol=arguments.tol, atol=arguments.atol,
         reg=arguments.reg, grid=arguments.grid,
-        images=bool(inputs.pictures), threads=arguments.threads,
+        images=images, threads=arguments.threads,
     )  # fmt: skip
     if path:
         from .. import plot

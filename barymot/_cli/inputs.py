@@ -9,6 +9,7 @@ import numpy as np
 
 from .._barycentric.tolerance import unseen
 from .._base.types import Floats
+from .._domains.images import pixel_step
 from .._errors import InputError
 from .._io.images.mass_to_pixels import needs_ink
 from .._io.images.pixels_to_mass import Picture
@@ -21,6 +22,7 @@ from .._tools.align import align, moved
 READING_OPTIONS = (
     "mass", "background", "full_size", "samples", "seed",
     "columns", "mass_column", "group_by", "encoding", "decimal",
+    "frame", "spacing", "mass_columns", "layout", "header",
 )  # fmt: skip
 SOLVING_OPTIONS = ("tol", "atol", "time_limit", "threads")
 _MODES = {"dark": "dark on light", "light": "light on dark", "alpha": "opaque on transparent"}
@@ -48,6 +50,17 @@ class Inputs:
         return len(self.shape) or self.measures[0].points.shape[1]
 
     @property
+    def spacing(self) -> tuple[float, ...] | None:
+        return self.pictures[0].spacing if self.pictures else None
+
+    @property
+    def clouds(self) -> list[Measure]:
+        shapes = (Measure.from_image(picture.mass) for picture in self.pictures)
+        return self.measures or [
+            Measure(x.points * (self.spacing or 1.0), x.masses) for x in shapes
+        ]
+
+    @property
     def titles(self) -> list[str]:
         return [Path(name).name if Path(name).suffix else name for name in self.names]
 
@@ -62,10 +75,18 @@ class Inputs:
         if not self.pictures:
             return {"inputs": self.measures[chosen], **options}
         if options["atol"] == "auto":  # by the pixel, however far apart those with mass lie
-            options["atol"] = unseen(self.dimension, 1.0)
+            options["atol"] = unseen(self.dimension, pixel_step(self.spacing))
         if drawn and not needs_ink(self.pictures, self.pictures[0].mode):
-            return {"images": self.arrays[chosen], "volume": True, **options}
-        return {"inputs": pixel_measures(as_images(self.arrays[chosen], volume=True)), **options}
+            return {
+                "images": self.arrays[chosen],
+                "volume": True,
+                "spacing": self.spacing,
+                **options,
+            }
+        return {
+            "inputs": pixel_measures(as_images(self.arrays[chosen], volume=True), self.spacing),
+            **options,
+        }
 
     def move(self, transforms: list[Floats]) -> None:
         self.transforms = transforms
@@ -77,19 +98,18 @@ class Inputs:
 
 
 def load(arguments: Namespace) -> Inputs:
-    columns = arguments.columns
-    if columns and len(columns) == 1:
-        columns = columns[0].split(",")
+    def listed(names: list[str] | None) -> list[str] | None:
+        return names[0].split(",") if names and len(names) == 1 else names
+
     table = TableOptions(
-        columns, arguments.mass_column, arguments.group_by, arguments.encoding, arguments.decimal
-    )
+        listed(arguments.columns), arguments.mass_column, arguments.group_by, arguments.encoding,
+        arguments.decimal, arguments.header and arguments.header == "yes", arguments.layout,
+        listed(arguments.mass_columns),
+    )  # fmt: skip
     options = Options(
-        arguments.mass or "auto",
-        arguments.background,
-        arguments.samples,
-        arguments.seed or 0,
-        table,
-    )
+        arguments.mass or "auto", arguments.background, arguments.samples, arguments.seed or 0,
+        table, arguments.frame, arguments.spacing,
+    )  # fmt: skip
     notes: list[str] = []
     contents = [read_file(path, options, notes) for path in arguments.inputs]
     pictures = [content for content in contents if isinstance(content, Picture)]
@@ -99,11 +119,10 @@ def load(arguments: Namespace) -> Inputs:
     if pictures and clouds:
         raise InputError("some inputs are images and some are points; give one kind")
     inputs = _of_clouds(clouds, notes) if clouds else _of_pictures(pictures, arguments, notes)
-    if arguments.group_by is not None:
+    if arguments.group_by is not None or arguments.mass_columns:
         notes.append("the groups are " + ", ".join(inputs.names))
     if kind := getattr(arguments, "align", None):
-        shapes = inputs.measures or [Measure.from_image(p.mass) for p in inputs.pictures]
-        inputs.move(align(shapes, kind=kind).transforms)
+        inputs.move(align(inputs.clouds, kind=kind).transforms)
         notes.append("the cost and the gap are those of the aligned inputs")
         notes.extend(map(_described, inputs.names[1:], inputs.transforms[1:]))
     return inputs

@@ -141,12 +141,21 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
         "--background", type=_level, nargs="?", const="auto", metavar="LEVEL",
         help="take off a floor: a level in the file's units, or auto if none is given",
     )  # fmt: skip
+    add("--frame", type=int, metavar="N", help="which image, moment or channel of a file, from 1")
+    add("--spacing", type=float, nargs="+", metavar="S", help="a voxel's sides, the slices' first")
     add("--full-size", action="store_true", default=None, help="do not reduce to 512 pixels a side")
     add = parser.add_argument_group("reading meshes and tables").add_argument
     add("--samples", type=int, metavar="N", help="resample each input to N points")
     add("--seed", type=int, metavar="N", help="the seed of --samples (default 0)")
     add("--columns", nargs="+", metavar="C", help="the coordinates: names, or numbers from 1")
     add("--mass-column", metavar="C", help="the column of masses")
+    add("--mass-columns", nargs="+", metavar="C", help="make one input of each of these columns")
+    add(
+        "--layout",
+        choices=("points", "rows", "grid"),
+        help="a point a row, a point a column, or an image",
+    )
+    add("--header", choices=("yes", "no"), help="whether a first row of numbers is a header")
     add("--group-by", metavar="C", help="make one input of each value of this column")
     add("--encoding", metavar="NAME", help="the text encoding, if not Unicode or Windows-1252")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if ambiguous")

@@ -6,13 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import VerificationError
+from .._errors import InputError, VerificationError
 from .._io import results
 from .._io.files import decoding
-from .._result import ImageBarycenter
+from .._result import READING_RULES, ImageBarycenter
 from .._verify import verify
 from .console import REFUTED, Console
 from .inputs import READING_OPTIONS, load
+
+READ_ANEW = (
+    ". It was saved by release 0.1.0, which misread some files: if these are its inputs, they may "
+    "now be read differently, and need a new solve"
+)
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -23,17 +28,27 @@ def run(arguments: Namespace, console: Console) -> int:
         for name in READING_OPTIONS:
             if getattr(arguments, name) is None:
                 setattr(arguments, name, reading.get(name))
-    inputs = load(arguments)
+    older = int(stored.get("reading_rules", 1)) < READING_RULES
+    try:
+        inputs = load(arguments)
+    except InputError as error:
+        raise InputError(f"{error}{READ_ANEW * older}") from None
     try:
         if inputs.pictures and not isinstance(result, ImageBarycenter):
             raise VerificationError("the result is of points, but the inputs are images")
+        if isinstance(result, ImageBarycenter) and not np.allclose(
+            result.spacing or 1, inputs.spacing or 1
+        ):
+            raise VerificationError("its pixels have other sides than those of the inputs")
         if len(transforms := stored.get("transforms", np.empty(0))):
             if len(transforms) != len(inputs.names) or len(transforms[0]) != inputs.dimension + 1:
                 raise VerificationError("its transforms are not for these inputs")
             inputs.move(list(transforms))
         verify(result, inputs.arrays)
     except VerificationError as error:
-        return console.fail(f"{arguments.result} does not hold: {error}", REFUTED)
+        return console.fail(
+            f"{arguments.result} does not hold: {error}{READ_ANEW * older}", REFUTED
+        )
     console.result(
         f"verified{', for the aligned inputs' if inputs.transforms else ''}: the plan is feasible "
         f"and costs {result.cost:.9g}, and no plan costs less than {result.lower_bound:.9g}"

@@ -28,6 +28,7 @@ def image_barycenter(
     time_limit: float | None = None,
     threads: int | None = None,
     volume: bool = False,
+    spacing: ArrayLike | None = None,
 ) -> ImageBarycenter:
     """The `barycenter` of images or volumes, in which a pixel's value is its mass.
 
@@ -42,6 +43,8 @@ def image_barycenter(
         pictures and 0.375 for volumes. It suits collections of alike images.
     volume : bool
         Confirms that arrays whose last axis has length 3 or 4 are volumes, not colour images.
+    spacing : sequence of float, optional
+        The size of a pixel along each axis, if they differ. The least is the unit of the result.
 
     Examples
     --------
@@ -50,31 +53,40 @@ def image_barycenter(
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
         request = Request(tol, atol, method)
-        result = solve_images(as_images(images, volume=volume), weights, request, runtime)
+        result = solve_images(as_images(images, volume=volume), weights, request, runtime, spacing)
     warn_if_short(result, time_limit)
     return result
 
 
 def solve_images(
-    images: list[Floats], weights: ArrayLike | None, request: Request, runtime: Runtime
-) -> ImageBarycenter:
+    images: list[Floats], weights: ArrayLike | None, request: Request, runtime: Runtime,
+    spacing: ArrayLike | None = None,
+) -> ImageBarycenter:  # fmt: skip
     shares = checks.shares(weights, len(images), "weights", "images")
-    measures = pixel_measures(images)
+    sides = checks.spacing(spacing, images[0].ndim)
+    measures = pixel_measures(images, sides)
     drawing = DRAWING[images[0].ndim] * sum(map(np.count_nonzero, images)) / runtime.threads
     with runtime.keeping(drawing):
-        result = solve_measures(measures, shares, request, runtime, step=1.0)
+        result = solve_measures(measures, shares, request, runtime, pixel_step(sides))
     late = runtime.remaining < drawing / 2 or runtime.interrupted
     with runtime.unlimited():
-        image = draw(result, images[0].shape, runtime, hasty=late)[..., 0]
-    return ImageBarycenter(**{**vars(result), "seconds": runtime.elapsed}, image=image)
+        image = draw(result, images[0].shape, sides, runtime, hasty=late)[..., 0]
+    return ImageBarycenter(
+        **{**vars(result), "seconds": runtime.elapsed}, image=image, spacing=sides
+    )
+
+
+def pixel_step(spacing: tuple[float, ...] | None) -> float:
+    """The root mean square of a pixel's sides."""
+    return float(np.sqrt(np.mean(np.square(spacing or 1.0))))
 
 
 def draw(
-    result: Barycenter, shape: tuple[int, ...], runtime: Runtime,
+    result: Barycenter, shape: tuple[int, ...], spacing: tuple[float, ...] | None, runtime: Runtime,
     weights: Floats | None = None, values: Floats | None = None, *, hasty: bool = False,
 ) -> Floats:  # fmt: skip
     """Draw a result's plan, at other `weights` if given; see `render` for the channels."""
-    points = result.points
+    points = result.points / (spacing or 1.0)
     if weights is None:
         weights = result.weights
     else:

@@ -86,7 +86,7 @@ def solve_apart(
 
 def _balanced(labels: Ints, masses: Floats, bounds: Ints) -> Ints:
     """Number from 0 the groups whose mass is the same in every input, and the rest as one."""
-    blocks = zip(split_blocks(labels, bounds), split_blocks(masses, bounds), strict=True)
+    blocks = zip(np.split(labels, bounds[1:-1]), split_blocks(masses, bounds), strict=True)
     totals = np.zeros((len(bounds) - 1, labels.max() + 1))
     for total, (own, p) in zip(totals, blocks, strict=True):
         order, starts = group(own, len(total))

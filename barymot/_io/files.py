@@ -27,7 +27,7 @@ _SIGNATURES = (
     ("JPEG", (b"\xff\xd8\xff",), (".jpg", ".jpeg")),
     ("TIFF", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (".tif", ".tiff")),
     ("NumPy", (b"\x93NUMPY",), (".npy",)),
-    ("PLY", (b"ply\n", b"ply\r"), (".ply",)),
+    ("PLY", (b"ply\n", b"ply\r", b"\xef\xbb\xbfply"), (".ply",)),
     ("ZIP", (b"PK\x03\x04",), (".npz",)),
     ("GIF", (b"GIF87a", b"GIF89a"), (".gif",)),
 )

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -14,12 +14,15 @@ from .._base.types import Floats
 from .._errors import InputError
 from .._measure import Measure
 from .files import IMAGES, MAX_POINTS, MESHES, TABLES, check_input, open_array, require_at_most
-from .images.pixels_to_mass import Picture, read_picture
+from .images.decode import decode
+from .images.pixels_to_mass import Picture, as_picture
+from .images.raster import Raster, Voxel
 from .meshes.read import read_mesh
-from .tables.cells_to_measures import Cloud, TableOptions, read_table
+from .tables.cells_to_measures import LAYOUTS, Cloud, TableOptions, read_grid, read_table
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
 Background: TypeAlias = float | Literal["auto"] | None
+Layout: TypeAlias = Literal["points", "rows", "grid"] | None
 READABLE = (*IMAGES, ".npy", *MESHES, *TABLES)
 # A 2-D .npy array with at most this many columns is a table of points, and not an image.
 NARROW = 4
@@ -32,6 +35,8 @@ class Options:
     samples: int | None = None
     seed: int = 0
     table: TableOptions = field(default_factory=TableOptions)
+    frame: int | None = None
+    spacing: Sequence[float] | None = None
 
 
 def read(
@@ -45,6 +50,10 @@ def read(
     mass_column: str | int | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    header: bool | None = None,
+    layout: Layout = None,
+    frame: int | None = None,
+    spacing: Sequence[float] | None = None,
 ) -> Measure:
     """Read an image, a mesh, a scan or a table.
 
@@ -62,18 +71,35 @@ def read(
         A table's coordinates and masses.
     encoding, decimal : str
         A table's text encoding and decimal mark, where the file does not show them.
+    header : bool
+        Whether a table's first row of numbers is a header.
+    layout : "points", "rows" or "grid"
+        Whether a table has a point in each row, a point in each column, or is an image.
+    frame : int
+        Which of a file's images, moments or channels to read, from 1.
+    spacing : sequence of float
+        The size of a pixel along each axis, in place of the file's. The least is the points' unit.
     """
-    table = TableOptions(columns, mass_column, None, encoding, decimal)
-    content = _logged(path, Options(mass, background, samples, seed, table))
+    table = TableOptions(columns, mass_column, None, encoding, decimal, header, layout)
+    content = _logged(path, Options(mass, background, samples, seed, table, frame, spacing))
     if not isinstance(content, Picture):
         return content[0].measure
     inside = content.mass > 0
     colors = None if content.ink is None else content.ink[inside]
-    return Measure(np.argwhere(inside), content.mass[inside], colors=colors)
+    return Measure(
+        np.argwhere(inside) * (content.spacing or 1.0), content.mass[inside], colors=colors
+    )
 
 
-def read_image(path: PathLike, *, mass: Mass = "auto", background: Background = None) -> Floats:
-    """Read an image or a volume as an array of masses, for `image_barycenter`.
+def read_image(
+    path: PathLike,
+    *,
+    mass: Mass = "auto",
+    background: Background = None,
+    frame: int | None = None,
+    spacing: Sequence[float] | None = None,
+) -> Floats:
+    """Read an image or a volume as an array of masses, for `image_barycenter`. A table is a grid.
 
     Parameters
     ----------
@@ -81,9 +107,14 @@ def read_image(path: PathLike, *, mass: Mass = "auto", background: Background = 
         What is mass. "auto" takes whatever differs from a plain border, and otherwise the light.
     background : float or "auto", optional
         The background's level, in the file's own units. Only what lies beyond it is mass.
+    frame, spacing
+        As in `read`. An array cannot hold a spacing, so one that the file states is logged.
     """
     notes: list[str] = []
-    picture = read_picture(check_input(path, (*IMAGES, ".npy")), mass, background, notes)
+    options = Options(mass, background, frame=frame, spacing=spacing)
+    picture = _picture(check_input(path, (*IMAGES, ".npy", *TABLES)), options, notes)
+    if picture.spacing and spacing is None:
+        notes.append(f"{path}: its voxels' sides differ; solve with spacing={picture.spacing}")
     _log(notes)
     return picture.mass
 
@@ -96,10 +127,11 @@ def read_groups(
     mass_column: str | int | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    header: bool | None = None,
 ) -> dict[str, Measure]:
     """Read a table as one measure for each value of the column `group_by`; see `read`."""
     notes: list[str] = []
-    options = TableOptions(columns, mass_column, group_by, encoding, decimal)
+    options = TableOptions(columns, mass_column, group_by, encoding, decimal, header)
     clouds = read_table(check_input(path, (*TABLES, ".npy")), options, notes)
     _log(notes)
     return {cloud.name: cloud.measure for cloud in clouds}
@@ -120,11 +152,15 @@ def _logged(path: PathLike, options: Options) -> Picture | list[Cloud]:
 def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | list[Cloud]:
     path = check_input(name, READABLE)
     kind = _kind(path, options)
+    table = options.table
+    if table.layout == "grid":  # a grid may stand beside other images
+        table = replace(table, layout=None, encoding=None, decimal=None, header=None)
+    pictorial = (options.background, options.frame, options.spacing)
     given = {
-        "an image": options.mass != "auto" or options.background is not None,
-        "a table": options.table != TableOptions(),
+        "an image": options.mass != "auto" or any(option is not None for option in pictorial),
+        "a table": table != TableOptions(),
     }
-    for other, names in (("an image", "mass and background"), ("a table", "table")):
+    for other, names in (("an image", "mass, background, frame and spacing"), ("a table", "table")):
         if given[other] and kind != other:
             raise InputError(f"{path} is {kind}, to which the {names} options do not apply")
     if options.samples is not None:
@@ -133,7 +169,7 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         require_at_most(path, checks.whole(options.samples, "samples"), MAX_POINTS, "samples")
     checks.whole(options.seed, "seed", 0)
     if kind == "an image":
-        return read_picture(path, options.mass, options.background, notes)
+        return _picture(path, options, notes)
     if kind == "a table":
         clouds = read_table(path, options.table, notes)
     else:
@@ -141,8 +177,28 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     return [cloud._replace(measure=_at_most(cloud.measure, options)) for cloud in clouds]
 
 
+def _picture(path: Path, options: Options, notes: list[str]) -> Picture:
+    frame = None if options.frame is None else checks.whole(options.frame, "frame")
+    mass, sides = options.mass, options.spacing
+    if path.suffix.lower() in TABLES:  # its numbers are amounts, and not shades
+        raster = Raster(read_grid(path, options.table, notes)[..., None], None)
+        mass = "light" if mass == "auto" else mass
+    else:
+        raster = decode(path, frame, notes, slices=np.size(np.asarray(sides)) == 3)
+    if sides is not None:
+        checks.spacing(sides, raster.levels.ndim - 1)
+        raster = raster._replace(voxel=Voxel(tuple(map(float, sides))))
+    return as_picture(path, raster, mass, options.background, notes)
+
+
 def _kind(path: Path, options: Options) -> str:
-    suffix = path.suffix.lower()
+    suffix, layout = path.suffix.lower(), options.table.layout
+    if (
+        layout is not None
+        and checks.choice(layout, "layout", LAYOUTS) == "grid"
+        and suffix not in MESHES
+    ):
+        return "an image"
     if suffix == ".npy":
         shape = open_array(path).shape
         narrow = len(shape) == 1 or (len(shape) == 2 and shape[1] <= NARROW)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base import checks
 from .._base.atomic import PathLike
-from .._base.runtime import memory_size
+from .._base.machine import memory_size
 from .._errors import InputError
 from .._plan import Plan
 from .._result import FIGURES, FORMAT_VERSION, Barycenter, ImageBarycenter, Progress
@@ -44,7 +45,8 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter:
             history=tuple(Progress(*row) for row in arrays["history"].tolist()),
         )
     if "image" in arrays:
-        return ImageBarycenter(**fields, image=arrays["image"])
+        spacing = checks.spacing(arrays.get("spacing"), arrays["image"].ndim)
+        return ImageBarycenter(**fields, image=arrays["image"], spacing=spacing)
     return Barycenter(**fields)
 
 

@@ -47,7 +47,7 @@ def _inert(text: str) -> str:
 
 
 def _ply(points: NDArray[Any], colours: NDArray[Any], masses: NDArray[Any]) -> bytes:
-    """trimesh writes single precision, which would round map coordinates to half a metre."""
+    """In double precision, as single would round map coordinates to half a metre."""
     fields = [(name, "double") for name in "xyz"]
     fields += [(name, "uchar") for name in ("red", "green", "blue")[: colours.shape[1]]]
     fields += [("mass", "double")]

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from .._base.groups import block_bounds, split_blocks
-from .._base.runtime import Runtime, memory_size
+from .._base.machine import memory_size
+from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._errors import TooLargeError
 

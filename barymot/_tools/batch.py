@@ -16,7 +16,18 @@ from .._result import Barycenter
 T = TypeVar("T")
 R = TypeVar("R")
 
-_KEYS = ("inputs", "images", "weights", "tol", "atol", "method", "time_limit", "threads", "volume")
+_KEYS = (
+    "inputs",
+    "images",
+    "weights",
+    "tol",
+    "atol",
+    "method",
+    "time_limit",
+    "threads",
+    "volume",
+    "spacing",
+)
 
 
 def solve_batch(
@@ -67,7 +78,7 @@ def solve_problem(problem: Mapping[str, Any]) -> Barycenter:
         if "inputs" in problem:
             return solve_measures(*as_problem(problem["inputs"], weights), request, runtime)
         images = as_images(problem["images"], volume=problem.get("volume", False))
-        return solve_images(images, weights, request, runtime)
+        return solve_images(images, weights, request, runtime, problem.get("spacing"))
 
 
 def attempt_all(task: Callable[[T], R], items: Sequence[T], executor: Any) -> list[R | Exception]:

@@ -43,10 +43,9 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
         _require(error <= ACCURACY, f"the plan misses the masses of input {k} by {error:.3g}")
 
     _check_figures(result, measures)
-    claim = Claim(
-        [x.points for x in measures], [x.masses for x in measures], weights,
-        list(result.potentials), ACCURACY * (result.cost - result.translation) + ROUNDING * result.cost,
-    )  # fmt: skip
+    slack = ACCURACY * (result.cost - result.translation) + ROUNDING * result.cost
+    points, shares = [x.points for x in measures], [x.masses for x in measures]
+    claim = Claim(points, shares, weights, list(result.potentials), slack)
     check_bound(claim, tuples, result.lower_bound)
     if isinstance(result, ImageBarycenter):
         _check_image(result)
@@ -105,7 +104,7 @@ def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
     if isinstance(result, ImageBarycenter):
         inputs = list(inputs)
         if not any(isinstance(x, Measure) for x in inputs):
-            return pixel_measures(as_images(inputs, volume=True))  # type: ignore[arg-type]
+            return pixel_measures(as_images(inputs, volume=True), result.spacing)  # type: ignore[arg-type]
     return as_measures(inputs)
 
 
@@ -143,6 +142,6 @@ def _check_image(result: ImageBarycenter) -> None:
     )
     mean: Floats = np.indices(image.shape).reshape(image.ndim, -1) @ image.ravel()
     _require(
-        np.abs(mean - result.masses @ result.points).max() <= 1,
+        np.abs(mean - result.masses @ result.points / (result.spacing or 1.0)).max() <= 1,
         "the image's centre of mass is not the barycenter's",
     )

@@ -45,7 +45,7 @@ class Claim(NamedTuple):
 
     @property
     def rounding(self) -> float:
-        return 8 * (len(self.weights) + self.points[0].shape[1] + 8) * float(np.finfo(float).eps)
+        return float(8 * (len(self.weights) + self.points[0].shape[1] + 8) * np.finfo(float).eps)
 
 
 def check_bound(claim: Claim, tuples: Ints, stated: float) -> None:

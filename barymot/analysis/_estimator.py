@@ -1,31 +1,43 @@
-"""scikit-learn's conventions for estimators, without the need to install it."""
+"""What our estimators add to scikit-learn's base classes."""
 
-from dataclasses import dataclass, fields
+import copy
+import pickle
 from typing import Any, Self
+
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._base import checks
 from .._errors import InputError
 
 
-@dataclass(eq=False)
-class Estimator:
-    """The fields of a subclass are its parameters. What `fit` learns has a name ending in _."""
+class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """An executor is a connection: clones share it, and a pickle leaves it behind."""
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    executor: Any
 
     def set_params(self, **params: Any) -> Self:
         for name, value in params.items():
             setattr(self, checks.choice(name, "a parameter", self.get_params()), value)
         return self
 
+    def __sklearn_clone__(self) -> Self:
+        clone: Self = BaseEstimator.__sklearn_clone__(copy.copy(self).set_params(executor=None))
+        return clone.set_params(executor=self.executor)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self.executor)
+        except Exception:  # whatever its locks, queues or sockets raise
+            return {**vars(self), "executor": None}
+        return dict(vars(self))
+
     def __sklearn_is_fitted__(self) -> bool:
         return any(name.endswith("_") for name in vars(self))
-
-    def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import Tags, TargetTags, TransformerTags
-
-        return Tags(None, TargetTags(required=False), TransformerTags())
 
     def _require_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn.base import ClusterMixin
 
 from .._base import checks
 from .._base.types import Floats, Ints
@@ -28,7 +29,7 @@ class _Run(NamedTuple):
 
 
 @dataclass(eq=False)
-class KMeans(Estimator):
+class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
     """Lloyd's algorithm under W₂, from k-means++ starts.
 
     Parameters
@@ -108,18 +109,25 @@ class KMeans(Estimator):
 
     def transform(self, X: Iterable[Input]) -> Floats:
         """W₂ from each input to each centre."""
+        return self._distances(X)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
+
+    def _distances(self, X: Iterable[Input]) -> Floats:
         self._require_fitted()
         squares = squared_distances(self.cluster_centers_, as_measures(X), self.tol, self.executor)
         return np.sqrt(squares)
 
     def predict(self, X: Iterable[Input]) -> Ints:
-        return np.asarray(self.transform(X).argmin(axis=1))
+        return np.asarray(self._distances(X).argmin(axis=1))
 
     def fit_predict(self, X: Iterable[Input], y: object = None) -> Ints:
         return self.fit(X).labels_
 
     def fit_transform(self, X: Iterable[Input], y: object = None) -> Floats:
-        return self.fit(measures := as_measures(X)).transform(measures)
+        return self.fit(measures := as_measures(X))._distances(measures)
 
 
 def _centre(task: tuple[list[Measure], float, int]) -> Measure:

@@ -77,6 +77,10 @@ class TangentPCA(Estimator):
         self.scores_ = rows @ modes.T
         return self
 
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
     def _fields(self, measures: list[Measure]) -> Floats:
         require_dimension(measures[0], "input 0", self._base.points.shape[1], "the mean shape")
         pairs = [(self._base, measure, 0.0) for measure in measures]

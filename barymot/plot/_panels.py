@@ -83,7 +83,8 @@ def share_limits(axes: Sequence[Any], clouds: Sequence[Measure]) -> None:
 def title(ax: Axes, text: str) -> None:
     """Names come from users' files, so a dollar sign in one is not mathematics."""
     lines = (line if len(line) <= 34 else "…" + line[-33:] for line in text.split("\n"))
-    ax.set_title("\n".join(lines), fontsize=10, parse_math=False)
+    text = "\n".join(lines).encode(errors="replace").decode()  # a file's name may not be text
+    ax.set_title(text, fontsize=10, parse_math=False)
 
 
 def snapshot(cloud: Measure, others: Sequence[Measure]) -> NDArray[np.uint8]:

@@ -84,7 +84,7 @@ def test_a_background_is_taken_off(dark, tmp_path, caplog):
             barymot.read_image(path, background=background) > 0, SHAPE > 0
         )
     barymot.read_image(path)
-    assert dark or "no pixel is empty" in caplog.text
+    assert dark or "the background has mass" in caplog.text
 
 
 def test_the_mass_can_be_chosen(tmp_path):

@@ -7,7 +7,7 @@ that the clock has a say only under a time limit.
 import math
 from itertools import pairwise
 
-from ..._base.runtime import memory_size
+from ..._base.machine import memory_size
 from ..bracket import ROUNDING, Bracket
 from ..hubs.level import Level
 

@@ -25,7 +25,7 @@ def paint(
     It is drawn at the result's weights and in the first picture's mode, unless others are given.
     """
     shares, mode = result.weights if weights is None else weights, mode or pictures[0].mode
-    inks = [p.ink for p in pictures]
+    first, inks = pictures[0], [p.ink for p in pictures]
     values: Any = None
     if needs_ink(pictures, mode):
         plain = np.full((1, 3), float(mode == "light"))
@@ -37,10 +37,11 @@ def paint(
         layers = result.image[..., None]
     else:
         with Runtime(threads) as runtime:
-            layers = draw(result, pictures[0].mass.shape, runtime, weights, values)
+            layers = draw(result, first.mass.shape, first.spacing, runtime, weights, values)
     mass = layers[..., 0]
     ink = None if values is None else layers[..., 1:] / np.where(mass > 0, mass, 1)[..., None]
-    return Picture(mass * (shares @ [_bright(p.mass) for p in pictures]) / _bright(mass), mode, ink)
+    strength = shares @ [_bright(p.mass) for p in pictures]
+    return Picture(mass * strength / _bright(mass), mode, ink, pictures[0].voxel)
 
 
 def needs_ink(pictures: list[Picture], mode: str) -> bool:

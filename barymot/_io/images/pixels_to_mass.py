@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from ..._base import checks
 from ..._base.types import Floats
 from ..._errors import InputError
-from .decode import decode
+from .raster import Raster, Voxel
 
 MASS_MODES = ("auto", "light", "dark", "alpha")
 # A border is plain if half of it lies within this share of the image's range from its median.
 PLAIN = 0.1
+# This share of the pixels, at either end of the range, may be glints or dust.
+SPECKS = 2e-3
 # An automatic floor lies this many deviations of the background's noise above its median.
 NOISE_DEVIATIONS = 3.0
 
@@ -27,13 +29,20 @@ class Picture:
     """What is mass: "light", "dark" or "alpha"."""
     ink: Floats | None = None
     """The RGB colour that a pixel would have at full mass; None in a grey picture."""
+    voxel: Voxel | None = None
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The sides of a pixel, with the shortest as the unit; None if they are equal."""
+        return checks.spacing(self.voxel and self.voxel.sides, self.mass.ndim)
 
 
-def read_picture(
-    path: Path, mass: str, background: float | Literal["auto"] | None, notes: list[str]
-) -> Picture:
+def as_picture(
+    path: Path, raster: Raster, mass: str, background: float | Literal["auto"] | None,
+    notes: list[str],
+) -> Picture:  # fmt: skip
     checks.choice(mass, "mass", MASS_MODES)
-    raw, white = decode(path)
+    raw, white, voxel = raster
     if raw.dtype.kind == "f" and not np.isfinite(raw).all():
         raise InputError(f"{path} has pixels that are NaN or infinite; replace them")
     alpha = None
@@ -44,7 +53,14 @@ def read_picture(
     white = white or float(raw.max())
     if raw.min() < 0 and background is None:
         raise InputError(f"{path} has the negative value {raw.min():g}; give a background level")
-    mode = _choose_mode(path, raw, alpha, white) if mass == "auto" else mass
+    histogram = (
+        raster.white is None and raw.size > 1 and abs(raw.sum(dtype=float) - 1) < 1e-4 and white < 1
+    )
+    mode = (
+        mass if mass != "auto" else "light" if histogram else _choose_mode(path, raw, alpha, white)
+    )
+    if mass == "auto" and mode == "dark" and raster.white is None:
+        notes.append(f"{path}: its border is high, so low values were taken as mass; see --mass")
     if mode == "alpha":
         if alpha is None:
             raise InputError(f"{path} has no transparency to use as mass; use light or dark")
@@ -67,10 +83,18 @@ def read_picture(
         cause = "opaque" if mode == "alpha" else mode
         beyond = "" if background is None else " beyond the background level"
         raise InputError(f"{path} is blank: nothing in it is {cause}{beyond}")
-    if background is None and amount.size > 1 and amount.all() and _is_plain(amount):
-        notes.append(f"{path}: no pixel is empty, so the background has mass; see --background")
+    ground = np.median(_border(amount))
+    if (
+        background is None
+        and not histogram
+        and amount.size > 1
+        and ground > 0
+        and _is_plain(amount)
+    ):
+        share = amount[amount <= ground + PLAIN * np.ptp(amount)].sum() / amount.sum()
+        notes.append(f"{path}: the background has mass, {share:.0%} of it all; see --background")
     return Picture(
-        amount / (white if white > 0 and background is None else amount.max()), mode, ink
+        amount / (white if white > 0 and background is None else amount.max()), mode, ink, voxel
     )
 
 
@@ -94,7 +118,10 @@ def _choose_mode(path: Path, raw: NDArray[Any], alpha: Floats | None, white: flo
         if grey.size > 1 and (raw == raw[(0,) * grey.ndim]).all():
             raise InputError(f"{path} is blank: all its pixels are the same")
         return "light" if raw.any() or not white else "dark"
-    bright = np.median(_border(grey)) > (grey.min() + grey.max()) / 2
+    low, high = np.quantile(grey, [SPECKS, 1 - SPECKS], method="nearest")
+    if high - low < np.ptp(grey) / 4:  # the specks are the picture
+        low, high = grey.min(), grey.max()
+    bright = np.median(_border(grey)) > (low + high) / 2
     return "dark" if bright and _is_plain(grey) else "light"
 
 
@@ -110,7 +137,7 @@ def _ink(raw: NDArray[Any], amount: Floats, white: float, mode: str) -> Floats |
 def _floor(amount: Floats, background: float | str, white: float | None) -> float:
     """How much of each pixel is background. `white` is given if mass counts down from it."""
     if background != "auto":
-        level = checks.number(background, "background")
+        level = checks.finite(background, "background")
         return level if white is None else white - level
     middle = float(np.median(amount))
     return middle + NOISE_DEVIATIONS * 1.4826 * float(np.median(np.abs(amount - middle)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,17 @@ def on_one_grid(
     shapes = [picture.mass.shape for picture in pictures]
     if len({len(shape) for shape in shapes}) > 1:
         raise InputError("some inputs are images and some are volumes; give one kind")
+    voxel, sides = pictures[0].voxel, [np.array(p.spacing or 1.0) for p in pictures]
+    if pictures[0].spacing:
+        notes.append(
+            f"the voxels' sides are as {' : '.join(f'{s:g}' for s in sides[0])}; see --spacing"
+        )
+    if not all(np.allclose(own, sides[0], rtol=1e-4) for own in sides):
+        notes.append("the images differ in spacing, and were resampled to that of the first")
+        shapes = [
+            tuple(np.maximum(np.rint(shape * own / sides[0]), 1).astype(int).tolist())
+            for shape, own in zip(shapes, sides, strict=True)
+        ]
 
     def fitted(longest: int) -> list[tuple[int, ...]]:
         return [tuple(max(1, round(n * longest / max(shape))) for n in shape) for shape in shapes]
@@ -37,7 +49,8 @@ def on_one_grid(
             f"reduced from {_size(whole)} to {_size(grid)} for the solve, and costs are in those "
             "pixels; --full-size keeps the size"
         )
-    return [_placed(p, size, grid) for p, size in zip(pictures, sizes, strict=True)], whole
+    placed = (_placed(p, size, grid) for p, size in zip(pictures, sizes, strict=True))
+    return [replace(picture, voxel=voxel) for picture in placed], whole
 
 
 def _size(shape: tuple[int, ...]) -> str:
@@ -45,7 +58,7 @@ def _size(shape: tuple[int, ...]) -> str:
 
 
 def _placed(picture: Picture, size: tuple[int, ...], grid: tuple[int, ...]) -> Picture:
-    if picture.mass.shape == grid:
+    if picture.mass.shape == grid == size:
         return picture
     from skimage.transform import resize_local_mean
 
@@ -68,6 +81,8 @@ def warped(picture: Picture, transform: Floats) -> tuple[Picture, float]:
     """Move a picture by a homogeneous matrix; also return the share of its mass that left."""
     from scipy.ndimage import affine_transform
 
+    scales = np.append(picture.spacing or np.ones(picture.mass.ndim), 1)
+    transform = transform * scales / scales[:, None]
     inverse, shape = np.linalg.inv(transform), np.array(picture.mass.shape)
     places = np.argwhere(picture.mass) @ transform[:-1, :-1].T + transform[:-1, -1]
     outside = ((places < -0.5) | (places > shape - 0.5)).any(axis=1)
@@ -79,6 +94,6 @@ def warped(picture: Picture, transform: Floats) -> tuple[Picture, float]:
 def _resampled(picture: Picture, move: Callable[[Floats], Floats]) -> Picture:
     mass = move(picture.mass)
     if picture.ink is None:
-        return Picture(mass, picture.mode)
+        return replace(picture, mass=mass)
     inked = np.stack([move(picture.mass * picture.ink[..., c]) for c in range(3)], axis=-1)
-    return Picture(mass, picture.mode, inked / np.where(mass > 0, mass, 1)[..., None])
+    return replace(picture, mass=mass, ink=inked / np.where(mass > 0, mass, 1)[..., None])

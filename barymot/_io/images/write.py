@@ -23,8 +23,24 @@ def write_picture(path: Path, picture: Picture) -> None:
         import tifffile
 
         photometric = "minisblack" if picture.ink is None else "rgb"
-        tifffile.imwrite(file, levels(picture, dtype=np.uint16), photometric=photometric)
+        tifffile.imwrite(
+            file, levels(picture, dtype=np.uint16), photometric=photometric, **_sizes(picture)
+        )
     return None
+
+
+def _sizes(picture: Picture) -> dict[str, Any]:
+    """tifffile's options that state a voxel's size: as ImageJ does or, for colour, as OME."""
+    if picture.voxel is None or not (picture.spacing or picture.voxel.unit != "pixel"):
+        return {}
+    (*depth, down, across), unit = picture.voxel
+    options: dict[str, Any] = {"resolution": (1 / across, 1 / down)}
+    axes = "Z" * len(depth) + "YX" + "S" * (picture.ink is not None)
+    if picture.ink is None:
+        sizes = {"unit": unit.replace("µ", "u"), **({"spacing": depth[0]} if depth else {})}
+        return {**options, "imagej": True, "metadata": {"axes": axes, **sizes}}
+    sizes = {f"PhysicalSize{a}": side for a, side in zip(axes, picture.voxel.sides, strict=False)}
+    return {**options, "ome": True, "metadata": {"axes": axes, **sizes}}
 
 
 def write_pixels(path: Path, pixels: NDArray[Any]) -> None:

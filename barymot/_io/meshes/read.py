@@ -1,18 +1,23 @@
-"""Meshes and scans, read by trimesh. A mesh's mass follows its area."""
+"""Meshes and scans. A mesh's mass follows its area.
 
-import io
-import logging
+The parsers are our own. trimesh misreads valid files in silence, meshio and miniply refuse or
+misread others, plyfile is under the GPL, and tinyobjloader needs a compiler.
+"""
+
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..._base.groups import label_rows, sum_by
-from ..._base.types import Floats
+from ..._base.types import Floats, Ints
 from ..._errors import InputError
 from ..._measure import Measure
 from ..files import MAX_POINTS, decoding, require_at_most
+from .ply import read_ply
+from .surface import Surface, triangulated
+from .text_formats import read_obj, read_off, read_stl
 
+_READERS = {"ply": read_ply, "obj": read_obj, "off": read_off, "stl": read_stl}
 # Triangles are halved until no edge's square is more than the area over this, so that a large flat
 # face is not just its corners. More follows the surface closer, and adds points to coarse meshes.
 PATCHES = 250
@@ -21,28 +26,19 @@ MOST_TRIANGLES = 200_000
 
 
 def read_mesh(path: Path, samples: int | None, seed: int, notes: list[str]) -> Measure:
-    import trimesh
-
-    if not logging.getLogger("trimesh").handlers:
-        logging.getLogger("trimesh").addHandler(logging.NullHandler())
-    kind, data = path.suffix.lower()[1:], path.read_bytes()
+    kind = path.suffix.lower()[1:]
     with decoding(path, kind.upper()), np.errstate(all="ignore"):
-        shape = trimesh.load(io.BytesIO(data), kind, process=False, skip_materials=True)
-        if isinstance(shape, trimesh.Scene):
-            if not shape.geometry:
-                raise ValueError("no vertices were found")
-            shape = shape.to_geometry()
-        _require_whole(kind, data, shape)
-        require_at_most(path, len(shape.vertices), MAX_POINTS, "vertices")
-        rows = np.column_stack([shape.vertices, _colours(shape)])
-        triangles = rows[shape.faces] if len(getattr(shape, "faces", ())) else None
-    if not np.isfinite(rows).all():
-        raise InputError(f"{path} has a vertex that is NaN or infinite")
-    masses = None
-    if triangles is None:
-        stored = shape.metadata.get("_ply_raw", {}).get("vertex", {})
-        if "mass" in stored.get("properties", ()):
-            masses = np.ravel(stored["data"]["mass"])
+        surface = _READERS[kind](path.read_bytes())
+        if not len(surface.vertices):
+            raise ValueError("no vertices were found")
+        require_at_most(path, len(surface.vertices), MAX_POINTS, "vertices")
+        if not np.isfinite(surface.vertices).all():
+            raise InputError(f"{path} has a vertex that is NaN or infinite")
+        faces, owners = triangulated(surface)
+        rows = np.column_stack([surface.vertices, _colours(surface, faces, owners)])
+    masses, triangles = None, rows[faces]
+    if not len(faces):
+        if (masses := surface.masses) is not None:
             notes.append(f"{path}: its vertex property 'mass' gives the masses")
     elif not _areas(triangles).any():
         raise InputError(f"{path} has faces, but no area")
@@ -53,29 +49,15 @@ def read_mesh(path: Path, samples: int | None, seed: int, notes: list[str]) -> M
     return Measure(rows[:, :3], masses, colors=rows[:, 3:] if rows.shape[1] > 3 else None)
 
 
-def _require_whole(kind: str, data: bytes, shape: Any) -> None:
-    """trimesh reads what there is of a text file that was cut short."""
-    if kind == "ply":
-        for name, element in shape.metadata["_ply_raw"].items():
-            stored = element.get("data", ())
-            columns = stored.values() if isinstance(stored, dict) else [stored]
-            if any(len(column) < element["length"] for column in columns):
-                raise EOFError(f"its header promises more of '{name}'")
-    elif kind == "off":
-        lines = [line.split() for line in data.splitlines() if line.split(b"#")[0].strip()]
-        counts, body = (lines[0][1:], lines[1:]) if lines[0][1:2] else (lines[1], lines[2:])
-        rows = int(counts[0]) + int(counts[1])
-        if len(body) < rows or (int(counts[1]) and len(body[rows - 1]) <= int(body[rows - 1][0])):
-            raise EOFError("its header promises more")
-    if not len(shape.vertices):
-        raise ValueError("no vertices were found")
-
-
-def _colours(shape: Any) -> Floats:
-    if shape.visual is None or shape.visual.kind not in ("vertex", "face"):
-        return np.empty((len(shape.vertices), 0))
-    colours = np.asarray(shape.visual.vertex_colors)
-    return colours[:, :3] / 255 if colours.size else np.empty((len(shape.vertices), 0))
+def _colours(surface: Surface, faces: Ints, owners: Ints) -> Floats:
+    """Each vertex's own colour, or the mean of its triangles'."""
+    count = len(surface.vertices)
+    if surface.colours is not None:
+        return surface.colours
+    if surface.face_colours is None or not len(faces):
+        return np.empty((count, 0))
+    sums = sum_by(faces.ravel(), np.repeat(surface.face_colours[owners], 3, axis=0), count)
+    return np.asarray(sums / np.maximum(np.bincount(faces.ravel(), minlength=count), 1)[:, None])
 
 
 def _areas(triangles: Floats) -> Floats:

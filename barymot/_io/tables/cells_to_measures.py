@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,9 @@ _INDEX = re.compile(r"(|#|no\.?|nr\.?|rowid|rownames?|unnamed: \d+|(.* )?(id|idx
 _COLOUR = re.compile(r"[rgb]|red|green|blue|alpha|rgba?|colou?r( .*)?")
 # A column that counts at least this many rows is taken for an index.
 COUNTED_ROWS = 4
+LAYOUTS = ("points", "rows", "grid")
+# A table without a header and with this many columns may not be one of points.
+WIDE = 16
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class TableOptions:
     group_by: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None
+    header: bool | None = None
+    layout: str | None = None
+    mass_columns: Sequence[str | int] | None = None
 
 
 class Cloud(NamedTuple):
@@ -73,13 +79,77 @@ def key(name: str) -> str:
 
 
 def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Cloud]:
-    """One cloud, or one for each group in the order in which they first appear."""
-    table = (
-        _array_table(path) if path.suffix.lower() == ".npy" else _text_table(path, options, notes)
-    )
+    """One cloud, or one for each mass column, or for each group as they first appear."""
+    table = _table(path, options, notes)
+    if options.layout is None and _is_by_rows(table, options, notes):
+        options = replace(options, layout="rows")
+        table = _table(path, options, [])
     group = None if options.group_by is None else table.find(options.group_by)
+    if options.mass_columns is not None:
+        if group is not None or options.mass_column is not None:
+            raise InputError(
+                f"{path}: mass columns are the inputs, so give no group or mass column"
+            )
+        masses = [table.find(column) for column in options.mass_columns]
+        others = table._replace(
+            numeric=[n and i not in masses for i, n in enumerate(table.numeric)]
+        )
+        roles = [_roles(others, options.columns, mass, None, notes) for mass in masses]
+        clouds = [_clouds(table, *own, None, notes)[0] for own in roles]
+        notes[:] = dict.fromkeys(notes)
+        return [
+            c._replace(name=table.name(i).strip("'")) for c, i in zip(clouds, masses, strict=True)
+        ]
     mass = None if options.mass_column is None else table.find(options.mass_column)
-    axes, mass, colours = _roles(table, options.columns, mass, group, notes)
+    paired = options.layout == "rows" and table.numeric == [True, True] and options.columns is None
+    if paired and mass is None and table.header is None and not (table.numbers(1) < 0).any():
+        notes.append(f"{path}: its two rows were read as positions and masses; see --columns")
+        return _clouds(table, [0], 1, [], group, notes)
+    return _clouds(table, *_roles(table, options.columns, mass, group, notes), group, notes)
+
+
+def read_grid(path: Path, options: TableOptions, notes: list[str]) -> Floats:
+    """A table's numbers as an image, without the names of its rows and columns."""
+    table = _table(path, options, notes)
+    used = [
+        i
+        for i, wanted in enumerate(table.numeric)
+        if wanted and (not table.header or table.header[i])
+    ]
+    if not used or np.isnan(grid := np.column_stack([table.numbers(i) for i in used])).any():
+        raise InputError(f"{path} has cells without a number, but an image needs all; fill them")
+    return grid
+
+
+def _table(path: Path, options: TableOptions, notes: list[str]) -> _Table:
+    if path.suffix.lower() == ".npy":
+        return _array_table(path, by_rows=options.layout == "rows")
+    return _text_table(path, options, notes)
+
+
+def _is_by_rows(table: _Table, options: TableOptions, notes: list[str]) -> bool:
+    """Whether a wide table is plainly a spectrum in two rows. What may be an image is refused."""
+    if table.header or options.columns or options.group_by is not None or sum(table.numeric) < WIDE:
+        return False
+    values = np.column_stack([table.numbers(i) for i, n in enumerate(table.numeric) if n])
+    if len(values) == 2 and (np.diff(values[0]) > 0).all() and (values[1] >= 0).all():
+        return True
+    if len(values) == len(table.numeric) and (values >= 0).all():
+        raise InputError(
+            f"{table.path} is a square of numbers, which may be an image or {len(values)} points; "
+            "say which (--layout grid or --layout points)"
+        )
+    notes.append(
+        f"{table.path}: read as {len(values)} points of {values.shape[1]} columns; see --layout"
+    )
+    return False
+
+
+def _clouds(
+    table: _Table, axes: list[int], mass: int | None, colours: list[int], group: int | None,
+    notes: list[str],
+) -> list[Cloud]:  # fmt: skip
+    path = table.path
     values = np.column_stack([table.numbers(i) for i in (*axes, *colours, mass) if i is not None])
     keep = np.asarray(~np.isnan(values).any(axis=1))
     labels = [""] * len(keep) if group is None else table.texts(group)
@@ -113,7 +183,9 @@ def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Clou
 
 
 def _text_table(path: Path, options: TableOptions, notes: list[str]) -> _Table:
-    sheet = read_sheet(path, options.encoding, notes)
+    sheet = read_sheet(
+        path, options.encoding, notes, headed=options.header, by_rows=options.layout == "rows"
+    )
     numeric = (
         column for column, wanted in zip(sheet.columns, sheet.numeric, strict=True) if wanted
     )
@@ -133,8 +205,8 @@ def _text_table(path: Path, options: TableOptions, notes: list[str]) -> _Table:
     return table
 
 
-def _array_table(path: Path) -> _Table:
-    array = open_array(path)
+def _array_table(path: Path, *, by_rows: bool) -> _Table:
+    array = open_array(path).T if by_rows else open_array(path)
     if array.ndim not in (1, 2):
         raise InputError(f"{path} has shape {array.shape}, but a table needs 1 or 2 axes")
     require_at_most(path, len(array), MAX_POINTS, "rows")
@@ -158,7 +230,7 @@ def _roles(
     found, weighty, colours = guess(table, free, not axes)
     if mass is None and weighty is not None:
         mass = weighty
-        notes.append(f"{table.path}: column {table.name(mass)} gives the masses")
+        notes.append(f"{table.path}: column {table.name(mass)} gives the masses; see --columns")
     if not axes:
         if not (axes := found):
             raise InputError(f"{table.path} has no column of coordinates; name them (--columns)")
@@ -182,7 +254,7 @@ def _counts_rows(values: Floats) -> bool:
 def _by_name(table: _Table, free: list[int], _: bool) -> tuple[list[int], int | None, list[int]]:
     names = [key(name) for name in table.header or ()]
     named = {names[i]: i for i in free}
-    mass = named.get("mass", named.get("masses"))
+    mass = named.get("masses", named.get("mass"))
     if mass is not None and not {"x", "y"} <= set(names):
         # Beside other measurements, a mass is one more of them, unless it is plainly shares.
         mass = mass if abs(np.nansum(table.numbers(mass)) - 1) < 1e-6 else None
@@ -207,14 +279,18 @@ def _by_position(
     if not needed or not free:
         return [], None, []
     columns, path = [table.numbers(i) for i in free], table.path
-    if len(free) > 1 and _counts_rows(columns[0]):
+    scan, mass, last = path.suffix.lower() == ".xyz", None, columns[-1]
+    shares = len(free) > 1 and (last >= 0).all() and abs(last.sum() - 1) < 1e-6
+    if scan or path.suffix.lower() == ".npy":  # as these are written
+        shares = shares and (last.all() or np.count_nonzero(last) > 2) and len(free) > 3 * scan
+    else:
+        shares = shares and np.count_nonzero(last) > 2
+    if len(free) > 1 + shares and _counts_rows(columns[0]):
         raise InputError(
             f"{path} has no header, and column {table.name(free[0])} counts its rows, like an "
             "index; name the coordinates by number (--columns)"
         )
-    scan, mass = path.suffix.lower() == ".xyz", None
-    shares = len(free) > 1 and (columns[-1] > 0).all() and abs(columns[-1].sum() - 1) < 1e-9
-    if shares and (len(free) > 3 if scan else path.suffix.lower() == ".npy"):
+    if shares:
         mass, free = free[-1], free[:-1]
     if len(free) <= 3:
         return free, mass, []

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..files import MAX_POINTS, require_at_most
+from .headers import column_names, is_numeric_header
 from .numerals import is_missing, is_number
 
 # Lines from which the separator and the kinds of the columns are judged.
@@ -35,7 +36,11 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_sheet(path: Path, encoding: str | None, notes: list[str]) -> Sheet:
+def read_sheet(
+    path: Path, encoding: str | None, notes: list[str], *, headed: bool | None = None,
+    by_rows: bool = False,
+) -> Sheet:  # fmt: skip
+    """`headed` says whether a first row of numbers is a header. `by_rows` turns rows to columns."""
     text = re.sub(r"\r\n?", "\n", _decode(path, encoding, notes))
     require_at_most(path, text.count("\n"), MAX_POINTS, "lines")
     text = re.sub(r'\A"?sep=."?\n', "\n", text)
@@ -44,8 +49,9 @@ def read_sheet(path: Path, encoding: str | None, notes: list[str]) -> Sheet:
         rows = _rows(text, separator)
     except csv.Error as error:
         raise InputError(f"{path} is not a valid table: {error}; check its quotes") from None
-    remarks = [row for row in rows[:SAMPLE] if _is_remark(row)]
-    rows = [row for row in rows if not _is_remark(row)]
+    rows, remarks = _without_remarks(path, rows, notes)
+    if by_rows:
+        rows, remarks = _turned(path, rows), []
     if not (sample := [row.cells for row in rows[:SAMPLE] if any(map(is_number, row.cells))]):
         raise InputError(f"{path} {'has no row of numbers' if rows else 'is blank'}")
     width = _usual_width(sample)
@@ -55,12 +61,18 @@ def read_sheet(path: Path, encoding: str | None, notes: list[str]) -> Sheet:
     ]
     first = _first_data_row(rows, numeric)
     above = sorted(rows[:first] + [_unmarked(r) for r in remarks if r.line < rows[first].line])
-    header = _header(rows[:first], numeric) or _header(above, numeric)
+    quoted = text.split("\n", rows[first].line)[rows[first].line - 1].lstrip().startswith('"')
+    labelled = _has_row_names([row.cells for row in rows[first : first + SAMPLE]], quoted=quoted)
+    header = _header(rows[:first], numeric, labelled) or _header(above, numeric, labelled)
     rows = [row for row in rows[first:] if row.cells != header]
     if header is None:
-        if _counts_columns(rows):
-            header = [cell and f"column {int(cell) + 1}" for cell in rows.pop(0).cells]
+        if headed is None and is_numeric_header(
+            path, [row.cells for row in rows[:SAMPLE]], numeric
+        ):
             notes.append(f"{path}: its first row numbers the columns, and was taken as a header")
+            headed = True
+        if headed and len(rows) > 1:
+            header = column_names(rows.pop(0).cells)
         elif first and width == 2 and separator == "," and _maybe_halves(rows[first - 1 :], above):
             raise InputError(f"{path} has one column name above two columns, or decimal commas")
         elif above and sum(map(bool, above[-1].cells)) > 1 and first:
@@ -121,6 +133,58 @@ def _is_remark(row: _Row) -> bool:
     return not re.match(r"#\w+$", first) or not any(map(is_number, row.cells))
 
 
+def _without_remarks(
+    path: Path, rows: list[_Row], notes: list[str]
+) -> tuple[list[_Row], list[_Row]]:
+    """Where rows begin with a name, one that begins with # and fits the others is one of them."""
+    remarks = [row for row in rows if _is_remark(row)]
+    marked = [row.cells for row in remarks[:SAMPLE] if re.match(r"#[^\s#]", row.cells[0])]
+    plain = [row.cells for row in rows[:SAMPLE] if not _is_remark(row)]
+    model = [c for c in plain if any(map(is_number, c))] or [
+        c for c in marked if any(map(is_number, c))
+    ]
+    lines = {row.line for row in remarks}
+    for line, cells in remarks if model else ():
+        if list(map(_is_value, cells[1:])) != list(map(_is_value, model[-1][1:])) or len(cells) < 2:
+            continue
+        if not _is_value(model[-1][0]) and re.match(r"#[^\s#]", cells[0]):
+            lines.remove(line)
+        elif is_number(cells[0].lstrip("#/ ")) or line > rows[0].line + len(remarks):
+            notes += [
+                note
+                for note in [f"{path}: rows that begin with # were left out"]
+                if note not in notes
+            ]
+    return [r for r in rows if r.line not in lines], [
+        r for r in remarks[:SAMPLE] if r.line in lines
+    ]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_missing(cell)
+
+
+def _turned(path: Path, rows: list[_Row]) -> list[_Row]:
+    rows = [row for row in rows if any(map(is_number, row.cells))]
+    if len({len(row.cells) for row in rows}) > 1:
+        raise InputError(f"{path} has rows of different lengths; it may be cut short")
+    columns = zip(*(row.cells for row in rows), strict=True)
+    return [_Row(rows[0].line, list(cells)) for cells in columns if any(cells)]
+
+
+def _has_row_names(rows: list[list[str]], *, quoted: bool) -> bool | None:
+    """Whether the first column may name the rows, as R's does without a name of its own.
+
+    None if it may, but is not quoted as R's is.
+    """
+    names = [cells[0] for cells in rows]
+    if not any(cells[-1] for cells in rows) or any(
+        is_number(n) and not n.isdecimal() for n in names
+    ):
+        return quoted and any(cells[-1] for cells in rows)
+    return quoted or (None if len(set(names)) == len(names) or not is_number(names[0]) else False)
+
+
 def _unmarked(row: _Row) -> _Row:
     return _Row(row.line, [row.cells[0].lstrip("#/ "), *row.cells[1:]])
 
@@ -173,13 +237,15 @@ def _first_data_row(rows: list[_Row], numeric: list[bool]) -> int:
     return first or 0
 
 
-def _header(above: list[_Row], numeric: list[bool]) -> list[str] | None:
+def _header(above: list[_Row], numeric: list[bool], labelled: bool | None) -> list[str] | None:
     """The last row above the data that names most of its numeric columns."""
     width = len(numeric)
     for _, cells in reversed(above):
         if len(cells) == width + 1 and not cells[0]:
             cells = cells[1:]
-        elif len(cells) == width - 1 > 1 and cells[-1] and not all(numeric[:1]):
+        elif (
+            len(cells) == width - 1 and cells[-1] and (labelled or (labelled is None and width > 2))
+        ):
             cells = ["", *cells]  # R leaves out the name of its column of row names
         cells = cells + [""] * (len(cells) == width - 1 > 1)
         if len(cells) >= width and not any(cells[width:]):
@@ -187,15 +253,6 @@ def _header(above: list[_Row], numeric: list[bool]) -> list[str] | None:
             if 2 * named > sum(numeric) or (named and not cells[0]):
                 return cells[:width]
     return None
-
-
-def _counts_columns(rows: list[_Row]) -> bool:
-    """Whether the first row is the 0, 1, … that pandas writes above columns without names."""
-    cells = rows[0].cells[rows[0].cells[0] == "" :]
-    fractional = len(rows) > 2 and all(
-        "." in cell for row in rows[1:9] for cell in row.cells[-len(cells) :]
-    )
-    return fractional and cells == [str(i) for i in range(len(cells))]
 
 
 def _maybe_halves(rows: list[_Row], above: list[_Row]) -> bool:
