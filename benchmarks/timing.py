@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from .rows import Row, Run
 
 # A run is repeated at least this often and until this many seconds are spent, unless it is long.
-REPEATS, ENOUGH, LONG = 3, 3.0, 15.0
+REPEATS, ENOUGH, LONG = 3, 3.0, 8.0
 _state: dict[str, Any] = {}
 
 

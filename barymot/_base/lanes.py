@@ -117,7 +117,7 @@ def _folded(combine: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _load(builder: Any, address: Any, vector: Any) -> Any:
-    value = builder.load(address, align=2, typ=vector)
+    value = builder.load(address, align=2)
     if vector is _FLOATS:
         return value
     return builder.bitcast(builder.shl(builder.zext(value, _INTS), _INTS(16)), _FLOATS)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import barymot
 from barymot import InputError
@@ -93,6 +94,16 @@ def test_one_of_several_images_must_be_chosen(name, cause):
 
 def test_a_film_can_be_declared_a_volume():
     assert barymot.read_image(FAULTS / "time_series.tif", spacing=(1, 1, 1)).shape == (6, 12, 16)
+
+
+@pytest.mark.parametrize("compression", ["group4", "group3", "tiff_ccitt"])
+@pytest.mark.parametrize("photometric", [0, 1])
+def test_fax_compression(compression, photometric, tmp_path):
+    paper = np.ones((12, 16), bool)
+    paper[2:6, 3:9] = False
+    path = tmp_path / "a.tif"
+    Image.fromarray(paper).save(path, compression=compression, tiffinfo={262: photometric})
+    np.testing.assert_array_equal(barymot.read_image(path, mass="dark"), ~paper)
 
 
 def test_a_cut_solid_is_refused():

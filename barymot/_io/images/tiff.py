@@ -15,6 +15,7 @@ from .raster import ORIENTATION, Raster, Voxel, chosen_frame, upright
 _SPACE = "ZYXIQ"
 # The bits of a page's subfile type that mark a reduced copy and a mask.
 _SIDE_PAGES = 0b101
+_FAX = (2, 3, 4)
 _MICRONS = {
     "m": 1e6,
     "cm": 1e4,
@@ -37,13 +38,13 @@ def decode_tiff(path: Path, frame: int | None, notes: list[str], *, slices: bool
         alike = all((s.shape, s.dtype) == (every[0].shape, every[0].dtype) for s in every)
         if len(every) > 1 and alike and frame is None and (slices or not tiff.is_ome):
             series = every[0]  # a stack that was written page by page
-            levels, axes = np.stack([other.asarray() for other in every]), "Z" + series.axes
+            levels, axes = np.stack([_levels(path, other) for other in every]), "Z" + series.axes
         else:
             series = every[0]
             if len(every) > 1:
                 series = every[chosen_frame(path, frame, len(every), f"holds {len(every)} images")]
                 frame = None
-            levels, axes = series.asarray(), series.axes
+            levels, axes = _levels(path, series), series.axes
         page = series.keyframe
         if page.photometric.name.startswith("MINIS") and "S" in axes and not _alphas(page):
             axes = axes.replace("S", "C")
@@ -51,6 +52,21 @@ def decode_tiff(path: Path, frame: int | None, notes: list[str], *, slices: bool
         raster = _coloured(path, levels, page, notes)
         raster = raster._replace(voxel=_voxel(tiff, tiff.series.index(series), levels.ndim - 1))
         return upright(raster, int(page.tags.valueof(ORIENTATION, 1)) if levels.ndim == 3 else 1)
+
+
+def _levels(path: Path, series: Any) -> NDArray[Any]:
+    """Pillow decodes the fax compressions, which only the newest imagecodecs has."""
+    page = series.keyframe
+    if page.compression not in _FAX or page.tags.valueof(ORIENTATION, 1) != 1:
+        return np.asarray(series.asarray())
+    from PIL.TiffImagePlugin import TiffImageFile
+
+    with TiffImageFile(path) as image:
+        pages = []
+        for own in series.pages:
+            image.seek(own.index)
+            pages.append(np.asarray(image) != (page.photometric.name == "MINISWHITE"))
+    return np.reshape(pages, series.shape)
 
 
 def _require_whole(path: Path, tiff: Any) -> None:
