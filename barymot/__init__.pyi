@@ -2,13 +2,14 @@
 
 from . import analysis, datasets, plot
 from ._domains.clouds import barycenter
+from ._domains.histograms import histogram_barycenter
 from ._domains.images import image_barycenter
 from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
 from ._errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
 from ._io.reading import read, read_groups, read_image
 from ._io.results import load
 from ._measure import Measure
-from ._result import Barycenter, ImageBarycenter
+from ._result import Barycenter, CoupledBarycenter, ImageBarycenter
 from ._tools.align import align
 from ._tools.batch import solve_batch
 from ._tools.compare import compare
@@ -19,6 +20,7 @@ __version__: str
 __all__ = [
     "Barycenter",
     "ConvergenceWarning",
+    "CoupledBarycenter",
     "ImageBarycenter",
     "InputError",
     "MOTSolution",
@@ -31,6 +33,7 @@ __all__ = [
     "compare",
     "cost_tensor",
     "datasets",
+    "histogram_barycenter",
     "image_barycenter",
     "load",
     "plot",

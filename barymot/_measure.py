@@ -122,6 +122,30 @@ def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
     return arrays
 
 
+def as_histograms(
+    histograms: Iterable[ArrayLike], *, normalise: bool
+) -> tuple[Floats, tuple[int, ...]]:
+    """Check the histograms. Returns them flat, one in each row, and the shape that they have."""
+    if hasattr(histograms, "toarray"):
+        histograms = histograms.toarray()
+    elif hasattr(histograms, "__array__"):  # a data frame would list its columns' names
+        histograms = np.asanyarray(histograms)
+    rows: list[Floats] = []
+    for k, histogram in enumerate(checks.listed(histograms, "histograms")):
+        array = checks.real_array(histogram, name := f"histogram {k}", copy=False)
+        if array.ndim == 0:
+            raise InputError(f"{name} is a single number; give one histogram in each row")
+        if rows and array.shape != rows[0].shape:
+            raise InputError(
+                f"{name} has shape {array.shape}, but histogram 0 has {rows[0].shape}; "
+                "put them on the same bins"
+            )
+        if not normalise and array.max() > checks.LARGEST_COORDINATE:
+            raise InputError(f"{name} has a value of {array.max():.3g}; scale the counts down")
+        rows.append((checks.normalised if normalise else checks.non_negative)(array, name))
+    return np.array(rows).reshape(len(rows), -1), rows[0].shape
+
+
 def are_images(inputs: list[Any]) -> bool:
     """Whether arrays cannot be clouds, or are wide, of one shape and partly empty, like images."""
     if any(hasattr(item, "masses") for item in inputs):

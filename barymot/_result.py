@@ -22,10 +22,11 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # Raise this when a key changes its meaning, and keep reading every earlier version.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Raise this when some input file comes to be read differently.
 READING_RULES = 2
 FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
+SQUARED = "sqeuclidean"
 
 
 class Progress(NamedTuple):
@@ -37,7 +38,35 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Barycenter:
+class Result:
+    """What every kind of barycenter has. `Barycenter` describes it."""
+
+    points: Floats
+    cost: float
+    lower_bound: float
+    translation: float
+    gap: float
+    converged: bool
+    potentials: tuple[Floats, ...]
+    weights: Floats
+    seconds: float
+    history: tuple[Progress, ...]
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return (
+            f"<{type(self).__name__} of {len(self.weights)} inputs: {len(self.points):,} points in "
+            f"{self.points.shape[1]}-D, cost {self.cost:.6g}, proven gap {100 * self.gap:.2g}%, "
+            f"{state}>"
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole result to an ``.npz`` file, atomically. `barymot.load` reads it."""
+        save(self, path)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Barycenter(Result):
     """A barycenter, the plan behind it, and a proof of how close to optimal it is.
 
     Attributes
@@ -65,29 +94,11 @@ class Barycenter:
         One for each time that the cost fell or the bound rose.
     """
 
-    points: Floats
-    cost: float
-    lower_bound: float
-    translation: float
-    gap: float
-    converged: bool
     plan: Plan
-    potentials: tuple[Floats, ...]
-    weights: Floats
-    seconds: float
-    history: tuple[Progress, ...]
 
     @property
     def masses(self) -> Floats:
         return self.plan.masses
-
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT converged"
-        return (
-            f"<{type(self).__name__} of {len(self.weights)} inputs: {len(self.points):,} points in "
-            f"{self.points.shape[1]}-D, cost {self.cost:.6g}, proven gap {100 * self.gap:.2g}%, "
-            f"{state}>"
-        )
 
     def blend(self, values: Iterable[ArrayLike]) -> Floats:
         """Average a per-point attribute over each tuple, with the inputs' weights.
@@ -127,12 +138,6 @@ class Barycenter:
 
         return compress(self.points, self.masses, checks.whole(n, "n"), uniform=uniform)
 
-    def save(self, path: PathLike) -> None:
-        """Write the whole result to an ``.npz`` file, atomically. `barymot.load` reads it."""
-        from ._result import save
-
-        save(self, path)
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ImageBarycenter(Barycenter):
@@ -155,7 +160,43 @@ class ImageBarycenter(Barycenter):
         return np.reshape(array, (self.image.size, *array.shape[self.image.ndim :]))
 
 
-def save(result: Barycenter, path: PathLike, **further: NDArray[Any]) -> None:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoupledBarycenter(Result):
+    """A barycenter on given bins or on a chosen number of atoms, and its couplings with the inputs.
+
+    The figures, `weights` and `history` are those of a `Barycenter`. The bound of a histogram is on
+    the best histogram on its bins; that of a compact barycenter is on the best of any size.
+
+    Attributes
+    ----------
+    points, masses : (n, d) and (n,) arrays
+        The bins or the atoms, and their masses.
+    couplings : tuple of m sparse (n, n_k) arrays
+        The mass that moves between each of `points` and each row or bin of an input. With a
+        penalty, what their rows lack of `masses` is made, and what their columns lack is dropped.
+    potentials : tuple of m arrays
+        One number for each row or bin of an input. Weighted by its masses they sum to the bound.
+    translation : float
+        With a ground cost of its own, or a penalty, this is 0, unless some costs are negative.
+    shape : tuple of int, or None
+        The shape of a histogram.
+    ground_cost : str or (n, n) array
+    penalty : float or None
+    """
+
+    masses: Floats
+    couplings: tuple[csr_array, ...]
+    shape: tuple[int, ...] | None = None
+    ground_cost: str | Floats = SQUARED
+    penalty: float | None = None
+
+    @property
+    def histogram(self) -> Floats:
+        """`masses`, in the shape of the input histograms."""
+        return self.masses.reshape(self.shape or -1)
+
+
+def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
     """`further` arrays are stored beside the result; `load` passes over them."""
     if Path(path).suffix.lower() != ".npz":
         raise InputError(f"cannot write {path}: a result's name must end in .npz")
@@ -166,16 +207,31 @@ def save(result: Barycenter, path: PathLike, **further: NDArray[Any]) -> None:
         reading_rules=READING_RULES,
         converged=result.converged,
         points=result.points,
-        masses=result.masses,
-        indices=result.plan.indices,
         weights=result.weights,
         sizes=[len(block) for block in result.potentials],
         potentials=np.concatenate(result.potentials),
         history=np.reshape(result.history, (-1, 3)),
     )
+    if isinstance(result, Barycenter):
+        arrays.update(masses=result.masses, indices=result.plan.indices)
     if isinstance(result, ImageBarycenter):
         arrays["image"] = result.image
         if result.spacing:
             arrays.update(format_version=2, spacing=result.spacing)
+    if isinstance(result, CoupledBarycenter):
+        arrays.update(_coupled_arrays(result), format_version=3)
     with atomically(path) as file:
         np.savez_compressed(file, **arrays)
+
+
+def _coupled_arrays(result: CoupledBarycenter) -> dict[str, Any]:
+    listed = [coupling.tocoo() for coupling in result.couplings]
+    arcs = [np.column_stack([np.full(c.nnz, k), c.row, c.col]) for k, c in enumerate(listed)]
+    optional = {"shape": result.shape, "penalty": result.penalty}
+    return {
+        "masses": result.masses,
+        "arcs": np.concatenate(arcs, dtype=np.int64),
+        "flows": np.concatenate([coupling.data for coupling in listed]),
+        "ground_cost": result.ground_cost,
+        **{name: value for name, value in optional.items() if value is not None},
+    }

@@ -153,6 +153,11 @@ class Runtime:
     def interrupted(self) -> bool:
         return self.watch is not None and self.watch.stopping
 
+    @property
+    def may_stop(self) -> bool:
+        """Whether a time limit or a waiting user may end the solve early."""
+        return self.time_limit < math.inf or self.watch is not None
+
     def check(self) -> None:
         if self._closed or self.interrupted or self.remaining <= 0:
             raise OutOfTime

@@ -19,6 +19,7 @@ from .._barycentric.problem import Problem
 from .._base.geometry import padded
 from .._base.jit import fills_cache
 from .._base.runtime import Runtime
+from .._transport.costs import Squared
 from .._transport.glue import HALVES, couple
 from .._transport.optimal import transport
 from .drawing import render
@@ -55,4 +56,4 @@ def run_last_loops() -> None:
         plan = couple(problem.masses, problem.points, HALVES, runtime)
         survey(problem, np.zeros(problem.size), Goal(0.0), runtime)
         render((2, 2), plan, problem.means(plan.indices), HALVES, 1.0, runtime)
-        transport((points, points), (masses, masses), None, runtime, slack=0.0, rounds=1)
+        transport(Squared(points, points), (masses, masses), None, runtime, slack=0.0, rounds=1)

@@ -18,7 +18,7 @@ from .._base.runtime import MOST_KEPT, Runtime
 from .._base.types import Floats
 from .._errors import ConvergenceWarning
 from .._measure import Input, Measure, as_problem
-from .._result import Barycenter, Progress
+from .._result import Barycenter, Progress, Result
 from .ahead import compile_ahead
 from .figures import Solution, reported
 from .separation import solve_apart, suspected_distance, telling_distance
@@ -97,7 +97,7 @@ def barycenter(
     return result
 
 
-def shortfall(result: Barycenter, time_limit: float | None) -> str:
+def shortfall(result: Result, time_limit: float | None) -> str:
     """Why a result did not converge, and what to change."""
     difference = checks.rounded_up(result.cost - result.lower_bound)
     if time_limit is not None and result.seconds >= (1 - MOST_KEPT) ** 2 * time_limit:
@@ -107,7 +107,7 @@ def shortfall(result: Barycenter, time_limit: float | None) -> str:
     return f"the proven gap is {result.gap:.3g}, and {mend}, or accept it with atol={difference}"
 
 
-def warn_if_short(result: Barycenter, time_limit: float | None) -> None:
+def warn_if_short(result: Result, time_limit: float | None) -> None:
     if not result.converged:
         warnings.warn(shortfall(result, time_limit), ConvergenceWarning, stacklevel=3)
 

@@ -1,5 +1,6 @@
 """Read saved results, of this format version and every earlier one."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,43 +12,76 @@ from .._base.atomic import PathLike
 from .._base.machine import memory_size
 from .._errors import InputError
 from .._plan import Plan
-from .._result import FIGURES, FORMAT_VERSION, Barycenter, ImageBarycenter, Progress
+from .._result import (
+    FIGURES,
+    FORMAT_VERSION,
+    Barycenter,
+    CoupledBarycenter,
+    ImageBarycenter,
+    Progress,
+)
 from .files import check_input, decoding, require_at_most
 
 
-def load(path: PathLike) -> Barycenter:
-    """Read a result that `Barycenter.save` wrote, in this release or any earlier one.
+def load(path: PathLike) -> Any:
+    """Read a result of any kind that `save` wrote, in this release or any earlier one.
 
     Loading runs no code from the file, and does not check its figures: `verify` does.
     """
     return from_arrays(stored_arrays(path), path)
 
 
-def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter:
+def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter | CoupledBarycenter:
     with decoding(Path(path), "as a barymot result"):
         sizes, count = arrays["sizes"], len(arrays["masses"])
-        fits = (
-            arrays["indices"].shape == (count, len(sizes))
-            and arrays["indices"].dtype.kind == "i"
-            and (arrays["points"].ndim, len(arrays["points"])) == (2, count)
+        _require_fit(
+            (arrays["points"].ndim, len(arrays["points"])) == (2, count)
             and arrays["weights"].shape == sizes.shape
             and arrays["potentials"].shape == (sizes.sum(),)
         )
-        if not fits:
-            raise ValueError("its arrays do not fit together")
         fields: dict[str, Any] = {name: float(arrays[name]) for name in FIGURES}
         fields.update(
             converged=bool(arrays["converged"]),
             points=arrays["points"],
-            plan=Plan(arrays["indices"], arrays["masses"]),
             weights=arrays["weights"],
             potentials=tuple(np.split(arrays["potentials"], np.cumsum(sizes)[:-1])),
             history=tuple(Progress(*row) for row in arrays["history"].tolist()),
         )
+        if "arcs" in arrays:
+            return CoupledBarycenter(**fields, **_coupled_fields(arrays))
+        indices = arrays["indices"]
+        _require_fit(indices.shape == (count, len(sizes)) and indices.dtype.kind == "i")
+        fields["plan"] = Plan(indices, arrays["masses"])
     if "image" in arrays:
         spacing = checks.spacing(arrays.get("spacing"), arrays["image"].ndim)
         return ImageBarycenter(**fields, image=arrays["image"], spacing=spacing)
     return Barycenter(**fields)
+
+
+def _require_fit(fits: object) -> None:
+    if not fits:
+        raise ValueError("its arrays do not fit together")
+
+
+def _coupled_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    from scipy.sparse import csr_array
+
+    (owners, rows, columns), count = arrays["arcs"].T, len(arrays["masses"])
+    shape = tuple(arrays["shape"].tolist()) if "shape" in arrays else None
+    named = (ground := arrays["ground_cost"]).dtype.kind == "U"
+    _require_fit(
+        (shape is None or math.prod(shape) == count) and (named or ground.shape == (count, count))
+    )
+    return {
+        "masses": arrays["masses"],
+        "couplings": tuple(
+            csr_array((arrays["flows"][own], (rows[own], columns[own])), (count, size))
+            for own, size in ((owners == k, n) for k, n in enumerate(arrays["sizes"].tolist()))
+        ),
+        "shape": shape,
+        "ground_cost": str(ground) if named else ground,
+        "penalty": float(arrays["penalty"]) if "penalty" in arrays else None,
+    }
 
 
 def stored_arrays(name: PathLike) -> dict[str, NDArray[Any]]:

@@ -1,4 +1,4 @@
-"""The transport LP over given tuples, solved by HiGHS in a thread that can be called off."""
+"""Transport LPs, solved by HiGHS in a thread that can be called off."""
 
 import threading
 from typing import Any
@@ -10,6 +10,8 @@ from .._base.types import Floats, Ints
 
 # The interior point method needs a few dozen iterations, or else stalls and would never stop.
 ITERATIONS = 200
+# HiGHS's pricing rule. Its default, the steepest edge, saves fewer pivots here than it costs.
+DEVEX = 1
 
 
 def solve_lp(
@@ -60,6 +62,58 @@ def solve_lp(
     return (amounts, duals) if np.isfinite(amounts).all() else None
 
 
+class GrowingProgram:
+    """Minimise a cost over x ≥ 0 with given totals. Each solve starts from the last one's basis."""
+
+    def __init__(self, totals: Floats, runtime: Runtime) -> None:
+        import highspy
+
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._optimal, self._runtime = highspy.HighsModelStatus.kOptimal, runtime
+        options = {
+            "output_flag": False,
+            "threads": 1,
+            "presolve": "off",
+            "primal_feasibility_tolerance": 1e-10,
+            "simplex_dual_edge_weight_strategy": DEVEX,
+            "dual_feasibility_tolerance": 1e-9,
+        }
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+        self._add_totals(totals)
+
+    def _add_totals(self, totals: Floats) -> None:
+        starts = np.zeros(len(totals), np.int32)
+        self._highs.addRows(len(totals), totals, totals, 0, starts, starts[:0], np.empty(0))
+
+    def add_rows(self, count: int) -> Ints:
+        """Add totals of 0, and return their numbers."""
+        self._add_totals(np.zeros(count))
+        return np.arange(self._highs.getNumRow() - count, self._highs.getNumRow())
+
+    def add_columns(self, rows: Ints, costs: Floats, entry: float) -> Ints:
+        """Column j adds `entry` times x[j] to each of the totals `rows[j]`. Returns their numbers."""
+        count = len(costs)
+        self._highs.addCols(
+            count, costs, np.zeros(count), np.full(count, np.inf), rows.size,
+            np.arange(count, dtype=np.int32) * rows.shape[1], rows.ravel().astype(np.int32),
+            np.full(rows.size, entry),
+        )  # fmt: skip
+        return np.arange(self._highs.getNumCol() - count, self._highs.getNumCol())
+
+    def solve(self) -> tuple[Floats, Floats] | None:
+        """x and the totals' duals, or None if HiGHS fails."""
+        _run(self._highs, self._runtime)
+        if self._highs.getModelStatus() != self._optimal:
+            self._highs.clearSolver()
+            self._highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
+            _run(self._highs, self._runtime)
+        solution = self._highs.getSolution()
+        amounts, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        valid = solution.value_valid and solution.dual_valid and amounts.max(initial=0) > 0
+        return (amounts, duals) if valid and np.isfinite(amounts.sum() + duals.sum()) else None
+
+
 def _run(highs: Any, runtime: Runtime) -> None:
     called_off, done = threading.Event(), threading.Event()
 
@@ -81,3 +135,5 @@ def _run(highs: Any, runtime: Runtime) -> None:
             runtime.check()
     finally:
         called_off.set()
+    highs.cbIpmInterrupt.unsubscribe(poll)
+    highs.cbSimplexInterrupt.unsubscribe(poll)

@@ -10,6 +10,7 @@ from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._measure import Measure
 from .._plan import Plan
+from .costs import Squared
 from .glue import HALVES, couple
 from .nearest import best_sites
 from .optimal import transport
@@ -40,7 +41,8 @@ def compress(points: Floats, masses: Floats, count: int, *, uniform: bool) -> Me
                 break
             if uniform:
                 labels, rows, flows = transport(
-                    (sites, cloud), (equal, masses), Plan(np.column_stack([labels, rows]), flows),
+                    Squared(sites, cloud), (equal, masses),
+                    Plan(np.column_stack([labels, rows]), flows),
                     runtime, slack=LEAST_GAIN * error, rounds=2,
                 ).coupling  # fmt: skip
             else:

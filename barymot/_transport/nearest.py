@@ -145,23 +145,28 @@ def _list_rivals(
         excess[end] = value
         columns[end] = lists[np.uint64(start + e)]
         end += np.uint64(value <= slack)
-    found = int(np.int64(end))
-    if found - count > most:  # quickselect
-        low, high, rank = count, found - 1, count + most - 1
-        while low < high:
-            pivot, i, k = excess[rank], low, high
-            while i <= k:
-                while excess[i] < pivot:
-                    i += 1
-                while excess[k] > pivot:
-                    k -= 1
-                if i <= k:
-                    excess[i], excess[k] = excess[k], excess[i]
-                    columns[i], columns[k] = columns[k], columns[i]
-                    i, k = i + 1, k - 1
-            low, high = (i if k < rank else low), (k if rank < i else high)
-        found = count + most
-    return found, least
+    return keep_least(excess, columns, count, int(np.int64(end)), most), least
+
+
+@inlined
+def keep_least(excess: Floats, columns: Ints, start: int, stop: int, most: int) -> int:
+    """Cut `start:stop` down to its `most` least, the greatest of them last; return the new stop."""
+    if stop - start <= most:
+        return stop
+    low, high, rank = start, stop - 1, start + most - 1
+    while low < high:  # quickselect
+        pivot, i, k = excess[rank], low, high
+        while i <= k:
+            while excess[i] < pivot:
+                i += 1
+            while excess[k] > pivot:
+                k -= 1
+            if i <= k:
+                excess[i], excess[k] = excess[k], excess[i]
+                columns[i], columns[k] = columns[k], columns[i]
+                i, k = i + 1, k - 1
+        low, high = (i if k < rank else low), (k if rank < i else high)
+    return start + most
 
 
 @compiled

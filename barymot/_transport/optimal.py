@@ -1,4 +1,4 @@
-"""Optimal transport between two point sets, with the squared distance as its cost."""
+"""Optimal transport between two sets, which looks at few of their pairs."""
 
 import math
 from collections.abc import Callable
@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.geometry import squared_norms
 from .._base.groups import label_rows
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._mot.rounding import round_sparse
 from .._plan import Plan
-from .glue import HALVES, Coupling, couple
-from .nearest import near_best
+from .costs import Costs
+from .glue import Coupling
 from .simplex import Forest
 
 # Arcs that pricing offers each point. More need fewer rounds, but slow every sweep.
@@ -30,7 +29,7 @@ class Transport(NamedTuple):
 
 
 def transport(
-    points: tuple[Floats, Floats],
+    ground: Costs,
     masses: tuple[Floats, Floats],
     start: Plan | None,
     runtime: Runtime,
@@ -45,29 +44,28 @@ def transport(
     over all pairs, which end early if `needs_search` says so. After any search, the potentials are
     feasible for all pairs; with endless rounds, they and the plan are optimal to within `slack`.
     """
-    sources, targets = points
 
     def lengths(arcs: Ints) -> Floats:
-        return squared_norms(sources.take(arcs[:, 0], axis=0) - targets.take(arcs[:, 1], axis=0))
+        return ground.of(arcs[:, 0], arcs[:, 1])
 
     if start is None:
         start = Plan(np.empty((0, 2), np.int64), np.empty(0))
-    plan = round_sparse(start, masses, lambda missing: couple(missing, points, HALVES, runtime))
+    plan = round_sparse(start, masses, lambda missing: ground.couple(missing, runtime))
     arcs, costs = plan.indices, lengths(plan.indices)
-    slack = max(slack, 1e-14 * float(costs.max()))
-    forest = Forest(len(sources), len(targets), arcs, costs, plan.masses, runtime)
+    slack = max(slack, 1e-14 * float(np.abs(costs).max()))
+    forest = Forest(*ground.shape, arcs, costs, plan.masses, runtime)
     least_gain = LEAST_GAIN * slack if math.isfinite(rounds) else 0.0
     forest.optimise(arcs, costs, slack, least_gain)
     first, second = forest.potentials()
     while rounds > 0 and (needs_search is None or needs_search(Coupling(*forest.flows()))):
         rounds -= 1
-        reach = _typical_step(targets)
-        forward = near_best(sources, targets, second, reach, OFFERED_ARCS, runtime)
+        forward = ground.near(second, ground.reach(OFFERED_ARCS), OFFERED_ARCS, runtime)
         violation = float((first - forward.best).max())
         first = forward.best
         if violation <= slack:
             break
-        backward = near_best(targets, sources, first, _typical_step(sources), OFFERED_ARCS, runtime)
+        back = ground.flipped()
+        backward = back.near(first, back.reach(OFFERED_ARCS), OFFERED_ARCS, runtime)
         offered = np.column_stack([
             np.concatenate([forward.queries, backward.sites]),
             np.concatenate([forward.sites, backward.queries]),
@@ -80,12 +78,3 @@ def transport(
         if rounds > 0:
             first, second = forest.potentials()
     return Transport(Coupling(*forest.flows()), first, second)
-
-
-def _typical_step(points: Floats) -> float:
-    """A rough squared distance within which a point has a handful of neighbours."""
-    sample = points[:: max(1, len(points) // 500)]
-    squares = squared_norms(sample)
-    distances = np.sort(squares[:32, None] + squares - 2 * sample[:32] @ sample.T, axis=1)
-    step = float(np.median(distances[:, min(OFFERED_ARCS, len(sample) - 1)]))
-    return float(max(step, 0.0) * (len(sample) / len(points)) ** (2 / 3))

@@ -5,19 +5,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .._base.types import Floats
-from .._errors import VerificationError
 from .._measure import Input, Measure, as_images, as_measures, pixel_measures
-from .._result import Barycenter, ImageBarycenter
-from .bound import Claim, check_bound
+from .._result import Barycenter, CoupledBarycenter, ImageBarycenter
+from .bound import ACCURACY, Claim, check_bound, require
+from .coupled import check_coupled
 
-# The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.
-ACCURACY = 1e-9
 EPS = float(np.finfo(float).eps)
 # The relative error of a sum that holds the translation.
 ROUNDING = 1e-13
 
 
-def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
+def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Input]) -> None:
     """Raise `VerificationError` unless `result` keeps all its promises for `inputs`.
 
     The plan must be feasible; the points, cost and gap must follow from it; and the lower bound is
@@ -25,9 +23,10 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
 
     Parameters
     ----------
-    result : Barycenter
+    result : Barycenter or CoupledBarycenter
+        That of histograms holds its bins, ground cost and penalty, and is checked against those.
     inputs : iterable
-        What was passed to `barycenter` or `image_barycenter`, in the same order.
+        What was passed to the solver, in the same order.
 
     Examples
     --------
@@ -35,12 +34,14 @@ def verify(result: Barycenter, inputs: Iterable[Input]) -> None:
     >>> clouds = [[[0, 0], [1, 2]], [[3, 1], [0, 1], [2, 2]]]
     >>> verify(barycenter(clouds), clouds)
     """
+    if isinstance(result, CoupledBarycenter):
+        return check_coupled(result, inputs)
     measures = _measures(result, inputs)
     _check_shapes(result, measures)
     weights, tuples, masses = result.weights, result.plan.indices, result.masses
     for k, measure in enumerate(measures):
         error = np.abs(np.bincount(tuples[:, k], masses, len(measure)) - measure.masses).sum()
-        _require(error <= ACCURACY, f"the plan misses the masses of input {k} by {error:.3g}")
+        require(error <= ACCURACY, f"the plan misses the masses of input {k} by {error:.3g}")
 
     _check_figures(result, measures)
     slack = ACCURACY * (result.cost - result.translation) + ROUNDING * result.cost
@@ -69,7 +70,7 @@ def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
     rounding = 8 * (len(weights) + 8) * EPS
     size = max(float(np.abs(x.points[i]).max()) for x, i in zip(measures, tuples.T, strict=True))
     error = np.abs(result.points - anchors - centres).max()
-    _require(
+    require(
         error <= rounding * size,
         f"the points lie up to {error:.3g} from the means of the plan's tuples",
     )
@@ -83,21 +84,16 @@ def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
 
     def same(name: str, stated: float, found: float) -> None:
         close = abs(stated - found) <= slack + drift
-        _require(close, f"{name} is given as {stated!r}, but is {found!r}")
+        require(close, f"{name} is given as {stated!r}, but is {found!r}")
 
     same("the cost", result.cost, shape + translation)
     same("the translation", result.translation, translation)
-    _require(result.lower_bound <= result.cost, "the lower bound is above the cost")
-    _require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
+    require(result.lower_bound <= result.cost, "the lower bound is above the cost")
+    require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
     stated, difference = result.gap * shape, result.cost - result.lower_bound
     if result.gap == 0:  # release 0.1.0 said so of a difference that was mere rounding
         slack += min(1e-12 * spread**2, 1e-4 * shape)
     same("cost − lower_bound, by the gap,", stated, difference)
-
-
-def _require(holds: object, otherwise: str) -> None:
-    if not holds:
-        raise VerificationError(otherwise)
 
 
 def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
@@ -110,24 +106,24 @@ def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
 
 def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
     tuples, count = result.plan.indices, len(measures)
-    _require(
+    require(
         len(result.potentials) == count and result.weights.shape == (count,),
         f"the result is of {len(result.weights)} inputs, but {count} were given",
     )
-    _require(
+    require(
         tuples.shape == (len(result.masses), count)
         and result.points.shape == (len(tuples), measures[0].points.shape[1]),
         "the shapes of the points, the plan and the inputs do not agree",
     )
     for name, shares in (("weights", result.weights), ("plan's masses", result.masses)):
-        _require(
+        require(
             (shares >= 0).all() and abs(shares.sum() - 1) <= ACCURACY,
             f"the {name} are not non-negative numbers that sum to 1",
         )
     for k, (measure, f) in enumerate(zip(measures, result.potentials, strict=True)):
-        _require(f.shape == (len(measure),), f"input {k} has {len(measure)} rows, but had {len(f)}")
-        _require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
-        _require(
+        require(f.shape == (len(measure),), f"input {k} has {len(measure)} rows, but had {len(f)}")
+        require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
+        require(
             tuples[:, k].min() >= 0 and tuples[:, k].max() < len(measure),
             f"the plan names a row that input {k} does not have",
         )
@@ -136,12 +132,12 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
 def _check_image(result: ImageBarycenter) -> None:
     """The image is a drawing, so only its mass and, to a pixel, its mean are promised."""
     image = result.image
-    _require(
+    require(
         image.min() >= 0 and abs(image.sum() - 1) <= ACCURACY,
         "the image is not made of non-negative numbers that sum to 1",
     )
     mean: Floats = np.indices(image.shape).reshape(image.ndim, -1) @ image.ravel()
-    _require(
+    require(
         np.abs(mean - result.masses @ result.points / (result.spacing or 1.0)).max() <= 1,
         "the image's centre of mass is not the barycenter's",
     )

@@ -11,12 +11,19 @@ from .._base.proximity import apart, safe_distance
 from .._base.types import Floats, Ints
 from .._errors import VerificationError
 
+# The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.
+ACCURACY = 1e-9
 # Up to this many tuples are priced by their own differences.
 EXACT_TUPLES = 100_000
 # Up to this many tuples are simply all tried. Above three dimensions there is no other way.
 FEW_TUPLES, MANY_TUPLES = 1_000_000, 5_000_000_000
 # Boxes whose corners are looked up at once.
 BATCH = 200_000
+
+
+def require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise VerificationError(otherwise)
 
 
 class Claim(NamedTuple):

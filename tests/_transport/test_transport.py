@@ -5,6 +5,7 @@ import ot
 import pytest
 from scipy.spatial.distance import cdist
 
+from barymot._transport.costs import Squared
 from barymot._transport.glue import Coupling, glue
 from barymot._transport.nearest import near_best
 from barymot._transport.optimal import transport
@@ -30,7 +31,9 @@ def test_the_simplex_finds_pots_optimum(seed, runtime):
     random = np.random.default_rng(seed)
     x, y = random.random((60, 3)), random.integers(0, 4, (60 + 20 * (seed % 2), 3)) / 4
     p, q = (random.dirichlet(np.ones(len(z))) if seed > 3 else ot.unif(len(z)) for z in (x, y))
-    (rows, columns, flows), f, g = transport((x, y), (p, q), None, runtime, slack=0, rounds=np.inf)
+    (rows, columns, flows), f, g = transport(
+        Squared(x, y), (p, q), None, runtime, slack=0, rounds=np.inf
+    )
     costs = cdist(x, y, "sqeuclidean")
     assert flows @ costs[rows, columns] == pytest.approx(ot.emd2(p, q, costs))
     assert f @ p + g @ q == pytest.approx(ot.emd2(p, q, costs))

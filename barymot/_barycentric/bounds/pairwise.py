@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
 from ..._plan import Plan, merged
+from ..._transport.costs import Squared
 from ..._transport.optimal import Transport, transport
 from ..problem import Problem
 from .search import rounding_margin
@@ -19,7 +20,8 @@ def pair_transport(
     """Improve the coupling that `plan` gives a pair of inputs."""
     k, other = pair
     return transport(
-        (problem.points[k], problem.points[other]), (problem.masses[k], problem.masses[other]),
+        Squared(problem.points[k], problem.points[other]),
+        (problem.masses[k], problem.masses[other]),
         merged(Plan(plan.indices[:, pair], plan.masses)), runtime, slack=slack, rounds=rounds,
     )  # fmt: skip
 

@@ -170,7 +170,7 @@ def _minimised(
         )
         size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
-        steps = aam(solver, masses, _settled(kernel, masses, base), noise=NOISE)
+        steps = aam(solver, masses, settled(kernel, masses, base), noise=NOISE)
         for step in islice(steps, ITERATIONS):
             work, error = work + size, float(np.abs(solver.found - masses) @ stakes)
             if error <= ERROR or np.abs(step.potentials - base).max() > DRIFT:
@@ -185,7 +185,8 @@ def _minimised(
     return kernel, potentials, error, work
 
 
-def _settled(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:
+def settled(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:
+    """Scaled potentials after the damped updates."""
     firsts, sizes = kernel.bounds[:-1], np.diff(kernel.bounds)
     potentials = start.copy()
     for _ in range(SETTLING_STEPS):

@@ -5,6 +5,7 @@ import numpy as np
 from ..._base.groups import label_rows, sum_by
 from ..._base.runtime import Runtime
 from ..._plan import Plan
+from ..._transport.costs import Squared
 from ..._transport.optimal import transport
 from ..problem import Problem
 
@@ -27,7 +28,7 @@ def polish(problem: Problem, plan: Plan, rounds: int, allowed: float, runtime: R
         labels, firsts = label_rows(others)
         rest = (means[firsts] - weight * points[own[firsts]]) / (1 - weight)
         rows, columns, flows = transport(
-            (rest, points), (sum_by(labels, plan.masses, len(firsts)), problem.masses[k]),
+            Squared(rest, points), (sum_by(labels, plan.masses, len(firsts)), problem.masses[k]),
             Plan(np.column_stack([labels, own]), plan.masses), runtime,
             slack=SLACK * allowed / (problem.count * weight), rounds=rounds,
         ).coupling  # fmt: skip

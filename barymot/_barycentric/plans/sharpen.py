@@ -12,6 +12,7 @@ from ..._base.groups import label_rows, min_by, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._plan import Plan, merged
+from ..._transport.costs import Squared
 from ..._transport.glue import Coupling, glue
 from ..._transport.optimal import transport
 from ..hubs.clusters import Cloud, clustered_inputs, merge_cells, unclustered
@@ -66,7 +67,7 @@ def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
             )
 
         coupling = transport(
-            (places.points, cloud.points), (places.masses, cloud.masses), start,
+            Squared(places.points, cloud.points), (places.masses, cloud.masses), start,
             runtime, slack=SLACK * blur**2, rounds=SEARCHES, needs_search=strays,
         ).coupling  # fmt: skip
         if cloud.whole:

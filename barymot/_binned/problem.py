@@ -1,0 +1,81 @@
+"""The problem as the solver sees it: positive masses of total 1, on bins in a neighbourly order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.groups import block_bounds, split_blocks
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .._transport.costs import Costs, Spared
+from .._transport.glue import Coupling
+
+
+@dataclass(frozen=True, eq=False)
+class Binned:
+    """With a penalty, the last hub and each input's last point are the spare bin."""
+
+    ground: Costs
+    """Between all bins: the barycenter's by the inputs'."""
+    hubs: Ints
+    supports: list[Ints]
+    """The bins of each input's points, in rising order."""
+    masses: list[Floats]
+    weights: Floats
+
+    @property
+    def count(self) -> int:
+        return len(self.weights)
+
+    @property
+    def spared(self) -> bool:
+        return isinstance(self.ground, Spared)
+
+    @cached_property
+    def bounds(self) -> Ints:
+        return block_bounds([len(p) for p in self.masses])
+
+    @property
+    def size(self) -> int:
+        return int(self.bounds[-1])
+
+    @property
+    def work(self) -> float:
+        """Of a search over all inputs, in the units of `Runtime.map`."""
+        return self.size * len(self.hubs) / 2_000
+
+    @cached_property
+    def all_masses(self) -> Floats:
+        return np.concatenate(self.masses)
+
+    def costs(self, k: int) -> Costs:
+        """Between the hubs and the points of input k."""
+        return self.ground.part(self.hubs, self.supports[k])
+
+    def split(self, flat: Floats) -> list[Floats]:
+        return split_blocks(flat, self.bounds)
+
+    def cost(self, couplings: list[Coupling]) -> float:
+        """Couplings join bins, not the numbers of hubs and points."""
+        terms = zip(self.weights, couplings, strict=True)
+        return float(sum(w * (self.ground.of(c.groups, c.points) @ c.masses) for w, c in terms))
+
+    def hub_potentials(self, potentials: Floats, runtime: Runtime) -> Floats:
+        """g_k(y) = min_i λ_k M[y, i] − f_k[i], a row for each input."""
+        blocks = self.split(potentials)
+
+        def row(k: int) -> Floats:
+            weight = self.weights[k]
+            return np.asarray(weight * self.costs(k).least(blocks[k] / weight, runtime))
+
+        return np.array(runtime.map(row, range(self.count), self.work))
+
+    def point_potentials(self, at_hubs: Floats, runtime: Runtime) -> Floats:
+        """f_k[i] = min_y λ_k M[y, i] − g_k(y), end to end."""
+
+        def block(k: int) -> Floats:
+            weight = self.weights[k]
+            return np.asarray(weight * self.costs(k).flipped().least(at_hubs[k] / weight, runtime))
+
+        return np.concatenate(runtime.map(block, range(self.count), self.work))

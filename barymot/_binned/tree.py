@@ -1,0 +1,77 @@
+"""Order the bins so that neighbours stand together, and merge them for coarse problems.
+
+Only the costs between bins are used. Poor ones make the solve slower, and never wrong.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .._transport.costs import Costs
+from .problem import Binned
+
+# Bins are merged only if that leaves less than this share of them.
+WORTHWHILE = 0.4
+
+
+class Tree(NamedTuple):
+    order: Ints
+    widths: Floats
+    """For each place in the order, the width of the least part that holds it and the one before."""
+
+
+def _apart(ground: Costs, first: Ints, second: Ints, own: Floats) -> Floats:
+    return np.asarray(np.abs(ground.of(first, second) - own[second]))
+
+
+def _first_least(values: Floats, labels: Ints, starts: Ints) -> Ints:
+    least = np.flatnonzero(values == np.minimum.reduceat(values, starts)[labels])
+    return least[np.searchsorted(least, starts)]
+
+
+def bisected(ground: Costs, runtime: Runtime) -> Tree:
+    """Halve all parts again and again, each between two of its bins that lie far apart."""
+    count = ground.shape[0]
+    order, widths = np.arange(count), np.zeros(count)
+    own, starts, above = ground.of(order, order), np.zeros(1, np.int64), np.full(count, np.inf)
+    while len(starts) < count:
+        runtime.check()
+        sizes = np.diff(starts, append=count)
+        labels = np.repeat(np.arange(len(starts)), sizes)
+        far, away = order[starts], []
+        for turn in range(3):
+            away.append(_apart(ground, far[labels], order, own))
+            far = order[_first_least(-away[-1], labels, starts)] if turn < 2 else far
+        width = np.maximum.reduceat(np.maximum(away[1], away[2]), starts)[labels]
+        order = order[np.argsort(3 * labels + (away[1] - away[2]) / (width + 1e-300))]
+        above = np.minimum(above, width)
+        middles = (starts + sizes // 2)[sizes > 1]
+        widths[middles], starts = above[middles], np.sort(np.append(starts, middles))
+    widths[0] = np.inf
+    return Tree(order, widths)
+
+
+def coarsened(problem: Binned, widths: Floats, width: float) -> Binned:
+    """The problem with each part that is at most this wide moved to a bin near its middle."""
+    begins = np.append(widths > width, [True] * problem.spared).astype(bool)
+    if len(starts := np.flatnonzero(begins)) > WORTHWHILE * len(begins):
+        return problem
+    labels, every = np.cumsum(begins) - 1, problem.hubs
+    own, far, reach = problem.ground.of(every, every), starts, np.zeros(len(every))
+    for _ in range(4):
+        away = _apart(problem.ground, far[labels], every, own)
+        reach, far = np.maximum(reach, away), _first_least(-np.maximum(away, 0), labels, starts)
+    hubs = _first_least(reach, labels, starts)
+    merged = [
+        np.bincount(labels[bins], p, len(hubs))
+        for bins, p in zip(problem.supports, problem.masses, strict=True)
+    ]
+    return replace(
+        problem,
+        hubs=hubs,
+        supports=[hubs[p > 0] for p in merged],
+        masses=[p[p > 0] for p in merged],
+    )

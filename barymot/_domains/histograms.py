@@ -1,0 +1,146 @@
+"""The barycenter of histograms on shared bins."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._barycentric.bracket import EXACT
+from .._barycentric.tolerance import Tolerance
+from .._base import checks
+from .._base.geometry import centred, squared_norms
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._binned.bracket import Bracket
+from .._binned.driver import solve
+from .._binned.reduction import Reduction
+from .._measure import as_histograms
+from .._result import CoupledBarycenter, Progress
+from .._transport.costs import Squared
+from .clouds import DEFAULT_TOL, Atol, Request, warn_if_short
+from .ground import Ground, as_bins, as_ground
+
+# Seconds for each bin of each input that are kept back from a time limit to finish the result.
+FINISHING = 1e-6
+# A difference within this share of the cost counts as none, if the bound's rounding explains it.
+LAST_DIGITS = 1e-10
+
+
+def histogram_barycenter(
+    histograms: Iterable[ArrayLike],
+    weights: ArrayLike | None = None,
+    *,
+    bins: ArrayLike | None = None,
+    ground_cost: ArrayLike | str | None = None,
+    penalty: float | None = None,
+    tol: float | None = None,
+    atol: Atol = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> CoupledBarycenter:
+    """Find the histogram ν on the inputs' bins that minimises Σ_k λ_k OT(ν, input k), with a proof.
+
+    Parameters
+    ----------
+    histograms : (m, n) or (m, *shape) array-like
+        One in each row, or m grids. Each is scaled to sum to 1, unless there is a `penalty`.
+    weights, time_limit, threads
+        As for `barycenter`.
+    bins : (n,) or (n, d) array-like, optional
+        The bins' positions. The grid's indices if left out.
+    ground_cost : (n, n) array-like or str, optional
+        Entry (i, j) is the cost of a unit of mass between the barycenter's bin i and an input's
+        bin j. It need not be symmetric or a metric. A name is one that `ot.dist` and SciPy's
+        `cdist` know, such as "euclidean". If left out it is the squared distance, with no matrix.
+    penalty : float, optional
+        The cost of making or of dropping a unit of mass. The totals are then kept as they are.
+    tol : float, optional
+        The gap to prove: 0.01 if left out, and 0 for the exact optimum (a gap of at most 1e-7).
+    atol : float or "auto", optional
+        Also stop once ``cost - lower_bound <= atol``. "auto" is as for `barycenter`; with another
+        ground cost, it is a quarter of the cost of a step to the nearest bin.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If neither tolerance was proven. The result is feasible all the same, and its gap is true.
+
+    Examples
+    --------
+    >>> histogram_barycenter([[1, 1, 0, 0], [0, 0, 1, 1]]).histogram
+    array([0. , 0.5, 0.5, 0. ])
+    >>> found = histogram_barycenter([[4, 0], [4, 1], [4, 0]], penalty=0.3, tol=0)
+    >>> found.histogram.round(9), round(found.cost, 9)
+    (array([4., 0.]), 0.1)
+    """
+    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+        request = Request(tol, atol)
+        result = solve_histograms(histograms, weights, bins, ground_cost, penalty, request, runtime)
+    warn_if_short(result, time_limit)
+    return result
+
+
+def solve_histograms(
+    histograms: Iterable[ArrayLike], weights: ArrayLike | None, bins: ArrayLike | None,
+    ground_cost: Any, penalty: float | None, request: Request, runtime: Runtime,
+) -> CoupledBarycenter:  # fmt: skip
+    from scipy.sparse import csr_array
+
+    if penalty is not None:
+        penalty = checks.number(checks.finite(penalty, "penalty"), "penalty")
+    tol = DEFAULT_TOL if request.tol is None else checks.number(request.tol, "tol")
+    atol = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
+    masses, shape = as_histograms(histograms, normalise=penalty is None)
+    shares = checks.shares(weights, len(masses), "weights", "histograms")
+    ground = as_ground(as_bins(bins, shape), ground_cost)
+    mean_total = float(shares @ masses.sum(axis=1))
+    atol = ground.unseen() * mean_total if atol is None else atol
+
+    reduction = Reduction(masses, shares, ground.costs, penalty, ground.lowest, runtime)
+    floor = _translation(ground, masses, shares) if penalty is None else ground.lowest * mean_total
+    unit, count = reduction.total, masses.shape[1]
+    bracket = Bracket(reduction.problem, floor / unit, Tolerance(tol, 0.999 * atol / unit), runtime)
+    with runtime.keeping(FINISHING * masses.size):
+        solve(bracket, reduction.widths)
+    with runtime.unlimited():
+        couplings = reduction.couplings(bracket.couplings)
+        potentials = reduction.potentials(bracket)
+
+    cost = unit * reduction.whole.cost(couplings)
+    bound = min(max(reduction.bound(bracket), 0.0 if ground.lowest == 0 else -math.inf), cost)
+    difference, floor = cost - bound, min(floor, cost)
+    hidden = difference <= min(8 * unit * bracket.rounding, LAST_DIGITS * abs(cost))
+    gap = 0.0 if hidden else difference / max(cost - floor, difference)
+    earlier = (
+        Progress(time, max(unit * own, cost), min(unit * least, bound))
+        for time, own, least in bracket.history[:-1]
+    )
+    return CoupledBarycenter(
+        points=ground.bins,
+        masses=reduction.histogram(couplings[shares.argmax()]),
+        couplings=tuple(
+            csr_array((own.masses, own[:2]), (count, count))
+            for own in map(reduction.users, couplings)
+        ),
+        cost=cost,
+        lower_bound=bound,
+        translation=floor,
+        gap=gap,
+        converged=gap <= (tol or EXACT) or difference <= atol,
+        potentials=tuple(potentials),
+        weights=shares,
+        history=(*earlier, Progress(bracket.history[-1].seconds, cost, bound)),
+        shape=shape,
+        ground_cost=ground.stated,
+        penalty=penalty,
+        seconds=runtime.elapsed,
+    )
+
+
+def _translation(ground: Ground, masses: Floats, weights: Floats) -> float:
+    """The part of the cost that no plan can change."""
+    if not isinstance(ground.costs, Squared):
+        return ground.lowest
+    offsets = centred([ground.bins] * len(masses), list(masses), weights)[1]
+    return float(weights @ squared_norms(offsets))

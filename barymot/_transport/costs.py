@@ -1,0 +1,224 @@
+"""The costs between two sets, in the forms that transport can search without listing them all."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from .._base.geometry import SPACE, squared_norms
+from .._base.jit import ZERO, compiled, grown
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .._mot.rounding import corner_plan
+from .._plan import Plan
+from .glue import HALVES, couple
+from .nearest import Neighbours, keep_least, near_best
+
+EPS = float(np.finfo(float).eps)
+# Entries of a matrix in one compiled call. Fewer answers Ctrl-C and the time limit sooner.
+CALL_ENTRIES = 20_000_000
+
+
+class Costs(Protocol):
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def of(self, rows: Ints, columns: Ints) -> Floats: ...
+
+    def part(self, rows: Ints, columns: Ints) -> Self: ...
+
+    def flipped(self) -> Self: ...
+
+    def near(self, offsets: Floats, slack: float, most: int, runtime: Runtime) -> Neighbours:
+        """For each row, the `most` columns at most that are within `slack` of its best.
+
+        A column's value is its cost less its offset.
+        """
+
+    def least(self, offsets: Floats, runtime: Runtime) -> Floats:
+        """Each row's least value, too high by no more than the rounding of its own two terms."""
+
+    def reach(self, count: int) -> float:
+        """A rough slack within which a row has `count` columns."""
+
+    def couple(self, masses: list[Floats], runtime: Runtime) -> Plan:
+        """Some feasible plan, cheaply."""
+
+
+@dataclass(frozen=True, eq=False)
+class Squared:
+    """Squared distances. Up to three dimensions, points are padded to three."""
+
+    sources: Floats
+    targets: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.sources), len(self.targets)
+
+    def of(self, rows: Ints, columns: Ints) -> Floats:
+        return squared_norms(self.sources.take(rows, axis=0) - self.targets.take(columns, axis=0))
+
+    def part(self, rows: Ints, columns: Ints) -> "Squared":
+        return Squared(self.sources.take(rows, axis=0), self.targets.take(columns, axis=0))
+
+    def flipped(self) -> "Squared":
+        return Squared(self.targets, self.sources)
+
+    def near(self, offsets: Floats, slack: float, most: int, runtime: Runtime) -> Neighbours:
+        return near_best(self.sources, self.targets, offsets, slack, most, runtime)
+
+    def least(self, offsets: Floats, runtime: Runtime) -> Floats:
+        """Boxes compare sums as large as any cost, so near ties are kept for a closer look."""
+        ends = [end(x, axis=0) for x in (self.sources, self.targets) for end in (np.min, np.max)]
+        width, size = np.linalg.norm(np.ptp(ends, axis=0)), np.linalg.norm(np.abs(ends).max(axis=0))
+        scale = width * (width + size) if self.sources.shape[1] == SPACE else 2 * size**2
+        error = 8 * (self.sources.shape[1] + 8) * EPS * float(scale + np.abs(offsets).max())
+        best = self.near(offsets, error, 1, runtime).best
+        return best if self.sources.shape[1] == SPACE else best - error
+
+    def reach(self, count: int) -> float:
+        points = self.targets
+        sample = points[:: max(1, len(points) // 500)]
+        squares = squared_norms(sample)
+        distances = np.sort(squares[:32, None] + squares - 2 * sample[:32] @ sample.T, axis=1)
+        step = float(np.median(distances[:, min(count, len(sample) - 1)]))
+        return float(max(step, 0.0) * (len(sample) / len(points)) ** (2 / 3))
+
+    def couple(self, masses: list[Floats], runtime: Runtime) -> Plan:
+        return couple(masses, (self.sources, self.targets), HALVES, runtime)
+
+
+@dataclass(frozen=True, eq=False)
+class Tabled:
+    """Some rows and columns of a matrix. Its transpose is held too, so that searches read rows."""
+
+    matrix: Floats
+    transpose: Floats
+    rows: Ints
+    columns: Ints
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    def of(self, rows: Ints, columns: Ints) -> Floats:
+        return self.matrix[self.rows[rows], self.columns[columns]]
+
+    def part(self, rows: Ints, columns: Ints) -> "Tabled":
+        return replace(self, rows=self.rows[rows], columns=self.columns[columns])
+
+    def flipped(self) -> "Tabled":
+        return Tabled(self.transpose, self.matrix, self.columns, self.rows)
+
+    def near(self, offsets: Floats, slack: float, most: int, runtime: Runtime) -> Neighbours:
+        columns, offsets = self.columns.astype(np.uint32), np.ascontiguousarray(offsets)
+        best, parts = np.empty(len(self.rows)), []
+        step = max(1, CALL_ENTRIES // len(columns))
+        for first in range(0, len(best), step):
+            runtime.check()
+            span = first, min(first + step, len(best))
+            parts.append(_scan(self.matrix, self.rows, columns, offsets, slack, most, *span, best))
+        whole = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        return Neighbours(best, *whole)
+
+    def least(self, offsets: Floats, runtime: Runtime) -> Floats:
+        return self.near(offsets, 0.0, 0, runtime).best
+
+    def reach(self, count: int) -> float:
+        return np.inf
+
+    def couple(self, masses: list[Floats], runtime: Runtime) -> Plan:
+        return corner_plan(masses)
+
+
+@dataclass(frozen=True, eq=False)
+class Spared:
+    """Other costs, and a last row and column: a spare bin, which costs `price` to enter or leave.
+
+    Every part keeps the spare bin, and keeps it last.
+    """
+
+    inner: Costs
+    price: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.inner.shape[0] + 1, self.inner.shape[1] + 1
+
+    def of(self, rows: Ints, columns: Ints) -> Floats:
+        made, dropped = columns == self.inner.shape[1], rows == self.inner.shape[0]
+        costs, real = self.price * (made != dropped), ~(made | dropped)
+        costs[real] = self.inner.of(rows[real], columns[real])
+        return np.asarray(costs)
+
+    def part(self, rows: Ints, columns: Ints) -> "Spared":
+        return Spared(self.inner.part(rows[:-1], columns[:-1]), self.price)
+
+    def flipped(self) -> "Spared":
+        return Spared(self.inner.flipped(), self.price)
+
+    def near(self, offsets: Floats, slack: float, most: int, runtime: Runtime) -> Neighbours:
+        """The spare bin's arcs do not count towards `most`."""
+        rows, columns = self.inner.shape
+        real = Neighbours(np.full(rows, np.inf), *np.empty((2, 0), np.int64), np.empty(0))
+        if rows and columns:
+            real = self.inner.near(offsets[:-1], slack, most, runtime)
+        made, dropped = self.price - offsets[-1], np.append(self.price - offsets[:-1], -offsets[-1])
+        best = np.append(np.minimum(real.best, made), dropped.min())
+        queries = np.concatenate([real.queries, np.arange(rows), np.full(columns + 1, rows)])
+        sites = np.concatenate([real.sites, np.full(rows, columns), np.arange(columns + 1)])
+        excess = real.excess + (real.best - best[:-1])[real.queries]
+        excess = np.concatenate([excess, made - best[:-1], dropped - best[-1]])
+        kept = np.flatnonzero(excess <= slack)
+        return Neighbours(best, queries[kept], sites[kept], excess[kept])
+
+    def least(self, offsets: Floats, runtime: Runtime) -> Floats:
+        real = np.full(self.inner.shape[0], self.price - offsets[-1])
+        if all(self.inner.shape):
+            real = np.minimum(real, self.inner.least(offsets[:-1], runtime))
+        return np.append(real, min(self.price - offsets[:-1].max(initial=-np.inf), -offsets[-1]))
+
+    def reach(self, count: int) -> float:
+        return self.inner.reach(count) if all(self.inner.shape) else 0.0
+
+    def couple(self, masses: list[Floats], runtime: Runtime) -> Plan:
+        return corner_plan(masses)
+
+
+@compiled
+def _scan(
+    matrix: Floats, rows: Ints, columns: Ints, offsets: Floats, slack: float, most: int,
+    first: int, last: int, best: Floats,
+) -> tuple[Ints, Ints, Floats]:  # fmt: skip
+    """Rivals are listed under a limit, which falls whenever twice too many have gathered."""
+    values, count = np.empty(len(columns), np.float64), ZERO
+    queries, sites, excess = (
+        np.empty(64, np.int64),
+        np.empty(64, np.int64),
+        np.empty(64, np.float64),
+    )
+    for q in range(first, last):
+        row, size = matrix[rows[q]], len(columns)
+        a = b = c = d = np.inf  # four minima, so that none waits for another
+        for j in range(size):
+            values[j] = value = row[columns[j]] - offsets[j]
+            a, b, c, d = b, c, d, value if value < a else a
+        least = min(min(a, b), min(c, d))
+        best[q], limit, end = least, slack, count
+        needed = count + min(2 * most, len(columns)) + 1
+        if needed > len(sites):
+            queries, sites = grown(queries, needed), grown(sites, needed)
+            excess = grown(excess, needed)
+        for j in range(len(columns) if most else 0):
+            if values[j] - least <= limit:
+                sites[end], excess[end] = j, values[j] - least
+                end += 1
+                if end - count == 2 * most:
+                    end = keep_least(excess, sites, count, end, most)
+                    limit = np.nextafter(excess[end - 1], -1.0)
+        end = keep_least(excess, sites, count, end, most)
+        for e in range(count, end):
+            queries[e] = q
+        count = end
+    return queries[:count], sites[:count], excess[:count]
