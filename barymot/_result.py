@@ -64,6 +64,19 @@ class Result:
         """Write the whole result to an ``.npz`` file, atomically. `barymot.load` reads it."""
         save(self, path)
 
+    def _attributes(self, values: Iterable[ArrayLike]) -> list[Floats]:
+        given = checks.listed(values, "values")
+        if len(given) != len(self.weights):
+            raise InputError(f"values has {len(given)} arrays for {len(self.weights)} inputs")
+        arrays = [self._by_row(checks.real_array(v, f"values {k}")) for k, v in enumerate(given)]
+        for k, array in enumerate(arrays):
+            if array.shape != (needed := (len(self.potentials[k]), *arrays[0].shape[1:])):
+                raise InputError(f"values {k} has shape {array.shape}, but needs {needed}")
+        return arrays
+
+    def _by_row(self, array: Floats) -> Floats:
+        return array
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Barycenter(Result):
@@ -106,17 +119,7 @@ class Barycenter(Result):
         `values` has one array for each input, of shape ``(n_k, ...)``; for an image, of the
         image's shape followed by any further axes. The result has one row for each of `points`.
         """
-        given = checks.listed(values, "values")
-        if len(given) != len(self.weights):
-            raise InputError(f"values has {len(given)} arrays for {len(self.weights)} inputs")
-        arrays = [self._by_row(checks.real_array(v, f"values {k}")) for k, v in enumerate(given)]
-        for k, array in enumerate(arrays):
-            if array.shape != (needed := (len(self.potentials[k]), *arrays[0].shape[1:])):
-                raise InputError(f"values {k} has shape {array.shape}, but needs {needed}")
-        return tuple_means(arrays, self.weights, self.plan.indices)
-
-    def _by_row(self, array: Floats) -> Floats:
-        return array
+        return tuple_means(self._attributes(values), self.weights, self.plan.indices)
 
     def correspondence(self, j: int, k: int) -> csr_array:
         """The mass that the plan sends from each row of input j to each row of input k."""
@@ -194,6 +197,19 @@ class CoupledBarycenter(Result):
     def histogram(self) -> Floats:
         """`masses`, in the shape of the input histograms."""
         return self.masses.reshape(self.shape or -1)
+
+    def blend(self, values: Iterable[ArrayLike]) -> Floats:
+        """Average a per-point attribute over what each of `points` is coupled with.
+
+        `values` has one array of shape ``(n_k, ...)`` for each input. Empty points get 0.
+        """
+        arrays = self._attributes(values)
+        sums, totals = 0.0, np.zeros(len(self.masses))
+        for k, (weight, array) in enumerate(zip(self.weights, arrays, strict=True)):
+            sums += weight * (self.couplings[k] @ array.reshape(len(array), -1))
+            totals += weight * self.couplings[k].sum(axis=1)
+        means = sums / np.where(totals > 0, totals, 1)[:, None]
+        return np.reshape(means, (len(totals), *arrays[0].shape[1:]))
 
 
 def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:

@@ -149,4 +149,24 @@ def _alike_rows() -> list[Row]:
     return rows
 
 
-ROWS = _rows() + _alike_rows()
+def _histogram_rows() -> list[Row]:
+    rows = []
+    for power, cost in ((2, "squared"), (1, "plain")):
+        for name, case, most in (
+            ("digits-12", "12 threes", 0.5), ("digits-12-8", "12 eights", 0.5),
+            ("spot", "5 on Spot", 1),
+        ):  # fmt: skip
+            ours, peer = (Run(run, f"{name}^{power}") for run in ("histogram", "bregman"))
+            rows.append(
+                Row(f"Bins: {case}, {cost}", "POT Bregman", ours, peer, most, True, gap=0.01)
+            )
+        ours, peer = (
+            Run("histogram", f"bumps^{power}", (("tol", 0),)),
+            Run("exact_lp", f"bumps^{power}"),
+        )
+        rows.append(Row(f"Bins: 4 × 200, {cost}, tol=0", "POT exact LP", ours, peer, 0.1, gap=1e-7))
+    ours, peer = Run("histogram", "shapes-256^2"), Run("debiased", "shapes-256")
+    return [*rows, Row("Bins: shapes, 256²", "POT debiased", ours, peer, 1, gigabytes=2, gap=0.01)]
+
+
+ROWS = _rows() + _alike_rows() + _histogram_rows()

@@ -58,6 +58,28 @@ def debiased(name: str, folder: Path | None) -> Call:
     return lambda: barymot.Measure.from_image(solve(images, 4e-3))
 
 
+def histogram(name: str, folder: Path | None, **options: Any) -> Call:
+    for cost in (None, "euclidean"):  # a long run is timed once
+        barymot.histogram_barycenter(barymot.datasets.silhouettes(size=40), ground_cost=cost)
+    rows, matrix = data.histograms(name, folder)
+    return lambda: barymot.histogram_barycenter(rows, ground_cost=matrix, **options)
+
+
+def bregman(name: str, folder: Path | None) -> Call:
+    from ot.bregman import barycenter
+
+    rows, matrix = data.histograms(name, folder)
+    columns, scaled = rows.T.copy(), matrix / matrix.max()
+    return lambda: barycenter(columns, scaled, 1e-3, warn=False)
+
+
+def exact_lp(name: str, folder: Path | None) -> Call:
+    from ot.lp import barycenter
+
+    rows, matrix = data.histograms(name, folder)
+    return lambda: barycenter(rows.T, matrix)
+
+
 def kernel_pass(name: str, folder: Path | None, spacing: float) -> Call:
     """Ten passes, forth and back, over the kernel whose hubs are `spacing` pixels apart.
 

@@ -69,7 +69,17 @@ def _finish(
     """The peak memory, before scoring adds to it; the cost by `ot.emd2`; and what is proven."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     output, cost = _state["output"], None
-    if scored:
+    if scored and "^" in run.inputs:
+        import ot
+
+        from . import data
+
+        rows, matrix = data.histograms(run.inputs, folder)
+        own = getattr(output, "histogram", output)
+        cost = statistics.mean(
+            ot.emd2(own / own.sum(), row, matrix, numItermax=10**9) for row in rows
+        )
+    elif scored:
         from barymot._tools.score import pot_distance
 
         from . import data

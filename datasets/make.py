@@ -15,6 +15,10 @@ def main() -> None:
         np.savetxt(f"surface_{k}.xyz", cloud, "%.4f")
     rows = np.vstack([np.insert(cloud[:100], 0, k, axis=1) for k, cloud in enumerate(clouds)])
     np.savetxt("surfaces.csv", rows, "%.4g", ",", header="sheet,x,y,z", comments="")
+    bins, drifts = np.arange(400, 600, 2.0), np.array([[-9], [0], [12]])
+    spectra = (2 + drifts / 10) * np.exp(-(((bins - 500 - drifts) / 8) ** 2))
+    table = np.column_stack([bins, *spectra.round(4)])
+    np.savetxt("spectra.csv", table, "%g", ",", header="wavelength,a,b,c", comments="")
 
 
 if __name__ == "__main__":

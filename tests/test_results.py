@@ -152,3 +152,10 @@ def test_other_files_are_refused(arrays, message, here):
     np.savez("other.npz", **arrays)
     with pytest.raises(barymot.InputError, match=message):
         barymot.load("other.npz")
+
+
+def test_format_version_3_keeps_opening():
+    result = barymot.load(Path(__file__).parent / "saved" / "version_3.npz")
+    assert (result.histogram.tolist(), result.penalty) == ([4, 0, 0], 1)
+    assert result.cost == pytest.approx(1 / 3)
+    barymot.verify(result, [[4, 0, 0], [4, 0, 1], [4, 0, 0]])

@@ -17,7 +17,7 @@ from .stage import Stage, solve_stage
 from .tree import coarsened
 
 # A stage's difference between cost and bound, in blurs, until a check has measured it.
-LOSS = 0.25
+LOSS = 0.3
 # The blur falls by these factors: while it is above `WARM` of the cost, and at least and at most
 # after that. More needs fewer stages, but potentials then outrun their kernels.
 FAST, WARM, GENTLE, STEEP = 3.0, 0.3, 1.5, 2.3

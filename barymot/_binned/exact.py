@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from .._base.groups import label_rows
+from .._base.groups import label_rows, sum_by
 from .._base.types import Floats, Ints
 from .._mot.highs import GrowingProgram
 from .._plan import Plan
@@ -93,7 +93,7 @@ def generate_columns(bracket: Bracket, stage: Stage) -> None:
         spent = not program.add(np.concatenate(_priced(bracket, potentials)))
         if spent or value - bracket.bound <= bracket.allowed or runtime.may_stop:
             first, slack = starts[problem.weights.argmax()], 0.1 * bracket.allowed
-            hub_masses = np.bincount(first.indices[:, 0], first.masses, len(problem.hubs))
+            hub_masses = sum_by(first.indices[:, 0], first.masses, len(problem.hubs))
             bracket.offer_couplings(completed(problem, hub_masses, starts, slack, 3, runtime))
         if spent or bracket.met:
             return

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.groups import sum_by
 from .._base.runtime import Runtime
-from .._base.types import Floats, Ints
+from .._base.types import Floats, Ints, Mask
 from .._plan import Plan
 from .._transport.costs import Costs, Spared, Squared
 from .._transport.glue import Coupling
@@ -30,6 +31,7 @@ class Reduction:
     ) -> None:  # fmt: skip
         """`lowest` is the least ground cost, or 0 if none is negative."""
         self._lowest, self._runtime, count = lowest, runtime, histograms.shape[1]
+        self._order: Ints
         self.widths: Floats | None = None
         if penalty is None and isinstance(ground, Squared) and not ground.sources[:, 1:].any():
             self._order = np.argsort(ground.sources[:, 0], kind="stable")
@@ -47,13 +49,13 @@ class Reduction:
             self.total = float(1.01 * totals.max() + most) or 1.0
             masses = np.column_stack([masses, self.total - totals]) / self.total
             ground, count = Spared(ground, penalty), count + 1
-        supports = [np.flatnonzero(row) for row in masses]
+        supports: list[Ints] = [np.flatnonzero(row) for row in masses]
         amounts = [row[own] for row, own in zip(masses, supports, strict=True)]
         self.whole = Binned(ground, np.arange(count), supports, amounts, weights)
         self._solved = weights > NEGLIGIBLE
         self.problem = self._of(self._solved)
 
-    def _of(self, chosen: Ints) -> Binned:
+    def _of(self, chosen: Mask) -> Binned:
         whole, inputs = self.whole, np.flatnonzero(chosen)
         return replace(
             whole, supports=[whole.supports[k] for k in inputs],
@@ -65,14 +67,14 @@ class Reduction:
         idle, nothing = self._of(~self._solved), Plan(np.empty((0, 2), np.int64), np.empty(0))
         others: list[Coupling] = []
         if idle.count:
-            masses = np.bincount(solved[0].groups, solved[0].masses, len(idle.hubs))
-            effort = (math.inf, 0) if is_large(idle) else (0.0, math.inf)
-            others = completed(idle, masses, [nothing] * idle.count, *effort, self._runtime)
+            masses = sum_by(solved[0].groups, solved[0].masses, len(idle.hubs))
+            slack, rounds = (math.inf, 0) if is_large(idle) else (0.0, math.inf)
+            others = completed(idle, masses, [nothing] * idle.count, slack, rounds, self._runtime)
         queues = iter(others), iter(solved)
         return [next(queues[bool(own)]) for own in self._solved]
 
     def histogram(self, coupling: Coupling) -> Floats:
-        masses = np.bincount(coupling.groups, coupling.masses, len(self.whole.hubs))
+        masses = sum_by(coupling.groups, coupling.masses, len(self.whole.hubs))
         return self._reordered(self.total * masses)
 
     def users(self, coupling: Coupling) -> Coupling:

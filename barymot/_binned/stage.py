@@ -45,9 +45,9 @@ class Stage(NamedTuple):
         return self.blur / self.problem.count
 
 
-def smoothed(problem: Binned) -> Floats:
+def _smoothed(problem: Binned) -> Floats:
     sizes = np.diff(problem.bounds)
-    return (1 - SMOOTHING) * problem.all_masses + SMOOTHING / np.repeat(sizes, sizes)
+    return np.asarray((1 - SMOOTHING) * problem.all_masses + SMOOTHING / np.repeat(sizes, sizes))
 
 
 def solve_stage(
@@ -58,7 +58,7 @@ def solve_stage(
 
     With `kernels`, give up after that many.
     """
-    gamma, masses, sizes = blur / problem.count, smoothed(problem), np.diff(problem.bounds)
+    gamma, masses, sizes = blur / problem.count, _smoothed(problem), np.diff(problem.bounds)
     for width in WIDTHS[:kernels]:
         built = kernel, start, potentials, _ = build_kernel(
             problem, potentials, gamma, width, runtime
@@ -76,14 +76,14 @@ def solve_stage(
         potentials, changed = potentials + gamma * moves, 0.0
         if np.abs(moves).max() > width / 2:
             mended = _within_reason(problem, built, potentials / gamma, masses, gamma, runtime)
-            changed = masses @ np.minimum(np.abs(mended - potentials) / gamma, 1) / problem.count
+            changed = float(masses @ np.minimum(np.abs(mended - potentials) / gamma, 1))
             potentials = mended
         potentials -= gamma * level
         logging.getLogger("barymot").debug(
             "%.2f s: blur %.4g, %d hubs, %d columns, error %.1e",
             runtime.elapsed, blur, len(problem.hubs), len(kernel.blocks.points), step.error,
         )  # fmt: skip
-        if step.error <= error and changed <= OUTDATED:
+        if step.error <= error and changed <= OUTDATED * problem.count:
             break
     hub_masses = kernel.shares()[: len(problem.hubs)]
     return Stage(problem, blur, potentials, hub_masses, step.error, step.error <= 2 * error)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._transport.costs import Costs
@@ -15,6 +16,9 @@ from .problem import Binned
 
 # Bins are merged only if that leaves less than this share of them.
 WORTHWHILE = 0.4
+# Parts are a blur wide, or wider if more than so many would lie within so many blurs. More parts
+# make a better start for the next stage, and a denser kernel.
+PARTS, REACH = 6, 8.0
 
 
 class Tree(NamedTuple):
@@ -54,19 +58,22 @@ def bisected(ground: Costs, runtime: Runtime) -> Tree:
     return Tree(order, widths)
 
 
-def coarsened(problem: Binned, widths: Floats, width: float) -> Binned:
-    """The problem with each part that is at most this wide moved to a bin near its middle."""
+def coarsened(problem: Binned, widths: Floats, blur: float) -> Binned:
+    """The problem with each part that the kernel cannot resolve moved to a bin near its middle."""
+    count = min(PARTS * int((widths > REACH * blur).sum()), len(widths) - 1)
+    width = max(blur, float(-np.partition(-widths, count)[count]))
     begins = np.append(widths > width, [True] * problem.spared).astype(bool)
     if len(starts := np.flatnonzero(begins)) > WORTHWHILE * len(begins):
         return problem
     labels, every = np.cumsum(begins) - 1, problem.hubs
-    own, far, reach = problem.ground.of(every, every), starts, np.zeros(len(every))
+    own, reach = problem.ground.of(every, every), np.zeros(len(every))
+    far: Ints = starts
     for _ in range(4):
         away = _apart(problem.ground, far[labels], every, own)
         reach, far = np.maximum(reach, away), _first_least(-np.maximum(away, 0), labels, starts)
     hubs = _first_least(reach, labels, starts)
     merged = [
-        np.bincount(labels[bins], p, len(hubs))
+        sum_by(labels[bins], p, len(hubs))
         for bins, p in zip(problem.supports, problem.masses, strict=True)
     ]
     return replace(

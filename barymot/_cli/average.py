@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._io.files import IMAGES, check_output
+from .._io.files import IMAGES
 from .._io.images.mass_to_pixels import levels, paint
 from .._io.images.pixels_to_mass import Picture
 from .._io.images.resample import enlarged
@@ -16,33 +16,25 @@ from .._result import Barycenter, ImageBarycenter, save
 from .._tools.batch import solve_problem
 from .console import Console
 from .inputs import READING_OPTIONS, Inputs, load
-from .outputs import FIGURES, RESULTS, as_cloud, interrupted, require_fit, status, summarise
+from .outputs import RESULTS, Outputs, as_cloud, require_fit, summarise
 from .watch import watching
-
-# Where Ctrl-C saves the result if no output was named.
-UNNAMED = "barymot-result.npz"
 
 
 def run(arguments: Namespace, console: Console) -> int:
-    paths: list[Path] = []
-    for name in arguments.output:
-        paths.append(check_output(name, (*RESULTS, ".npz"), [*arguments.inputs, *paths]))
-    figure = arguments.plot and check_output(arguments.plot, FIGURES, [*arguments.inputs, *paths])
+    outputs = Outputs(arguments, (*RESULTS, ".npz"), arguments.inputs)
     inputs = load(arguments)
-    for path in paths:
+    for path in outputs.paths:
         require_fit(path, inputs)
 
     with watching(console, hinting=arguments.atol != "auto") as watcher:
         result = solve_problem({**inputs.problem(arguments), "weights": arguments.weights})
-    if watcher.stopping:
-        paths = watcher.spared(paths or [Path(UNNAMED)])
-        figure = figure and watcher.spared([figure])[0]
+    outputs.spare(watcher)
     picture = paint(result, inputs.pictures, arguments.threads) if inputs.pictures else None
     if picture is not None and not isinstance(result, ImageBarycenter):
         result = ImageBarycenter(
             **vars(result), image=picture.mass / picture.mass.sum(), spacing=inputs.spacing
         )
-    for path in paths:
+    for path in outputs.paths:
         suffix = path.suffix.lower()
         if suffix == ".npz":
             reading = json.dumps({name: getattr(arguments, name) for name in READING_OPTIONS})
@@ -56,15 +48,13 @@ def run(arguments: Namespace, console: Console) -> int:
                 ["slice", "row", "column"][-inputs.dimension :] if picture else None
             )
             write_points(path, as_cloud(result, inputs), axes)
-    if figure:
-        save_figure(figure, result, inputs, picture)
-        paths.append(figure)
-    summarise(result, inputs, console, as_json=arguments.json)
-    for path in () if arguments.json else paths:
-        console.result(f"wrote        {path}")
-    if watcher.stopping:
-        return interrupted([result], ", ".join(map(str, paths)), console)
-    return status([result], arguments.time_limit, console)
+    if outputs.figure:
+        save_figure(outputs.figure, result, inputs, picture)
+    summarise(
+        result, inputs.notes, inputs.unit, console, as_json=arguments.json,
+        transforms=inputs.transforms,
+    )  # fmt: skip
+    return outputs.conclude(result, watcher, console)
 
 
 def save_figure(path: Path, result: Barycenter, inputs: Inputs, picture: Picture | None) -> None:

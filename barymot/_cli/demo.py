@@ -18,6 +18,6 @@ def run(arguments: Namespace, console: Console) -> int:
     inputs = Inputs(["star", "crescent", "house", "ring"], [], pictures, shapes[0].shape)
     result = image_barycenter(shapes)
     save_figure(path, result, inputs, None)
-    summarise(result, inputs, console, as_json=False)
+    summarise(result, inputs.notes, inputs.unit, console, as_json=False)
     console.result(f"wrote        {path}")
     return status([result], None, console)

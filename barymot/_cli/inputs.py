@@ -61,6 +61,11 @@ class Inputs:
         ]
 
     @property
+    def unit(self) -> str:
+        """Of a cost, as it follows a number."""
+        return {0: " units²", 2: " px²", 3: " voxels²"}[len(self.shape)]
+
+    @property
     def titles(self) -> list[str]:
         return [Path(name).name if Path(name).suffix else name for name in self.names]
 
@@ -97,19 +102,26 @@ class Inputs:
                 self.notes.append(f"{self.names[k]}: aligning moved {lost:.0%} of it off the image")
 
 
-def load(arguments: Namespace) -> Inputs:
+def reading_options(arguments: Namespace) -> Options:
+    """A command need not offer every option."""
+    given = {name: getattr(arguments, name, None) for name in READING_OPTIONS}
+
     def listed(names: list[str] | None) -> list[str] | None:
         return names[0].split(",") if names and len(names) == 1 else names
 
     table = TableOptions(
-        listed(arguments.columns), arguments.mass_column, arguments.group_by, arguments.encoding,
+        listed(arguments.columns), given["mass_column"], given["group_by"], arguments.encoding,
         arguments.decimal, arguments.header and arguments.header == "yes", arguments.layout,
         listed(arguments.mass_columns),
     )  # fmt: skip
-    options = Options(
-        arguments.mass or "auto", arguments.background, arguments.samples, arguments.seed or 0,
+    return Options(
+        arguments.mass or "auto", arguments.background, given["samples"], given["seed"] or 0,
         table, arguments.frame, arguments.spacing,
     )  # fmt: skip
+
+
+def load(arguments: Namespace) -> Inputs:
+    options = reading_options(arguments)
     notes: list[str] = []
     contents = [read_file(path, options, notes) for path in arguments.inputs]
     pictures = [content for content in contents if isinstance(content, Picture)]
@@ -128,12 +140,16 @@ def load(arguments: Namespace) -> Inputs:
     return inputs
 
 
-def _of_pictures(pictures: list[Picture], arguments: Namespace, notes: list[str]) -> Inputs:
+def note_modes(pictures: list[Picture], arguments: Namespace, notes: list[str]) -> None:
     for mode, meaning in _MODES.items() if arguments.mass in (None, "auto") else ():
         names = [n for n, p in zip(arguments.inputs, pictures, strict=True) if p.mode == mode]
         if names:
             whose = "all images" if len(names) == len(pictures) else ", ".join(names)
             notes.append(f"--mass auto chose {mode} ({meaning}) for {whose}")
+
+
+def _of_pictures(pictures: list[Picture], arguments: Namespace, notes: list[str]) -> Inputs:
+    note_modes(pictures, arguments, notes)
     pictures, shape = on_one_grid(pictures, full_size=bool(arguments.full_size), notes=notes)
     return Inputs(arguments.inputs, notes, pictures, shape)
 

@@ -67,7 +67,7 @@ def run(arguments: Namespace, console: Console) -> int:
         console.result(note)
     console.result(f"solves       {len(results)}")
     console.result(f"proven gap   {100 * max(result.gap for result in results):.3g}% at most")
-    console.result(f"proof        {within(results, inputs)}")
+    console.result(f"proof        {within(results, inputs.unit)}")
     where = f"{paths[0]} to {paths[-1]}" if paths[1:] else str(paths[0])
     console.result(f"wrote        {where}")
     if watcher.stopping:

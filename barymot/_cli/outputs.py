@@ -1,7 +1,8 @@
 """What the commands write, and the checks that come before the solve."""
 
 import json
-from collections.abc import Iterable
+from argparse import Namespace
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,46 @@ from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import shortfall
 from .._errors import InputError
-from .._io.files import IMAGES
+from .._io.files import IMAGES, check_output
 from .._io.write_points import POINT_FORMATS
 from .._measure import Measure
 from .._plan import tuple_means
-from .._result import Barycenter
+from .._result import Barycenter, CoupledBarycenter, Result
 from .console import INTERRUPTED, NOT_CONVERGED, Console
 from .inputs import Inputs
+from .watch import Watcher
 
 FIGURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 RESULTS = (*IMAGES, *POINT_FORMATS)
+# Where Ctrl-C saves the result if no output was named.
+UNNAMED = "barymot-result.npz"
+
+
+class Outputs:
+    """The files of -o and --plot, checked before any work."""
+
+    def __init__(self, arguments: Namespace, suffixes: Collection[str], read: list[str]) -> None:
+        self._arguments = arguments
+        self.paths: list[Path] = []
+        for name in arguments.output:
+            self.paths.append(check_output(name, suffixes, [*read, *self.paths]))
+        self.figure: Path | None = None
+        if arguments.plot:
+            self.figure = check_output(arguments.plot, FIGURES, [*read, *self.paths])
+
+    def spare(self, watcher: Watcher) -> None:
+        """After Ctrl-C, something is saved, and no file is replaced."""
+        if watcher.stopping:
+            self.paths = watcher.spared(self.paths or [Path(UNNAMED)])
+            self.figure = self.figure and watcher.spared([self.figure])[0]
+
+    def conclude(self, result: Result, watcher: Watcher, console: Console) -> int:
+        written = [*self.paths, *filter(None, [self.figure])]
+        for path in () if self._arguments.json else written:
+            console.result(f"wrote        {path}")
+        if watcher.stopping:
+            return interrupted([result], ", ".join(map(str, written)), console)
+        return status([result], self._arguments.time_limit, console)
 
 
 def require_fit(path: Path, inputs: Inputs) -> None:
@@ -44,38 +75,41 @@ def as_cloud(result: Barycenter, inputs: Inputs, weights: Floats | None = None) 
     return Measure(points, result.masses, colors=np.clip(colors, 0, 1))
 
 
-def summarise(result: Barycenter, inputs: Inputs, console: Console, *, as_json: bool) -> None:
-    for note in inputs.notes:
+def summarise(
+    result: Barycenter | CoupledBarycenter, notes: list[str], unit: str, console: Console, *,
+    as_json: bool, transforms: Sequence[Floats] = (),
+) -> None:  # fmt: skip
+    for note in notes:
         (console.remark if as_json else console.result)(note)
+    count = int(np.count_nonzero(result.masses))
     if as_json:
         figures = {n: getattr(result, n) for n in ("cost", "lower_bound", "gap", "converged")}
-        figures.update(n_points=len(result.points), seconds=result.seconds)
-        if inputs.transforms:
-            figures["transforms"] = [transform.tolist() for transform in inputs.transforms]
+        figures.update(n_points=count, seconds=result.seconds)
+        if transforms:
+            figures["transforms"] = [transform.tolist() for transform in transforms]
         console.result(json.dumps(figures), always=True)
         return
     console.result(f"cost         {result.cost:.9g}")
     console.result(f"lower bound  {result.lower_bound:.9g}")
     console.result(f"proven gap   {100 * result.gap:.3g}%")
-    console.result(f"proof        {within([result], inputs)}")
-    console.result(f"points       {len(result.points):,}")
+    console.result(f"proof        {within([result], unit)}")
+    console.result(f"points       {count:,}")
     console.result(f"time         {result.seconds:.2f} s")
 
 
-def within(results: Iterable[Barycenter], inputs: Inputs) -> str:
+def within(results: Iterable[Result], unit: str) -> str:
     """The proof in the user's terms."""
     difference = checks.rounded_up(max(result.cost - result.lower_bound for result in results))
-    unit = {0: "units", 2: "px", 3: "voxels"}[len(inputs.shape)]
-    return f"within {difference} {unit}² of optimal"
+    return f"within {difference}{unit} of optimal"
 
 
-def interrupted(results: list[Barycenter], where: str, console: Console) -> int:
+def interrupted(results: Sequence[Result], where: str, console: Console) -> int:
     gap = 100 * max(result.gap for result in results)
     line = f"interrupted; the best result so far, with a proven gap of {gap:.3g}%, is in {where}"
     return console.fail(line, INTERRUPTED)
 
 
-def status(results: Iterable[Barycenter], time_limit: float | None, console: Console) -> int:
+def status(results: Iterable[Result], time_limit: float | None, console: Console) -> int:
     if not (short := [result for result in results if not result.converged]):
         return 0
     cause = shortfall(max(short, key=lambda result: result.gap), time_limit)

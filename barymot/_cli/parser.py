@@ -12,6 +12,10 @@ _EXAMPLES = {
   barymot average faces/*.png --quick -o face.png
   barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.ply --plot mean.png
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
+    "histogram": """\
+  barymot histogram spectra.csv --penalty 50 -o mean.csv --plot mean.png
+  barymot histogram topics.csv --layout rows --cost distances.npy -o mean.csv
+  barymot histogram a.png b.png c.png --cost euclidean -o mean.png""",
     "morph": """\
   barymot morph duck.png heart.png -o morph.gif
   barymot morph a.png b.png c.png d.png --grid 5 -o grid.png""",
@@ -31,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     style["allow_abbrev"] = False  # an abbreviation would break when a later option shares it
     parser = _Parser(
         prog="barymot",
-        description="Average images, shapes and point clouds, with a proven gap to the optimum.",
+        description="Average images, shapes, samples and histograms, with a proven gap.",
         epilog="examples:\n" + "\n".join(text.split("\n")[0] for text in _EXAMPLES.values()),
         **style,
     )
@@ -56,6 +60,8 @@ def build_parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     _report(average, "the inputs beside their barycenter")
     _solver(average, weights=True, limits=True)
+
+    _histogram(command("histogram", "find the barycenter of histograms, on their own bins"))
 
     morph = command("morph", "move through two or more inputs, or span a grid between four")
     _inputs(morph)
@@ -83,6 +89,9 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--grid", type=int, metavar="N", help="grid points along the longest side of clouds"
     )
+    compare.add_argument(
+        "--cost", metavar="FILE|NAME", help="compare on histograms, under this ground cost"
+    )
     _solver(compare, weights=True, limits=False)
 
     verify = command("verify", "check a saved result afresh against its inputs")
@@ -94,6 +103,26 @@ def build_parser() -> argparse.ArgumentParser:
         "-o", "--output", default="barymot-demo.png", metavar="FILE", help="default %(default)s"
     )
     return parser
+
+
+def _histogram(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="tables of histograms, or images on one grid")
+    add(
+        "-o", "--output", action="append", default=[], metavar="FILE",
+        help="the histogram, laid out as the inputs are, or the whole result (.npz); repeatable",
+    )  # fmt: skip
+    add("--cost", metavar="FILE|NAME", help="a cost matrix, or a name (default sqeuclidean)")
+    add("--penalty", type=float, metavar="P", help="keep the totals; making a unit of mass costs P")
+    _report(parser, "the barycenter and its inputs")
+    _solver(parser, weights=True, limits=True)
+    _images(parser)
+    add = parser.add_argument_group("reading tables").add_argument
+    add("--layout", choices=("rows", "columns", "grid"), help="what one histogram is")
+    add("--bins", type=int, metavar="N", help="put all inputs on N even bins, keeping their mass")
+    add("--columns", nargs="+", metavar="C", help="the bins' positions: names, or numbers from 1")
+    add("--mass-columns", nargs="+", metavar="C", help="the histograms (default all other columns)")
+    _text(add)
 
 
 def _report(parser: argparse.ArgumentParser, figure: str, *aliases: str) -> None:
@@ -135,14 +164,7 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
         parser.add_argument(
             "--align", choices=("rigid", "similarity"), help="first take the pose of input 0"
         )
-    add = parser.add_argument_group("reading images").add_argument
-    add("--mass", choices=("auto", "light", "dark", "alpha"), help="what is mass (default auto)")
-    add(
-        "--background", type=_level, nargs="?", const="auto", metavar="LEVEL",
-        help="take off a floor: a level in the file's units, or auto if none is given",
-    )  # fmt: skip
-    add("--frame", type=int, metavar="N", help="which image, moment or channel of a file, from 1")
-    add("--spacing", type=float, nargs="+", metavar="S", help="a voxel's sides, the slices' first")
+    add = _images(parser)
     add("--full-size", action="store_true", default=None, help="do not reduce to 512 pixels a side")
     add = parser.add_argument_group("reading meshes and tables").add_argument
     add("--samples", type=int, metavar="N", help="resample each input to N points")
@@ -155,7 +177,23 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
         choices=("points", "rows", "grid"),
         help="a point a row, a point a column, or an image",
     )
-    add("--header", choices=("yes", "no"), help="whether a first row of numbers is a header")
     add("--group-by", metavar="C", help="make one input of each value of this column")
+    _text(add)
+
+
+def _images(parser: argparse.ArgumentParser) -> Any:
+    add = parser.add_argument_group("reading images").add_argument
+    add("--mass", choices=("auto", "light", "dark", "alpha"), help="what is mass (default auto)")
+    add(
+        "--background", type=_level, nargs="?", const="auto", metavar="LEVEL",
+        help="take off a floor: a level in the file's units, or auto if none is given",
+    )  # fmt: skip
+    add("--frame", type=int, metavar="N", help="which image, moment or channel of a file, from 1")
+    add("--spacing", type=float, nargs="+", metavar="S", help="a voxel's sides, the slices' first")
+    return add
+
+
+def _text(add: Any) -> None:
+    add("--header", choices=("yes", "no"), help="whether a first row of numbers is a header")
     add("--encoding", metavar="NAME", help="the text encoding, if not Unicode or Windows-1252")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if ambiguous")

@@ -9,8 +9,9 @@ import numpy as np
 from .._errors import InputError, VerificationError
 from .._io import results
 from .._io.files import decoding
-from .._result import READING_RULES, ImageBarycenter
+from .._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result
 from .._verify import verify
+from .binned import load_binned
 from .console import REFUTED, Console
 from .inputs import READING_OPTIONS, load
 
@@ -25,16 +26,19 @@ def run(arguments: Namespace, console: Console) -> int:
     result = results.from_arrays(stored, arguments.result)
     with decoding(Path(arguments.result), "as a barymot result"):
         reading = json.loads(str(stored.get("reading", "{}")))
-        for name in READING_OPTIONS:
-            if getattr(arguments, name) is None:
+        for name in (*READING_OPTIONS, "bins"):
+            if getattr(arguments, name, None) is None:
                 setattr(arguments, name, reading.get(name))
+    if isinstance(result, CoupledBarycenter) and result.shape is not None:
+        return _of_histograms(result, arguments, console)
     older = int(stored.get("reading_rules", 1)) < READING_RULES
     try:
         inputs = load(arguments)
     except InputError as error:
         raise InputError(f"{error}{READ_ANEW * older}") from None
     try:
-        if inputs.pictures and not isinstance(result, ImageBarycenter):
+        compact = isinstance(result, CoupledBarycenter)
+        if inputs.pictures and not (compact or isinstance(result, ImageBarycenter)):
             raise VerificationError("the result is of points, but the inputs are images")
         if isinstance(result, ImageBarycenter) and not np.allclose(
             result.spacing or 1, inputs.spacing or 1
@@ -44,13 +48,28 @@ def run(arguments: Namespace, console: Console) -> int:
             if len(transforms) != len(inputs.names) or len(transforms[0]) != inputs.dimension + 1:
                 raise VerificationError("its transforms are not for these inputs")
             inputs.move(list(transforms))
-        verify(result, inputs.arrays)
+        verify(result, inputs.clouds if compact else inputs.arrays)
     except VerificationError as error:
         return console.fail(
             f"{arguments.result} does not hold: {error}{READ_ANEW * older}", REFUTED
         )
+    return _verified(result, ", for the aligned inputs" if inputs.transforms else "", console)
+
+
+def _of_histograms(result: CoupledBarycenter, arguments: Namespace, console: Console) -> int:
+    inputs = load_binned(arguments, len(result.points), [])
+    try:
+        verify(result, inputs.counts)
+        if inputs.bins is not None and not np.array_equal(inputs.bins, result.points):
+            raise VerificationError("its bins lie elsewhere than those of the inputs")
+    except VerificationError as error:
+        return console.fail(f"{arguments.result} does not hold: {error}", REFUTED)
+    return _verified(result, ", under the ground cost saved in it", console)
+
+
+def _verified(result: Result, condition: str, console: Console) -> int:
     console.result(
-        f"verified{', for the aligned inputs' if inputs.transforms else ''}: the plan is feasible "
-        f"and costs {result.cost:.9g}, and no plan costs less than {result.lower_bound:.9g}"
+        f"verified{condition}: the plan is feasible and costs {result.cost:.9g}, and no plan costs "
+        f"less than {result.lower_bound:.9g}"
     )
     return 0

@@ -112,7 +112,7 @@ def read_image(
     """
     notes: list[str] = []
     options = Options(mass, background, frame=frame, spacing=spacing)
-    picture = _picture(check_input(path, (*IMAGES, ".npy", *TABLES)), options, notes)
+    picture = read_picture(check_input(path, (*IMAGES, ".npy", *TABLES)), options, notes)
     if picture.spacing and spacing is None:
         notes.append(f"{path}: its voxels' sides differ; solve with spacing={picture.spacing}")
     _log(notes)
@@ -169,7 +169,7 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         require_at_most(path, checks.whole(options.samples, "samples"), MAX_POINTS, "samples")
     checks.whole(options.seed, "seed", 0)
     if kind == "an image":
-        return _picture(path, options, notes)
+        return read_picture(path, options, notes)
     if kind == "a table":
         clouds = read_table(path, options.table, notes)
     else:
@@ -177,7 +177,7 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     return [cloud._replace(measure=_at_most(cloud.measure, options)) for cloud in clouds]
 
 
-def _picture(path: Path, options: Options, notes: list[str]) -> Picture:
+def read_picture(path: Path, options: Options, notes: list[str]) -> Picture:
     frame = None if options.frame is None else checks.whole(options.frame, "frame")
     mass, sides = options.mass, options.spacing
     if path.suffix.lower() in TABLES:  # its numbers are amounts, and not shades

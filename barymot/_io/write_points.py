@@ -13,6 +13,7 @@ from .._base.atomic import atomically
 from .._measure import Measure
 
 POINT_FORMATS = (".csv", ".tsv", ".npy", ".ply", ".xyz")
+SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t", ".xyz": " "}
 
 
 def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None) -> None:
@@ -30,18 +31,17 @@ def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None
             file.write(_ply(points, colours, measure.masses))
             return
         text = io.StringIO()
-        separator = {".csv": ",", ".tsv": "\t", ".xyz": " "}[suffix]
-        writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+        writer = csv.writer(text, delimiter=SEPARATORS[suffix], lineterminator="\n")
         if suffix != ".xyz":
             plain = "xyz"[:dimension] if dimension <= 3 else [f"x{a + 1}" for a in range(dimension)]
-            names = [*map(_inert, axes or plain), *("red", "green", "blue")[: colours.shape[1]]]
+            names = [*map(inert, axes or plain), *("red", "green", "blue")[: colours.shape[1]]]
             writer.writerow([*names, "masses" if "mass" in map(str.casefold, names) else "mass"])
         columns = (*points.T, *colours.astype(int).T, measure.masses)
         writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
         file.write(text.getvalue().encode())
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """Keep a spreadsheet from running a name as a formula."""
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 

@@ -92,7 +92,7 @@ class GrowingProgram:
         return np.arange(self._highs.getNumRow() - count, self._highs.getNumRow())
 
     def add_columns(self, rows: Ints, costs: Floats, entry: float) -> Ints:
-        """Column j adds `entry` times x[j] to each of the totals `rows[j]`. Returns their numbers."""
+        """Column j adds `entry` times x[j] to each of the totals `rows[j]`; return its number."""
         count = len(costs)
         self._highs.addCols(
             count, costs, np.zeros(count), np.full(count, np.inf), rows.size,

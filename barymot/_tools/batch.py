@@ -8,38 +8,32 @@ from typing import Any, TypeVar
 from .._base import checks
 from .._base.runtime import Runtime
 from .._domains.clouds import Request, shortfall, solve_measures
+from .._domains.histograms import solve_histograms
 from .._domains.images import solve_images
 from .._errors import ConvergenceWarning, InputError
 from .._measure import as_images, as_problem
-from .._result import Barycenter
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_KEYS = (
-    "inputs",
-    "images",
-    "weights",
-    "tol",
-    "atol",
-    "method",
-    "time_limit",
-    "threads",
-    "volume",
-    "spacing",
-)
+# The key that holds each kind of problem's inputs, and the options that only some kinds take.
+_KINDS = {
+    "inputs": ("method", "volume", "spacing"),
+    "images": ("method", "volume", "spacing"),
+    "histograms": ("bins", "ground_cost", "penalty"),
+}
+_SHARED = ("weights", "tol", "atol", "time_limit", "threads")
+_OPTIONS = tuple(dict.fromkeys((*_SHARED, *(name for own in _KINDS.values() for name in own))))
 
 
-def solve_batch(
-    problems: Iterable[Any], *, executor: Any = None, **options: Any
-) -> list[Barycenter | Exception]:
+def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any) -> list[Any]:
     """Solve many barycenters. A problem that fails gives its exception, and a warning.
 
     Parameters
     ----------
     problems : iterable
         Each is a list of inputs, or a dict of the arguments of `barycenter` (with the key
-        "inputs") or of `image_barycenter` (with the key "images").
+        "inputs"), of `image_barycenter` ("images") or of `histogram_barycenter` ("histograms").
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to solve them. If left out, they are solved here, one after another.
     **options
@@ -52,10 +46,12 @@ def solve_batch(
     [1.0, 3.0]
     """
     for name in options:
-        checks.choice(name, "an option", _KEYS[2:])
+        checks.choice(name, "an option", _OPTIONS)
     if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):
         raise InputError(f"problems must be a list, not a {type(problems).__name__}")
-    tasks = [{**options, **(p if isinstance(p, Mapping) else {"inputs": p})} for p in problems]
+    tasks = [
+        _with_options(p if isinstance(p, Mapping) else {"inputs": p}, options) for p in problems
+    ]
     results = attempt_all(solve_problem, tasks, executor)
     for number, (task, result) in enumerate(zip(tasks, results, strict=True)):
         if isinstance(result, Exception):
@@ -66,18 +62,29 @@ def solve_batch(
     return results
 
 
-def solve_problem(problem: Mapping[str, Any]) -> Barycenter:
+def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """A batch's `method` means nothing to its histograms. A ground cost is never passed over."""
+    unused = _KINDS["images"] if "histograms" in problem else ()
+    return {**{name: options[name] for name in options if name not in unused}, **problem}
+
+
+def solve_problem(problem: Mapping[str, Any]) -> Any:
     """Solve without a warning, which would be lost in another process."""
     for name in problem:
-        checks.choice(name, "a problem's key", _KEYS)
-    if ("inputs" in problem) == ("images" in problem):
-        raise InputError("a problem needs either the key 'inputs' or the key 'images'")
-    weights = problem.get("weights")
+        checks.choice(name, "a problem's key", (*_KINDS, *_OPTIONS))
+    if len(kinds := [kind for kind in _KINDS if kind in problem]) != 1:
+        raise InputError("a problem needs either the key 'inputs', 'images' or 'histograms'")
+    if stray := sorted(set(problem) - {*kinds, *_SHARED, *_KINDS[kinds[0]]}):
+        raise InputError(f"{stray[0]} does not apply to a problem with the key {kinds[0]!r}")
+    given, weights = problem[kinds[0]], problem.get("weights")
     request = Request(**{name: problem[name] for name in Request._fields if name in problem})
     with Runtime(*checks.limits(problem.get("threads"), problem.get("time_limit"))) as runtime:
+        if "histograms" in problem:
+            bins, cost, penalty = map(problem.get, _KINDS["histograms"])
+            return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
         if "inputs" in problem:
-            return solve_measures(*as_problem(problem["inputs"], weights), request, runtime)
-        images = as_images(problem["images"], volume=problem.get("volume", False))
+            return solve_measures(*as_problem(given, weights), request, runtime)
+        images = as_images(given, volume=problem.get("volume", False))
         return solve_images(images, weights, request, runtime, problem.get("spacing"))
 
 

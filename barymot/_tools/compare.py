@@ -3,8 +3,10 @@
 import logging
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +14,12 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
+from .._domains.ground import as_bins, as_ground
+from .._domains.histograms import histogram_barycenter
 from .._domains.images import image_barycenter
-from .._measure import Input, Measure, are_images, as_images, as_measure, as_problem
-from .._result import Barycenter
-from .peers import PEERS, Output, Task, Unfit
+from .._errors import ConvergenceWarning, TooLargeError
+from .._measure import Input, Measure, are_images, as_histograms, as_images, as_measure, as_problem
+from .peers import KERNEL_ENTRIES, PEERS, Grid, Output, Task, Unfit, on_bins, same_bins
 from .score import against, pot_distance, true_cost
 
 # The cross-check of two inputs is left out above this many entries.
@@ -48,22 +52,25 @@ class Comparison:
     ----------
     rows : tuple of Row
         barymot's comes first.
-    result : Barycenter
+    result : Barycenter or CoupledBarycenter
         barymot's result, with the proven lower bound.
     cross_check : float or None
         For two inputs, the optimum by POT: ``λ(1 − λ) · ot.emd2``.
+    same_bins : Row or None
+        `histogram_barycenter` on the grid of POT's fixed-support solvers: the like-for-like row.
     """
 
     rows: tuple[Row, ...]
-    result: Barycenter
+    result: Any
     cross_check: float | None
+    same_bins: Row | None = None
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
 
     def __repr__(self) -> str:
         lines = [f"{'method':<18}{'seconds':>9}{'cost':>15}{'excess':>9}{'points':>9}"]
-        for row in self.rows:
+        for row in filter(None, (*self.rows, self.same_bins)):
             if row.status == "ok":
                 figures = f"{row.seconds:9.2f}{row.cost:15.8g}{row.excess:9.2%}{row.n_points:9,}"
                 lines.append(f"{row.method:<18}{figures}  {row.detail}".rstrip())
@@ -85,6 +92,8 @@ def compare(
     grid: int | None = None,
     images: bool | None = None,
     threads: int | None = None,
+    bins: ArrayLike | None = None,
+    ground_cost: ArrayLike | str | None = None,
 ) -> Comparison:
     """Run barymot and POT's barycenter solvers, and score each output by exact transport.
 
@@ -99,20 +108,28 @@ def compare(
     images : bool, optional
         Whether plain arrays are images or clouds. If left out, they are images if they have three
         axes, or if all have one shape, over four rows and columns, and 0 as their least value.
+    bins, ground_cost : optional
+        With either, the inputs are histograms, as for `histogram_barycenter`. It is run beside
+        POT's fixed-support solvers, and `reg` is in units of the range of the ground cost.
     """
+    options: dict[str, Any] = {"tol": tol, "atol": atol, "threads": threads}
+    reg = checks.number(reg, "reg", positive=True)
+    if bins is not None or ground_cost is not None:
+        return _of_histograms(inputs, weights, bins, ground_cost, reg, options)
     given, arrays = checks.listed(inputs, "inputs"), None
     if are_images(given) if images is None else images:
         arrays = as_images(given, volume=bool(images))
         given = [Measure.from_image(array) for array in arrays]
     measures, shares = as_problem(given, weights)
     side = None if grid is None else checks.whole(grid, "grid", 2)
-    task = Task(measures, shares, arrays, side, checks.number(reg, "reg", positive=True))
+    task = Task(measures, shares, arrays, side, reg, options)
 
-    image_barycenter([np.eye(5), np.ones((5, 5)), np.tri(5)])  # so that loading is not timed
+    for solve in (image_barycenter, histogram_barycenter):  # so that loading is not timed
+        solve([np.eye(5), np.ones((5, 5)), np.tri(5)])
     if arrays is None:
-        result = barycenter(measures, shares, tol=tol, atol=atol, threads=threads)
+        result = barycenter(measures, shares, **options)
     else:
-        result = image_barycenter(arrays, shares, tol=tol, atol=atol, threads=threads, volume=True)
+        result = image_barycenter(arrays, shares, **options, volume=True)
 
     def scored(method: str, output: Output, seconds: float) -> Row:
         found = against(true_cost(output.measure, measures, shares), result)
@@ -122,24 +139,79 @@ def compare(
             None if arrays is None else output.image,
         )  # fmt: skip
 
-    def run(method: str) -> Row:
-        logging.getLogger("barymot").info("running %s", method)
-        start = time.perf_counter()
-        try:
-            with warnings.catch_warnings(record=True) as raised:
-                warnings.simplefilter("always", UserWarning)
-                warnings.simplefilter("ignore", RuntimeWarning)
-                output = PEERS[method](task)
-        except Unfit as cause:
-            return Row(method, "skipped", str(cause))
-        except Exception as error:
-            return Row(method, "failed", " ".join(str(error).split()) or type(error).__name__)
-        seconds = time.perf_counter() - start
-        if any(w.category is UserWarning for w in raised):
-            output = output._replace(detail=f"{output.detail} (POT: not converged)".strip())
-        return scored(method, output, seconds)
-
     own = Output(as_measure(result, "result"), getattr(result, "image", None))
-    rows = (scored("barymot", own, result.seconds), *map(run, PEERS))
+    peers = (_attempt(name, partial(solve, task), scored) for name, solve in PEERS.items())
+    rows = (scored("barymot", own, result.seconds), *peers)
     pair = pot_distance(measures[0], measures[1], CROSS_CHECK_ENTRIES) if len(shares) == 2 else None
-    return Comparison(rows, result, None if pair is None else float(shares.prod() * pair))
+    binned = _attempt("barymot histogram", partial(same_bins, task), scored)
+    return Comparison(rows, result, None if pair is None else float(shares.prod() * pair), binned)
+
+
+def _of_histograms(
+    inputs: Any, weights: ArrayLike | None, bins: ArrayLike | None, ground_cost: Any, reg: float,
+    options: dict[str, Any],
+) -> Comparison:  # fmt: skip
+    import ot
+
+    rows, shape = as_histograms(inputs, normalise=True)
+    ground = as_ground(as_bins(bins, shape), ground_cost)
+    if len(ground.bins) ** 2 > KERNEL_ENTRIES:
+        raise TooLargeError(f"POT's matrix of {len(ground.bins):,} bins is too large to compare on")
+    matrix = ground.costs.of(*np.indices(ground.costs.shape).reshape(2, -1)).reshape(
+        len(rows.T), -1
+    )
+    for own in (None, "euclidean"):  # so that loading is not timed
+        histogram_barycenter([np.eye(5), np.ones((5, 5)), np.tri(5)], ground_cost=own)
+    result = histogram_barycenter(
+        rows.reshape(-1, *shape), weights, bins=bins, ground_cost=ground_cost, **options
+    )
+
+    def scored(method: str, output: Output, seconds: float) -> Row:
+        masses, unit = output.measure.masses, abs(result.cost) or 1.0
+        costs = [
+            ot.emd2(masses, row, (matrix - ground.lowest) / unit, numItermax=2**31 - 1)
+            for row in rows
+        ]
+        found = against(unit * float(result.weights @ costs) + ground.lowest, result)
+        count, image = int(np.count_nonzero(masses)), masses.reshape(shape)
+        return Row(
+            method,
+            "ok",
+            output.detail,
+            found.cost,
+            seconds,
+            found.gap,
+            count,
+            output.measure,
+            image,
+        )
+
+    def output(solve: Callable[[], Floats]) -> Output:
+        return Grid(ground.bins, rows, 1.0).output(solve())._replace(detail="")
+
+    calls = on_bins(rows, matrix, result.weights, reg)
+    peers = (_attempt(name, partial(output, solve), scored) for name, solve in calls.items())
+    return Comparison(
+        (scored("barymot", output(lambda: result.masses), result.seconds), *peers), result, None
+    )
+
+
+def _attempt(
+    method: str, solve: Callable[[], Output], scored: Callable[[str, Output, float], Row]
+) -> Row:
+    logging.getLogger("barymot").info("running %s", method)
+    start = time.perf_counter()
+    try:
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the row states its gap
+            output = solve()
+    except Unfit as cause:
+        return Row(method, "skipped", str(cause))
+    except Exception as error:
+        return Row(method, "failed", " ".join(str(error).split()) or type(error).__name__)
+    seconds = time.perf_counter() - start
+    if any(w.category is UserWarning for w in raised):
+        output = output._replace(detail=f"{output.detail} (POT: not converged)".strip())
+    return scored(method, output, seconds)

@@ -13,7 +13,7 @@ Pair = tuple[Measure, Measure, float]
 
 def squared_distance(pair: Pair) -> float:
     """W₂²: the barycenter at equal weights lies half as far from each."""
-    return 4 * solve_problem({"inputs": pair[:2], "tol": pair[2]}).cost
+    return 4 * float(solve_problem({"inputs": pair[:2], "tol": pair[2]}).cost)
 
 
 def displacements(pair: Pair) -> Floats:

@@ -5,12 +5,13 @@ import io
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import ot
 
 from .._base.types import Floats
+from .._domains.histograms import histogram_barycenter
 from .._measure import Measure, pixel_grid
 
 # What fits: the LP's variables, the dense kernel's entries, and the entries of all the matrices of
@@ -60,6 +61,8 @@ class Task:
     images: list[Floats] | None
     side: int | None
     reg: float
+    options: dict[str, Any]
+    """barymot's own."""
 
     def grid(self, most: float = math.inf) -> Grid:
         """The images' own grid, or one of at most `most` points over the clouds."""
@@ -81,6 +84,15 @@ class Task:
             cells = np.rint((x.points[x.masses > 0] - low) / step).astype(int)
             np.add.at(histogram, tuple(cells.T), x.masses[x.masses > 0])
         return Grid(low + step * pixel_grid(shape), histograms, step * (side - 1))
+
+
+def same_bins(task: Task) -> Output:
+    """barymot itself, on the grid that POT's fixed-support solvers get."""
+    grid = task.grid()
+    bins, rows = grid.points, grid.histograms.reshape(len(grid.histograms), -1)
+    found = histogram_barycenter(rows, task.weights, bins=bins, **task.options)
+    output = grid.output(found.masses)
+    return output._replace(detail=f"{output.detail}, on which its gap is {found.gap:.2%}")
 
 
 def exact_lp(task: Task) -> Output:
@@ -131,3 +143,19 @@ PEERS: dict[str, Callable[[Task], Output]] = {
     "POT debiased": debiased,
     "POT free support": free_support,
 }
+
+
+def on_bins(rows: Floats, matrix: Floats, weights: Floats, reg: float) -> dict[str, Any]:
+    """POT's fixed-support solvers. They take columns, and the matrix the other way round."""
+    scaled = (matrix.T - matrix.min()) / (np.ptp(matrix) or 1.0)
+
+    def exact() -> Any:
+        if (entries := len(rows) * matrix.size) > LP_VARIABLES:
+            raise Unfit(f"it would hold {entries:.2g} entries")
+        return ot.lp.barycenter(rows.T, scaled, weights)
+
+    return {
+        "POT exact LP": exact,
+        "POT Bregman": lambda: ot.bregman.barycenter(rows.T, scaled, reg, weights),
+        "POT debiased": lambda: ot.bregman.barycenter_debiased(rows.T, scaled, reg, weights),
+    }

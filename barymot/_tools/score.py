@@ -12,7 +12,7 @@ from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
 from .._domains.figures import LAST_DIGITS
 from .._measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
-from .._result import Barycenter
+from .._result import Result
 from .pairs import squared_distance
 
 # POT's dense simplex scores a pair of up to this many entries; the sparse solver is faster beyond.
@@ -81,9 +81,9 @@ def score(
     return against(true_cost(own, measures, shares), proof)
 
 
-def against(cost: float, proof: Barycenter) -> Score:
+def against(cost: float, proof: Result) -> Score:
     excess = cost - proof.lower_bound
-    if excess <= 4 * LAST_DIGITS * cost:
+    if excess <= 4 * LAST_DIGITS * abs(cost):
         return Score(cost, proof.lower_bound, 0.0)
     return Score(cost, proof.lower_bound, excess / max(cost - proof.translation, excess))
 

@@ -161,7 +161,7 @@ class Spared:
     def near(self, offsets: Floats, slack: float, most: int, runtime: Runtime) -> Neighbours:
         """The spare bin's arcs do not count towards `most`."""
         rows, columns = self.inner.shape
-        real = Neighbours(np.full(rows, np.inf), *np.empty((2, 0), np.int64), np.empty(0))
+        real = Neighbours(np.full(rows, np.inf), np.arange(0), np.arange(0), np.empty(0))
         if rows and columns:
             real = self.inner.near(offsets[:-1], slack, most, runtime)
         made, dropped = self.price - offsets[-1], np.append(self.price - offsets[:-1], -offsets[-1])

@@ -35,7 +35,8 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Input]) -> N
     >>> verify(barycenter(clouds), clouds)
     """
     if isinstance(result, CoupledBarycenter):
-        return check_coupled(result, inputs)
+        check_coupled(result, inputs)
+        return
     measures = _measures(result, inputs)
     _check_shapes(result, measures)
     weights, tuples, masses = result.weights, result.plan.indices, result.masses

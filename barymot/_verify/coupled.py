@@ -68,12 +68,12 @@ def _costs(result: CoupledBarycenter, rows: Ints) -> Floats:
 
     if not isinstance(name := result.ground_cost, str):
         return np.asarray(name[rows])
-    bins, options = result.points, {}
-    if name in ("seuclidean", "mahalanobis"):  # these depend on all the points that they are given
-        twice = np.concatenate([bins, bins])
-        options = {"V": twice.var(axis=0, ddof=1)} if name == "seuclidean" else {
-            "VI": np.linalg.inv(np.atleast_2d(np.cov(twice.T))).T
-        }  # fmt: skip
+    bins, twice = result.points, np.tile(result.points, (2, 1))
+    options: dict[str, Any] = {}  # two costs depend on all the points that SciPy is given
+    if name == "seuclidean":
+        options["V"] = twice.var(axis=0, ddof=1)
+    elif name == "mahalanobis":
+        options["VI"] = np.linalg.inv(np.atleast_2d(np.cov(twice.T))).T
     return np.asarray(cdist(bins[rows], bins, name, **options))
 
 

@@ -131,4 +131,5 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
 
 
 def _centre(task: tuple[list[Measure], float, int]) -> Measure:
-    return solve_problem({"inputs": task[0], "tol": task[1]}).compress(task[2])
+    centre: Measure = solve_problem({"inputs": task[0], "tol": task[1]}).compress(task[2])
+    return centre

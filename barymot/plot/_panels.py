@@ -44,7 +44,8 @@ def image(pixels: NDArray[Any], ax: Axes) -> None:
         ax.imshow(pixels)
     else:
         flat = pixels.sum(axis=0) if pixels.ndim == 3 else pixels
-        ax.imshow(flat, cmap="gray_r", vmin=0, vmax=np.quantile(flat[flat > 0], 0.995))
+        top = np.quantile(flat[flat > 0], 0.995) if flat.any() else 1.0
+        ax.imshow(flat, cmap="gray_r", vmin=0, vmax=top)
     ax.set(xticks=[], yticks=[])
 
 

@@ -11,28 +11,40 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._errors import InputError
-from .._measure import Input, Measure, as_measures, pixel_measures
-from .._result import Barycenter, ImageBarycenter
+from .._measure import Input, Measure, as_histograms, as_measures, pixel_measures
+from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, Result
+from . import _histograms
 from ._panels import RESULT_COLOUR, image, measure, new_axes, share_limits, title
 
 if TYPE_CHECKING:
-    from .._tools.compare import Comparison
+    from .._tools.compare import Comparison, Row
 
 # Inputs that get a panel, and tuples that get lines, at most.
 MOST_INPUTS, MOST_TUPLES = 20, 60
 
 
 def barycenter(
-    result: Barycenter,
+    result: Barycenter | CoupledBarycenter,
     inputs: Iterable[Input],
     axes: Any = None,
     *,
     titles: Sequence[str] | None = None,
 ) -> NDArray[Any]:
-    """Draw the first 20 inputs and then their barycenter, each in one of `axes`; return those."""
-    given = _inputs(result, inputs)
-    count = min(len(given), MOST_INPUTS)
-    if isinstance(result, ImageBarycenter):
+    """Draw the first 20 inputs and then their barycenter, each in one of `axes`; return those.
+
+    Histograms on a line share one panel, with the barycenter over all its inputs.
+    """
+    label, count = f"barycenter, proven gap {100 * result.gap:.2g}%", len(result.weights)
+    names = titles or [f"input {k}" for k in range(count)]
+    given, count = _inputs(result, inputs), min(count, MOST_INPUTS)
+    if isinstance(result, CoupledBarycenter) and result.shape is not None:
+        rows = as_histograms(given, normalise=result.penalty is None)[0]
+        if rows.shape[1] != len(result.masses):
+            raise InputError(f"the result has {len(result.masses)} bins, but the inputs do not")
+        if _histograms.is_line(result):
+            return np.array([_histograms.overlay(result, rows, names, label, axes)])
+        panels = _histograms.panels(result, [*rows[:count], result.masses], axes)
+    elif isinstance(result, ImageBarycenter):
         panels = new_axes(count + 1, False, axes)
         for pixels, ax in zip([*given[:count], result.image], panels, strict=True):
             image(np.asarray(pixels), ax)
@@ -47,20 +59,27 @@ def barycenter(
             Measure(result.points, result.masses, colors=colors), panels[-1], color=RESULT_COLOUR
         )
         share_limits(panels, clouds)
-    for ax, name in zip(panels[:-1], titles or [f"input {k}" for k in range(count)], strict=False):
+    for ax, name in zip(panels[:-1], names, strict=False):
         title(ax, name)
-    title(panels[-1], f"barycenter, proven gap {100 * result.gap:.2g}%")
+    title(panels[-1], label)
     return np.array(panels)
 
 
-def plan(result: Barycenter, inputs: Iterable[Input], ax: Axes | None = None) -> Axes:
+def plan(
+    result: Barycenter | CoupledBarycenter, inputs: Iterable[Input], ax: Axes | None = None
+) -> Axes:
     """Draw a sample of the plan's tuples: a line from an atom to each of its inputs' points."""
-    given, pictures = _inputs(result, inputs), isinstance(result, ImageBarycenter)
-    clouds = pixel_measures(list(map(np.asarray, given))) if pictures else as_measures(given)
+    given, random = _inputs(result, inputs), np.random.default_rng(0)
+    pictures = isinstance(result, ImageBarycenter) or len(getattr(result, "shape", ()) or ()) > 1
+    if isinstance(result, ImageBarycenter):
+        clouds = pixel_measures(list(map(np.asarray, given)))
+    else:
+        binned = getattr(result, "shape", None)
+        clouds = [Measure(result.points)] * len(given) if binned else as_measures(given)
     panel = new_axes(1, result.points.shape[1] == 3, None if ax is None else [ax])[0]
-    rows = np.unique(
-        np.random.default_rng(0).choice(len(result.masses), MOST_TUPLES, p=result.masses)
-    )
+    rows = np.empty(0, np.int64)
+    if total := result.masses.sum():
+        rows = np.unique(random.choice(len(result.masses), MOST_TUPLES, p=result.masses / total))
     solid = panel.name == "3d"
 
     def placed(points: NDArray[Any], level: float) -> NDArray[Any]:
@@ -70,11 +89,17 @@ def plan(result: Barycenter, inputs: Iterable[Input], ax: Axes | None = None) ->
 
     atoms = placed(result.points[rows], (len(clouds) - 1) / 2)
     for k, cloud in enumerate(clouds):
-        ends, colour = placed(cloud.points[result.plan.indices[rows, k]], k), f"C{k % 10}"
+        if isinstance(result, Barycenter):
+            owners, members = np.arange(len(rows)), result.plan.indices[rows, k]
+        else:  # each atom's largest flow, if it has any
+            flows = result.couplings[k][rows]
+            owners = np.flatnonzero(flows.sum(axis=1))
+            members = np.ravel(flows.argmax(axis=1))[owners] if len(owners) else owners
+        ends, colour = placed(cloud.points[members], k), f"C{k % 10}"
         panel.scatter(*ends.T, s=8, color=colour, label=f"input {k}" if k < 10 else None)
         lines = Line3DCollection if solid else LineCollection
         panel.add_collection(
-            lines(list(np.stack([atoms, ends], 1)), colors=colour, lw=0.4, alpha=0.5)
+            lines(list(np.stack([atoms[owners], ends], 1)), colors=colour, lw=0.4, alpha=0.5)
         )
     panel.scatter(*atoms.T, s=10, color="black", label="barycenter", zorder=3)
     if pictures and not solid:
@@ -84,7 +109,7 @@ def plan(result: Barycenter, inputs: Iterable[Input], ax: Axes | None = None) ->
     return panel  # type: ignore[no-any-return]
 
 
-def convergence(result: Barycenter, ax: Axes | None = None) -> Axes:
+def convergence(result: Barycenter | CoupledBarycenter, ax: Axes | None = None) -> Axes:
     """Draw the cost and the lower bound as they closed over time."""
     panel: Axes = new_axes(1, False, None if ax is None else [ax])[0]
     seconds, costs, bounds = np.transpose(
@@ -106,6 +131,11 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
     """Draw the output of every method that gave one, each in one of `axes`; return those."""
     rows = [(row, row.measure) for row in found.rows if row.measure is not None]
     grid = found.rows[0].image
+    if isinstance(found.result, CoupledBarycenter):
+        panels = _histograms.panels(found.result, [cloud.masses for _, cloud in rows], axes)
+        for (row, _), ax in zip(rows, panels, strict=True):
+            title(ax, _caption(row))
+        return np.array(panels)
     panels = new_axes(len(rows), grid is None and found.result.points.shape[1] == 3, axes)
     for (row, cloud), ax in zip(rows, panels, strict=True):
         if row.image is not None:
@@ -117,13 +147,19 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
             )
         else:
             measure(cloud, ax, color=None if row.method != "barymot" else RESULT_COLOUR)
-        title(ax, f"{row.method}\n{row.seconds:.2f} s, excess {row.excess:.2%}")
+        title(ax, _caption(row))
     if grid is None:
         share_limits(panels, [cloud for _, cloud in rows])
     return np.array(panels)
 
 
-def _inputs(result: Barycenter, inputs: Iterable[Input]) -> list[Any]:
+def _caption(row: "Row") -> str:
+    return f"{row.method}\n{row.seconds:.2f} s, excess {row.excess:.2%}"
+
+
+def _inputs(result: Result, inputs: Iterable[Input]) -> list[Any]:
+    if hasattr(inputs, "__array__"):  # a data frame would list its columns' names
+        inputs = np.asarray(inputs)
     if len(given := checks.listed(inputs, "inputs")) != len(result.weights):
         raise InputError(
             f"the result is of {len(result.weights)} inputs, but {len(given)} were given"

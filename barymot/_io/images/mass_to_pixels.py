@@ -40,8 +40,11 @@ def paint(
             layers = draw(result, first.mass.shape, first.spacing, runtime, weights, values)
     mass = layers[..., 0]
     ink = None if values is None else layers[..., 1:] / np.where(mass > 0, mass, 1)[..., None]
-    strength = shares @ [_bright(p.mass) for p in pictures]
-    return Picture(mass * strength / _bright(mass), mode, ink, pictures[0].voxel)
+    return Picture(as_strong_as(mass, pictures, shares), mode, ink, pictures[0].voxel)
+
+
+def as_strong_as(mass: Floats, pictures: list[Picture], weights: Floats) -> Floats:
+    return np.asarray(mass * (weights @ [_bright(p.mass) for p in pictures]) / _bright(mass))
 
 
 def needs_ink(pictures: list[Picture], mode: str) -> bool:

@@ -30,6 +30,8 @@ class Picture:
     ink: Floats | None = None
     """The RGB colour that a pixel would have at full mass; None in a grey picture."""
     voxel: Voxel | None = None
+    unit: float = 1.0
+    """A full pixel's mass in the file's own units."""
 
     @property
     def spacing(self) -> tuple[float, ...] | None:
@@ -93,9 +95,8 @@ def as_picture(
     ):
         share = amount[amount <= ground + PLAIN * np.ptp(amount)].sum() / amount.sum()
         notes.append(f"{path}: the background has mass, {share:.0%} of it all; see --background")
-    return Picture(
-        amount / (white if white > 0 and background is None else amount.max()), mode, ink, voxel
-    )
+    unit = float(white if white > 0 and background is None else amount.max())
+    return Picture(amount / unit, mode, ink, voxel, unit)
 
 
 def _border(values: NDArray[Any]) -> NDArray[Any]:

@@ -17,7 +17,7 @@ from ..files import MAX_POINTS, open_array, require_at_most
 from .numerals import decimal_mark, is_missing, parse
 from .text_to_cells import read_sheet
 
-_INDEX = re.compile(r"(|#|no\.?|nr\.?|rowid|rownames?|unnamed: \d+|(.* )?(id|idx|index))")
+INDEX = re.compile(r"(|#|no\.?|nr\.?|rowid|rownames?|unnamed: \d+|(.* )?(id|idx|index))")
 _COLOUR = re.compile(r"[rgb]|red|green|blue|alpha|rgba?|colou?r( .*)?")
 # A column that counts at least this many rows is taken for an index.
 COUNTED_ROWS = 4
@@ -45,7 +45,7 @@ class Cloud(NamedTuple):
     """The names of the coordinates, if the file has any."""
 
 
-class _Table(NamedTuple):
+class Table(NamedTuple):
     path: Path
     header: list[str] | None
     numeric: list[bool]
@@ -80,10 +80,10 @@ def key(name: str) -> str:
 
 def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Cloud]:
     """One cloud, or one for each mass column, or for each group as they first appear."""
-    table = _table(path, options, notes)
+    table = open_table(path, options, notes)
     if options.layout is None and _is_by_rows(table, options, notes):
         options = replace(options, layout="rows")
-        table = _table(path, options, [])
+        table = open_table(path, options, [])
     group = None if options.group_by is None else table.find(options.group_by)
     if options.mass_columns is not None:
         if group is not None or options.mass_column is not None:
@@ -110,7 +110,7 @@ def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Clou
 
 def read_grid(path: Path, options: TableOptions, notes: list[str]) -> Floats:
     """A table's numbers as an image, without the names of its rows and columns."""
-    table = _table(path, options, notes)
+    table = open_table(path, options, notes)
     used = [
         i
         for i, wanted in enumerate(table.numeric)
@@ -121,13 +121,13 @@ def read_grid(path: Path, options: TableOptions, notes: list[str]) -> Floats:
     return grid
 
 
-def _table(path: Path, options: TableOptions, notes: list[str]) -> _Table:
+def open_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
     if path.suffix.lower() == ".npy":
         return _array_table(path, by_rows=options.layout == "rows")
     return _text_table(path, options, notes)
 
 
-def _is_by_rows(table: _Table, options: TableOptions, notes: list[str]) -> bool:
+def _is_by_rows(table: Table, options: TableOptions, notes: list[str]) -> bool:
     """Whether a wide table is plainly a spectrum in two rows. What may be an image is refused."""
     if table.header or options.columns or options.group_by is not None or sum(table.numeric) < WIDE:
         return False
@@ -146,7 +146,7 @@ def _is_by_rows(table: _Table, options: TableOptions, notes: list[str]) -> bool:
 
 
 def _clouds(
-    table: _Table, axes: list[int], mass: int | None, colours: list[int], group: int | None,
+    table: Table, axes: list[int], mass: int | None, colours: list[int], group: int | None,
     notes: list[str],
 ) -> list[Cloud]:  # fmt: skip
     path = table.path
@@ -182,7 +182,7 @@ def _clouds(
     return [cloud(rows) for rows in members.values()]
 
 
-def _text_table(path: Path, options: TableOptions, notes: list[str]) -> _Table:
+def _text_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
     sheet = read_sheet(
         path, options.encoding, notes, headed=options.header, by_rows=options.layout == "rows"
     )
@@ -201,24 +201,24 @@ def _text_table(path: Path, options: TableOptions, notes: list[str]) -> _Table:
             sheet.columns[column], mark, f"{path}, column {table.name(column)},", sheet.lines
         )
 
-    table = _Table(path, sheet.header, sheet.numeric, numbers, sheet.columns.__getitem__)
+    table = Table(path, sheet.header, sheet.numeric, numbers, sheet.columns.__getitem__)
     return table
 
 
-def _array_table(path: Path, *, by_rows: bool) -> _Table:
+def _array_table(path: Path, *, by_rows: bool) -> Table:
     array = open_array(path).T if by_rows else open_array(path)
     if array.ndim not in (1, 2):
         raise InputError(f"{path} has shape {array.shape}, but a table needs 1 or 2 axes")
     require_at_most(path, len(array), MAX_POINTS, "rows")
     columns = np.array(array, np.float64).reshape(len(array), -1).T
-    return _Table(
+    return Table(
         path, None, [True] * len(columns), columns.__getitem__,
         lambda column: [f"{value:.15g}" for value in columns[column]],
     )  # fmt: skip
 
 
 def _roles(
-    table: _Table, chosen: Sequence[str | int] | None, mass: int | None, group: int | None,
+    table: Table, chosen: Sequence[str | int] | None, mass: int | None, group: int | None,
     notes: list[str],
 ) -> tuple[list[int], int | None, list[int]]:  # fmt: skip
     """The coordinate, mass and colour columns. Whatever is guessed is put in `notes`."""
@@ -251,7 +251,7 @@ def _counts_rows(values: Floats) -> bool:
     )
 
 
-def _by_name(table: _Table, free: list[int], _: bool) -> tuple[list[int], int | None, list[int]]:
+def _by_name(table: Table, free: list[int], _: bool) -> tuple[list[int], int | None, list[int]]:
     names = [key(name) for name in table.header or ()]
     named = {names[i]: i for i in free}
     mass = named.get("masses", named.get("mass"))
@@ -266,7 +266,7 @@ def _by_name(table: _Table, free: list[int], _: bool) -> tuple[list[int], int | 
         i
         for i in free
         if i != mass
-        and not _INDEX.fullmatch(names[i])
+        and not INDEX.fullmatch(names[i])
         and not (_COLOUR.fullmatch(names[i]) and (colours or len(names[i]) > 1))
         and (names[i] == "x" or not _counts_rows(table.numbers(i)))
     ]
@@ -274,7 +274,7 @@ def _by_name(table: _Table, free: list[int], _: bool) -> tuple[list[int], int | 
 
 
 def _by_position(
-    table: _Table, free: list[int], needed: bool
+    table: Table, free: list[int], needed: bool
 ) -> tuple[list[int], int | None, list[int]]:
     if not needed or not free:
         return [], None, []
