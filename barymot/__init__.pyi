@@ -2,6 +2,7 @@
 
 from . import analysis, datasets, plot
 from ._domains.clouds import barycenter
+from ._domains.compact import compact_barycenter
 from ._domains.histograms import histogram_barycenter
 from ._domains.images import image_barycenter
 from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
@@ -30,6 +31,7 @@ __all__ = [
     "align",
     "analysis",
     "barycenter",
+    "compact_barycenter",
     "compare",
     "cost_tensor",
     "datasets",

@@ -1,5 +1,7 @@
 """The inputs of the benchmark: public files if their folder is given, else generated stand-ins."""
 
+import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -87,12 +89,18 @@ def clouds(name: str, folder: Path | None) -> list[Measure]:
         measures = list(map(Measure, np.random.default_rng(0).normal(size=(5, 4_000, int(number)))))
     elif kind == "student":
         measures = list(map(Measure, np.random.default_rng(0).standard_t(2.5, (5, 4_000, 2))))
-    elif kind == "surfaces":
-        measures = list(map(Measure, datasets.surfaces(5, points=int(number))))
+    elif kind == "posterior" and folder:
+        with zipfile.ZipFile(next((folder / "posterior").glob("*.zip"))) as archive:
+            chains = json.loads(archive.read(archive.namelist()[0]))
+        measures = [Measure(np.transpose(list(chain.values()))) for chain in chains]
+    elif kind == "posterior":
+        measures = list(map(Measure, np.random.default_rng(0).standard_t(5, (10, 1_000, 10))))
+    elif kind == "samples":  # such as samples-6x900x5, each stretched in its own way
+        (count, size, dimension), random = map(int, number.split("x")), np.random.default_rng(0)
+        scales = random.uniform(0.5, 1.5, (count, 1, dimension))
+        measures = list(map(Measure, random.normal(size=(count, size, dimension)) * scales))
     else:
-        random, dimension = np.random.default_rng(0), int(number)
-        scales = random.uniform(0.5, 1.5, (4, 1, dimension))
-        measures = list(map(Measure, random.normal(size=(4, 300, dimension)) * scales))
+        measures = list(map(Measure, datasets.surfaces(5, points=int(number))))
     return list(map(centred, measures))
 
 

@@ -48,13 +48,8 @@ def _rows() -> list[Row]:
         peer = Run("free_support", name, (("full", True),))
         case = f"{names[name]}, tol={tol:g}"
         rows.append(Row(case, "POT free, n = Σn − m + 1", _ours(name, tol=tol), peer, most, True))
-    for name, case, most in (
-        ("surfaces-2000", "5 surfaces of 2,000", 0.2),
-        ("gaussians-30", "4 × 300 in 30-D", None),
-    ):
-        rows.append(
-            Row(case, "POT free, n = largest", _ours(name), Run("free_support", name), most, True)
-        )
+    ours, peer = _ours("surfaces-2000"), Run("free_support", "surfaces-2000")
+    rows.append(Row("5 surfaces of 2,000", "POT free, n = largest", ours, peer, 0.2, True))
     rows += [
         Row(
             "Shapes, 128²", "POT debiased", _ours("shapes-128"), Run("debiased", "shapes-128"), 0.5
@@ -169,4 +164,23 @@ def _histogram_rows() -> list[Row]:
     return [*rows, Row("Bins: shapes, 256²", "POT debiased", ours, peer, 1, gigabytes=2, gap=0.01)]
 
 
-ROWS = _rows() + _alike_rows() + _histogram_rows()
+def _sample_rows() -> list[Row]:
+    def samples(count: int, size: int, dimension: int) -> tuple[str, str]:
+        return (
+            f"samples-{count}x{size}x{dimension}",
+            f"Samples: {count} × {size:,} in {dimension}-D",
+        )
+
+    rows, pot = [], "POT free, n = largest"
+    large = [samples(6, 900, 5), samples(40, 250, 8), ("posterior", "Samples: posterior")]
+    tiny = [samples(3, 24, 2), samples(5, 30, 3), samples(4, 50, 7), samples(11, 25, 512)]
+    for name, case in (*large, samples(4, 300, 30), *tiny):
+        peer, most = Run("free_support", name), 2 if (name, case) in tiny else 1
+        rows.append(Row(case, pot, _ours(name), peer, most, True))
+        if (name, case) in large:
+            rows.append(Row(f"{case}, compact", pot, Run("compact", name), peer, 0.5, True))
+    (name, case), (smaller, _) = samples(5, 10_000, 10), samples(5, 1_000, 10)
+    return [*rows, Row(case, "ours, of 1,000", _ours(name), _ours(smaller), 100, gigabytes=2)]
+
+
+ROWS = _rows() + _alike_rows() + _histogram_rows() + _sample_rows()

@@ -32,7 +32,15 @@ def ours(name: str, folder: Path | None, **options: Any) -> Call:
     if images := data.images(name, folder):
         return lambda: barymot.image_barycenter(images, **options)
     measures = data.clouds(name, folder)
+    if measures[0].points.shape[1] > 3 and not RELEASED:
+        barymot.barycenter(data.clouds("samples-4x80x5", None))
     return lambda: barymot.barycenter(measures, **options)
+
+
+def compact(name: str, folder: Path | None) -> Call:
+    measures = data.clouds(name, folder)
+    barymot.compact_barycenter(data.clouds("samples-4x80x5", None), 80)
+    return lambda: barymot.compact_barycenter(measures, len(measures[0]))
 
 
 def free_support(name: str, folder: Path | None, full: bool = False) -> Call:

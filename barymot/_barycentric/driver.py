@@ -16,7 +16,9 @@ from .strategies.dense import solve_dense
 from .strategies.factored import solve_factored
 from .strategies.following import solve_following
 from .strategies.line import solve_line, sorted_plan
+from .strategies.matching import solve_matching
 from .strategies.pairs import solve_pairs
+from .strategies.tiny import solve_tiny
 
 # Above three dimensions, `auto` takes the dense tensor up to this many entries.
 DENSE_ENTRIES = 50_000_000
@@ -25,20 +27,30 @@ DENSE_COPIES = 4
 DENSE_AXES = 26
 # Two inputs with at most this many points in all need no start from AAM: the simplex is faster.
 SIMPLEX_POINTS = 2_500
+# A problem is tiny with at most this many points, above three dimensions and in up to three, and
+# this many tuples.
+TINY_POINTS, TINY_TUPLES = (260, 170), 1e9
+# Single precision cannot resolve a cost below this share of the inputs' variance.
+RESOLVED = 1e-3
 # If time is up before any plan, more points than this are matched by sorting: worse, but sooner.
 COUPLED_POINTS = 200_000
 
 
-def solve(bracket: Bracket, method: str) -> None:
+def solve(bracket: Bracket, method: str, *, open_ended: bool = False) -> None:
+    """An `open_ended` solve has no gap to reach, and goes on only while that pays."""
     problem, runtime = bracket.problem, bracket.runtime
     strategy = _strategy(problem, method)
+    quick = _quick_strategies(problem) if method == "auto" and strategy is not solve_line else []
     try:
         bracket.offer_bound(*radial_bound(problem))
-        if strategy is not solve_line and (
-            strategy is not solve_factored or may_be_copies(problem)
-        ):
+        soon = bool(quick) or strategy is solve_factored
+        if strategy is not solve_line and (not soon or may_be_copies(problem)):
             bracket.offer_plan(_coupled(bracket))
-        if not bracket.met:
+        for attempt in quick:
+            if not bracket.met:
+                attempt(bracket)
+        enough = open_ended and solve_matching in quick and problem.count > 2
+        if not (bracket.met or (enough and bracket.cost > RESOLVED)):
             strategy(bracket)
         if len(bracket.plan) > bracket.atoms:
             bracket.offer_plan(bracket.plan, final=True)
@@ -53,6 +65,13 @@ def solve(bracket: Bracket, method: str) -> None:
 def _coupled(bracket: Bracket) -> Plan:
     problem = bracket.problem
     return couple(problem.masses, problem.points, problem.weights, bracket.runtime)
+
+
+def _quick_strategies(problem: Problem) -> list[Callable[[Bracket], None]]:
+    """What is tried first, and is often enough."""
+    flat = problem.dimension <= SPACE
+    tiny = problem.size <= TINY_POINTS[flat] and math.prod(problem.sizes) <= TINY_TUPLES
+    return [solve for solve, fits in ((solve_tiny, tiny), (solve_matching, not flat)) if fits]
 
 
 def _strategy(problem: Problem, method: str) -> Callable[[Bracket], None]:

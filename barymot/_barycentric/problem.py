@@ -50,9 +50,9 @@ class Problem:
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
         """The corners of a box that holds the mean of every tuple."""
-        low = self.weights @ np.array([[axis.min() for axis in x.T] for x in self.points])
-        high = self.weights @ np.array([[axis.max() for axis in x.T] for x in self.points])
-        return low, high
+        columns = np.ascontiguousarray(self.all_points.T)
+        low, high = (end.reduceat(columns, self.bounds[:-1], 1) for end in (np.minimum, np.maximum))
+        return self.weights @ low.T.copy(), self.weights @ high.T.copy()
 
     @cached_property
     def variances(self) -> Floats:

@@ -136,6 +136,12 @@ def _significant(shares: Floats, moments: Floats) -> Mask:
 
 def _in_subspace(points: list[Floats], masses: list[Floats], weights: Floats) -> list[Floats]:
     """Project onto the directions that have any variance. That can only lower a tuple's cost."""
+    sample = np.concatenate([x[:8] for x in points[:4]])
+    if (
+        sum(map(len, points)) < 4 * sample.shape[1]
+        and np.linalg.matrix_rank(sample @ sample.T, 1e-6) > SPACE
+    ):
+        return points  # so few points in so many dimensions take less time than their axes would
     covariance = sum(w * (x.T * p) @ x for w, x, p in zip(weights, points, masses, strict=True))
     variances, axes = np.linalg.eigh(covariance)
     rank = max(1, int((np.cumsum(variances) > 10 * NEGLIGIBLE).sum()))

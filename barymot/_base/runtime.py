@@ -51,7 +51,7 @@ def spans(bounds: Sequence[int] | Ints, size: int) -> list[tuple[int, int]]:
     return list(pairwise(np.unique(np.append(cuts, len(bounds) - 1)).tolist()))
 
 
-def _keep_apart(slot: int, threads: int) -> None:
+def keep_apart(slot: int, threads: int) -> None:
     """Give the calling worker its own share of the cores.
 
     Under a hypervisor, Linux wakes all workers on the waker's core and needs tens of milliseconds
@@ -110,7 +110,7 @@ class Runtime:
         if self.threads > 1:
             slots = iter(range(self.threads))
             self._pool = ThreadPoolExecutor(
-                self.threads, "barymot", lambda: _keep_apart(next(slots), self.threads)
+                self.threads, "barymot", lambda: keep_apart(next(slots), self.threads)
             )
         return self
 

@@ -2,10 +2,12 @@
 
 import json
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from .._base import checks
 from .._io.files import IMAGES
 from .._io.images.mass_to_pixels import levels, paint
 from .._io.images.pixels_to_mass import Picture
@@ -26,8 +28,13 @@ def run(arguments: Namespace, console: Console) -> int:
     for path in outputs.paths:
         require_fit(path, inputs)
 
+    if arguments.points is not None and inputs.pictures:  # images become clouds of their pixels
+        inputs = replace(inputs, measures=inputs.clouds, pictures=[], axes=_axes(inputs))
+    problem = {**inputs.problem(arguments), "weights": arguments.weights}
+    if arguments.points is not None:
+        problem["n_points"] = checks.whole(arguments.points, "--points")
     with watching(console, hinting=arguments.atol != "auto") as watcher:
-        result = solve_problem({**inputs.problem(arguments), "weights": arguments.weights})
+        result = solve_problem(problem)
     outputs.spare(watcher)
     picture = paint(result, inputs.pictures, arguments.threads) if inputs.pictures else None
     if picture is not None and not isinstance(result, ImageBarycenter):
@@ -44,10 +51,7 @@ def run(arguments: Namespace, console: Console) -> int:
         elif suffix in IMAGES:
             save_figure(path, result, inputs, picture)
         else:
-            axes = inputs.axes or (
-                ["slice", "row", "column"][-inputs.dimension :] if picture else None
-            )
-            write_points(path, as_cloud(result, inputs), axes)
+            write_points(path, as_cloud(result, inputs), _axes(inputs))
     if outputs.figure:
         save_figure(outputs.figure, result, inputs, picture)
     summarise(
@@ -55,6 +59,10 @@ def run(arguments: Namespace, console: Console) -> int:
         transforms=inputs.transforms,
     )  # fmt: skip
     return outputs.conclude(result, watcher, console)
+
+
+def _axes(inputs: Inputs) -> list[str] | None:
+    return ["slice", "row", "column"][-inputs.dimension :] if inputs.pictures else inputs.axes
 
 
 def save_figure(path: Path, result: Barycenter, inputs: Inputs, picture: Picture | None) -> None:

@@ -62,8 +62,14 @@ def require_fit(path: Path, inputs: Inputs) -> None:
         raise InputError(f"cannot write {path}: the inputs are volumes; use .tif or .npy")
 
 
-def as_cloud(result: Barycenter, inputs: Inputs, weights: Floats | None = None) -> Measure:
+def as_cloud(
+    result: Barycenter | CoupledBarycenter, inputs: Inputs, weights: Floats | None = None
+) -> Measure:
     """The result's points, at other `weights` if given, coloured if all the inputs are."""
+    if isinstance(result, CoupledBarycenter):
+        own = [x.colors for x in inputs.measures if x.colors is not None]
+        blended = np.clip(result.blend(own), 0, 1) if len(own) == len(result.weights) else None
+        return Measure(result.points, result.masses, colors=blended)
     tuples, points = result.plan.indices, result.points
     if weights is not None:
         points = tuple_means([x.points for x in inputs.measures], weights, tuples)

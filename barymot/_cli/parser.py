@@ -58,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
         "-o", "--output", action="append", default=[], metavar="FILE",
         help="an image, points (.csv .tsv .ply .xyz .npy) or the whole result (.npz); repeatable",
     )  # fmt: skip
+    average.add_argument("--points", type=int, metavar="N", help="give N points of equal mass")
     _report(average, "the inputs beside their barycenter")
     _solver(average, weights=True, limits=True)
 

@@ -161,7 +161,7 @@ def _solved(reduction: Reduction, bracket: Bracket, method: str, *, open_ended: 
     if 1 < problem.dimension <= SPACE:
         compile_ahead(runtime)
     with runtime.keeping(FINISHING * problem.size):
-        solve(bracket, method)
+        solve(bracket, method, open_ended=open_ended)
     with runtime.unlimited():
         plan = reduction.plan(bracket.plan, runtime)
     return Solution(

@@ -26,6 +26,8 @@ Layout: TypeAlias = Literal["points", "rows", "grid"] | None
 READABLE = (*IMAGES, ".npy", *MESHES, *TABLES)
 # A 2-D .npy array with at most this many columns is a table of points, and not an image.
 NARROW = 4
+# One with this many times more rows than columns may be either.
+TALL = 4
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,11 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         require_at_most(path, checks.whole(options.samples, "samples"), MAX_POINTS, "samples")
     checks.whole(options.seed, "seed", 0)
     if kind == "an image":
-        return read_picture(path, options, notes)
+        picture = read_picture(path, options, notes)
+        shape = picture.mass.shape
+        if path.suffix.lower() == ".npy" and len(shape) == 2 and shape[0] >= TALL * shape[1]:
+            notes.append(f"{path}: read as an image; if its rows are points, give --layout points")
+        return picture
     if kind == "a table":
         clouds = read_table(path, options.table, notes)
     else:
@@ -202,7 +208,10 @@ def _kind(path: Path, options: Options) -> str:
     if suffix == ".npy":
         shape = open_array(path).shape
         narrow = len(shape) == 1 or (len(shape) == 2 and shape[1] <= NARROW)
-        wanted = options.table != TableOptions() or (narrow and options.mass == "auto")
+        plain = options.mass == "auto" and options.background is None and options.spacing is None
+        tall = len(shape) == 2 and shape[0] >= TALL * shape[1]
+        signed = plain and tall and open_array(path).min() < 0  # so these are no image's masses
+        wanted = options.table != TableOptions() or (narrow and options.mass == "auto") or signed
         return "a table" if wanted else "an image"
     return "an image" if suffix in IMAGES else "a mesh" if suffix in MESHES else "a table"
 

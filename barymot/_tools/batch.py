@@ -1,13 +1,17 @@
 """Many solves at once, in this process or on an executor."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._base import checks
-from .._base.runtime import Runtime
+from .._base.machine import available_cores
+from .._base.runtime import Runtime, keep_apart
 from .._domains.clouds import Request, shortfall, solve_measures
+from .._domains.compact import solve_compact
 from .._domains.histograms import solve_histograms
 from .._domains.images import solve_images
 from .._errors import ConvergenceWarning, InputError
@@ -16,9 +20,11 @@ from .._measure import as_images, as_problem
 T = TypeVar("T")
 R = TypeVar("R")
 
+# A problem is small with at most this many points or bins in all.
+SMALL = 5_000
 # The key that holds each kind of problem's inputs, and the options that only some kinds take.
 _KINDS = {
-    "inputs": ("method", "volume", "spacing"),
+    "inputs": ("method", "volume", "spacing", "n_points", "uniform"),
     "images": ("method", "volume", "spacing"),
     "histograms": ("bins", "ground_cost", "penalty"),
 }
@@ -34,8 +40,10 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
     problems : iterable
         Each is a list of inputs, or a dict of the arguments of `barycenter` (with the key
         "inputs"), of `image_barycenter` ("images") or of `histogram_barycenter` ("histograms").
+        With "n_points" beside "inputs", they are those of `compact_barycenter`.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to solve them. If left out, they are solved here, one after another.
+        Where to solve them. If left out, they are solved here: small ones side by side, each on
+        one thread, and large ones one after another.
     **options
         Arguments for every problem that does not give its own, such as `tol`.
 
@@ -52,7 +60,10 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
     tasks = [
         _with_options(p if isinstance(p, Mapping) else {"inputs": p}, options) for p in problems
     ]
-    results = attempt_all(solve_problem, tasks, executor)
+    if executor is None:
+        results = _solve_here(tasks, options.get("threads"))
+    else:
+        results = attempt_all(solve_problem, tasks, executor)
     for number, (task, result) in enumerate(zip(tasks, results, strict=True)):
         if isinstance(result, Exception):
             warnings.warn(f"problem {number} failed: {result}", stacklevel=2)
@@ -60,6 +71,42 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
             message = f"problem {number}: {shortfall(result, task.get('time_limit'))}"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return results
+
+
+def _solve_here(tasks: list[dict[str, Any]], threads: Any) -> list[Any]:
+    """A small solve cannot keep several cores busy, but its loops can run beside others."""
+    small = [number for number, task in enumerate(tasks) if _is_small(task)]
+    limit = threads if isinstance(threads, int) and threads > 0 else len(small)
+    results: dict[int, Any] = {}
+    if (workers := min(available_cores(), limit, len(small))) > 1:
+        slots = iter(range(workers))
+        with ThreadPoolExecutor(
+            workers, "barymot", lambda: keep_apart(next(slots), workers)
+        ) as pool:
+            alone = [{**tasks[number], "threads": 1} for number in small]
+            results = dict(zip(small, attempt_all(solve_problem, alone, pool), strict=True))
+    rest = [number for number in range(len(tasks)) if number not in results]
+    results |= zip(rest, attempt_all(solve_problem, [tasks[n] for n in rest], None), strict=True)
+    return [results[number] for number in range(len(tasks))]
+
+
+def _is_small(task: Mapping[str, Any]) -> bool:
+    """One with a time limit is not, as others would take its time. Nor is a faulty one."""
+    given, threads = (
+        next((task[kind] for kind in _KINDS if kind in task), None),
+        task.get("threads"),
+    )
+    if task.get("time_limit") is not None or not (
+        threads is None or (type(threads) is int and threads > 0)
+    ):
+        return False
+    if not isinstance(given, Sized) or not isinstance(given, Iterable):
+        return False
+    try:
+        sizes = map(len if "inputs" in task else np.size, given)
+        return bool(sum(sizes) <= SMALL)
+    except (TypeError, ValueError):
+        return False
 
 
 def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[str, Any]:
@@ -82,6 +129,11 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
         if "histograms" in problem:
             bins, cost, penalty = map(problem.get, _KINDS["histograms"])
             return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
+        if problem.get("n_points") is not None:
+            count, uniform = problem["n_points"], problem.get("uniform", True)
+            return solve_compact(
+                *as_problem(given, weights), count, request, runtime, uniform=uniform
+            )
         if "inputs" in problem:
             return solve_measures(*as_problem(given, weights), request, runtime)
         images = as_images(given, volume=problem.get("volume", False))

@@ -6,13 +6,12 @@ from typing import Protocol, Self
 import numpy as np
 
 from .._base.geometry import SPACE, squared_norms
-from .._base.jit import ZERO, compiled, grown
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._mot.rounding import corner_plan
 from .._plan import Plan
 from .glue import HALVES, couple
-from .nearest import Neighbours, keep_least, near_best
+from .nearest import Neighbours, near_best, scan_rows
 
 EPS = float(np.finfo(float).eps)
 # Entries of a matrix in one compiled call. Fewer answers Ctrl-C and the time limit sooner.
@@ -118,7 +117,9 @@ class Tabled:
         for first in range(0, len(best), step):
             runtime.check()
             span = first, min(first + step, len(best))
-            parts.append(_scan(self.matrix, self.rows, columns, offsets, slack, most, *span, best))
+            parts.append(
+                scan_rows(self.matrix, self.rows, columns, offsets, slack, most, *span, best)
+            )
         whole = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return Neighbours(best, *whole)
 
@@ -184,41 +185,3 @@ class Spared:
 
     def couple(self, masses: list[Floats], runtime: Runtime) -> Plan:
         return corner_plan(masses)
-
-
-@compiled
-def _scan(
-    matrix: Floats, rows: Ints, columns: Ints, offsets: Floats, slack: float, most: int,
-    first: int, last: int, best: Floats,
-) -> tuple[Ints, Ints, Floats]:  # fmt: skip
-    """Rivals are listed under a limit, which falls whenever twice too many have gathered."""
-    values, count = np.empty(len(columns), np.float64), ZERO
-    queries, sites, excess = (
-        np.empty(64, np.int64),
-        np.empty(64, np.int64),
-        np.empty(64, np.float64),
-    )
-    for q in range(first, last):
-        row, size = matrix[rows[q]], len(columns)
-        a = b = c = d = np.inf  # four minima, so that none waits for another
-        for j in range(size):
-            values[j] = value = row[columns[j]] - offsets[j]
-            a, b, c, d = b, c, d, value if value < a else a
-        least = min(min(a, b), min(c, d))
-        best[q], limit, end = least, slack, count
-        needed = count + min(2 * most, len(columns)) + 1
-        if needed > len(sites):
-            queries, sites = grown(queries, needed), grown(sites, needed)
-            excess = grown(excess, needed)
-        for j in range(len(columns) if most else 0):
-            if values[j] - least <= limit:
-                sites[end], excess[end] = j, values[j] - least
-                end += 1
-                if end - count == 2 * most:
-                    end = keep_least(excess, sites, count, end, most)
-                    limit = np.nextafter(excess[end - 1], -1.0)
-        end = keep_least(excess, sites, count, end, most)
-        for e in range(count, end):
-            queries[e] = q
-        count = end
-    return queries[:count], sites[:count], excess[:count]

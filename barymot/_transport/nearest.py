@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.geometry import SPACE, squared_norms
-from .._base.jit import compiled, grown, helper, inlined
+from .._base.jit import ZERO, compiled, grown, helper, inlined
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 
@@ -14,7 +14,7 @@ LEAF_QUERIES = 8
 # Queries in one compiled call. More saves repeated filtering; fewer answers Ctrl-C sooner.
 CALL_QUERIES = 200_000
 # Entries in one block of the distance matrix, above three dimensions.
-BLOCK_ENTRIES = 2_000_000
+BLOCK_ENTRIES = 250_000
 
 
 class Neighbours(NamedTuple):
@@ -33,7 +33,7 @@ def near_best(
     if queries.shape[1] == SPACE:
         step, search = CALL_QUERIES, _by_boxes
     else:
-        step, search = max(1, BLOCK_ENTRIES // len(sites)), _by_products
+        step, search = max(32, BLOCK_ENTRIES // len(sites)), _by_products
     parts = []
     for start in range(0, len(queries), step):
         runtime.check()
@@ -54,14 +54,12 @@ def best_sites(queries: Floats, sites: Floats, offsets: Floats, runtime: Runtime
 def _by_products(
     queries: Floats, sites: Floats, offsets: Floats, slack: float, most: int
 ) -> Neighbours:
-    values = (-2 * queries) @ sites.T + (squared_norms(sites) - offsets)
-    best = values.min(axis=1)
-    most = min(most, len(sites))
-    columns = np.argpartition(values, most - 1, axis=1)[:, :most]
-    excess = np.take_along_axis(values, columns, axis=1) - best[:, None]
-    rows, ranks = np.nonzero(excess <= slack)
-    listed = columns[rows, ranks]
-    return Neighbours(best + squared_norms(queries), rows, listed, excess[rows, ranks])
+    rows, columns, best = np.arange(len(queries)), np.arange(len(sites)), np.empty(len(queries))
+    found = scan_rows(
+        (-2 * queries) @ sites.T, rows, columns.astype(np.uint32), offsets - squared_norms(sites),
+        float(slack), most, 0, len(queries), best,
+    )  # fmt: skip
+    return Neighbours(best + squared_norms(queries), *found)
 
 
 def _by_boxes(
@@ -145,11 +143,11 @@ def _list_rivals(
         excess[end] = value
         columns[end] = lists[np.uint64(start + e)]
         end += np.uint64(value <= slack)
-    return keep_least(excess, columns, count, int(np.int64(end)), most), least
+    return _keep_least(excess, columns, count, int(np.int64(end)), most), least
 
 
 @inlined
-def keep_least(excess: Floats, columns: Ints, start: int, stop: int, most: int) -> int:
+def _keep_least(excess: Floats, columns: Ints, start: int, stop: int, most: int) -> int:
     """Cut `start:stop` down to its `most` least, the greatest of them last; return the new stop."""
     if stop - start <= most:
         return stop
@@ -218,3 +216,41 @@ def _descend(
                 rows[entry] = q
             count = end
     return rows, columns, excess, count
+
+
+@compiled
+def scan_rows(
+    matrix: Floats, rows: Ints, columns: Ints, offsets: Floats, slack: float, most: int,
+    first: int, last: int, best: Floats,
+) -> tuple[Ints, Ints, Floats]:  # fmt: skip
+    """Rivals are listed under a limit, which falls whenever twice too many have gathered."""
+    values, count = np.empty(len(columns), np.float64), ZERO
+    queries, sites, excess = (
+        np.empty(64, np.int64),
+        np.empty(64, np.int64),
+        np.empty(64, np.float64),
+    )
+    for q in range(first, last):
+        row, size = matrix[rows[q]], len(columns)
+        a = b = c = d = np.inf  # four minima, so that none waits for another
+        for j in range(size):
+            values[j] = value = row[columns[j]] - offsets[j]
+            a, b, c, d = b, c, d, value if value < a else a
+        least = min(min(a, b), min(c, d))
+        best[q], limit, end = least, slack, count
+        needed = count + min(2 * most, len(columns)) + 1
+        if needed > len(sites):
+            queries, sites = grown(queries, needed), grown(sites, needed)
+            excess = grown(excess, needed)
+        for j in range(len(columns) if most else 0):
+            if values[j] - least <= limit:
+                sites[end], excess[end] = j, values[j] - least
+                end += 1
+                if end - count == 2 * most:
+                    end = _keep_least(excess, sites, count, end, most)
+                    limit = np.nextafter(excess[end - 1], -1.0)
+        end = _keep_least(excess, sites, count, end, most)
+        for e in range(count, end):
+            queries[e] = q
+        count = end
+    return queries[:count], sites[:count], excess[:count]

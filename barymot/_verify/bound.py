@@ -123,7 +123,8 @@ def _check_centred(claim: Claim) -> None:
     spreads, axes = np.linalg.eigh(sum(w * (x.T * p) @ x for w, x, p in inputs))
     extents = np.abs(np.concatenate(claim.points) @ axes).max(axis=0)
     rank = max(1, int((extents**2 > 1e-3 * claim.slack).sum()))
-    if rank > 3 and _pairwise_bound(claim) >= claim.bound - claim.slack:
+    others = (_gaussian_bound, _pairwise_bound)
+    if rank > 3 and any(other(claim) >= claim.bound - claim.slack for other in others):
         return None
     if rank > 3 and count <= MANY_TUPLES:
         return _try_all(claim)
@@ -229,3 +230,30 @@ def _pairwise_bound(claim: Claim) -> float:
         first = unit * ot.emd(p, q, costs / unit, numItermax=2**31 - 1, log=True)[1]["u"]
         total += v * w * float(p @ first + q @ (costs - first[:, None]).min(axis=0))
     return total
+
+
+def _gaussian_bound(claim: Claim) -> float:
+    """Σ λ tr((I − B_k) S_k) for covariances S_k, and any positive B_k with Σ λ B_k⁻¹ ⪯ I."""
+
+    def power(matrix: Floats, exponent: float) -> Floats:
+        values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+        return np.asarray((axes * np.maximum(values, 1e-15 * values[-1]) ** exponent) @ axes.T)
+
+    spreads = [(x.T * p) @ x for x, p in zip(claim.points, claim.masses, strict=True)]
+    if len(spreads[0]) >= min(map(len, claim.points)) or not all(map(np.trace, spreads)):
+        return 0.0
+    best, unit = 0.0, np.eye(len(spreads[0]))
+    for ridge in (1e-5, 1e-7):  # the first is the solver's own, in case the second rounds worse
+        padded = [own + ridge * np.trace(own) / len(unit) * unit for own in spreads]
+        mean = np.tensordot(claim.weights, padded, 1)
+        for _ in range(8):
+            root, inverse = power(mean, 0.5), power(mean, -0.5)
+            maps = [inverse @ power(root @ own @ root, 0.5) @ inverse for own in padded]
+            total = np.tensordot(claim.weights, maps, 1)
+            mean, even = total @ mean @ total, power(total, -0.5)
+            backs = [power(even @ own @ even + 1e-9 * unit, -1) for own in maps]
+            sums = sum(w * power(own, -1) for w, own in zip(claim.weights, backs, strict=True))
+            largest = np.linalg.eigvalsh(sums)[-1]
+            terms = zip(claim.weights, backs, spreads, strict=True)
+            best = max(best, sum(w * np.vdot(unit - largest * b, own) for w, b, own in terms))
+    return float(best)

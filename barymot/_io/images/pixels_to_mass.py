@@ -54,7 +54,10 @@ def as_picture(
         raw = raw[..., :1]
     white = white or float(raw.max())
     if raw.min() < 0 and background is None:
-        raise InputError(f"{path} has the negative value {raw.min():g}; give a background level")
+        points = ", or --layout points if its rows are points" * (path.suffix.lower() == ".npy")
+        raise InputError(
+            f"{path} has the negative value {raw.min():g}; give a background level{points}"
+        )
     histogram = (
         raster.white is None and raw.size > 1 and abs(raw.sum(dtype=float) - 1) < 1e-4 and white < 1
     )

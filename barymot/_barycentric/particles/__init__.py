@@ -1,0 +1,1 @@
+"""Above three dimensions: a plan as equal particles, each with one point of every input."""

@@ -1,0 +1,110 @@
+"""Particles, and the moves that lower their cost: matching, annealing, and fitting the masses."""
+
+import numpy as np
+
+from ..._base.geometry import squared_norms
+from ..._base.runtime import Runtime
+from ..._base.types import Floats, Ints
+from ..._plan import Plan, merged
+from ..._transport.auction import auction, market
+from ..._transport.costs import Squared
+from ..._transport.glue import Coupling, glue
+from ..._transport.optimal import transport
+from ..problem import Problem
+from .annealing import annealed
+
+# An auction's last step, and its first from known prices, in grains: a tuple's typical cost along
+# one axis. A finer step takes more bids.
+FINE, WARM = 0.03, 0.15
+# Annealing starts and ends at these temperatures, in grains. Heat frees a plan from its local
+# optimum; too much makes the particles collapse.
+HOT, COLD, STEPS = 0.9, 0.22, 28
+# Copies of a particle are set this many grains apart, squared.
+JITTER = 0.02
+# Sweeps of matchings at most, and the share of the cost that one must gain for another to run.
+SWEEPS, LEAST_GAIN = 6, 1e-3
+# Tuples from which the grain is judged.
+SAMPLE = 100
+
+
+class Swarm:
+    """Each input's masses are rounded to whole particles, so they may be only nearly met."""
+
+    def __init__(self, problem: Problem, count: int, runtime: Runtime) -> None:
+        """Match each input in turn with the mean of those before it."""
+        self.problem, self._runtime = problem, runtime
+        self.markets = list(map(market, problem.points, problem.masses))
+        self.tuples: Ints = np.empty((count, problem.count), np.int64)
+        first, *rest = np.argsort(-problem.weights, kind="stable")
+        slots = np.diff(self.markets[first].slots(count))
+        self.tuples[:, first] = np.repeat(np.arange(len(slots)), slots)
+        means, weight = problem.points[first][self.tuples[:, first]], problem.weights[first]
+        wide = 1 / problem.dimension
+        for k in rest:
+            self.tuples[:, k] = auction(means, self.markets[k], wide, wide / 100, runtime)
+            weight += problem.weights[k]
+            means += problem.weights[k] / weight * (problem.points[k][self.tuples[:, k]] - means)
+        self._measure()
+
+    def _measure(self) -> None:
+        problem, sample = self.problem, self.tuples[:: 1 + len(self.tuples) // SAMPLE]
+        costs = problem.costs(self.tuples)
+        self.cost = float(costs.mean())
+        k = problem.weights.argmin()
+        steps = problem.points[k][sample[:, k]] - problem.means(sample)
+        steps /= np.sqrt(squared_norms(steps))[:, None] + 1e-150
+        cosines = np.triu(steps @ steps.T, 1) ** 2  # in d dimensions, their mean is 1 / d
+        share = float(cosines.sum()) / max(len(steps) * (len(steps) - 1) / 2, 1)
+        typical = max(float(np.median(costs)), 0.1 * self.cost, 1e-7)
+        self.grain = typical * max(share, 1 / problem.dimension)
+
+    def sweep(self) -> None:
+        """Match each input anew with the mean of the others, for as long as that pays."""
+        problem, means = self.problem, self.problem.means(self.tuples)
+        for _ in range(SWEEPS):
+            for k, (points, weight) in enumerate(zip(problem.points, problem.weights, strict=True)):
+                if weight < 1 - 1e-9:
+                    rest = (means - weight * points[self.tuples[:, k]]) / (1 - weight)
+                    self.tuples[:, k] = self._matched(rest, k)
+                    means = (1 - weight) * rest + weight * points[self.tuples[:, k]]
+            before, self.cost = self.cost, float(problem.costs(self.tuples).mean())
+            if self.cost > before * (1 - LEAST_GAIN):
+                return
+
+    def anneal(self, count: int) -> None:
+        """Anneal, as `count` particles."""
+        problem, random = self.problem, np.random.default_rng(0)
+        places = problem.means(self.tuples[np.arange(count) * len(self.tuples) // count])
+        places += random.normal(0, (JITTER * self.grain) ** 0.5, places.shape)
+        heats = self.grain * np.geomspace(HOT, COLD, STEPS)
+        places = annealed(places, self.markets, problem.weights, heats, self._runtime)
+        columns = self._runtime.map(
+            lambda k: self._matched(places, k), range(problem.count), count * problem.size / 500
+        )
+        self.tuples = np.column_stack(columns)
+        self.cost = float(problem.costs(self.tuples).mean())
+
+    def _matched(self, places: Floats, k: int) -> Ints:
+        return auction(places, self.markets[k], WARM * self.grain, FINE * self.grain, self._runtime)
+
+    @property
+    def feasible(self) -> bool:
+        return all(goods.fits(len(self.tuples)) for goods in self.markets)
+
+    def plan(self) -> Plan:
+        """If the masses were rounded, the simplex fits each input to the particles."""
+        problem, runtime, count = self.problem, self._runtime, len(self.tuples)
+        equal = np.full(count, 1 / count)
+        if self.feasible:
+            return merged(Plan(self.tuples.copy(), equal))
+        means = problem.means(self.tuples)
+
+        def fitted(k: int) -> Coupling:
+            start = Plan(np.column_stack([np.arange(count), self.tuples[:, k]]), equal)
+            return transport(
+                Squared(means, problem.points[k]), (equal, problem.masses[k]), start, runtime,
+                slack=FINE * self.grain, rounds=2,
+            ).coupling  # fmt: skip
+
+        couplings = runtime.map(fitted, range(problem.count), problem.size)
+        return merged(glue(couplings, problem.points, problem.weights, runtime))

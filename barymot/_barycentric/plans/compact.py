@@ -1,0 +1,103 @@
+"""A barycenter of a chosen number of atoms: Lloyd's algorithm, with transport as its assignment."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.groups import label_rows, sum_by
+from ..._base.runtime import OutOfTime, Runtime
+from ..._base.types import Floats, Ints
+from ..._plan import Plan
+from ..._transport.costs import Squared
+from ..._transport.glue import HALVES, Coupling, couple, glue
+from ..._transport.nearest import best_sites
+from ..._transport.optimal import transport
+from ..problem import Problem
+
+# Iterations at most, and the share of the cost that one must remove for another to run.
+ITERATIONS, LEAST_GAIN = 30, 2e-3
+# The simplex ignores gains below this share of the cost: on the way, and at the end.
+SLACK, LAST_SLACK = 1e-3, 1e-5
+
+
+class Atoms(NamedTuple):
+    """Each atom lies at the mean of all that it is coupled with."""
+
+    points: Floats
+    masses: Floats
+    couplings: list[Coupling]
+    cost: float
+
+
+def of_couplings(problem: Problem, couplings: list[Coupling], count: int) -> Atoms:
+    masses = sum_by(couplings[0].groups, couplings[0].masses, count)
+    inputs = list(zip(problem.weights, problem.points, couplings, strict=True))
+    sums = sum(w * sum_by(c.groups, x[c.points] * c.masses[:, None], count) for w, x, c in inputs)
+    points = np.asarray(sums) / np.maximum(masses, 1e-300)[:, None]
+    cost = sum(w * (Squared(points, x).of(c.groups, c.points) @ c.masses) for w, x, c in inputs)
+    return Atoms(points, masses, couplings, float(cost))
+
+
+def of_plan(problem: Problem, plan: Plan, atoms: Ints) -> Atoms:
+    """Send each tuple to its one of `atoms`. Those that get none are dropped."""
+    atoms, firsts = label_rows(atoms[:, None])
+
+    def coupling(members: Ints) -> Coupling:
+        labels, own = label_rows(np.column_stack([atoms, members]))
+        return Coupling(atoms[own], members[own], sum_by(labels, plan.masses, len(own)))
+
+    return of_couplings(problem, list(map(coupling, plan.indices.T)), len(firsts))
+
+
+def in_equal_shares(problem: Problem, plan: Plan, count: int, runtime: Runtime) -> Atoms:
+    """Cut a plan into `count` compact parts of equal mass."""
+    means = problem.means(plan.indices)
+    nowhere = np.zeros((count, means.shape[1]))
+    pairs = couple([np.full(count, 1 / count), plan.masses], [nowhere, means], HALVES, runtime)
+    atoms, tuples = pairs.indices.T
+    return of_plan(problem, Plan(plan.indices[tuples], pairs.masses), atoms)
+
+
+def improved(problem: Problem, atoms: Atoms, runtime: Runtime, *, uniform: bool) -> Atoms:
+    """No step raises the cost, so the last one stands if time runs out."""
+    with suppress(OutOfTime):
+        for _ in range(ITERATIONS):
+            before = atoms.cost
+            if not uniform:
+                atoms = _reweighted(problem, atoms, runtime)
+            atoms = _recoupled(problem, atoms, SLACK, 2, runtime)
+            if atoms.cost >= before * (1 - LEAST_GAIN):
+                break
+        atoms = _recoupled(problem, atoms, LAST_SLACK, 4, runtime)
+    return atoms
+
+
+def _recoupled(
+    problem: Problem, atoms: Atoms, slack: float, rounds: float, runtime: Runtime
+) -> Atoms:
+    def coupling(k: int) -> Coupling:
+        rows, columns, flows = atoms.couplings[k]
+        return transport(
+            Squared(atoms.points, problem.points[k]), (atoms.masses, problem.masses[k]),
+            Plan(np.column_stack([rows, columns]), flows), runtime,
+            slack=slack * atoms.cost, rounds=rounds,
+        ).coupling  # fmt: skip
+
+    couplings = runtime.map(coupling, range(problem.count), problem.size)
+    return of_couplings(problem, couplings, len(atoms.masses))
+
+
+def _reweighted(problem: Problem, atoms: Atoms, runtime: Runtime) -> Atoms:
+    """Move each tuple to the atom nearest its mean, unless that would leave an atom empty."""
+    count = len(atoms.masses)
+    own = Coupling(np.arange(count), np.arange(count), atoms.masses)
+    weights = np.append(problem.weights, 0)
+    glued = glue([*atoms.couplings, own], [*problem.points, atoms.points], weights, runtime)
+    plan, homes = Plan(glued.indices[:, :-1], glued.masses), glued.indices[:, -1]
+    nearest = best_sites(problem.means(plan.indices), atoms.points, np.zeros(count), runtime)
+    kept = np.zeros(count, bool)
+    while (empty := np.bincount(nearest, minlength=count) == 0).any() and not kept[empty].all():
+        kept |= empty
+        nearest = np.where(kept[homes], homes, nearest)
+    return of_plan(problem, plan, nearest)

@@ -1,0 +1,180 @@
+"""The barycenter with a chosen number of atoms."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._barycentric.particles.swarm import Swarm
+from .._barycentric.plans.compact import Atoms, improved, in_equal_shares, of_plan
+from .._barycentric.problem import Problem
+from .._base import checks
+from .._base.geometry import SPACE, centred, padded, squared_norms
+from .._base.groups import sum_by
+from .._base.runtime import OutOfTime, Runtime
+from .._base.types import Floats
+from .._errors import TooLargeError
+from .._measure import Input, Measure, as_problem
+from .._plan import Plan
+from .._result import Barycenter, CoupledBarycenter, Progress
+from .._transport.compress import compress
+from .._transport.glue import Coupling
+from .._transport.nearest import best_sites
+from .clouds import Atol, Request, solve_measures, warn_if_short
+from .figures import LAST_DIGITS
+
+# Atoms times inputs, at most. Each such pair takes about 200 bytes.
+MOST_ARCS = 50_000_000
+
+
+def compact_barycenter(
+    inputs: Iterable[Input],
+    n_points: int,
+    weights: ArrayLike | None = None,
+    *,
+    uniform: bool = True,
+    tol: float | None = None,
+    atol: Atol = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> CoupledBarycenter:
+    """A barycenter of `n_points` atoms, in any dimension, with its couplings and a proven bound.
+
+    The bound is on the best barycenter of any size, so the gap includes the price of few atoms.
+
+    Parameters
+    ----------
+    inputs, weights, time_limit, threads
+        As for `barycenter`.
+    n_points : int
+        With free masses, fewer come back if the inputs need no more.
+    uniform : bool
+        Whether the atoms have equal masses.
+    tol, atol : optional
+        For the solve of any size, which gives the bound and `converged`.
+
+    Examples
+    --------
+    >>> found = compact_barycenter([[0, 1, 10, 11], [2, 3, 12, 13]], 2)
+    >>> sorted(found.points.ravel().tolist()), found.cost
+    ([1.5, 11.5], 1.25)
+    """
+    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+        measures, shares = as_problem(inputs, weights)
+        request = Request(tol, atol)
+        result = solve_compact(measures, shares, n_points, request, runtime, uniform=uniform)
+    warn_if_short(result, time_limit)
+    return result
+
+
+def solve_compact(
+    measures: list[Measure], weights: Floats, n_points: int, request: Request, runtime: Runtime, *,
+    uniform: bool,
+) -> CoupledBarycenter:  # fmt: skip
+    from scipy.sparse import csr_array
+
+    if (count := checks.whole(n_points, "n_points")) * len(measures) > MOST_ARCS:
+        raise TooLargeError(f"n_points is {count:,}, too many for {len(measures)} inputs; lower it")
+    with runtime.keeping(runtime.remaining):
+        free = solve_measures(measures, weights, request, runtime)
+    rows = [np.flatnonzero(x.masses) for x in measures]
+    problem = _problem(
+        [Measure(x.points[i], x.masses[i]) for x, i in zip(measures, rows, strict=True)], weights
+    )
+    tuples = np.column_stack(list(map(np.searchsorted, rows, free.plan.indices.T)))
+    atoms = _atoms(problem, Plan(tuples, free.masses), count, runtime, uniform)
+
+    count = len(atoms.masses)
+    couplings = [
+        Coupling(c.groups, own[c.points], c.masses)
+        for c, own in zip(atoms.couplings, rows, strict=True)
+    ]
+    points = _placed(measures, weights, couplings, count)
+    terms = zip(weights, measures, couplings, strict=True)
+    cost = float(
+        sum(
+            w * c.masses @ squared_norms(points[c.groups] - x.points[c.points]) for w, x, c in terms
+        )
+    )
+    return CoupledBarycenter(
+        points=points,
+        masses=np.full(count, 1 / count) if uniform else atoms.masses,
+        couplings=tuple(
+            csr_array((c.masses, c[:2]), (count, len(x)))
+            for c, x in zip(couplings, measures, strict=True)
+        ),
+        **_figures(free, cost, runtime.elapsed),
+    )
+
+
+def _problem(measures: list[Measure], weights: Floats) -> Problem:
+    """Centred, and of unit variance."""
+    masses = [x.masses for x in measures]
+    near = centred([x.points for x in measures], masses, weights)[0]
+    extent = max(float(np.abs(x).max()) for x in near) or 1.0
+    variances = [p @ squared_norms(x / extent) for x, p in zip(near, masses, strict=True)]
+    scale = extent * (max(float(weights @ variances), 1e-30)) ** 0.5
+    return Problem([padded(x / scale) for x in near], masses, weights, near[0].shape[1])
+
+
+def _atoms(problem: Problem, plan: Plan, count: int, runtime: Runtime, uniform: bool) -> Atoms:
+    """`plan` is that of the barycenter of any size."""
+    with runtime.unlimited():
+        if not uniform and len(plan) <= count:
+            return of_plan(problem, plan, np.arange(len(plan)))
+        if uniform:
+            atoms = in_equal_shares(problem, plan, count, runtime)
+        else:  # equal shares would split large clusters and merge small ones
+            means = problem.means(plan.indices)
+            sites = compress(means, plan.masses, count, uniform=False).points
+            atoms = of_plan(problem, plan, best_sites(means, sites, np.zeros(len(sites)), runtime))
+    with suppress(OutOfTime):
+        if (matched := _matched(problem, count, runtime)) and matched.cost < atoms.cost:
+            if uniform:
+                return matched
+            atoms = matched
+    return improved(problem, atoms, runtime, uniform=uniform)
+
+
+def _matched(problem: Problem, count: int, runtime: Runtime) -> Atoms | None:
+    """The better start in many dimensions, if each atom can take one point of every input."""
+    whole = all(count % len(p) == 0 and np.ptp(p) == 0 for p in problem.masses)
+    if not whole or problem.dimension <= SPACE or problem.weights.max() > 1 - 1e-9:
+        return None
+    swarm = Swarm(problem, count, runtime)
+    swarm.anneal(count)
+    swarm.sweep()
+    return of_plan(problem, Plan(swarm.tuples, np.full(count, 1 / count)), np.arange(count))
+
+
+def _placed(
+    measures: list[Measure], weights: Floats, couplings: list[Coupling], count: int
+) -> Floats:
+    """Each atom at its mean, from differences: exactly so where all its points are equal."""
+    heaviest = int(weights.argmax())
+    anchors = np.empty((count, measures[0].points.shape[1]))
+    anchors[couplings[heaviest].groups] = measures[heaviest].points[couplings[heaviest].points]
+    steps, totals = np.zeros_like(anchors), sum_by(couplings[0].groups, couplings[0].masses, count)
+    for weight, x, (atoms, members, flows) in zip(weights, measures, couplings, strict=True):
+        shares = weight * flows / totals[atoms]
+        steps += sum_by(atoms, (x.points[members] - anchors[atoms]) * shares[:, None], count)
+    return anchors + steps
+
+
+def _figures(free: Barycenter, cost: float, seconds: float) -> dict[str, Any]:
+    bound, translation = min(free.lower_bound, cost), min(free.translation, cost)
+    difference = cost - bound
+    hidden = difference <= LAST_DIGITS * cost
+    return {
+        "cost": cost,
+        "lower_bound": bound,
+        "translation": translation,
+        "gap": 0.0 if hidden else difference / max(cost - translation, difference),
+        "converged": free.converged,
+        "potentials": free.potentials,
+        "weights": free.weights,
+        "seconds": seconds,
+        "history": (Progress(seconds, cost, bound),),
+    }

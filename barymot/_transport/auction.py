@@ -1,0 +1,178 @@
+"""Match equal particles to points by auction, with squared distances from float32 products.
+
+It is within a set step of optimal, and suits many dimensions, where no search by boxes helps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.geometry import squared_norms
+from .._base.jit import compiled, inlined
+from .._base.lanes import LANES, Singles, greater, if_below, lesser, load, spread, store
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+
+# The step falls by this factor from one round to the next. More needs fewer rounds, of more bids.
+SCALING = 5.0
+# A round with this many bids a particle has met a price war, and its step is raised.
+WAR = 40
+# Products are kept for up to this many pairs. Beyond, they are made afresh for each bid.
+KEPT_PRODUCTS = 4_000_000
+# Multiplications in one compiled call. Fewer answers Ctrl-C and the time limit sooner.
+CALL_WORK = 1_000_000_000
+# The worth of a lane that holds no point.
+NOTHING = -1e30
+
+
+class Market(NamedTuple):
+    """Points in blocks of `LANES`. To a particle at y, x is worth y · x − |x|² / 2 − its price."""
+
+    blocks: Singles
+    """(block, axis, lane)"""
+    worths: Singles
+    """−|x|² / 2 − price. An auction changes them in place, for the next one to start from."""
+    masses: Floats
+    known_slots: dict[int, tuple[Ints, bool]]
+
+    def _shared_out(self, count: int) -> tuple[Ints, bool]:
+        if count not in self.known_slots:
+            edges = np.floor(np.cumsum(self.masses) * (count / self.masses.sum()) + 0.5)
+            slots = np.append(0, edges).astype(np.int64)
+            error = np.abs(np.diff(slots) / count - self.masses).sum()
+            self.known_slots[count] = slots, bool(error < 1e-12)
+        return self.known_slots[count]
+
+    def slots(self, count: int) -> Ints:
+        """Where each point's begin, of `count` slots shared out by mass."""
+        return self._shared_out(count)[0]
+
+    def fits(self, count: int) -> bool:
+        """Whether `count` equal particles give every point exactly its mass."""
+        return self._shared_out(count)[1]
+
+
+def market(points: Floats, masses: Floats) -> Market:
+    room = -(-len(points) // LANES) * LANES
+    table, worths = (
+        np.zeros((room, points.shape[1]), np.float32),
+        np.full(room, NOTHING, np.float32),
+    )
+    table[: len(points)], worths[: len(points)] = points, -squared_norms(points) / 2
+    blocks = table.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1)
+    return Market(np.ascontiguousarray(blocks), worths, masses, {})
+
+
+def auction(places: Floats, goods: Market, first: float, last: float, runtime: Runtime) -> Ints:
+    """The point of each particle. The step, in halved squared distances, falls to `last`."""
+    count, room = len(places), len(goods.worths)
+    queries, slots = np.ascontiguousarray(places, np.float32), goods.slots(len(places))
+    kept = count * room <= KEPT_PRODUCTS
+    products = np.empty(((count + 3) // 4 * 4 if kept else 0, room), np.float32)
+    if kept:
+        _all_products(queries, goods.blocks, products)
+    state = np.empty((3, count), np.int64)  # each slot's holder, each particle's point, the queue
+    prices, counters = np.empty(count, np.float32), np.zeros(3, np.int64)
+    steps = np.array([max(first, last), last])
+    bids = max(CALL_WORK // (room * (1 if kept else queries.shape[1])), 1)
+    while not _bid(
+        queries, goods.blocks, products, goods.worths, slots, prices, state, counters, steps, bids
+    ):
+        runtime.check()
+    return np.asarray(state[1])
+
+
+@inlined
+def four_products(queries: Singles, first: int, blocks: Singles, out: Singles, row: int) -> None:
+    """Four rows of `out`, from `row`: the products of the queries from `first` with all points."""
+    count, dimension = blocks.shape[:2]
+    last = len(queries) - 1
+    second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    for block in range(count):
+        a = b = c = d = spread(0.0)
+        for axis in range(dimension):
+            x = load(blocks, block * dimension + axis)
+            a, b = a + x * queries[first, axis], b + x * queries[second, axis]
+            c, d = c + x * queries[third, axis], d + x * queries[fourth, axis]
+        store(out, row * count + block, a)
+        store(out, (row + 1) * count + block, b)
+        store(out, (row + 2) * count + block, c)
+        store(out, (row + 3) * count + block, d)
+
+
+@compiled
+def _all_products(queries: Singles, blocks: Singles, out: Singles) -> None:
+    for first in range(0, len(queries), 4):
+        four_products(queries, first, blocks, out, first)
+
+
+@inlined
+def _best_two(
+    queries: Singles, q: int, blocks: Singles, products: Singles, worths: Singles, lanes: Singles
+) -> tuple[int, float]:
+    """A particle's best point, and by how much it beats the second."""
+    count, dimension = blocks.shape[:2]
+    best, second, where = spread(-np.inf), spread(-np.inf), spread(0.0)
+    for block in range(count):
+        value = load(worths, block)
+        if len(products):
+            value += load(products, q * count + block)
+        else:
+            for axis in range(dimension):
+                value += load(blocks, block * dimension + axis) * queries[q, axis]
+        second, where = (
+            greater(second, lesser(best, value)),
+            if_below(best, value, spread(block), where),
+        )
+        best = greater(best, value)
+    store(lanes, 0, best)
+    store(lanes, 1, second)
+    store(lanes, 2, where)
+    top, lane, rival = lanes[0], 0, lanes[LANES]
+    for other in range(1, LANES):
+        value32 = lanes[other]
+        rival = max(rival, lanes[LANES + other], min(top, value32))
+        lane, top = other if value32 > top else lane, max(top, value32)
+    return int(lanes[2 * LANES + lane]) * LANES + lane, top - rival if rival > NOTHING / 2 else 0.0
+
+
+@compiled
+def _bid(
+    queries: Singles, blocks: Singles, products: Singles, worths: Singles, slots: Ints,
+    prices: Singles, state: Ints, counters: Ints, steps: Floats, most: int,
+) -> bool:  # fmt: skip
+    """Make up to `most` bids, and say if the auction is over.
+
+    `counters` has the queue's length, the round's bids and the rounds. `prices` has the worth of
+    each slot, and a point's worth is that of its best slot.
+    """
+    holders, chosen, queue = state[0], state[1], state[2]
+    lanes, open_worths = np.empty(3 * LANES, np.float32), np.empty(len(worths), np.float32)
+    for j in range(len(worths)):
+        open_worths[j] = worths[j] if j + 1 < len(slots) and slots[j + 1] > slots[j] else NOTHING
+    for _ in range(most):
+        if counters[0] == 0:
+            if counters[2] > 0 and steps[0] <= steps[1]:
+                return True
+            if counters[2] > 0:
+                steps[0] = max(steps[0] / SCALING, steps[1])
+            for j in range(len(slots) - 1):
+                for slot in range(slots[j], slots[j + 1]):
+                    holders[slot], prices[slot], queue[slot] = -1, worths[j], slot
+            counters[0], counters[1], counters[2] = len(queue), 0, counters[2] + 1
+        counters[1] += 1
+        if counters[1] % (WAR * len(queue)) == 0:
+            steps[0] *= SCALING
+            steps[1] *= 1.5  # so that wars cannot recur for ever
+        q = queue[counters[0] - 1]
+        j, lead = _best_two(queries, q, blocks, products, open_worths, lanes)
+        taken, worth = slots[j], -np.inf
+        for slot in range(slots[j], slots[j + 1]):
+            taken = slot if prices[slot] > prices[taken] else taken
+        prices[taken] -= lead + max(steps[0], 2e-7 * abs(prices[taken]))
+        for slot in range(slots[j], slots[j + 1]):
+            worth = max(worth, prices[slot])
+        worths[j] = open_worths[j] = worth
+        queue[counters[0] - 1], holders[taken], chosen[q] = holders[taken], q, j
+        counters[0] -= queue[counters[0] - 1] < 0
+    return False
