@@ -5,12 +5,13 @@ from ._domains.clouds import barycenter
 from ._domains.compact import compact_barycenter
 from ._domains.histograms import histogram_barycenter
 from ._domains.images import image_barycenter
+from ._domains.meshes.barycenter import mesh_barycenter
 from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
 from ._errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
 from ._io.reading import read, read_groups, read_image
 from ._io.results import load
 from ._measure import Measure
-from ._result import Barycenter, CoupledBarycenter, ImageBarycenter
+from ._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
 from ._tools.align import align
 from ._tools.batch import solve_batch
 from ._tools.compare import compare
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "MOTSolution",
     "Measure",
+    "MeshBarycenter",
     "TooLargeError",
     "VerificationError",
     "align",
@@ -38,6 +40,7 @@ __all__ = [
     "histogram_barycenter",
     "image_barycenter",
     "load",
+    "mesh_barycenter",
     "plot",
     "read",
     "read_groups",

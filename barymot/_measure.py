@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from ._base import checks
 from ._base.types import Floats
 from ._errors import InputError
+from ._mesh.area import corners
+from ._mesh.interior import interior
+from ._mesh.mesh import Mesh, as_mesh, is_mesh
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -70,7 +73,16 @@ class _Weighted(Protocol):
     def masses(self) -> Floats: ...
 
 
-Input: TypeAlias = Measure | _Weighted | ArrayLike
+class _Faced(Protocol):
+    """A mesh, such as trimesh's."""
+
+    @property
+    def vertices(self) -> Any: ...
+    @property
+    def faces(self) -> Any: ...
+
+
+Input: TypeAlias = Measure | _Weighted | _Faced | ArrayLike
 
 
 def as_measure(item: Input, name: str) -> Measure:
@@ -78,7 +90,32 @@ def as_measure(item: Input, name: str) -> Measure:
         return item
     if hasattr(item, "points") and hasattr(item, "masses"):
         return Measure(item.points, item.masses)
-    return Measure(checks.points_array(item, name))
+    if is_mesh(item):
+        return surface_measure(as_mesh(item, name))
+    return Measure(checks.points_array(item, name))  # type: ignore[arg-type]
+
+
+def surface_measure(mesh: Mesh) -> Measure:
+    """A mesh's mass follows its area."""
+    rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
+    rows, masses = corners(rows[mesh.faces])
+    return Measure(rows[:, :3], masses, colors=None if mesh.colors is None else rows[:, 3:])
+
+
+def solid_measure(mesh: Mesh, name: str) -> tuple[Measure, float]:
+    """The voxels of a mesh's interior, coloured as their nearest vertices are; and their side."""
+    from scipy.spatial import KDTree
+
+    points, masses, side = interior(mesh, name)
+    colors = None if mesh.colors is None else mesh.colors[KDTree(mesh.vertices).query(points)[1]]
+    return Measure(points, masses, colors=colors), side
+
+
+def mesh_measure(item: Input, name: str, *, solid: bool) -> Measure:
+    if isinstance(item, Measure):
+        return item
+    mesh = as_mesh(item, name)
+    return solid_measure(mesh, name)[0] if solid else surface_measure(mesh)
 
 
 def as_measures(inputs: Iterable[Input]) -> list[Measure]:
@@ -148,7 +185,7 @@ def as_histograms(
 
 def are_images(inputs: list[Any]) -> bool:
     """Whether arrays cannot be clouds, or are wide, of one shape and partly empty, like images."""
-    if any(hasattr(item, "masses") for item in inputs):
+    if any(hasattr(item, "masses") or is_mesh(item) for item in inputs):
         return False
     arrays = [checks.real_array(item, f"input {k}", copy=False) for k, item in enumerate(inputs)]
     return arrays[0].ndim == 3 or all(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,12 +15,14 @@ from ._base.atomic import PathLike, atomically
 from ._base.types import Floats
 from ._errors import InputError
 from ._measure import Measure
+from ._mesh.mesh import Mesh
 from ._plan import Plan, tuple_means
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from scipy.sparse import csr_array
+    from trimesh import Trimesh
 
 # Raise this when a key changes its meaning, and keep reading every earlier version.
 FORMAT_VERSION = 3
@@ -164,6 +167,31 @@ class ImageBarycenter(Barycenter):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MeshBarycenter(Barycenter):
+    """A `Barycenter` of meshes. The proof is about `points`, and the mesh is drawn from them.
+
+    Attributes
+    ----------
+    mesh : trimesh.Trimesh
+    surface : named tuple of vertices, faces and colors
+        The same as plain arrays. This is what is saved.
+    solid : bool
+        Whether the inputs' interiors were averaged.
+    """
+
+    surface: Mesh
+    solid: bool = False
+
+    @cached_property
+    def mesh(self) -> Trimesh:
+        return self.surface.to_trimesh()  # type: ignore[no-any-return]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle must not depend on trimesh's version."""
+        return {name: value for name, value in vars(self).items() if name != "mesh"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CoupledBarycenter(Result):
     """A barycenter on given bins or on a chosen number of atoms, and its couplings with the inputs.
 
@@ -234,6 +262,9 @@ def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
         arrays["image"] = result.image
         if result.spacing:
             arrays.update(format_version=2, spacing=result.spacing)
+    if isinstance(result, MeshBarycenter):
+        parts = {name: x for name, x in result.surface._asdict().items() if x is not None}
+        arrays.update(parts, solid=result.solid, format_version=3)
     if isinstance(result, CoupledBarycenter):
         arrays.update(_coupled_arrays(result), format_version=3)
     with atomically(path) as file:

@@ -1,6 +1,8 @@
 """Write the samples of `barymot.datasets` as files, into the current folder."""
 
+import nibabel
 import numpy as np
+import trimesh
 from PIL import Image
 
 from barymot import datasets
@@ -19,6 +21,14 @@ def main() -> None:
     spectra = (2 + drifts / 10) * np.exp(-(((bins - 500 - drifts) / 8) ** 2))
     table = np.column_stack([bins, *spectra.round(4)])
     np.savetxt("spectra.csv", table, "%g", ",", header="wavelength,a,b,c", comments="")
+    trimesh.creation.icosphere(2).apply_scale((1.5, 1, 0.7)).export("pebble.off")
+    trimesh.creation.box((2, 2, 1)).export("brick.off")
+    for k, (radius, step) in enumerate(((6, 1.0), (9, -1.5))):
+        distances = abs(step) * np.linalg.norm(np.indices((16, 16, 16)).T - 7.5, axis=-1)
+        labels = np.digitize(distances, [radius, radius / 2]).astype(np.uint8)
+        nibabel.Nifti1Image(labels, np.diag([step, *[abs(step)] * 2, 1])).to_filename(
+            f"scan_{k}.nii"
+        )
 
 
 if __name__ == "__main__":

@@ -3,33 +3,38 @@
 import json
 from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from .._base import checks
-from .._io.files import IMAGES
-from .._io.images.mass_to_pixels import levels, paint
-from .._io.images.pixels_to_mass import Picture
+from .._errors import InputError
+from .._io.files import IMAGES, SCANS, suffix_of
+from .._io.images.mass_to_pixels import paint
 from .._io.images.resample import enlarged
-from .._io.images.write import write_figure, write_picture
-from .._io.write_points import write_points
-from .._result import Barycenter, ImageBarycenter, save
+from .._io.images.write import write_picture
+from .._result import ImageBarycenter, MeshBarycenter, save
 from .._tools.batch import solve_problem
 from .console import Console
+from .figures import save_figure
 from .inputs import READING_OPTIONS, Inputs, load
-from .outputs import RESULTS, Outputs, as_cloud, require_fit, summarise
+from .outputs import RESULTS, Outputs, require_fit, summarise
+from .shapes import Shape, require_shape, wants_mesh, write_skin
 from .watch import watching
 
 
 def run(arguments: Namespace, console: Console) -> int:
     outputs = Outputs(arguments, (*RESULTS, ".npz"), arguments.inputs)
     inputs = load(arguments)
+    if arguments.points is not None and inputs.pictures:  # images become clouds of their pixels
+        inputs = replace(inputs, measures=inputs.clouds, pictures=[], shape=(), axes=_axes(inputs))
     for path in outputs.paths:
         require_fit(path, inputs)
+        require_shape(path, inputs, arguments.mesh)
+        if arguments.points is not None and (
+            wants_mesh(path, arguments.mesh) or suffix_of(path) in SCANS
+        ):
+            raise InputError(f"cannot write {path}: --points gives a cloud")
 
-    if arguments.points is not None and inputs.pictures:  # images become clouds of their pixels
-        inputs = replace(inputs, measures=inputs.clouds, pictures=[], axes=_axes(inputs))
     problem = {**inputs.problem(arguments), "weights": arguments.weights}
     if arguments.points is not None:
         problem["n_points"] = checks.whole(arguments.points, "--points")
@@ -41,6 +46,11 @@ def run(arguments: Namespace, console: Console) -> int:
         result = ImageBarycenter(
             **vars(result), image=picture.mass / picture.mass.sum(), spacing=inputs.spacing
         )
+    shape = Shape(result, inputs, arguments.threads)
+    meshed = any(wants_mesh(path, arguments.mesh) for path in outputs.paths)
+    shown = outputs.figure or any(suffix_of(path) in IMAGES for path in outputs.paths)
+    if (meshed or shown) and inputs.meshes and all(inputs.meshes) and arguments.points is None:
+        result = MeshBarycenter(**vars(result), surface=shape.mesh, solid=bool(inputs.sides))
     for path in outputs.paths:
         suffix = path.suffix.lower()
         if suffix == ".npz":
@@ -50,8 +60,10 @@ def run(arguments: Namespace, console: Console) -> int:
             write_picture(path, enlarged(picture, inputs.shape))
         elif suffix in IMAGES:
             save_figure(path, result, inputs, picture)
+        elif picture is not None and wants_mesh(path, arguments.mesh):
+            write_skin(path, enlarged(picture, inputs.shape))
         else:
-            write_points(path, as_cloud(result, inputs), _axes(inputs))
+            shape.write(path, arguments.mesh, _axes(inputs))
     if outputs.figure:
         save_figure(outputs.figure, result, inputs, picture)
     summarise(
@@ -63,19 +75,3 @@ def run(arguments: Namespace, console: Console) -> int:
 
 def _axes(inputs: Inputs) -> list[str] | None:
     return ["slice", "row", "column"][-inputs.dimension :] if inputs.pictures else inputs.axes
-
-
-def save_figure(path: Path, result: Barycenter, inputs: Inputs, picture: Picture | None) -> None:
-    from .. import plot
-
-    axes = plot.barycenter(result, inputs.arrays, titles=inputs.titles)
-    if picture is not None and inputs.dimension == 2:  # show pictures as they look, not as masses
-        for ax, shown in zip(axes, [*inputs.pictures[: len(axes) - 1], picture], strict=True):
-            ax.images[0].remove()
-            ax.imshow(levels(shown, opaque=True), cmap="gray", vmin=0, vmax=255)
-    for name, setter in zip(
-        inputs.axes or (), ("set_xlabel", "set_ylabel", "set_zlabel"), strict=False
-    ):
-        if hasattr(axes[-1], setter):
-            getattr(axes[-1], setter)(name, fontsize=8, parse_math=False)
-    write_figure(path, axes[0].figure)

@@ -45,7 +45,7 @@ def _shapes(arguments: Namespace, notes: list[str]) -> tuple[Any, dict[str, Any]
 
 
 def _histograms(arguments: Namespace, notes: list[str]) -> tuple[Any, dict[str, Any]]:
-    for name in ("align", "grid", "samples", "mass_column", "group_by"):
+    for name in ("align", "grid", "samples", "mass_column", "group_by", "label", "solid"):
         if getattr(arguments, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} does not apply to histograms")
     arguments.bins, cost = None, read_cost(arguments, notes)

@@ -6,8 +6,8 @@ from .. import datasets
 from .._domains.images import image_barycenter
 from .._io.files import check_output
 from .._io.images.pixels_to_mass import Picture
-from .average import save_figure
 from .console import Console
+from .figures import save_figure
 from .inputs import Inputs
 from .outputs import FIGURES, status, summarise
 

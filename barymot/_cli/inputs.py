@@ -1,7 +1,7 @@
 """From the files and reading options on the command line to one problem."""
 
 from argparse import Namespace
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,20 @@ from .._io.images.mass_to_pixels import needs_ink
 from .._io.images.pixels_to_mass import Picture
 from .._io.images.resample import on_one_grid, warped
 from .._io.reading import Options, read_file
+from .._io.scans import Scan
 from .._io.tables.cells_to_measures import Cloud, TableOptions, key
-from .._measure import Measure, as_images, pixel_measures, require_dimension
+from .._measure import Measure, as_images, pixel_measures, require_dimension, solid_measure
+from .._mesh.mesh import Mesh
 from .._tools.align import align, moved
 
 READING_OPTIONS = (
     "mass", "background", "full_size", "samples", "seed",
     "columns", "mass_column", "group_by", "encoding", "decimal",
-    "frame", "spacing", "mass_columns", "layout", "header",
+    "frame", "spacing", "mass_columns", "layout", "header", "label", "solid",
 )  # fmt: skip
 SOLVING_OPTIONS = ("tol", "atol", "time_limit", "threads")
+# A scan with more voxels of mass than this is reduced, unless its full size is asked for.
+SCAN_VOXELS = 500_000
 _MODES = {"dark": "dark on light", "light": "light on dark", "alpha": "opaque on transparent"}
 
 
@@ -40,6 +44,11 @@ class Inputs:
     measures: list[Measure] = field(default_factory=list)
     axes: list[str] | None = None
     transforms: list[Floats] = field(default_factory=list)
+    meshes: list[Mesh | None] = field(default_factory=list)
+    scans: list[Scan] = field(default_factory=list)
+    """Empty unless every input is one."""
+    sides: list[float] = field(default_factory=list)
+    """Of the voxels, if the measures are the meshes' interiors."""
 
     @property
     def arrays(self) -> list[Any]:
@@ -63,7 +72,7 @@ class Inputs:
     @property
     def unit(self) -> str:
         """Of a cost, as it follows a number."""
-        return {0: " units²", 2: " px²", 3: " voxels²"}[len(self.shape)]
+        return " mm²" if self.scans else {0: " units²", 2: " px²", 3: " voxels²"}[len(self.shape)]
 
     @property
     def titles(self) -> list[str]:
@@ -93,9 +102,24 @@ class Inputs:
             **options,
         }
 
+    def chosen(self, part: slice) -> "Inputs":
+        lists = ("names", "pictures", "measures", "meshes", "scans", "sides")
+        return replace(self, **{name: getattr(self, name)[part] for name in lists})
+
+    def fill(self) -> None:
+        """Let the meshes' interiors stand for them."""
+        meshes = [mesh for mesh in self.meshes if mesh is not None]
+        if len(meshes) < len(self.names):
+            raise InputError("--solid needs inputs that are all meshes with faces")
+        filled = list(map(solid_measure, meshes, self.names))
+        self.measures, self.sides = [x for x, _ in filled], [side for _, side in filled]
+
     def move(self, transforms: list[Floats]) -> None:
         self.transforms = transforms
         self.measures = list(map(moved, self.measures, transforms))
+        self.meshes = [x and x.moved(own) for x, own in zip(self.meshes, transforms, strict=False)]
+        if self.sides:
+            self.fill()
         for k, picture in enumerate(self.pictures):
             self.pictures[k], lost = warped(picture, transforms[k])
             if lost > 0.01:
@@ -116,7 +140,8 @@ def reading_options(arguments: Namespace) -> Options:
     )  # fmt: skip
     return Options(
         arguments.mass or "auto", arguments.background, given["samples"], given["seed"] or 0,
-        table, arguments.frame, arguments.spacing,
+        table, arguments.frame, arguments.spacing, given["label"],
+        None if given["full_size"] else SCAN_VOXELS,
     )  # fmt: skip
 
 
@@ -137,6 +162,8 @@ def load(arguments: Namespace) -> Inputs:
         inputs.move(align(inputs.clouds, kind=kind).transforms)
         notes.append("the cost and the gap are those of the aligned inputs")
         notes.extend(map(_described, inputs.names[1:], inputs.transforms[1:]))
+    if getattr(arguments, "solid", None):
+        inputs.fill()
     return inputs
 
 
@@ -158,7 +185,7 @@ def _of_clouds(clouds: list[Cloud], notes: list[str]) -> Inputs:
     """Columns that two tables both name are matched by name."""
     first, measures = clouds[0], []
     wanted = [key(name) for name in first.axes or ()]
-    for name, measure, axes in clouds:
+    for name, measure, axes, _ in clouds:
         require_dimension(measure, name, first.measure.points.shape[1], first.name)
         own = [key(axis) for axis in axes or ()]
         if own and wanted and own != wanted:
@@ -168,7 +195,12 @@ def _of_clouds(clouds: list[Cloud], notes: list[str]) -> Inputs:
             else:
                 notes.append(f"{name}: its columns {axes} were paired in order with {first.axes}")
         measures.append(measure)
-    return Inputs([cloud.name for cloud in clouds], notes, measures=measures, axes=first.axes)
+    scans = [cloud.source for cloud in clouds if isinstance(cloud.source, Scan)]
+    return Inputs(
+        [cloud.name for cloud in clouds], notes, measures=measures, axes=first.axes,
+        meshes=[cloud.source if isinstance(cloud.source, Mesh) else None for cloud in clouds],
+        scans=scans if len(scans) == len(clouds) else [],
+    )  # fmt: skip
 
 
 def _described(name: str, transform: Floats) -> str:

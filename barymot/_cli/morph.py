@@ -3,7 +3,6 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +11,17 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._errors import InputError
-from .._io.files import IMAGES, check_output
+from .._io.files import IMAGES, check_output, suffix_of, tagged
 from .._io.images.mass_to_pixels import levels, paint
 from .._io.images.pixels_to_mass import Picture
 from .._io.images.resample import enlarged
 from .._io.images.write import write_gif, write_picture, write_pixels
-from .._io.write_points import write_points
-from .._measure import Measure
 from .._result import Barycenter
 from .._tools.batch import run_all, solve_problem
 from .console import Console
 from .inputs import Inputs, load
-from .outputs import RESULTS, as_cloud, interrupted, require_fit, status, within
+from .outputs import RESULTS, interrupted, require_fit, status, within
+from .shapes import Shape, require_shape, wants_mesh, write_skin
 from .watch import watching
 
 MOST_FRAMES = 1_000
@@ -36,10 +34,12 @@ def run(arguments: Namespace, console: Console) -> int:
     inputs = load(arguments)
     require_fit(paths[0], inputs)
     count = len(inputs.names)
+    require_shape(paths[0], inputs, arguments.mesh, max(count - 1, 1))
+    meshed = wants_mesh(paths[0], arguments.mesh)
     if count < 2 or (arguments.grid and count != 4):
         need = "a grid needs four" if arguments.grid else "a morph needs two or more"
         raise InputError(f"{need} inputs, not {count}")
-    if inputs.pictures and paths[0].suffix.lower() not in (*IMAGES, ".gif", ".npy"):
+    if inputs.pictures and not meshed and paths[0].suffix.lower() not in (*IMAGES, ".gif", ".npy"):
         raise InputError(f"cannot write {paths[0]}: the frames of images are images")
     if arguments.grid and len(inputs.shape) == 3:
         raise InputError("a grid of volumes cannot be drawn; morph them to numbered frames")
@@ -58,11 +58,11 @@ def run(arguments: Namespace, console: Console) -> int:
     else:
         for path, frame in zip(paths, frames, strict=True):
             if isinstance(frame, Picture):
-                write_picture(path, enlarged(frame, inputs.shape))
+                (write_skin if meshed else write_picture)(path, enlarged(frame, inputs.shape))
             elif path.suffix.lower() in IMAGES:
                 write_pixels(path, _pixels([frame], inputs)[0])
             else:
-                write_points(path, frame, inputs.axes)
+                frame.write(path, arguments.mesh, inputs.axes)
     for note in inputs.notes:
         console.result(note)
     console.result(f"solves       {len(results)}")
@@ -86,9 +86,9 @@ def _paths(arguments: Namespace) -> list[Path]:
         raise InputError(f"{count:,} frames are over the limit of {MOST_FRAMES:,}")
     if side or path.suffix.lower() == ".gif":
         return [check_output(path, IMAGES if side else (".gif",), arguments.inputs)]
-    if path.suffix.lower() not in RESULTS:
+    if suffix_of(path) not in RESULTS:
         check_output(path, (".gif", *RESULTS), ())
-    numbered = (path.with_stem(f"{path.stem}_{n:03}") for n in range(count))
+    numbered = (tagged(path, f"_{n:03}") for n in range(count))
     return [check_output(name, RESULTS, arguments.inputs) for name in numbered]
 
 
@@ -115,10 +115,10 @@ def _frame(
     chosen: slice,
     threads: int | None,
     share: float | None = None,
-) -> Picture | Measure:
+) -> Picture | Shape:
     weights = None if share is None else np.array([1 - share, share])
     if not inputs.pictures:
-        return as_cloud(result, replace(inputs, measures=inputs.measures[chosen]), weights)
+        return Shape(result, inputs.chosen(chosen), threads, share)
     return paint(result, inputs.pictures[chosen], threads, weights, inputs.pictures[0].mode)
 
 
@@ -134,7 +134,7 @@ def _problems(inputs: Inputs, arguments: Namespace) -> list[dict[str, Any]]:
 
 def _frames(
     results: list[Barycenter], inputs: Inputs, arguments: Namespace
-) -> list[Picture | Measure]:
+) -> list[Picture | Shape]:
     if arguments.grid:
         return [_frame(result, inputs, slice(None), arguments.threads) for result in results]
     frames = []
@@ -144,16 +144,16 @@ def _frames(
     return frames
 
 
-def _pixels(frames: list[Picture | Measure], inputs: Inputs) -> list[NDArray[Any]]:
+def _pixels(frames: list[Picture | Shape], inputs: Inputs) -> list[NDArray[Any]]:
     """Each frame as RGB pixels; clouds are drawn in one box."""
 
-    def drawn(frame: Picture | Measure) -> NDArray[Any]:
+    def drawn(frame: Picture | Shape) -> NDArray[Any]:
         if isinstance(frame, Picture):
             pixels = np.atleast_3d(levels(enlarged(frame, inputs.shape), opaque=True))
             return np.broadcast_to(pixels, (*inputs.shape, 3))
         from ..plot._panels import snapshot
 
-        return snapshot(frame, inputs.measures)
+        return snapshot(frame.mesh if all(inputs.meshes) else frame.atoms, inputs.measures)
 
     return [drawn(frame) for frame in frames]
 

@@ -11,7 +11,7 @@ from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import shortfall
 from .._errors import InputError
-from .._io.files import IMAGES, check_output
+from .._io.files import IMAGES, MESHES, SCANS, check_output
 from .._io.write_points import POINT_FORMATS
 from .._measure import Measure
 from .._plan import tuple_means
@@ -21,7 +21,7 @@ from .inputs import Inputs
 from .watch import Watcher
 
 FIGURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
-RESULTS = (*IMAGES, *POINT_FORMATS)
+RESULTS = tuple(dict.fromkeys((*IMAGES, *POINT_FORMATS, *MESHES, *SCANS)))
 # Where Ctrl-C saves the result if no output was named.
 UNNAMED = "barymot-result.npz"
 

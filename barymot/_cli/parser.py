@@ -10,7 +10,8 @@ _EXAMPLES = {
     "average": """\
   barymot average duck.png heart.png -o mean.png
   barymot average faces/*.png --quick -o face.png
-  barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.ply --plot mean.png
+  barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.obj --plot mean.png
+  barymot average masks/*.nii.gz --label 1 2 --quick -o mean.nii.gz -o mean.stl
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
     "histogram": """\
   barymot histogram spectra.csv --penalty 50 -o mean.csv --plot mean.png
@@ -52,13 +53,15 @@ def build_parser() -> argparse.ArgumentParser:
         own.add_argument("-q", "--quiet", default=argparse.SUPPRESS, **quiet)  # type: ignore[arg-type]
         return own
 
-    average = command("average", "find the barycenter of images, shapes or tables")
+    average = command("average", "find the barycenter of images, scans, meshes or tables")
     _inputs(average)
     average.add_argument(
         "-o", "--output", action="append", default=[], metavar="FILE",
-        help="an image, points (.csv .tsv .ply .xyz .npy) or the whole result (.npz); repeatable",
+        help="an image, a scan (.nii .nii.gz), a mesh (.obj .stl .off), points (.csv .tsv .ply "
+        ".xyz .npy) or the whole result (.npz); repeatable",
     )  # fmt: skip
     average.add_argument("--points", type=int, metavar="N", help="give N points of equal mass")
+    _faces(average)
     _report(average, "the inputs beside their barycenter")
     _solver(average, weights=True, limits=True)
 
@@ -78,6 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--grid", type=int, nargs="?", const=5, metavar="N",
         help="an N x N grid (default 5) with four inputs at its corners, in reading order",
     )  # fmt: skip
+    _faces(morph)
     morph.add_argument("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
     _solver(morph, weights=False, limits=True)
 
@@ -126,6 +130,10 @@ def _histogram(parser: argparse.ArgumentParser) -> None:
     _text(add)
 
 
+def _faces(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mesh", action="store_true", help="write faces to a .ply file too")
+
+
 def _report(parser: argparse.ArgumentParser, figure: str, *aliases: str) -> None:
     parser.add_argument(*aliases, "--plot", metavar="FILE", help=f"save a figure of {figure}")
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
@@ -160,14 +168,18 @@ def _level(text: str) -> float | str:
 
 def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
     """Every option here is None unless given, so that `verify` can fall back on saved ones."""
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="images, meshes or tables")
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="images, scans, meshes or tables"
+    )
     if align:
         parser.add_argument(
             "--align", choices=("rigid", "similarity"), help="first take the pose of input 0"
         )
     add = _images(parser)
     add("--full-size", action="store_true", default=None, help="do not reduce to 512 pixels a side")
+    add("--label", type=int, nargs="+", metavar="N", help="the regions of a NIfTI label map")
     add = parser.add_argument_group("reading meshes and tables").add_argument
+    add("--solid", action="store_true", default=None, help="take the interiors of closed meshes")
     add("--samples", type=int, metavar="N", help="resample each input to N points")
     add("--seed", type=int, metavar="N", help="the seed of --samples (default 0)")
     add("--columns", nargs="+", metavar="C", help="the coordinates: names, or numbers from 1")

@@ -10,6 +10,7 @@ from os.path import lexists
 from pathlib import Path
 
 from .._base.runtime import WATCH
+from .._io.files import tagged
 from .console import Console
 
 
@@ -30,7 +31,7 @@ class Watcher:
     def spared(self, paths: list[Path]) -> list[Path]:
         """The paths to write. After Ctrl-C they are renamed alike, so that no file is replaced."""
         tags = ("" if n == 0 else "-interrupted" + f"-{n}" * (n > 1) for n in count())
-        renamed = ([path.with_stem(path.stem + tag) for path in paths] for tag in tags)
+        renamed = ([tagged(path, tag) for path in paths] for tag in tags)
         return next(new for new in renamed if not (self.stopping and any(map(lexists, new))))
 
 

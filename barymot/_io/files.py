@@ -19,6 +19,7 @@ MAX_POINTS = 10_000_000
 
 IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 MESHES = (".ply", ".obj", ".stl", ".off")
+SCANS = (".nii", ".nii.gz")
 TABLES = (".csv", ".tsv", ".txt", ".dat", ".xyz")
 
 # How a format's files begin, and the suffixes that it goes by.
@@ -31,6 +32,17 @@ _SIGNATURES = (
     ("ZIP", (b"PK\x03\x04",), (".npz",)),
     ("GIF", (b"GIF87a", b"GIF89a"), (".gif",)),
 )
+
+
+def suffix_of(path: Path) -> str:
+    """In lower case, and with both parts of .nii.gz."""
+    return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+
+
+def tagged(path: Path, tag: str) -> Path:
+    """With `tag` before its suffix."""
+    cut = len(path.name) - len(suffix_of(path))
+    return path.with_name(path.name[:cut] + tag + path.name[cut:])
 
 
 def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
@@ -46,7 +58,7 @@ def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     if size == 0:
         raise InputError(f"{path} is empty")
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     if suffix not in suffixes:
         raise InputError(f"{path} is not of a type that can be read here: {' '.join(suffixes)}")
     if suffix != ".npz":
@@ -81,7 +93,7 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
 def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[PathLike]) -> Path:
     """Refuse, before any work, a path that cannot be written or that is one of `taken`."""
     path = Path(path)
-    if path.suffix.lower() not in suffixes:
+    if suffix_of(path) not in suffixes:
         raise InputError(f"cannot write {path}: its name must end in one of {' '.join(suffixes)}")
     try:
         for other in map(Path, taken):

@@ -13,17 +13,28 @@ from .._base.atomic import PathLike
 from .._base.types import Floats
 from .._errors import InputError
 from .._measure import Measure
-from .files import IMAGES, MAX_POINTS, MESHES, TABLES, check_input, open_array, require_at_most
+from .files import (
+    IMAGES,
+    MAX_POINTS,
+    MESHES,
+    SCANS,
+    TABLES,
+    check_input,
+    open_array,
+    require_at_most,
+    suffix_of,
+)
 from .images.decode import decode
 from .images.pixels_to_mass import Picture, as_picture
 from .images.raster import Raster, Voxel
 from .meshes.read import read_mesh
+from .scans import decode_scan, scan_masses, scan_measure
 from .tables.cells_to_measures import LAYOUTS, Cloud, TableOptions, read_grid, read_table
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
 Background: TypeAlias = float | Literal["auto"] | None
 Layout: TypeAlias = Literal["points", "rows", "grid"] | None
-READABLE = (*IMAGES, ".npy", *MESHES, *TABLES)
+READABLE = (*IMAGES, ".npy", *MESHES, *SCANS, *TABLES)
 # A 2-D .npy array with at most this many columns is a table of points, and not an image.
 NARROW = 4
 # One with this many times more rows than columns may be either.
@@ -39,6 +50,8 @@ class Options:
     table: TableOptions = field(default_factory=TableOptions)
     frame: int | None = None
     spacing: Sequence[float] | None = None
+    labels: Sequence[int] | None = None
+    most_voxels: int | None = None
 
 
 def read(
@@ -56,6 +69,7 @@ def read(
     layout: Layout = None,
     frame: int | None = None,
     spacing: Sequence[float] | None = None,
+    labels: Sequence[int] | None = None,
 ) -> Measure:
     """Read an image, a mesh, a scan or a table.
 
@@ -64,7 +78,7 @@ def read(
     Parameters
     ----------
     path : path-like
-        A PNG, JPEG, TIFF, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT or DAT file.
+        A PNG, JPEG, TIFF, NIfTI, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT or DAT file.
     mass, background
         For images, as in `read_image`. The pixels with mass become (row, column) points.
     samples, seed : int
@@ -81,9 +95,11 @@ def read(
         Which of a file's images, moments or channels to read, from 1.
     spacing : sequence of float
         The size of a pixel along each axis, in place of the file's. The least is the points' unit.
+    labels : sequence of int
+        The regions of a NIfTI label map that have mass. A scan's points are in world millimetres.
     """
     table = TableOptions(columns, mass_column, None, encoding, decimal, header, layout)
-    content = _logged(path, Options(mass, background, samples, seed, table, frame, spacing))
+    content = _logged(path, Options(mass, background, samples, seed, table, frame, spacing, labels))
     if not isinstance(content, Picture):
         return content[0].measure
     inside = content.mass > 0
@@ -154,6 +170,10 @@ def _logged(path: PathLike, options: Options) -> Picture | list[Cloud]:
 def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | list[Cloud]:
     path = check_input(name, READABLE)
     kind = _kind(path, options)
+    if options.labels is not None and kind != "a scan":
+        raise InputError(f"{path} is {kind}, but labels are for NIfTI scans")
+    if options.spacing is not None and kind == "a scan":
+        raise InputError(f"{path} is a scan, whose affine gives its spacing")
     table = options.table
     if table.layout == "grid":  # a grid may stand beside other images
         table = replace(table, layout=None, encoding=None, decimal=None, header=None)
@@ -163,11 +183,11 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         "a table": table != TableOptions(),
     }
     for other, names in (("an image", "mass, background, frame and spacing"), ("a table", "table")):
-        if given[other] and kind != other:
+        if given[other] and kind.replace("a scan", "an image") != other:
             raise InputError(f"{path} is {kind}, to which the {names} options do not apply")
     if options.samples is not None:
-        if kind == "an image":
-            raise InputError(f"{path} is an image, to which samples does not apply")
+        if kind in ("an image", "a scan"):
+            raise InputError(f"{path} is {kind}, to which samples does not apply")
         require_at_most(path, checks.whole(options.samples, "samples"), MAX_POINTS, "samples")
     checks.whole(options.seed, "seed", 0)
     if kind == "an image":
@@ -176,11 +196,22 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         if path.suffix.lower() == ".npy" and len(shape) == 2 and shape[0] >= TALL * shape[1]:
             notes.append(f"{path}: read as an image; if its rows are points, give --layout points")
         return picture
+    if kind == "a scan":
+        return [_scan(path, options, notes)]
     if kind == "a table":
         clouds = read_table(path, options.table, notes)
     else:
-        clouds = [Cloud(str(path), read_mesh(path, options.samples, options.seed, notes))]
+        measure, mesh = read_mesh(path, options.samples, options.seed, notes)
+        clouds = [Cloud(str(path), measure, source=mesh)]
     return [cloud._replace(measure=_at_most(cloud.measure, options)) for cloud in clouds]
+
+
+def _scan(path: Path, options: Options, notes: list[str]) -> Cloud:
+    frame = None if options.frame is None else checks.whole(options.frame, "frame")
+    values, affine, space = decode_scan(path, frame)
+    masses = scan_masses(path, values, options.labels, options.mass, options.background, notes)
+    measure, scan = scan_measure(path, masses, affine, space, options.most_voxels, notes)
+    return Cloud(str(path), measure, source=scan)
 
 
 def read_picture(path: Path, options: Options, notes: list[str]) -> Picture:
@@ -198,7 +229,9 @@ def read_picture(path: Path, options: Options, notes: list[str]) -> Picture:
 
 
 def _kind(path: Path, options: Options) -> str:
-    suffix, layout = path.suffix.lower(), options.table.layout
+    suffix, layout = suffix_of(path), options.table.layout
+    if suffix in SCANS:
+        return "a scan"
     if (
         layout is not None
         and checks.choice(layout, "layout", LAYOUTS) == "grid"

@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.atomic import PathLike
 from .._base.machine import memory_size
 from .._errors import InputError
+from .._mesh.mesh import as_mesh
 from .._plan import Plan
 from .._result import (
     FIGURES,
@@ -18,6 +19,7 @@ from .._result import (
     Barycenter,
     CoupledBarycenter,
     ImageBarycenter,
+    MeshBarycenter,
     Progress,
 )
 from .files import check_input, decoding, require_at_most
@@ -52,6 +54,10 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter |
         indices = arrays["indices"]
         _require_fit(indices.shape == (count, len(sizes)) and indices.dtype.kind == "i")
         fields["plan"] = Plan(indices, arrays["masses"])
+        if "faces" in arrays:
+            surface = as_mesh((arrays["vertices"], arrays["faces"]), f"the mesh in {path}")
+            surface = surface._replace(colors=arrays.get("colors"))
+            return MeshBarycenter(**fields, surface=surface, solid=bool(arrays["solid"]))
     if "image" in arrays:
         spacing = checks.spacing(arrays.get("spacing"), arrays["image"].ndim)
         return ImageBarycenter(**fields, image=arrays["image"], spacing=spacing)

@@ -28,7 +28,7 @@ def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None
             np.save(file, np.column_stack([points, measure.masses]))
             return
         if suffix == ".ply":
-            file.write(_ply(points, colours, measure.masses))
+            file.write(ply_bytes(points, colours, masses=measure.masses))
             return
         text = io.StringIO()
         writer = csv.writer(text, delimiter=SEPARATORS[suffix], lineterminator="\n")
@@ -46,14 +46,21 @@ def inert(text: str) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-def _ply(points: NDArray[Any], colours: NDArray[Any], masses: NDArray[Any]) -> bytes:
+def ply_bytes(
+    points: NDArray[Any], colours: NDArray[Any], *, masses: NDArray[Any] | None = None,
+    faces: NDArray[Any] | None = None,
+) -> bytes:  # fmt: skip
     """In double precision, as single would round map coordinates to half a metre."""
     fields = [(name, "double") for name in "xyz"]
     fields += [(name, "uchar") for name in ("red", "green", "blue")[: colours.shape[1]]]
-    fields += [("mass", "double")]
+    fields += [("mass", "double")] * (masses is not None)
     rows = np.empty(len(points), [(n, "<f8" if kind == "double" else "u1") for n, kind in fields])
-    for (name, _), column in zip(fields, (*points.T, *colours.T, masses), strict=True):
+    for (name, _), column in zip(fields, (*points.T, *colours.T, masses), strict=False):
         rows[name] = column
     header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(rows)}"]
-    header += [*(f"property {kind} {name}" for name, kind in fields), "end_header\n"]
-    return "\n".join(header).encode() + rows.tobytes()
+    header += [f"property {kind} {name}" for name, kind in fields]
+    lists = np.empty(0 if faces is None else len(faces), [("size", "u1"), ("corners", "<i4", 3)])
+    if faces is not None:
+        lists["size"], lists["corners"] = 3, faces
+        header += [f"element face {len(faces)}", "property list uchar int vertex_indices"]
+    return "\n".join([*header, "end_header\n"]).encode() + rows.tobytes() + lists.tobytes()

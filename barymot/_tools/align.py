@@ -8,16 +8,24 @@ import numpy as np
 
 from .._base import checks
 from .._base.geometry import centred, squared_norms
+from .._base.groups import sum_by
+from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._measure import Input, Measure, as_measures
-from .._transport.compress import compress
+from .._transport.auction import auction, market
+from .._transport.glue import HALVES, couple
 
-# Points to which shapes are reduced, to rank the starting poses and then to refine the best.
-ROUGH, FINE = 100, 600
+# Particles to which shapes are reduced, to rank the starting poses, to choose among the best, and to
+# refine the choice.
+ROUGH, FINE, FINEST = 100, 400, 1_800
 # Rounds of matching and turning, from each start and for the best one.
 ROUNDS = 12
 # A shape is a copy of the first if its points come this close to the first's, for its size.
 COPY = 1e-4
+# Points with which a copy is sought. More are surer, and slower.
+PROBES = 200
+# An auction's last step, for shapes of size 1, times the number of particles.
+STEP = 0.02
 
 
 class Alignment(NamedTuple):
@@ -46,8 +54,10 @@ def align(inputs: Iterable[Input], *, kind: Literal["rigid", "similarity"] = "ri
     shapes, means, sizes = zip(*map(_standard, measures), strict=True)
     dimension = len(means[0])
     transforms: list[Floats] = [np.eye(dimension + 1)]
-    for shape, mean, size in zip(shapes[1:], means[1:], sizes[1:], strict=True):
-        linear = _best_rotation(shape, shapes[0])
+    with Runtime() as runtime:
+        goal = _Goal(shapes[0], runtime)
+        rotations = runtime.map(goal.best_rotation, shapes[1:])
+    for linear, mean, size in zip(rotations, means[1:], sizes[1:], strict=True):
         if kind == "similarity" and size > 0 and sizes[0] > 0:
             linear = linear * sizes[0] / size
         transforms.append(np.eye(dimension + 1))
@@ -68,20 +78,61 @@ def _standard(measure: Measure) -> tuple[Measure, Floats, float]:
     return Measure(near / (size or 1.0), masses), points[0] - near[0], size
 
 
-def _best_rotation(shape: Measure, goal: Measure) -> Floats:
-    rough, fine = (
-        [compress(x.points, x.masses, count, uniform=False) for x in (shape, goal)]
-        for count in (ROUGH, FINE)
-    )
-    found = [_by_transport(rough[0], rough[1], start) for start in _starts(shape, goal)]
-    # Of poses that a symmetry makes equally good, the one that turns least comes first.
-    found.sort(key=lambda pose: pose[0] - 1e-3 * np.trace(pose[1]))
-    for _, rotation in found[:6]:
-        distance, rotation = _by_neighbours(shape, goal, rotation)
-        if distance < COPY**2:
-            return rotation
-    refined = [_by_transport(fine[0], fine[1], rotation) for _, rotation in found[:3]]
-    return min(refined, key=lambda pose: pose[0] - 1e-4 * np.trace(pose[1]))[1]
+class _Goal:
+    """The first input, in the forms that every search needs."""
+
+    def __init__(self, goal: Measure, runtime: Runtime) -> None:
+        from scipy.spatial import KDTree
+
+        self._goal, self._runtime, self._tree = goal, runtime, KDTree(goal.points)
+        self._particles = {
+            count: self._as_particles(goal, count) for count in (ROUGH, FINE, FINEST)
+        }
+
+    def best_rotation(self, shape: Measure) -> Floats:
+        rough = self._as_particles(shape, ROUGH)
+        found = [self._by_transport(rough, start) for start in _starts(shape, self._goal)]
+        # Of poses that a symmetry makes equally good, the one that turns least comes first.
+        found.sort(key=lambda pose: pose[0] - 1e-3 * np.trace(pose[1]))
+        for _, rotation in found[:6]:
+            distance, rotation = self._by_neighbours(shape, rotation, PROBES)
+            if distance < COPY**2:
+                return self._by_neighbours(shape, rotation, 10 * PROBES)[1]
+        fine = self._as_particles(shape, FINE)
+        refined = [self._by_transport(fine, rotation) for _, rotation in found[:3]]
+        best = min(refined, key=lambda pose: pose[0] - 1e-4 * np.trace(pose[1]))[1]
+        return self._by_transport(self._as_particles(shape, FINEST), best)[1]
+
+    def _as_particles(self, shape: Measure, count: int) -> Floats:
+        """The means of `count` compact parts of equal mass."""
+        points = [np.zeros((count, shape.points.shape[1])), np.array(shape.points)]
+        parts = couple([np.full(count, 1 / count), shape.masses], points, HALVES, self._runtime)
+        owners, rows = parts.indices.T
+        return sum_by(owners, shape.points[rows] * (count * parts.masses[:, None]), count)
+
+    def _by_transport(self, particles: Floats, rotation: Floats) -> tuple[float, Floats]:
+        count, cost, first = len(particles), np.inf, 0.1
+        targets = self._particles[count]
+        goods = market(targets, np.full(count, 1 / count))
+        for _ in range(ROUNDS):
+            turned = particles @ rotation.T
+            matched = targets[auction(turned, goods, first, STEP / count, self._runtime)]
+            before, cost, first = cost, float(squared_norms(turned - matched).mean()), 0.5 / count
+            rotation = _rotation(matched.T @ particles / count + 1e-12 * rotation)
+            if cost > 0.999 * before:
+                break
+        return cost, rotation
+
+    def _by_neighbours(self, shape: Measure, rotation: Floats, most: int) -> tuple[float, Floats]:
+        """Iterative closest points, which ends exactly on a copy."""
+        points, distance = shape.points[:: max(1, len(shape) // most)], np.inf
+        for _ in range(4 * ROUNDS):
+            lengths, rows = self._tree.query(points @ rotation.T)
+            before, distance = distance, float(np.mean(lengths**2))
+            rotation = _rotation(self._goal.points[rows].T @ points + 1e-12 * rotation)
+            if distance >= 0.999 * before:
+                break
+        return distance, rotation
 
 
 def _starts(shape: Measure, goal: Measure) -> list[Floats]:
@@ -109,32 +160,3 @@ def _rotation(covariance: Floats) -> Floats:
     left, _, right = np.linalg.svd(covariance)
     left[:, -1] *= np.sign(np.linalg.det(left @ right))
     return np.asarray(left @ right)
-
-
-def _by_transport(shape: Measure, goal: Measure, rotation: Floats) -> tuple[float, Floats]:
-    import ot
-
-    cost = np.inf
-    for _ in range(ROUNDS):
-        costs = ot.dist(shape.points @ rotation.T, goal.points)
-        plan = ot.emd(shape.masses, goal.masses, costs, numItermax=10**7)
-        before, cost = cost, float(np.vdot(plan, costs))
-        rotation = _rotation(goal.points.T @ plan.T @ shape.points + 1e-12 * rotation)
-        if cost > 0.999 * before:
-            break
-    return cost, rotation
-
-
-def _by_neighbours(shape: Measure, goal: Measure, rotation: Floats) -> tuple[float, Floats]:
-    """Iterative closest points, which ends exactly on a copy."""
-    from scipy.spatial import KDTree
-
-    tree, points = KDTree(goal.points), shape.points[:: max(1, len(shape) // 2_000)]
-    distance = np.inf
-    for _ in range(4 * ROUNDS):
-        lengths, rows = tree.query(points @ rotation.T)
-        before, distance = distance, float(np.mean(lengths**2))
-        rotation = _rotation(goal.points[rows].T @ points + 1e-12 * rotation)
-        if distance >= 0.999 * before:
-            break
-    return distance, rotation

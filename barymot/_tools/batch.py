@@ -14,6 +14,7 @@ from .._domains.clouds import Request, shortfall, solve_measures
 from .._domains.compact import solve_compact
 from .._domains.histograms import solve_histograms
 from .._domains.images import solve_images
+from .._domains.meshes.barycenter import solve_meshes
 from .._errors import ConvergenceWarning, InputError
 from .._measure import as_images, as_problem
 
@@ -26,6 +27,7 @@ SMALL = 5_000
 _KINDS = {
     "inputs": ("method", "volume", "spacing", "n_points", "uniform"),
     "images": ("method", "volume", "spacing"),
+    "meshes": ("solid",),
     "histograms": ("bins", "ground_cost", "penalty"),
 }
 _SHARED = ("weights", "tol", "atol", "time_limit", "threads")
@@ -39,7 +41,7 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
     ----------
     problems : iterable
         Each is a list of inputs, or a dict of the arguments of `barycenter` (with the key
-        "inputs"), of `image_barycenter` ("images") or of `histogram_barycenter` ("histograms").
+        "inputs"), or of the solver of "images", "meshes" or "histograms".
         With "n_points" beside "inputs", they are those of `compact_barycenter`.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to solve them. If left out, they are solved here: small ones side by side, each on
@@ -100,7 +102,7 @@ def _is_small(task: Mapping[str, Any]) -> bool:
         threads is None or (type(threads) is int and threads > 0)
     ):
         return False
-    if not isinstance(given, Sized) or not isinstance(given, Iterable):
+    if "meshes" in task or not isinstance(given, Sized) or not isinstance(given, Iterable):
         return False
     try:
         sizes = map(len if "inputs" in task else np.size, given)
@@ -110,8 +112,8 @@ def _is_small(task: Mapping[str, Any]) -> bool:
 
 
 def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[str, Any]:
-    """A batch's `method` means nothing to its histograms. A ground cost is never passed over."""
-    unused = _KINDS["images"] if "histograms" in problem else ()
+    """Only clouds and images take a batch's `method`. A ground cost is never passed over."""
+    unused = _KINDS["images"] if "histograms" in problem or "meshes" in problem else ()
     return {**{name: options[name] for name in options if name not in unused}, **problem}
 
 
@@ -120,7 +122,9 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
     for name in problem:
         checks.choice(name, "a problem's key", (*_KINDS, *_OPTIONS))
     if len(kinds := [kind for kind in _KINDS if kind in problem]) != 1:
-        raise InputError("a problem needs either the key 'inputs', 'images' or 'histograms'")
+        raise InputError(
+            "a problem needs either the key 'inputs', 'images', 'meshes' or 'histograms'"
+        )
     if stray := sorted(set(problem) - {*kinds, *_SHARED, *_KINDS[kinds[0]]}):
         raise InputError(f"{stray[0]} does not apply to a problem with the key {kinds[0]!r}")
     given, weights = problem[kinds[0]], problem.get("weights")
@@ -129,6 +133,8 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
         if "histograms" in problem:
             bins, cost, penalty = map(problem.get, _KINDS["histograms"])
             return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
+        if "meshes" in problem:
+            return solve_meshes(given, weights, request, runtime, solid=problem.get("solid", False))
         if problem.get("n_points") is not None:
             count, uniform = problem["n_points"], problem.get("uniform", True)
             return solve_compact(

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .._base.types import Floats
-from .._measure import Input, Measure, as_images, as_measures, pixel_measures
-from .._result import Barycenter, CoupledBarycenter, ImageBarycenter
+from .._measure import Input, Measure, as_images, as_measures, mesh_measure, pixel_measures
+from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
 from .bound import ACCURACY, Claim, check_bound, require
 from .coupled import check_coupled
 
@@ -102,6 +102,8 @@ def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
         inputs = list(inputs)
         if not any(isinstance(x, Measure) for x in inputs):
             return pixel_measures(as_images(inputs, volume=True), result.spacing)  # type: ignore[arg-type]
+    if isinstance(result, MeshBarycenter):
+        return [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(inputs)]
     return as_measures(inputs)
 
 

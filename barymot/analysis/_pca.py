@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import barycenter
+from .._domains.meshes.template import carried
 from .._errors import InputError
-from .._measure import Input, Measure, as_measures, require_dimension
+from .._measure import Input, Measure, as_measures, require_dimension, surface_measure
+from .._mesh.mesh import as_mesh, is_mesh
 from .._tools.batch import run_all
 from .._tools.pairs import displacements
 from ._estimator import Estimator
@@ -51,7 +53,8 @@ class TangentPCA(Estimator):
     executor: Any = None
 
     def fit(self, X: Iterable[Input], y: object = None) -> Self:
-        measures = as_measures(X)
+        measures = as_measures(given := checks.listed(X, "inputs"))
+        self._template = as_mesh(given[0], "input 0") if is_mesh(given[0]) else None
         if (most := len(measures) - 1) < 1:
             raise InputError("modes of variation need at least two inputs")
         count = (
@@ -114,3 +117,23 @@ class TangentPCA(Estimator):
         scores = np.zeros((1, len(self.components_)))
         scores[0, mode] = deviations * np.sqrt(self.explained_variance_[mode])
         return self.inverse_transform(scores)[0]
+
+    def mesh_along(self, mode: int, deviations: float, template: Any = None) -> Any:
+        """`shape_along` as a `trimesh.Trimesh`: a template, with its vertices moved smoothly.
+
+        The template is a mesh in the inputs' pose; if left out, the first input, if that is one.
+        """
+        shape = self.shape_along(mode, deviations)
+        template = getattr(self, "_template", None) if template is None else template
+        if template is None:
+            raise InputError("the inputs were not meshes, so give one as the template")
+        measure = surface_measure(mesh := as_mesh(template, "template"))
+        require_dimension(measure, "template", shape.points.shape[1], "the mean shape")
+        plan = barycenter([measure, self.mean_], tol=self.tol).plan
+        rows, own = plan.indices.T
+        # The mean shape has few points, and the smoothing must span the gaps between them.
+        smoothing = max(len(measure) / len(shape), 1) ** 0.5
+        moved = carried(
+            mesh, measure, rows, Measure(shape.points[own], plan.masses), smoothing=smoothing
+        )
+        return moved._replace(colors=mesh.colors).to_trimesh()

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .._base.types import Floats
 from .._errors import InputError
 from .._measure import Input, Measure, as_measure
+from .._mesh.mesh import as_mesh, is_mesh
+from ._surfaces import INPUT_SHADE, corners, surface
 
 # Points drawn in one panel, at most.
 MOST_POINTS = 40_000
@@ -22,7 +24,15 @@ def measure(item: Input, ax: Axes | None = None, *, color: Any = None) -> Axes:
     """Draw a cloud, with each point's area in proportion to its mass.
 
     A line is drawn as a histogram. Of more coordinates than the axes have, the first are drawn.
+    A mesh is drawn as a shaded surface.
     """
+    if is_mesh(item):
+        mesh, solid = as_mesh(item, "item"), new_axes(1, True, None if ax is None else [ax])[0]
+        if solid.name != "3d":
+            raise InputError('a mesh needs axes with projection="3d"')
+        surface(mesh, solid, color or INPUT_SHADE)
+        share_limits([solid], corners([mesh]))
+        return solid  # type: ignore[no-any-return]
     cloud = as_measure(item, "item")
     panel = new_axes(1, cloud.points.shape[1] == 3, None if ax is None else [ax])[0]
     rows = np.flatnonzero(cloud.masses)
@@ -88,8 +98,8 @@ def title(ax: Axes, text: str) -> None:
     ax.set_title(text, fontsize=10, parse_math=False)
 
 
-def snapshot(cloud: Measure, others: Sequence[Measure]) -> NDArray[np.uint8]:
-    """A cloud as RGB pixels, in the box that holds `others`."""
+def snapshot(cloud: Any, others: Sequence[Measure]) -> NDArray[np.uint8]:
+    """A cloud or a mesh as RGB pixels, in the box that holds `others`."""
     ax = measure(cloud)
     share_limits([ax], others)
     ax.figure.canvas.draw()

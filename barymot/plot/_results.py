@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._errors import InputError
-from .._measure import Input, Measure, as_histograms, as_measures, pixel_measures
-from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, Result
+from .._measure import Input, Measure, as_histograms, as_measures, mesh_measure, pixel_measures
+from .._mesh.mesh import as_mesh
+from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter, Result
 from . import _histograms
 from ._panels import RESULT_COLOUR, image, measure, new_axes, share_limits, title
+from ._surfaces import RESULT_SHADE, corners
 
 if TYPE_CHECKING:
     from .._tools.compare import Comparison, Row
@@ -44,6 +46,12 @@ def barycenter(
         if _histograms.is_line(result):
             return np.array([_histograms.overlay(result, rows, names, label, axes)])
         panels = _histograms.panels(result, [*rows[:count], result.masses], axes)
+    elif isinstance(result, MeshBarycenter) and not any(isinstance(x, Measure) for x in given):
+        meshes = [*(as_mesh(x, f"mesh {k}") for k, x in enumerate(given[:count])), result.surface]
+        panels = new_axes(count + 1, True, axes)
+        for mesh, ax in zip(meshes, panels, strict=True):
+            measure(mesh, ax, color=RESULT_SHADE if ax is panels[-1] else None)
+        share_limits(panels, corners(meshes))
     elif isinstance(result, ImageBarycenter):
         panels = new_axes(count + 1, False, axes)
         for pixels, ax in zip([*given[:count], result.image], panels, strict=True):
@@ -73,6 +81,8 @@ def plan(
     pictures = isinstance(result, ImageBarycenter) or len(getattr(result, "shape", ()) or ()) > 1
     if isinstance(result, ImageBarycenter):
         clouds = pixel_measures(list(map(np.asarray, given)))
+    elif isinstance(result, MeshBarycenter):
+        clouds = [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(given)]
     else:
         binned = getattr(result, "shape", None)
         clouds = [Measure(result.points)] * len(given) if binned else as_measures(given)

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Cloud(NamedTuple):
     measure: Measure
     axes: list[str] | None = None
     """The names of the coordinates, if the file has any."""
+    source: Any = None
+    """The mesh or the scan that the measure stands for."""
 
 
 class Table(NamedTuple):

@@ -1,0 +1,68 @@
+"""Move a template's vertices by a plan, smoothly."""
+
+import numpy as np
+
+from ..._base.geometry import squared_norms
+from ..._base.groups import sum_by
+from ..._base.types import Floats, Ints
+from ..._measure import Measure
+from ..._mesh.mesh import Mesh
+
+# Moves are smoothed over this many spacings of the points at first. More flips fewer faces, and
+# strays further from the barycenter.
+SMOOTHING = 1.0
+# While more than this share of the faces flip, the mesh is stiffened around them, by this factor
+# and at most this often.
+FLIPPED, STIFFENING, TRIES = 2e-4, 3.0, 7
+
+
+def carried(
+    template: Mesh, measure: Measure, rows: Ints, atoms: Measure, *, smoothing: float = SMOOTHING
+) -> Mesh:
+    """`measure` stands for the template, and atom j comes from its point `rows[j]`."""
+    from scipy.spatial import KDTree
+
+    totals = sum_by(rows, atoms.masses, len(measure))
+    shares, used = (atoms.masses / totals[rows])[:, None], np.flatnonzero(totals)
+    moves = sum_by(rows, (atoms.points - measure.points[rows]) * shares, len(measure))[used]
+    points, roots = measure.points[used], np.sqrt(totals[used])[:, None]
+    mesh, labels = template.welded()
+    nearest = KDTree(points).query(mesh.vertices)[1]
+
+    # Smoothing would also damp a plain stretch, so that is taken out first.
+    centre, shift = totals[used] @ points, totals[used] @ moves
+    linear = np.linalg.lstsq((points - centre) * roots, (moves - shift) * roots, 1e-6)[0]
+    stretched = mesh._replace(vertices=mesh.vertices + shift + (mesh.vertices - centre) @ linear)
+    rests = (moves - shift - (points - centre) @ linear)[nearest]
+    vertices = _smoothed(mesh, stretched, rests, smoothing**2 / len(used))
+    if atoms.colors is None:
+        return Mesh(vertices[labels], template.faces)
+    colors = sum_by(rows, atoms.colors * shares, len(measure))[used][nearest]
+    return Mesh(vertices[labels], template.faces, np.clip(colors, 0, 1)[labels])
+
+
+def _smoothed(mesh: Mesh, stretched: Mesh, moves: Floats, reach: float) -> Floats:
+    """One sparse solve with the graph Laplacian. `reach` is a share of the mesh's area."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    count, normals, (tails, heads) = len(mesh.vertices), mesh.normals(), mesh.edges().T
+    areas = sum_by(mesh.faces.ravel(), np.repeat(np.sqrt(squared_norms(normals)), 3), count)
+    areas = areas / areas.sum() + 1e-9 / count
+    stiffness = np.full(count, reach)
+    for _ in range(TRIES):
+        links = sparse.coo_matrix(
+            (stiffness[tails] + stiffness[heads], (tails, heads)), (count,) * 2
+        )
+        links = (links + links.T) / 4
+        system = sparse.diags(areas + np.ravel(links.sum(axis=1))) - links
+        vertices = stretched.vertices + splu(system.tocsc()).solve(areas[:, None] * moves)
+        flipped = np.einsum("ij,ij->i", normals, Mesh(vertices, mesh.faces).normals()) < 0
+        if flipped.mean() <= FLIPPED:
+            break
+        near = np.zeros(count, bool)
+        near[mesh.faces[flipped]] = True
+        for _ in range(3):
+            near[heads[near[tails]]] = True
+        stiffness[near] *= STIFFENING
+    return np.asarray(vertices)

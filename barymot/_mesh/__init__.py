@@ -1,0 +1,1 @@
+"""Triangle meshes, and the masses that stand for their surfaces and their interiors."""
