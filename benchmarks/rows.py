@@ -153,7 +153,15 @@ def _histogram_rows() -> list[Row]:
         ):  # fmt: skip
             ours, peer = (Run(run, f"{name}^{power}") for run in ("histogram", "bregman"))
             rows.append(
-                Row(f"Bins: {case}, {cost}", "POT Bregman", ours, peer, most, True, gap=0.01)
+                Row(
+                    f"Bins: {case}, {cost}",
+                    "POT Bregman",
+                    ours,
+                    peer,
+                    most,
+                    name != "spot",
+                    gap=0.01,
+                )
             )
         ours, peer = (
             Run("histogram", f"bumps^{power}", (("tol", 0),)),

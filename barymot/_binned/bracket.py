@@ -26,8 +26,6 @@ class Bracket:
         self.tolerance = tolerance._replace(relative=max(tolerance.relative, EXACT_AIM))
         self.exact = not any(tolerance)
         self.couplings: list[Coupling] = []
-        self.coupled_at = 0.0
-        """When couplings were last offered."""
         self.cost, self.bound = math.inf, -math.inf
         self.potentials: Floats = np.zeros(problem.size)
         self.hub_potentials: Floats = np.zeros((problem.count, len(problem.hubs)))
@@ -51,7 +49,6 @@ class Bracket:
         return bool(self.history) and (self.difference <= self.allowed or at_floor)
 
     def offer_couplings(self, couplings: list[Coupling]) -> None:
-        self.coupled_at = self.runtime.elapsed
         if (cost := self.problem.cost(couplings)) < self.cost:
             self.couplings, self.cost = couplings, cost
             self._note()

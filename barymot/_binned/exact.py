@@ -35,6 +35,12 @@ class _Arcs:
         self._first_rows = np.full(len(problem.hubs), -1)
         self._arcs = np.empty((0, 3), np.int64)
         self._columns = np.empty(0, np.int64)
+        # A hub's mass is what it holds now, plus a gain, less a loss. So the couplings are a basis.
+        first, arcs = bracket.couplings[0], []
+        self._held = self._scale * sum_by(first.groups, first.masses, len(problem.hubs))
+        for k, (hubs, bins, _) in enumerate(bracket.couplings):
+            arcs.append(_rows(k, hubs, np.searchsorted(problem.supports[k], bins)))
+        self._basic = self.add(np.concatenate(arcs))
 
     def add(self, arcs: Ints) -> int:
         """Take in rows (input, hub, point); return how many were new."""
@@ -44,9 +50,11 @@ class _Arcs:
         fresh = both[firsts[firsts >= len(self._arcs)]]
         inputs, hubs, points = fresh.T
         opened = np.unique(hubs[self._first_rows[hubs] < 0])
-        rows = program.add_rows(len(opened) * problem.count).reshape(-1, problem.count)
+        held, costs = self._held[opened], self._hub_base[:, opened].sum(axis=0) / self._unit
+        rows = program.add_rows(np.repeat(held, problem.count)).reshape(-1, problem.count)
         self._first_rows[opened] = rows[:, 0]
-        program.add_columns(rows, self._hub_base[:, opened].sum(axis=0) / self._unit, -1.0)
+        program.add_columns(rows, costs, -1.0)
+        program.add_columns(rows[held > 0], -costs[held > 0], 1.0, held[held > 0])
         points = points + problem.bounds[inputs]
         costs = problem.ground.of(hubs, np.concatenate(problem.supports)[points])
         costs = problem.weights[inputs] * costs - self._base[points] - self._hub_base[inputs, hubs]
@@ -57,6 +65,9 @@ class _Arcs:
 
     def solve(self) -> tuple[list[Plan], Floats] | None:
         """Each input's flows and the points' potentials; None if the LP solver fails."""
+        if self._basic:
+            self._program.start_from(self._columns[: self._basic])
+            self._basic = 0
         if (solution := self._program.solve()) is None:
             return None
         flows = np.maximum(solution[0][self._columns], 0) / self._scale
@@ -74,9 +85,6 @@ def generate_columns(bracket: Bracket, stage: Stage) -> None:
     problem, runtime, program = bracket.problem, bracket.runtime, _Arcs(bracket)
     found = rivals(stage.problem, stage.potentials, stage.gamma, WIDTH, runtime, SEED_ARCS)
     arcs = [_rows(k, stage.problem.hubs[own.queries], own.sites) for k, own in enumerate(found)]
-    for k, coupling in enumerate(bracket.couplings):
-        points = np.searchsorted(problem.supports[k], coupling.points)
-        arcs.append(_rows(k, coupling.groups, points))
     program.add(np.concatenate(arcs))
     while solution := program.solve():
         starts, potentials = solution

@@ -60,11 +60,12 @@ def bisected(ground: Costs, runtime: Runtime) -> Tree:
 
 def coarsened(problem: Binned, widths: Floats, blur: float) -> Binned:
     """The problem with each part that the kernel cannot resolve moved to a bin near its middle."""
-    count = min(PARTS * int((widths > REACH * blur).sum()), len(widths) - 1)
-    width = max(blur, float(-np.partition(-widths, count)[count]))
-    begins = np.append(widths > width, [True] * problem.spared).astype(bool)
-    if len(starts := np.flatnonzero(begins)) > WORTHWHILE * len(begins):
+    count = min(PARTS * int((widths > REACH * blur).sum()), len(widths)) - 1
+    begins = (widths > blur) & (widths >= -np.partition(-widths, count)[count])
+    if begins.mean() > WORTHWHILE or not widths[~begins].any():
         return problem
+    begins = np.append(begins, [True] * problem.spared).astype(bool)
+    starts = np.flatnonzero(begins)
     labels, every = np.cumsum(begins) - 1, problem.hubs
     own, reach = problem.ground.of(every, every), np.zeros(len(every))
     far: Ints = starts

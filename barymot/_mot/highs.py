@@ -10,8 +10,6 @@ from .._base.types import Floats, Ints
 
 # The interior point method needs a few dozen iterations, or else stalls and would never stop.
 ITERATIONS = 200
-# HiGHS's pricing rule. Its default, the steepest edge, saves fewer pivots here than it costs.
-DEVEX = 1
 
 
 def solve_lp(
@@ -75,31 +73,42 @@ class GrowingProgram:
             "threads": 1,
             "presolve": "off",
             "primal_feasibility_tolerance": 1e-10,
-            "simplex_dual_edge_weight_strategy": DEVEX,
+            "simplex_strategy": 0,  # primal from a feasible basis, which is far quicker
             "dual_feasibility_tolerance": 1e-9,
         }
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
-        self._add_totals(totals)
+        self.add_rows(totals)
 
-    def _add_totals(self, totals: Floats) -> None:
+    def add_rows(self, totals: Floats) -> Ints:
+        """Returns their numbers."""
         starts = np.zeros(len(totals), np.int32)
         self._highs.addRows(len(totals), totals, totals, 0, starts, starts[:0], np.empty(0))
+        return np.arange(self._highs.getNumRow() - len(totals), self._highs.getNumRow())
 
-    def add_rows(self, count: int) -> Ints:
-        """Add totals of 0, and return their numbers."""
-        self._add_totals(np.zeros(count))
-        return np.arange(self._highs.getNumRow() - count, self._highs.getNumRow())
-
-    def add_columns(self, rows: Ints, costs: Floats, entry: float) -> Ints:
+    def add_columns(
+        self, rows: Ints, costs: Floats, entry: float, most: Floats | None = None
+    ) -> Ints:
         """Column j adds `entry` times x[j] to each of the totals `rows[j]`; return its number."""
         count = len(costs)
+        limits = np.full(count, np.inf) if most is None else most
         self._highs.addCols(
-            count, costs, np.zeros(count), np.full(count, np.inf), rows.size,
+            count, costs, np.zeros(count), limits, rows.size,
             np.arange(count, dtype=np.int32) * rows.shape[1], rows.ravel().astype(np.int32),
             np.full(rows.size, entry),
         )  # fmt: skip
         return np.arange(self._highs.getNumCol() - count, self._highs.getNumCol())
+
+    def start_from(self, columns: Ints) -> None:
+        """Make these columns the first basis. HiGHS mends it if they are too few."""
+        import highspy
+
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        chosen = np.zeros(self._highs.getNumCol(), bool)
+        chosen[columns] = True
+        basis.col_status = [status.kBasic if own else status.kLower for own in chosen]
+        basis.row_status, basis.alien = [status.kLower] * self._highs.getNumRow(), True
+        self._highs.setBasis(basis)
 
     def solve(self) -> tuple[Floats, Floats] | None:
         """x and the totals' duals, or None if HiGHS fails."""

@@ -15,8 +15,8 @@ from .._measure import Input, Measure, as_measures
 from .._transport.auction import auction, market
 from .._transport.glue import HALVES, couple
 
-# Particles to which shapes are reduced, to rank the starting poses, to choose among the best, and to
-# refine the choice.
+# Particles to which shapes are reduced, to rank the starting poses, to choose among the best, and
+# to refine the choice.
 ROUGH, FINE, FINEST = 100, 400, 1_800
 # Rounds of matching and turning, from each start and for the best one.
 ROUNDS = 12

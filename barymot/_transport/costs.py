@@ -6,6 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from .._base.geometry import SPACE, squared_norms
+from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._mot.rounding import corner_plan
@@ -90,7 +91,10 @@ class Squared:
 
 @dataclass(frozen=True, eq=False)
 class Tabled:
-    """Some rows and columns of a matrix. Its transpose is held too, so that searches read rows."""
+    """Distinct rows and columns of a square matrix.
+
+    Its transpose is held too, so that searches read rows.
+    """
 
     matrix: Floats
     transpose: Floats
@@ -124,7 +128,14 @@ class Tabled:
         return Neighbours(best, *whole)
 
     def least(self, offsets: Floats, runtime: Runtime) -> Floats:
-        return self.near(offsets, 0.0, 0, runtime).best
+        """Whole lines of the matrix go through the vector units, along its longer side."""
+        runtime.check()
+        spread = np.full(len(self.matrix), np.inf)
+        if len(self.columns) <= len(self.rows):
+            _lower_by_lines(self.transpose, self.columns, np.ascontiguousarray(offsets), spread)
+            return spread[self.rows]
+        spread[self.columns] = -offsets
+        return _least_in_lines(self.matrix, self.rows, spread)
 
     def reach(self, count: int) -> float:
         return np.inf
@@ -185,3 +196,29 @@ class Spared:
 
     def couple(self, masses: list[Floats], runtime: Runtime) -> Plan:
         return corner_plan(masses)
+
+
+@compiled
+def _lower_by_lines(lines: Floats, chosen: Ints, offsets: Floats, least: Floats) -> None:
+    for e in range(len(chosen)):
+        line, offset = lines[chosen[e]], offsets[e]
+        for j in range(len(least)):
+            value = line[j] - offset
+            least[j] = value if value < least[j] else least[j]
+
+
+@compiled
+def _least_in_lines(lines: Floats, chosen: Ints, added: Floats) -> Floats:
+    """Each line is folded in half, again and again."""
+    least, values = np.empty(len(chosen), np.float64), np.empty(len(added), np.float64)
+    for e in range(len(chosen)):
+        line, size = lines[chosen[e]], len(added)
+        for j in range(size):
+            values[j] = line[j] + added[j]
+        while size > 1:
+            low, high = values[: size // 2], values[size - size // 2 : size]
+            for j in range(len(low)):
+                low[j] = high[j] if high[j] < low[j] else low[j]
+            size -= size // 2
+        least[e] = values[0]
+    return least

@@ -242,7 +242,7 @@ def scan_rows(
         if needed > len(sites):
             queries, sites = grown(queries, needed), grown(sites, needed)
             excess = grown(excess, needed)
-        for j in range(len(columns) if most else 0):
+        for j in range(size):
             if values[j] - least <= limit:
                 sites[end], excess[end] = j, values[j] - least
                 end += 1

@@ -238,3 +238,10 @@ def test_verify_refutes_each_false_claim(ground_cost, penalty):
     ):
         with pytest.raises(VerificationError, match=message):
             verify(replace(found, **change), histograms)
+
+
+def test_a_cost_that_is_all_ties_gives_the_median():
+    """Under the 0-1 cost and a penalty of 1/2, each bin is a problem of its own."""
+    counts = np.random.default_rng(0).random((5, 300))
+    found = histogram_barycenter(counts, ground_cost=1 - np.eye(300), penalty=0.5)
+    assert_brackets(found, np.abs(counts - np.median(counts, axis=0)).sum() / 10, counts)

@@ -19,6 +19,8 @@ from .search import rounding_margin
 
 # An auction's last step, in grains. Finer is tighter, and takes more bids.
 STEP = 0.05
+# Masses that must be rounded get this many particles a point, up to so many pairs of points.
+COPIES, SMALL = 4, 20_000_000
 # Pairs whose potentials are held at once.
 PAIRS_AT_ONCE = 200
 
@@ -68,6 +70,8 @@ def auction_bound(problem: Problem, grain: float, runtime: Runtime) -> tuple[Flo
     """
     points, count = problem.points, max(problem.sizes)
     markets = list(map(market, points, problem.masses))
+    if not all(goods.fits(count) for goods in markets) and count * problem.size <= SMALL:
+        count *= COPIES
     particles = [
         x if len(x) == count and goods.fits(count) else np.repeat(x, np.diff(goods.slots(count)), 0)
         for x, goods in zip(points, markets, strict=True)

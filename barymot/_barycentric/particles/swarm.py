@@ -71,12 +71,12 @@ class Swarm:
             if self.cost > before * (1 - LEAST_GAIN):
                 return
 
-    def anneal(self, count: int) -> None:
+    def anneal(self, count: int, steps: int = STEPS) -> None:
         """Anneal, as `count` particles."""
         problem, random = self.problem, np.random.default_rng(0)
         places = problem.means(self.tuples[np.arange(count) * len(self.tuples) // count])
         places += random.normal(0, (JITTER * self.grain) ** 0.5, places.shape)
-        heats = self.grain * np.geomspace(HOT, COLD, STEPS)
+        heats = self.grain * np.geomspace(HOT, COLD, steps)
         places = annealed(places, self.markets, problem.weights, heats, self._runtime)
         columns = self._runtime.map(
             lambda k: self._matched(places, k), range(problem.count), count * problem.size / 500

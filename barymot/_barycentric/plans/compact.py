@@ -16,7 +16,7 @@ from ..._transport.optimal import transport
 from ..problem import Problem
 
 # Iterations at most, and the share of the cost that one must remove for another to run.
-ITERATIONS, LEAST_GAIN = 30, 2e-3
+ITERATIONS, LEAST_GAIN = 60, 5e-4
 # The simplex ignores gains below this share of the cost: on the way, and at the end.
 SLACK, LAST_SLACK = 1e-3, 1e-5
 
@@ -69,7 +69,7 @@ def improved(problem: Problem, atoms: Atoms, runtime: Runtime, *, uniform: bool)
             atoms = _recoupled(problem, atoms, SLACK, 2, runtime)
             if atoms.cost >= before * (1 - LEAST_GAIN):
                 break
-        atoms = _recoupled(problem, atoms, LAST_SLACK, 4, runtime)
+        atoms = _recoupled(problem, atoms, LAST_SLACK, 12, runtime)
     return atoms
 
 

@@ -15,6 +15,8 @@ ANNEALED_GAP, WIDE_GAP = 0.03, 0.06
 MOST_COPIES, FEW_COPIES, FEW_DIMENSIONS = 8, 3, 16
 # Pairs of particle and point above which there are no more particles than points.
 MOST_PAIRS = 100_000_000
+# If annealing has gained this share, it runs again on twice the particles, up to so many pairs.
+PAYING, REPEATED_PAIRS = 0.012, 3_000_000
 # With more inputs than this, the pairs would take most of the time.
 PAIRED_INPUTS = 200
 # A plan from rounded masses is polished, if that takes at most so many pairs.
@@ -33,10 +35,16 @@ def solve_matching(bracket: Bracket) -> None:
     if bracket.met:
         return
     worthwhile = WIDE_GAP if problem.dimension > max(problem.sizes) else ANNEALED_GAP
+    before, count = swarm.cost, _particles(problem, feasible=swarm.feasible)
     if bracket.bound < (1 - worthwhile) * swarm.cost or not swarm.feasible:
-        swarm.anneal(_particles(problem, feasible=swarm.feasible))
+        swarm.anneal(count)
     swarm.sweep()
     bracket.offer_plan(swarm.plan())
+    cheap = problem.dimension <= FEW_DIMENSIONS and 2 * count * problem.size <= REPEATED_PAIRS
+    if cheap and swarm.cost < (1 - PAYING) * before and not bracket.met:
+        swarm.anneal(2 * count)
+        swarm.sweep()
+        bracket.offer_plan(swarm.plan())
     if not (swarm.feasible or bracket.met) and len(bracket.plan) * problem.size <= POLISHED_PAIRS:
         bracket.polish(bracket.plan, rounds=2)
 
