@@ -47,6 +47,8 @@ def read_histograms(
     if not used:
         raise InputError(f"{path} has no column of numbers")
     texts = [i for i in range(used[0]) if i not in used]
+    if skipped := [i for i in range(used[0], used[-1]) if i not in used]:
+        notes.append(f"{path}: columns {table.names(skipped)} hold no numbers, and were left out")
     values = np.column_stack([table.numbers(i) for i in used])
     header = table.header and [table.header[i] for i in used]
     if header and header == column_names(list(map(str, range(len(header))))):
