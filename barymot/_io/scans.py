@@ -3,7 +3,8 @@
 import gzip
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,12 +40,26 @@ class Scan(NamedTuple):
     """NIfTI's code for the world that the affine leads to."""
 
 
+@contextmanager
+def _nibabel_silenced() -> Iterator[None]:
+    """What nibabel would log about a header comes back as our error."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    logger = logging.getLogger("nibabel.global")
+    logger.addFilter(drop)
+    try:
+        yield
+    finally:
+        logger.removeFilter(drop)
+
+
 def decode_scan(path: Path, frame: int | None) -> tuple[NDArray[Any], Floats, int]:
     """The voxels, their affine in millimetres, and its code."""
     import nibabel
 
-    logging.getLogger("nibabel.global").disabled = True  # its complaints come back as our errors
-    with decoding(path, "NIfTI"):
+    with decoding(path, "NIfTI"), _nibabel_silenced():
         image: Any = nibabel.load(path)
         shape, header = (*image.shape, 1, 1), image.header
         require_at_most(path, math.prod(shape[:3]), MAX_PIXELS, "voxels")
