@@ -1,4 +1,4 @@
-"""The barymot command. Each subcommand is a module with a `run`, imported when needed."""
+"""The barymot command. Each of its `commands` is imported when needed."""
 
 import os
 import sys
@@ -18,7 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("ignore", ConvergenceWarning)  # the commands report it themselves
         warnings.showwarning = lambda message, *_, **__: console.remark(str(message))
         try:
-            status: int = import_module(f".{arguments.command}", __name__).run(arguments, console)
+            status: int = import_module(f".commands.{arguments.command}", __name__).run(
+                arguments, console
+            )
             sys.stdout.flush()
         except InputError as error:
             return console.fail(str(error), BAD_INPUT)

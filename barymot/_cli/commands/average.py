@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import checks
-from .._errors import InputError
-from .._io.files import IMAGES, SCANS, suffix_of
-from .._io.images.mass_to_pixels import paint
-from .._io.images.resample import enlarged
-from .._io.images.write import write_picture
-from .._result import ImageBarycenter, MeshBarycenter, save
-from .._tools.batch import solve_problem
-from .console import Console
-from .figures import save_figure
-from .inputs import READING_OPTIONS, Inputs, load
-from .outputs import RESULTS, Outputs, require_fit, summarise
-from .shapes import Shape, require_shape, wants_mesh, write_skin
-from .watch import watching
+from ..._base import checks
+from ..._errors import InputError
+from ..._io.files import IMAGES, SCANS, suffix_of
+from ..._io.images.mass_to_pixels import paint
+from ..._io.images.resample import enlarged
+from ..._io.images.write import write_picture
+from ..._result import ImageBarycenter, MeshBarycenter, save
+from ..._tools.batch import solve_problem
+from ..console import Console
+from ..figures import save_figure
+from ..inputs import READING_OPTIONS, Inputs, load
+from ..outputs import RESULTS, Outputs, require_fit, summarise
+from ..shapes import Shape, require_shape, wants_mesh, write_skin
+from ..watch import watching
 
 
 def run(arguments: Namespace, console: Console) -> int:

@@ -4,14 +4,14 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from .._errors import InputError
-from .._io.files import check_output
-from .._io.images.write import write_figure
-from .._tools.compare import compare
-from .binned import load_binned, read_cost, size_of
-from .console import Console
-from .inputs import load
-from .outputs import FIGURES, status
+from ..._errors import InputError
+from ..._io.files import check_output
+from ..._io.images.write import write_figure
+from ..._tools.compare import compare
+from ..binned import load_binned, read_cost, size_of
+from ..console import Console
+from ..inputs import load
+from ..outputs import FIGURES, status
 
 _KEYS = ("method", "cost", "seconds", "status", "detail", "excess", "n_points")
 
@@ -26,7 +26,7 @@ def run(arguments: Namespace, console: Console) -> int:
         threads=arguments.threads, **options,
     )  # fmt: skip
     if path:
-        from .. import plot
+        from ... import plot
 
         write_figure(path, plot.comparison(found)[0].figure)
     for line in [*notes, *repr(found).splitlines()]:

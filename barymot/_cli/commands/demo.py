@@ -2,14 +2,14 @@
 
 from argparse import Namespace
 
-from .. import datasets
-from .._domains.images import image_barycenter
-from .._io.files import check_output
-from .._io.images.pixels_to_mass import Picture
-from .console import Console
-from .figures import save_figure
-from .inputs import Inputs
-from .outputs import FIGURES, status, summarise
+from ... import datasets
+from ..._domains.images import image_barycenter
+from ..._io.files import check_output
+from ..._io.images.pixels_to_mass import Picture
+from ..console import Console
+from ..figures import save_figure
+from ..inputs import Inputs
+from ..outputs import FIGURES, status, summarise
 
 
 def run(arguments: Namespace, console: Console) -> int:

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.atomic import atomically
-from .._errors import InputError
-from .._io.files import IMAGES
-from .._io.images.mass_to_pixels import as_strong_as
-from .._io.images.pixels_to_mass import Picture
-from .._io.images.write import write_figure, write_picture
-from .._io.tables.histograms import write_histogram, write_rows
-from .._io.write_points import SEPARATORS
-from .._result import CoupledBarycenter, save
-from .._tools.batch import solve_problem
-from .binned import BINNED_OPTIONS, Binned, load_binned, read_cost, size_of
-from .console import Console
-from .inputs import SOLVING_OPTIONS
-from .outputs import Outputs, summarise
-from .watch import watching
+from ..._base.atomic import atomically
+from ..._errors import InputError
+from ..._io.files import IMAGES
+from ..._io.images.mass_to_pixels import as_strong_as
+from ..._io.images.pixels_to_mass import Picture
+from ..._io.images.write import write_figure, write_picture
+from ..._io.tables.histograms import write_histogram, write_rows
+from ..._io.write_points import SEPARATORS
+from ..._result import CoupledBarycenter, save
+from ..._tools.batch import solve_problem
+from ..binned import BINNED_OPTIONS, Binned, load_binned, read_cost, size_of
+from ..console import Console
+from ..inputs import SOLVING_OPTIONS
+from ..outputs import Outputs, summarise
+from ..watch import watching
 
 TABLES = tuple(suffix for suffix in SEPARATORS if suffix != ".xyz")
 
@@ -78,7 +78,7 @@ def _write(path: Path, result: CoupledBarycenter, inputs: Binned) -> None:
 
 
 def _save_figure(path: Path, result: CoupledBarycenter, inputs: Binned) -> None:
-    from .. import plot
+    from ... import plot
 
     titles = [Path(name).name if Path(name).suffix else name for name in inputs.names]
     axes = plot.barycenter(result, inputs.counts, titles=titles)

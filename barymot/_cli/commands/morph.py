@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import checks
-from .._errors import InputError
-from .._io.files import IMAGES, check_output, suffix_of, tagged
-from .._io.images.mass_to_pixels import levels, paint
-from .._io.images.pixels_to_mass import Picture
-from .._io.images.resample import enlarged
-from .._io.images.write import write_gif, write_picture, write_pixels
-from .._result import Barycenter
-from .._tools.batch import run_all, solve_problem
-from .console import Console
-from .inputs import Inputs, load
-from .outputs import RESULTS, interrupted, require_fit, status, within
-from .shapes import Shape, require_shape, wants_mesh, write_skin
-from .watch import watching
+from ..._base import checks
+from ..._errors import InputError
+from ..._io.files import IMAGES, check_output, suffix_of, tagged
+from ..._io.images.mass_to_pixels import levels, paint
+from ..._io.images.pixels_to_mass import Picture
+from ..._io.images.resample import enlarged
+from ..._io.images.write import write_gif, write_picture, write_pixels
+from ..._result import Barycenter
+from ..._tools.batch import run_all, solve_problem
+from ..console import Console
+from ..inputs import Inputs, load
+from ..outputs import RESULTS, interrupted, require_fit, status, within
+from ..shapes import Shape, require_shape, wants_mesh, write_skin
+from ..watch import watching
 
 MOST_FRAMES = 1_000
 FRAME_SECONDS = 0.08
@@ -151,7 +151,7 @@ def _pixels(frames: list[Picture | Shape], inputs: Inputs) -> list[NDArray[Any]]
         if isinstance(frame, Picture):
             pixels = np.atleast_3d(levels(enlarged(frame, inputs.shape), opaque=True))
             return np.broadcast_to(pixels, (*inputs.shape, 3))
-        from ..plot._panels import snapshot
+        from ...plot._panels import snapshot
 
         return snapshot(frame.mesh if all(inputs.meshes) else frame.atoms, inputs.measures)
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, VerificationError
-from .._io import results
-from .._io.files import decoding
-from .._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result
-from .._verify import verify
-from .binned import load_binned
-from .console import REFUTED, Console
-from .inputs import READING_OPTIONS, load
+from ..._errors import InputError, VerificationError
+from ..._io import results
+from ..._io.files import decoding
+from ..._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result
+from ..._verify import verify
+from ..binned import load_binned
+from ..console import REFUTED, Console
+from ..inputs import READING_OPTIONS, load
 
 READ_ANEW = (
     ". It was saved by release 0.1.0, which misread some files: if these are its inputs, they may "
