@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from saved.make_pickles import CLOUDS
+from saved.make_pickles import CLOUDS, COUNTS, TRIANGLES
 
 import barymot
 
@@ -33,6 +33,16 @@ def test_a_released_pickle_works(path, here):
     assert len(old["alignment"].transforms) == 3
     assert isinstance(old["error"], barymot.InputError)
     assert old["functions"] == [barymot.barycenter, barymot.image_barycenter, barymot.solve_mot]
+
+
+@pytest.mark.parametrize("path", PICKLES[1:], ids=lambda path: path.stem)
+def test_released_pickles_of_histograms_compact_results_and_meshes_work(path):
+    old = pickle.loads(path.read_bytes())
+    for name, inputs in (("histogram", COUNTS), ("compact", CLOUDS), ("mesh", TRIANGLES)):
+        barymot.verify(old[name], inputs)
+    assert old["histogram"].histogram.tolist() == [4, 0, 0]
+    assert old["compact"].couplings[0].shape == (3, 6)
+    np.testing.assert_allclose(old["mesh"].mesh.vertices, 2 * np.eye(3), atol=0.05)
 
 
 def test_a_pickle_loads_before_barymot_is_imported():

@@ -159,3 +159,10 @@ def test_format_version_3_keeps_opening():
     assert (result.histogram.tolist(), result.penalty) == ([4, 0, 0], 1)
     assert result.cost == pytest.approx(1 / 3)
     barymot.verify(result, [[4, 0, 0], [4, 0, 1], [4, 0, 0]])
+
+
+def test_a_mesh_of_format_version_3_keeps_opening():
+    result = barymot.load(Path(__file__).parent / "saved" / "version_3_mesh.npz")
+    assert (result.mesh.faces.tolist(), result.solid) == ([[0, 1, 2]], False)
+    np.testing.assert_allclose(result.mesh.vertices, 2 * np.eye(3), atol=0.05)
+    barymot.verify(result, [(size * np.eye(3), [[0, 1, 2]]) for size in (1, 3)])

@@ -188,6 +188,14 @@ def test_series_cut_files_and_huge_headers_are_refused(here):
             barymot.read(name)
 
 
+def test_nibabel_is_silent_for_us_and_not_for_others(here, caplog):
+    whole = nibabel.Nifti1Image(np.ones((3, 3, 3)), np.eye(4)).to_bytes()
+    Path("odd.nii").write_bytes(whole[:80] + np.float32(-1).tobytes() + whole[84:])
+    assert len(barymot.read("odd.nii")) == 27 and "pixdim" not in caplog.text
+    nibabel.load("odd.nii")
+    assert "pixdim" in caplog.text
+
+
 def test_a_volume_is_written_as_a_mesh_in_its_own_spacing(cli):
     for name, side in (("a", 6), ("b", 10)):
         np.save(name, np.pad(np.ones((side,) * 3), (16 - side) // 2))

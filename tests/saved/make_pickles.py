@@ -9,6 +9,8 @@ import numpy as np
 import barymot
 
 CLOUDS = [np.random.default_rng(k).random((6, 2)) * (1 + k) for k in range(3)]
+COUNTS = [[4, 0, 0], [4, 0, 1], [4, 0, 0]]
+TRIANGLES = [(size * np.eye(3), [[0, 1, 2]]) for size in (1, 3)]
 
 
 def everything():
@@ -24,6 +26,9 @@ def everything():
         "alignment": barymot.align(CLOUDS),
         "error": barymot.TooLargeError("too large"),
         "functions": [barymot.barycenter, barymot.image_barycenter, barymot.solve_mot],
+        "histogram": barymot.histogram_barycenter(COUNTS, penalty=1, tol=0),
+        "compact": barymot.compact_barycenter(CLOUDS, 3),
+        "mesh": barymot.mesh_barycenter(TRIANGLES),
     }
 
 
