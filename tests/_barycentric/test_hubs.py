@@ -9,6 +9,7 @@ from barymot._barycentric.hubs import level as levels
 from barymot._barycentric.hubs.clusters import clustered_inputs
 from barymot._barycentric.hubs.flows import hub_needs
 from barymot._barycentric.hubs.lattice import first_level, next_level
+from barymot._barycentric.hubs.modes import SmoothModes, WithModes
 from barymot._barycentric.hubs.tiles import WIDEST, tiled
 from barymot._barycentric.hubs.truncation import build_kernel
 from barymot._barycentric.reduction import Reduction
@@ -128,3 +129,23 @@ def test_the_smooth_modes_spare_most_iterations(runtime, monkeypatch):
     without = refined([pixels] * 3, masses, 5, runtime)
     assert with_modes.error <= 1e-4
     assert with_modes.work < without.work / 2
+
+
+def test_an_error_is_far_if_it_is_smooth_and_near_if_it_is_noise(level):
+    """On the unit square, a density off by ε cos(π x) is ε² / (2 π²) away, in squared distance."""
+    places = np.tile((np.argwhere(np.ones((60, 60))) + 0.5) / 60, (2, 1))
+    masses, bounds = np.full(7_200, 1 / 3_600), np.array([0, 3_600, 7_200])
+    modes = SmoothModes(places, masses, bounds, np.array([0.5, 0.5]), 0.1)
+    solver = WithModes(level.kernel, modes, 0.37)
+    wave = 0.1 * np.cos(np.pi * places[:, 0]) * masses * np.repeat([1, -1], 3_600)
+    distance = 2 * 0.1**2 / (2 * np.pi**2)  # the measure is twice the cost of moving it
+    assert solver.smooth_within(wave, 1.1 * distance)
+    assert not solver.smooth_within(wave, 0.8 * distance)
+    assert solver.smooth_within(np.random.default_rng(0).permutation(wave), 0.05 * distance)
+
+
+@pytest.mark.parametrize(("end", "expected"), [(0.7, 1.0), (0.2, 0.4), (1.3, 1.3)])
+def test_potentials_are_carried_on_to_the_least_of_a_parabola(end, expected):
+    least = np.array([3.0, -1.0])
+    found = levels.carried_on(0 * least, -least, end * least, (end - 1) * least)
+    np.testing.assert_allclose(found, expected * least)

@@ -28,6 +28,9 @@ from .truncation import build_kernel
 
 # The marginal error that ends a level. Lower costs iterations and tightens little.
 ERROR = 3e-3
+# With single points, its smooth part must also be within this many squared spacings. The same error
+# costs rounding far more if it has to be carried across the whole input.
+SMOOTH_ERROR = 0.01
 # Row widths in units of γ. Wider is slower and safer. The next is taken whenever a kernel leaves
 # this share of the error before it. Far-apart clusters need many: their potentials go far.
 WIDTHS, WIDEN = (*[6.0] * 4, *[9.0] * 3, 12.0, *[16.0] * 3, *[30.0] * 6), 0.98
@@ -162,27 +165,42 @@ def _minimised(
     stakes = (1 + squared_norms(clusters.points)) / (2 * problem.count)
     overhead = CALL_WORK + len(masses) + len(tiles.centres) * (8 + problem.count)
     work, before = CLUSTER_WORK * problem.size, math.inf
+    farthest = SMOOTH_ERROR * problem.count * gamma if clusters.whole else math.inf
     widths = iter(WIDTHS)
-    width = next(widths)
+    width, ahead, reached = next(widths), potentials, None
     for _ in range(BUILDS):
         kernel, potentials = build_kernel(
-            tiles, clusters.points, bounds, potentials, problem.weights, gamma, width, runtime
+            tiles, clusters.points, bounds, ahead, problem.weights, gamma, width, runtime
         )
         size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
         steps = aam(solver, masses, settled(kernel, masses, base), noise=NOISE)
         for step in islice(steps, ITERATIONS):
-            work, error = work + size, float(np.abs(solver.found - masses) @ stakes)
-            if error <= ERROR or np.abs(step.potentials - base).max() > DRIFT:
+            gradient = solver.found - masses
+            work, error = work + size, float(np.abs(gradient) @ stakes)
+            close = error <= ERROR and solver.smooth_within(gradient, farthest)
+            outrun = np.abs(step.potentials - base).max() > DRIFT
+            if close or outrun:
                 break
         potentials = potentials + gamma * (step.potentials - base)
         if error > WIDEN * before or (error > UNSETTLED and before < math.inf):
             width = next(widths, 0.0)
-        if error <= ERROR or not width:
+        if close or (error <= ERROR and not outrun) or not width:
             break
-        before = error
+        earlier, reached, before = reached, (potentials, gradient), error
+        ahead = carried_on(*earlier, *reached) if earlier and error <= UNSETTLED else potentials
     potentials -= gamma * kernel.move_to(step.potentials) / problem.count
     return kernel, potentials, error, work
+
+
+def carried_on(start: Floats, start_gradient: Floats, end: Floats, end_gradient: Floats) -> Floats:
+    """Go on from `end` to where φ is least by the secant rule, but at most as far again.
+
+    A kernel reaches only a few γ, and the potentials of alike inputs have hundreds to go.
+    """
+    move = end - start
+    first, last = -float(start_gradient @ move), -float(end_gradient @ move)
+    return end if last <= 0 else end + move * (last / max(first - last, last))
 
 
 def settled(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:

@@ -99,6 +99,12 @@ class WithModes:
         )
         return gain + self.kernel.minimise(blocks, masses, potentials)
 
+    def smooth_within(self, gradient: Floats, distance: float) -> bool:
+        """Whether the marginals' smooth error is within a squared `distance`, or past mending."""
+        if self.modes is None or self.length < WEAKEST or math.isinf(distance):
+            return True
+        return -self.gamma * float(gradient @ self.modes.step(gradient, self.gamma)) <= distance
+
     def _smooth(self, modes: SmoothModes, masses: Floats, potentials: Floats) -> float:
         gradient = self.found - masses
         step = modes.step(gradient, self.gamma)

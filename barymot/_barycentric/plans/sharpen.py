@@ -19,9 +19,9 @@ from ..hubs.clusters import Cloud, clustered_inputs, merge_cells, unclustered
 from ..hubs.level import Level
 
 # Hubs with less than this share of the mean hub's mass give no site.
-LIGHTEST = 1e-3
+LIGHTEST = 1e-4
 # Flows from this share of their hub's mass start the simplex. Fewer leave it short of arcs.
-HUB_SHARE = 0.1
+HUB_SHARE = 0.03
 # Points within this many blur lengths are coupled as one. Less is sharper, and slower.
 CLUSTER = 0.5
 # An arc this many γ above its site's best is a stray. While strays cost more than a share of the
