@@ -43,23 +43,22 @@ def machine() -> str:
 
 
 def plot(outcomes: list[Outcome], path: Path) -> None:
-    """Cost against time, in one panel for each set of inputs that was scored."""
+    """The two times, and the difference in cost, of each row that was scored."""
     from matplotlib.figure import Figure
 
-    panels: dict[str, list[Outcome]] = {}
-    for outcome in outcomes:
-        if outcome[0].scored:
-            panels.setdefault(outcome[0].ours.inputs, []).append(outcome)
-    if not panels:
+    if not (scored := [outcome for outcome in outcomes if outcome[0].scored]):
         return
-    figure = Figure(figsize=(12, 3.2 * -(-len(panels) // 3)), layout="constrained")
-    for number, own in enumerate(panels.values()):
-        ax = figure.add_subplot(-(-len(panels) // 3), 3, number + 1)
-        least = min(figures.cost for _, *both in own for figures in both)
-        for side, style, label in ((1, "oC3", "barymot, with its proof"), (2, "sC0", "POT")):
-            excess = [100 * (outcome[side].cost / least - 1) for outcome in own]
-            ax.semilogx([outcome[side].seconds for outcome in own], excess, style, label=label)
-        ax.set(title=own[0][0].case, xlabel="seconds", ylabel="cost above the lowest, %")
-        ax.set_xlim(0.05, 200)
-    figure.axes[0].legend()
+    rows, ours, peers = zip(*scored, strict=True)
+    figure = Figure(figsize=(10, 1.2 + 0.22 * len(rows)), layout="constrained")
+    times, costs = figure.subplots(1, 2, sharey=True)
+    places, seconds = range(len(rows)), [[x.seconds for x in side] for side in (ours, peers)]
+    times.hlines(places, *seconds, "0.8")
+    times.semilogx(seconds[0], places, "oC3", label="barymot, with its proof")
+    times.semilogx(seconds[1], places, "sC0", label="POT")
+    times.set(xlabel="seconds", ylim=(len(rows), -1))
+    times.set_yticks(places, [row.case for row in rows])
+    excess = [100 * (peer.cost / own.cost - 1) for own, peer in zip(ours, peers, strict=True)]
+    costs.bar_label(costs.barh(places, excess), fmt="%.2f", padding=2, fontsize=8)
+    costs.set(xlabel="POT's cost above barymot's, %", xmargin=0.1)
+    figure.legend(loc="outside upper center", ncols=2)
     figure.savefig(path, dpi=90)
