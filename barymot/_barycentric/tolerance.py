@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.groups import label_rows
-from .._measure import Measure
+from .._base.types import Floats
 
 # Inputs, and points of each, from which the typical distance between neighbours is judged.
 SAMPLED_INPUTS, SAMPLED_POINTS = 5, 100
@@ -27,15 +27,18 @@ def unseen(dimension: int, step: float) -> float:
     return dimension * step**2 / 8
 
 
-def neighbour_distance(measures: list[Measure]) -> float:
-    """The median distance from a point, drawn by mass, to the nearest other place of its input."""
+def neighbour_distance(inputs: list[tuple[Floats, Floats]]) -> float:
+    """The median distance from a point, drawn by mass, to the nearest other place of its input.
+
+    An input is its points and their masses.
+    """
     from scipy.spatial import KDTree
 
     distances, quantiles = [], (np.arange(SAMPLED_POINTS) + 0.5) / SAMPLED_POINTS
-    for measure in measures[:: -(-len(measures) // SAMPLED_INPUTS)]:
-        points = measure.points[measure.masses > 0]
+    for every, masses in inputs[:: -(-len(inputs) // SAMPLED_INPUTS)]:
+        points = every[masses > 0]
         if len(firsts := label_rows((points + 0.0).view(np.int64))[1]) > 1:
-            sample = measure.points[np.searchsorted(np.cumsum(measure.masses), quantiles)]
+            sample = every[np.searchsorted(np.cumsum(masses), quantiles)]
             tree = KDTree(points[firsts], balanced_tree=False, compact_nodes=False)
             distances.append(tree.query(sample, [2])[0])
     return float(np.median(distances)) if distances else 0.0

@@ -123,7 +123,8 @@ def solve_measures(
 
     @cache
     def auto() -> float:
-        return unseen(measures[0].points.shape[1], step or neighbour_distance(measures))
+        inputs = [(x.points, x.masses) for x in measures]
+        return unseen(measures[0].points.shape[1], step or neighbour_distance(inputs))
 
     atol = auto() if given is None else given
 

@@ -34,7 +34,8 @@ class Ground(NamedTuple):
         """What `atol="auto"` stands for: a quarter of the cost of a step between neighbours."""
         if isinstance(self.costs, Squared):
             dimension = max(int((np.ptp(self.bins, axis=0) > 0).sum()), 1)
-            return unseen(dimension, neighbour_distance([Measure(self.bins)]))
+            bins = Measure(self.bins)
+            return unseen(dimension, neighbour_distance([(bins.points, bins.masses)]))
         every = np.arange(len(self.bins))
         steps = []
         for column in every[:: 1 + len(every) // 100]:

@@ -80,12 +80,18 @@ def test_a_quick_picture_is_close_to_a_tight_one():
     assert np.abs(quick.image - tight.image).sum() < 0.01
 
 
+@pytest.fixture
+def levels_alone(monkeypatch):
+    """Leave the proof to AAM's levels, without the pairs' bound and the LP."""
+    monkeypatch.setattr("barymot._barycentric.strategies.factored.LP_POINTS", 0)
+    monkeypatch.setattr("barymot._barycentric.strategies.factored.pairs_may_help", lambda _: False)
+
+
+@pytest.mark.usefixtures("levels_alone")
 def test_a_solve_that_stalls_ends_by_itself_and_says_what_to_try(monkeypatch):
     monkeypatch.setattr(level, "ITERATIONS", 1)
     monkeypatch.setattr(level, "WIDTHS", (6.0,))
     clouds = list(np.random.default_rng(0).normal(size=(3, 300, 2)))
-    monkeypatch.setattr("barymot._barycentric.strategies.factored.LP_POINTS", 0)
-    monkeypatch.setattr("barymot._barycentric.strategies.factored.pairs_may_help", lambda _: False)
     with pytest.warns(ConvergenceWarning, match="no more can be proven.*atol=") as caught:
         result = barycenter(clouds, tol=1e-4)
     barymot.verify(result, clouds)
@@ -103,3 +109,23 @@ def test_batches_and_scores_take_atol():
     (result,) = barymot.solve_batch([{"images": images}], atol="auto")
     assert result.cost == image_barycenter(images, atol="auto").cost
     assert barymot.score(result.image, images, atol=1e3, images=True).lower_bound < result.cost
+
+
+@pytest.mark.usefixtures("levels_alone")
+@pytest.mark.parametrize("seed", range(2))
+def test_far_clusters_of_nearly_equal_mass_are_proven(seed):
+    random = np.random.default_rng(seed)
+    centres = 8 * random.normal(size=(6, 2))
+    clouds = centres[random.integers(6, size=(4, 3_000))] + random.normal(0, 0.3, (4, 3_000, 2))
+    result = barycenter(clouds)
+    assert result.gap <= 0.01
+    barymot.verify(result, clouds)
+
+
+@pytest.mark.usefixtures("levels_alone")
+@pytest.mark.parametrize("seed", range(2))
+def test_nearly_flat_images_are_proven(seed):
+    images = 1 + 0.1 * np.random.default_rng(seed).random((3, 24, 24))
+    result = image_barycenter(images)
+    assert result.cost < 0.02
+    assert result.gap <= 0.01

@@ -1,5 +1,7 @@
 """Where the hubs stand in up to three dimensions: on ever finer lattices, where they are needed."""
 
+import math
+
 import numpy as np
 
 from ..._base.geometry import SPACE, padded
@@ -15,6 +17,8 @@ from .level import Level, solve_level
 # They fill its cell, widened by the second, in their own spacings. Less of either is faster, but
 # loses places that the finer plan needs. Hubs around single points in 3-D are many, and get less.
 FERTILE, FERTILE_IN_SPACE = (1.3, 1.0), (1.0, 0.3)
+# With more care, so has a hub that takes this share of the best one's flow, over the care squared.
+FAINTEST_FLOW = 0.02
 
 
 def first_level(problem: Problem, runtime: Runtime) -> Level:
@@ -26,15 +30,21 @@ def first_level(problem: Problem, runtime: Runtime) -> Level:
     return solve_level(problem, hubs, spacing, np.zeros(problem.size), runtime)
 
 
-def next_level(level: Level, spacing: float, extra: Floats, runtime: Runtime) -> Level:
-    """Put hubs around those that matter, at their means, and at the `extra` places."""
+def next_level(
+    level: Level, spacing: float, extra: Floats, runtime: Runtime, care: float = 1.0
+) -> Level:
+    """Put hubs around those that matter, at their means, and at the `extra` places.
+
+    With more `care`, that many times smaller shares of the mass matter.
+    """
     many = level.problem.dimension == SPACE and level.discrete
     reach, spread = FERTILE_IN_SPACE if many else FERTILE
-    keep = hub_needs(level.kernel, runtime) <= reach * level.problem.count
+    faintest = math.log(care**2 / FAINTEST_FLOW) if care > 1 else 0.0
+    keep = hub_needs(level.kernel, runtime) <= max(reach * level.problem.count, faintest)
     places = np.concatenate([level.means[keep], extra])
     side = level.spacing + spread * spacing
     hubs = _lattice(level.problem, spacing, places, level.tiles.hubs[keep], side)
-    return solve_level(level.problem, hubs, spacing, level, runtime)
+    return solve_level(level.problem, hubs, spacing, level, runtime, care)
 
 
 def _lattice(

@@ -34,8 +34,8 @@ SMOOTH_ERROR = 0.01
 # Row widths in units of γ. Wider is slower and safer. The next is taken whenever a kernel leaves
 # this share of the error before it. Far-apart clusters need many: their potentials go far.
 WIDTHS, WIDEN = (*[6.0] * 4, *[9.0] * 3, 12.0, *[16.0] * 3, *[30.0] * 6), 0.98
-# Kernels for one level, at most.
-BUILDS = 40
+# Kernels for one level, at most, and of those for a smaller error than the usual one.
+BUILDS, CAREFUL_BUILDS = 60, 12
 # Iterations on one kernel, and the drift of the scaled potentials that outdates its rows.
 ITERATIONS, DRIFT = 150, 26.0
 # Uniform mass mixed into each marginal. More biases the bound; less lets potentials run far.
@@ -118,9 +118,13 @@ class Level:
 
 
 def solve_level(
-    problem: Problem, hubs: Floats, spacing: float, start: Level | Floats, runtime: Runtime
-) -> Level:
-    """Solve the entropic problem at γ = spacing² / m, from a coarser level or from potentials."""
+    problem: Problem, hubs: Floats, spacing: float, start: Level | Floats, runtime: Runtime,
+    care: float = 1.0,
+) -> Level:  # fmt: skip
+    """Solve the entropic problem at γ = spacing² / m, from a coarser level or from potentials.
+
+    The marginal error that ends it is divided by `care`.
+    """
     gamma, tiles = spacing**2 / problem.count, tiled(hubs, spacing, problem.dimension)
     coarser = start if isinstance(start, Level) else None
     clusters = clustered_inputs(problem, spacing, runtime, coarser.clusters if coarser else None)
@@ -138,7 +142,7 @@ def solve_level(
         potentials = start[clusters.firsts]
 
     kernel, potentials, error, work = _minimised(
-        problem, tiles, clusters, masses, potentials, gamma, modes, runtime
+        problem, tiles, clusters, masses, potentials, gamma, modes, ERROR / care, runtime
     )
     means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
     estimate, trend = max(float(kernel.shares() @ costs), 0.0), None
@@ -155,7 +159,7 @@ def solve_level(
 
 def _minimised(
     problem: Problem, tiles: Tiles, clusters: Clusters, masses: Floats, potentials: Floats,
-    gamma: float, modes: SmoothModes | None, runtime: Runtime,
+    gamma: float, modes: SmoothModes | None, goal: float, runtime: Runtime,
 ) -> tuple[HubKernel, Floats, float, int]:  # fmt: skip
     """Run AAM, on a new kernel whenever the potentials outrun one. Also returns error and work."""
     bounds, base = clusters.bounds, np.log(masses)
@@ -164,7 +168,7 @@ def _minimised(
     # Mass that is far out costs more to put right, so its error counts for more.
     stakes = (1 + squared_norms(clusters.points)) / (2 * problem.count)
     overhead = CALL_WORK + len(masses) + len(tiles.centres) * (8 + problem.count)
-    work, before = CLUSTER_WORK * problem.size, math.inf
+    work, before, careful = CLUSTER_WORK * problem.size, math.inf, 0
     farthest = SMOOTH_ERROR * problem.count * gamma if clusters.whole else math.inf
     widths = iter(WIDTHS)
     width, ahead, reached = next(widths), potentials, None
@@ -178,14 +182,15 @@ def _minimised(
         for step in islice(steps, ITERATIONS):
             gradient = solver.found - masses
             work, error = work + size, float(np.abs(gradient) @ stakes)
-            close = error <= ERROR and solver.smooth_within(gradient, farthest)
+            close = error <= goal and solver.smooth_within(gradient, farthest)
             outrun = np.abs(step.potentials - base).max() > DRIFT
             if close or outrun:
                 break
         potentials = potentials + gamma * (step.potentials - base)
         if error > WIDEN * before or (error > UNSETTLED and before < math.inf):
-            width = next(widths, 0.0)
-        if close or (error <= ERROR and not outrun) or not width:
+            width = next(widths, WIDTHS[-1] if outrun else 0.0)
+        careful += error <= ERROR and not outrun
+        if close or (error <= goal and not outrun) or careful > CAREFUL_BUILDS or not width:
             break
         earlier, reached, before = reached, (potentials, gradient), error
         ahead = carried_on(*earlier, *reached) if earlier and error <= UNSETTLED else potentials

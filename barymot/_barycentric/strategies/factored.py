@@ -54,7 +54,8 @@ def _refine(bracket: Bracket, schedule: Schedule) -> None:
                 low_places = _check(bracket, level, schedule)
                 if schedule.finished(level):
                     return None
-            level = next_level(level, schedule.next_spacing(level), low_places, runtime)
+            spacing, care = schedule.next_spacing(level), schedule.care(level)
+            level = next_level(level, spacing, low_places, runtime, care)
             logging.getLogger("barymot").info("%.2f s: %d hubs", runtime.elapsed, level.hub_count)
     except OutOfTime:
         unproved = runtime.interrupted and not schedule.checks

@@ -5,11 +5,13 @@ that the clock has a say only under a time limit.
 """
 
 import math
+from functools import cached_property
 from itertools import pairwise
 
 from ..._base.machine import memory_size
 from ..bracket import ROUNDING, Bracket
 from ..hubs.level import Level
+from ..tolerance import neighbour_distance
 
 # A level proves a difference of about its squared spacing over this. Higher checks sooner, and
 # fails more.
@@ -19,6 +21,12 @@ YIELD = 4.0
 REFINEMENT, LEAST_STEP = 1.8, 1.1
 # After a failed check, the spacing aims this much below what its gap suggests, within these shares.
 MARGIN, RETRY = 0.9, (0.35, 0.85)
+# A sharp plan that misses by this many times what its level should prove is spoilt by the error of
+# the marginals, as when a little mass must travel far. Later levels take so many times more care.
+SPOILT, MORE_CARE, MOST_CARE = 2.0, 6.0, 200.0
+# Below this cost, in squared steps between points, most of the mass stays where it is. The care
+# then grows as the cost falls, up to the second figure.
+STILL, STILL_CARE = 0.1, 30.0
 # A gap within this factor of the one asked for is a near miss.
 NEAR_MISS = 1.5
 # The work for each point of a proof with a glued plan, and of the simplex after it. For each point
@@ -28,14 +36,16 @@ GLUING, SIMPLEX, PER_INPUT, POLISHING = 250, 1_200, 4, 2_000
 # one if the next level should close the gap. Less has a result sooner, and the last one later.
 BETWEEN_CHECKS, LEAST_WAIT, LONGER_WAIT = 2.0, 3e7, 2e8
 # The refinement ends after this many aimed checks in a row that leave this share of the gap.
-TRIES, IDLE = 2, 0.8
+# On coarse hubs, which have more to gain, it waits for more.
+TRIES, COARSE_TRIES, IDLE = 2, 5, 0.8
 # It also ends if, after this much work, the gap closes so slowly that it would take this many times
 # as much.
 LONG_WORK, HORIZON = 1e9, 10.0
 # The bytes that a level takes for each column of its kernel, and for each hub.
 COLUMN_BYTES, HUB_BYTES = 60, 300
 # Polishing starts within these multiples of the allowed difference from the goal, on coarse and on
-# fine hubs. It goes on while this many sweeps like the last would close the gap.
+# fine hubs; from anywhere on fine hubs that should have closed the gap. It goes on while this many
+# sweeps like the last would close it.
 POLISH_REACH, SWEEPS = (0.3, 2.0), 3
 
 
@@ -44,6 +54,7 @@ class Schedule:
         """If less than half the gap `handover` is asked for, the refinement ends at that gap."""
         self.bracket, self.problem, self.runtime = bracket, bracket.problem, bracket.runtime
         self.handover, self.checks = handover, 0
+        self._care = 1.0  # what spoilt plans have called for
         self._aim = math.inf  # the spacing that the last aimed check called for
         self._work = self._checked_at = 0.0
         self._aimed: list[float] = []  # the gap at each aimed check
@@ -91,7 +102,10 @@ class Schedule:
         if POLISHING * self.problem.count * self.problem.size > 2 * self._work:
             return False  # the next level is cheaper
         missing = cost - self.bracket.bound - allowed
-        return missing < min(SWEEPS * gain, POLISH_REACH[level.discrete] * allowed)
+        final = level.discrete and self.aimed(level)
+        return missing < SWEEPS * gain and (
+            final or missing < POLISH_REACH[level.discrete] * allowed
+        )
 
     def finished(self, level: Level) -> bool:
         """Count a check, and say whether the refinement is over."""
@@ -102,11 +116,15 @@ class Schedule:
             return True
         if sharpened:
             self._sharpened.append((self._work, bracket.gap))
+        difference, expected = bracket.cost - bracket.bound, self.expected(level.spacing)
+        spoilt = sharpened and level.settled and difference > SPOILT * expected
+        if spoilt and self._care < MOST_CARE:
+            self._care, difference = MORE_CARE * self._care, expected
         if self.aimed(level):
             self._aimed.append(bracket.gap)
-            share = MARGIN * math.sqrt(self._target(bracket.cost) / (bracket.cost - bracket.bound))
+            share = MARGIN * math.sqrt(self._target(bracket.cost) / difference)
             self._aim = level.spacing * min(max(share, RETRY[0]), RETRY[1])
-        return self._stalled() or self._full(level)
+        return self._stalled(level) or self._full(level)
 
     def next_spacing(self, level: Level) -> float:
         """Equal steps to the wanted spacing, or to the finest that the time allows."""
@@ -116,9 +134,21 @@ class Schedule:
         steps = math.ceil(math.log(ratio) / math.log(REFINEMENT) - 0.1)
         return float(level.spacing / ratio ** (1 / max(steps, 1)))
 
-    def _stalled(self) -> bool:
-        recent = self._aimed[-TRIES - 1 :]
-        if len(recent) > TRIES and all(new > IDLE * old for old, new in pairwise(recent)):
+    def care(self, level: Level) -> float:
+        """How many times smaller than usual the shares of mass are that the next level heeds."""
+        if not level.discrete:
+            return self._care
+        cost = max(level.estimate, self.expected(level.spacing / REFINEMENT))
+        return max(self._care, min(STILL * self._step**2 / cost, STILL_CARE))
+
+    @cached_property
+    def _step(self) -> float:
+        return neighbour_distance(list(zip(self.problem.points, self.problem.masses, strict=True)))
+
+    def _stalled(self, level: Level) -> bool:
+        tries = TRIES if level.discrete else COARSE_TRIES
+        recent = self._aimed[-tries - 1 :]
+        if len(recent) > tries and all(new > IDLE * old for old, new in pairwise(recent)):
             return True
         if len(self._sharpened) < 2 or self._work < LONG_WORK:
             return False
