@@ -50,8 +50,9 @@ def levelled(level: Level, runtime: Runtime) -> Floats:
     table = np.column_stack([problem.all_points, potentials / shares])
     if not level.clusters.whole:
         scales = problem.weights / level.gamma
+        # A point left out of a full tile would rise too far, so tiles have no limit here.
         starts, columns, _ = select_columns(
-            level.tiles, table, problem.bounds, scales, WIDTH, runtime, lift=True
+            level.tiles, table, problem.bounds, scales, WIDTH, problem.size, runtime
         )
     for samples in ROUNDS:
         room = _room(level, table, starts, columns, samples, runtime)

@@ -42,7 +42,7 @@ def build_kernel(
     """
     scales, shares = weights / gamma, np.repeat(weights, np.diff(bounds))
     table = np.column_stack([points, potentials / shares])
-    columns = select_columns(tiles, table, bounds, scales, width, runtime, lift=True)
+    columns = select_columns(tiles, table, bounds, scales, width, MAX_COLUMNS, runtime)
     starts, count = columns.starts, len(tiles.centres)
     values = np.empty((starts[-1, -1], LANES), np.uint16)
     heights, pulls = np.zeros(count), np.zeros(tiles.offsets.shape[:2])
@@ -66,22 +66,25 @@ def build_kernel(
 
 
 def select_columns(
-    tiles: Tiles, table: Floats, bounds: Ints, scales: Floats, width: float, runtime: Runtime,
-    *, lift: bool = False,
+    tiles: Tiles, table: Floats, bounds: Ints, scales: Floats, width: float, most: int,
+    runtime: Runtime,
 ) -> Columns:  # fmt: skip
-    """`table` has rows (x, offset). With `lift`, lonely points' offsets are raised in place."""
+    """Keep about at `most` so many points of an input in a tile.
+
+    `table` has rows (x, offset). Lonely points' offsets are raised in place.
+    """
     counts = np.zeros((len(scales), len(tiles.centres) + 1), np.int64)
     excess = np.full(len(table), np.inf)
 
     def select(span: tuple[int, int]) -> Ints:
         shared = (table, bounds, scales, tiles.boxes, tiles.depths, tiles.centres, tiles.offsets)
-        found = _select(*shared, width, *span, counts, excess)
+        found = _select(*shared, width, most, *span, counts, excess)
         own = slice(bounds[span[0]], bounds[span[1]])
-        if lift and len(lonely := own.start + np.flatnonzero(excess[own] > LONELY)):
+        if len(lonely := own.start + np.flatnonzero(excess[own] > LONELY)):
             inputs = np.searchsorted(bounds, lonely, "right") - 1
             for k in np.unique(inputs):
                 _lift(tiles, table, slice(bounds[k], bounds[k + 1]), lonely[inputs == k], runtime)
-            found = _select(*shared, width, *span, counts, excess)
+            found = _select(*shared, width, most, *span, counts, excess)
         return found
 
     tasks = spans(block_bounds(np.diff(bounds) + len(tiles.hubs) // 4), TASK_SIZE)
@@ -98,7 +101,8 @@ def _lift(tiles: Tiles, table: Floats, block: slice, lonely: Ints, runtime: Runt
 @compiled
 def _select(
     table: Floats, bounds: Ints, scales: Floats, boxes: Floats, depths: Ints, centres: Floats,
-    offsets: Singles, width: float, first: int, last: int, counts: Ints, excess: Floats,
+    offsets: Singles, width: float, most: int, first: int, last: int, counts: Ints,
+    excess: Floats,
 ) -> Ints:  # fmt: skip
     """Walk down the tree with each input of `first:last`, thinning its list of points."""
     found, count = np.empty(1024, np.uint32), 0
@@ -131,8 +135,8 @@ def _select(
             )
             for e in range(stop - start):
                 values[e] = lane_min(load(terms, e) - least)
-            reach, kept = width / 0.8, MAX_COLUMNS + 1
-            while kept > MAX_COLUMNS and reach > 0.1:
+            reach, kept = width / 0.8, most + 1
+            while kept > most and reach > 0.1:
                 reach, kept = 0.8 * reach, 0
                 for e in range(stop - start):
                     kept += values[e] <= reach
