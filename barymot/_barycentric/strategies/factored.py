@@ -80,7 +80,9 @@ def _check(bracket: Bracket, level: Level, schedule: Schedule) -> Floats:
     if not bracket.met and schedule.sharpens(level):
         bracket.offer_plan(plan := sharpen(level, schedule.expected(level.spacing), runtime))
         gain = np.inf
-        while not bracket.met and schedule.polishes(level, cost := problem.cost(plan), gain):
+        while not bracket.met and schedule.affords_polishing:
+            if not schedule.polishes(level, cost := problem.cost(plan), gain):
+                break
             plan = bracket.polish(plan, rounds=2)
             gain = cost - problem.cost(plan)
     return low_places

@@ -14,8 +14,8 @@ from ..hubs.level import Level
 from ..tolerance import neighbour_distance
 
 # A level proves a difference of about its squared spacing over this. Higher checks sooner, and
-# fails more.
-YIELD = 4.0
+# fails more. Hundreds of inputs prove a little less.
+YIELD, YIELD_OF_MANY, MANY = 4.0, 3.3, 150
 # The spacing shrinks by at most the first factor a level: more leaves AAM further to go. Less than
 # the second is not worth a level.
 REFINEMENT, LEAST_STEP = 1.8, 1.1
@@ -54,6 +54,7 @@ class Schedule:
         """If less than half the gap `handover` is asked for, the refinement ends at that gap."""
         self.bracket, self.problem, self.runtime = bracket, bracket.problem, bracket.runtime
         self.handover, self.checks = handover, 0
+        self._yield = YIELD if self.problem.count < MANY else YIELD_OF_MANY
         self._care = 1.0  # what spoilt plans have called for
         self._aim = math.inf  # the spacing that the last aimed check called for
         self._work = self._checked_at = 0.0
@@ -63,7 +64,7 @@ class Schedule:
 
     def expected(self, spacing: float) -> float:
         """The difference between cost and bound that a level of this spacing should prove."""
-        return spacing**2 / YIELD
+        return spacing**2 / self._yield
 
     def aimed(self, level: Level) -> bool:
         """Whether this level should close the gap, or finer ones would be built on sand."""
@@ -96,11 +97,14 @@ class Schedule:
         far = self.bracket.gap > NEAR_MISS * self.bracket.tol
         return self.aimed(level) and (far or bool(self._aimed))
 
+    @property
+    def affords_polishing(self) -> bool:
+        """Whether a sweep of polishing is cheaper than the next level."""
+        return POLISHING * self.problem.count * self.problem.size <= 2 * self._work
+
     def polishes(self, level: Level, cost: float, gain: float) -> bool:
         """Whether to polish a plan of this `cost`, whose last sweep had this `gain`."""
         allowed = self.bracket.allowed
-        if POLISHING * self.problem.count * self.problem.size > 2 * self._work:
-            return False  # the next level is cheaper
         missing = cost - self.bracket.bound - allowed
         final = level.discrete and self.aimed(level)
         return missing < SWEEPS * gain and (
@@ -160,7 +164,7 @@ class Schedule:
         return max(self.bracket.tolerance.at(cost), self.handover / 2 * cost, ROUNDING)
 
     def _wanted(self, level: Level) -> float:
-        return min(self._aim, math.sqrt(YIELD * self._target(level.estimate)))
+        return min(self._aim, math.sqrt(self._yield * self._target(level.estimate)))
 
     def _check_work(self, level: Level, *, sharpened: bool) -> float:
         each = GLUING + PER_INPUT * self.problem.count + SIMPLEX * sharpened
