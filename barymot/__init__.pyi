@@ -5,13 +5,16 @@ from ._domains.clouds import barycenter
 from ._domains.compact import compact_barycenter
 from ._domains.histograms import histogram_barycenter
 from ._domains.images import image_barycenter
-from ._domains.meshes.barycenter import mesh_barycenter
+from ._domains.maps import transport_maps
+from ._domains.meshes import mesh_barycenter
+from ._domains.scans import scan_barycenter
 from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
 from ._errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
 from ._io.reading import read, read_groups, read_image
 from ._io.results import load
+from ._maps.transport_map import TransportMap
 from ._measure import Measure
-from ._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
+from ._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter, ScanBarycenter
 from ._tools.align import align
 from ._tools.batch import solve_batch
 from ._tools.compare import compare
@@ -28,7 +31,9 @@ __all__ = [
     "MOTSolution",
     "Measure",
     "MeshBarycenter",
+    "ScanBarycenter",
     "TooLargeError",
+    "TransportMap",
     "VerificationError",
     "align",
     "analysis",
@@ -46,8 +51,10 @@ __all__ = [
     "read_groups",
     "read_image",
     "round_plan",
+    "scan_barycenter",
     "score",
     "solve_batch",
     "solve_mot",
+    "transport_maps",
     "verify",
 ]

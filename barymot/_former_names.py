@@ -9,6 +9,7 @@ MOVED = {
     "_batch": ("_tools.batch", ("solve_batch",)),
     "_clouds": ("_domains.clouds", ("barycenter",)),
     "_compare": ("_tools.compare", ("Comparison", "Row", "compare")),
+    "_domains.meshes.barycenter": ("_domains.meshes", ("mesh_barycenter",)),
     "_images": ("_domains.images", ("image_barycenter",)),
     "_mot.plan": ("_plan", ("Plan",)),
     "_score": ("_tools.score", ("Score", "score")),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ._base import checks
 from ._base.types import Floats
 from ._errors import InputError
+from ._grid import Spacing, image_grid
 from ._mesh.area import corners
 from ._mesh.interior import interior
 from ._mesh.mesh import Mesh, as_mesh, is_mesh
@@ -102,20 +103,20 @@ def surface_measure(mesh: Mesh) -> Measure:
     return Measure(rows[:, :3], masses, colors=None if mesh.colors is None else rows[:, 3:])
 
 
-def solid_measure(mesh: Mesh, name: str) -> tuple[Measure, float]:
-    """The voxels of a mesh's interior, coloured as their nearest vertices are; and their side."""
+def solid_measure(mesh: Mesh, name: str) -> Measure:
+    """The voxels of a mesh's interior, coloured as their nearest vertices are."""
     from scipy.spatial import KDTree
 
-    points, masses, side = interior(mesh, name)
+    points, masses, _ = interior(mesh, name)
     colors = None if mesh.colors is None else mesh.colors[KDTree(mesh.vertices).query(points)[1]]
-    return Measure(points, masses, colors=colors), side
+    return Measure(points, masses, colors=colors)
 
 
 def mesh_measure(item: Input, name: str, *, solid: bool) -> Measure:
     if isinstance(item, Measure):
         return item
     mesh = as_mesh(item, name)
-    return solid_measure(mesh, name)[0] if solid else surface_measure(mesh)
+    return solid_measure(mesh, name) if solid else surface_measure(mesh)
 
 
 def as_measures(inputs: Iterable[Input]) -> list[Measure]:
@@ -139,10 +140,10 @@ def as_problem(inputs: Iterable[Input], weights: ArrayLike | None) -> tuple[list
 
 
 def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
-    """Check the images, and scale each to sum to 1."""
+    """Check the images. They may be large, so they are copied only if they must be."""
     arrays: list[Floats] = []
     for k, image in enumerate(checks.listed(images, "images")):
-        array = checks.real_array(image, name := f"image {k}")
+        array = checks.real_array(image, name := f"image {k}", copy=False)
         if array.ndim not in (2, 3):
             raise InputError(f"{name} has shape {array.shape}, but needs 2 axes, or 3 for a volume")
         if array.ndim == 3 and array.shape[2] in (3, 4) and not volume:
@@ -155,7 +156,8 @@ def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
                 f"{name} has shape {array.shape}, but image 0 has {arrays[0].shape}; "
                 "pad or resize them to one shape"
             )
-        arrays.append(checks.normalised(array, name))
+        summable = 1e-100 < checks.non_negative(array, name).max() < 1e100
+        arrays.append(array if summable else checks.normalised(array, name))
     return arrays
 
 
@@ -198,7 +200,10 @@ def pixel_grid(shape: tuple[int, ...]) -> Floats:
     return np.indices(shape, np.float64).reshape(len(shape), -1).T
 
 
-def pixel_measures(images: list[Floats], spacing: tuple[float, ...] | None = None) -> list[Measure]:
-    """Each image with all its pixels as rows, the empty ones too."""
-    grid = pixel_grid(images[0].shape) * (spacing or 1.0)
-    return [Measure(grid, image.ravel()) for image in images]
+def pixel_measures(
+    images: list[Floats], spacing: Spacing = None, factor: float = 1
+) -> list[Measure]:
+    """Each image, reduced by `factor`, with all its pixels as rows, the empty ones too."""
+    grid = image_grid(images[0].shape, factor)
+    points = pixel_grid(grid.cell_shape) * (spacing or 1.0)
+    return [Measure(points, grid.cell_sums(image).ravel()) for image in images]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,12 @@ from ._base import checks
 from ._base.atomic import PathLike, atomically
 from ._base.types import Floats
 from ._errors import InputError
+from ._grid import image_grid
 from ._measure import Measure
 from ._mesh.mesh import Mesh
+from ._mesh.skin import skin
 from ._plan import Plan, tuple_means
+from ._volume import Volume
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -25,10 +29,11 @@ if TYPE_CHECKING:
     from trimesh import Trimesh
 
 # Raise this when a key changes its meaning, and keep reading every earlier version.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Raise this when some input file comes to be read differently.
 READING_RULES = 2
 FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
+TOLERANCES = ("tol", "atol")
 SQUARED = "sqeuclidean"
 
 
@@ -54,14 +59,19 @@ class Result:
     weights: Floats
     seconds: float
     history: tuple[Progress, ...]
+    tol: float | None = None
+    atol: float | None = None
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         return (
             f"<{type(self).__name__} of {len(self.weights)} inputs: {len(self.points):,} points in "
-            f"{self.points.shape[1]}-D, cost {self.cost:.6g}, proven gap {100 * self.gap:.2g}%, "
-            f"{state}>"
+            f"{self.points.shape[1]}-D, cost {self.cost:.6g}, {headline(self)}, {state}>"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle must not depend on the version of trimesh or of nibabel."""
+        return {name: x for name, x in vars(self).items() if name not in ("mesh", "scan")}
 
     def save(self, path: PathLike) -> None:
         """Write the whole result to an ``.npz`` file, atomically. `barymot.load` reads it."""
@@ -97,6 +107,9 @@ class Barycenter(Result):
         ``(cost - lower_bound) / (cost - translation)``.
     converged : bool
         Whether the gap that was asked for is proven.
+    tol, atol : float or None
+        The tolerances of the solve, with defaults and "auto" worked out. `tol` is None if the
+        solve was left to end by itself. Both are None in a result of release 0.2.0 or earlier.
     plan : Plan
         Row j of ``plan.indices`` is the tuple of input rows whose mean is ``points[j]``.
     potentials : tuple of m arrays
@@ -155,15 +168,65 @@ class ImageBarycenter(Barycenter):
         The barycenter drawn on their grid. It sums to 1.
     spacing : tuple of float, or None
         The sides of a pixel, if they differ. `points` are then pixel numbers times these.
+    reduce : int or float
+        The side of the pixels that were solved, in the inputs' own. `points`, the plan and the
+        figures are about those reduced pixels, and `image` has the full size.
     """
 
     image: Floats
     spacing: tuple[float, ...] | None = None
+    reduce: float = 1
 
     def _by_row(self, array: Floats) -> Floats:
         if array.shape[: self.image.ndim] != self.image.shape:
             return array
-        return np.reshape(array, (self.image.size, *array.shape[self.image.ndim :]))
+        means = image_grid(self.image.shape, self.reduce).cell_means(array)
+        return np.reshape(means, (-1, *array.shape[self.image.ndim :]))
+
+
+class ScanReading(NamedTuple):
+    """How scans become masses. `barymot.read` describes each."""
+
+    labels: tuple[int, ...] | None = None
+    background: float | str | None = None
+    mass: str = "auto"
+    frame: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScanBarycenter(Barycenter):
+    """A `Barycenter` of scans. Points are in millimetres, and rows are the blocks that have mass.
+
+    Attributes
+    ----------
+    scan : nibabel image
+        As strong as the inputs. It lies on the first one's grid or, if that does not hold it, on a
+        box of the same lattice.
+    mesh : trimesh.Trimesh
+        The scan's surface, at half its typical level.
+    volume : named tuple of values, affine and space
+        The scan as plain arrays, and NIfTI's code for its world. This is what is saved.
+    blocks, reduce : tuple of int, and int
+        The side of the blocks of voxels that were solved: in each input, and the largest.
+    reading : named tuple of labels, background, mass and frame
+        `verify` and `transport_maps` read the inputs in the same way.
+    """
+
+    volume: Volume
+    blocks: tuple[int, ...]
+    reading: ScanReading
+
+    @property
+    def reduce(self) -> int:
+        return max(self.blocks)
+
+    @cached_property
+    def scan(self) -> Any:
+        return self.volume.to_nibabel()
+
+    @cached_property
+    def mesh(self) -> Trimesh:
+        return skin(self.volume.values, self.volume.affine).to_trimesh()  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -185,10 +248,6 @@ class MeshBarycenter(Barycenter):
     @cached_property
     def mesh(self) -> Trimesh:
         return self.surface.to_trimesh()  # type: ignore[no-any-return]
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A pickle must not depend on trimesh's version."""
-        return {name: value for name, value in vars(self).items() if name != "mesh"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -240,6 +299,27 @@ class CoupledBarycenter(Result):
         return np.reshape(means, (len(totals), *arrays[0].shape[1:]))
 
 
+def met_only_atol(result: Result) -> bool:
+    """Whether `atol` ended the solve. The gap may then be anything, and says little."""
+    near = bool(result.atol) and result.cost - result.lower_bound <= (result.atol or 0.0)
+    return near and result.gap > (result.tol or 0.0)
+
+
+def within(results: Iterable[Result], unit: str) -> str:
+    """The proof in the user's terms. The `unit` follows a number."""
+    difference = checks.rounded_up(max(result.cost - result.lower_bound for result in results))
+    return f"within {difference}{unit} of optimal"
+
+
+def headline(result: Result, unit: str | None = None) -> str:
+    """The proof by the tolerance that it met."""
+    if not met_only_atol(result):
+        return f"proven gap {100 * result.gap:.2g}%"
+    if unit is None and isinstance(result, ImageBarycenter):
+        unit = " px²" if result.image.ndim == 2 else " voxels²"
+    return within([result], " mm²" * isinstance(result, ScanBarycenter) if unit is None else unit)
+
+
 def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
     """`further` arrays are stored beside the result; `load` passes over them."""
     if Path(path).suffix.lower() != ".npz":
@@ -256,12 +336,18 @@ def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
         potentials=np.concatenate(result.potentials),
         history=np.reshape(result.history, (-1, 3)),
     )
+    arrays.update({name: x for name in TOLERANCES if (x := getattr(result, name)) is not None})
     if isinstance(result, Barycenter):
         arrays.update(masses=result.masses, indices=result.plan.indices)
     if isinstance(result, ImageBarycenter):
         arrays["image"] = result.image
         if result.spacing:
             arrays.update(format_version=2, spacing=result.spacing)
+        if result.reduce != 1:
+            arrays.update(format_version=4, reduce=result.reduce)
+    if isinstance(result, ScanBarycenter):
+        arrays.update(result.volume._asdict(), blocks=result.blocks, format_version=4)
+        arrays["scan_reading"] = json.dumps(result.reading._asdict())
     if isinstance(result, MeshBarycenter):
         parts = {name: x for name, x in result.surface._asdict().items() if x is not None}
         arrays.update(parts, solid=result.solid, format_version=3)

@@ -140,6 +140,18 @@ def whole(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
+def whole_or_auto(value: Any, name: str) -> int | None:
+    """None stands for "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    try:
+        return whole(value, name)
+    except InputError:
+        raise InputError(
+            f'{name} must be "auto" or a whole number of 1 or more, not {value!r}'
+        ) from None
+
+
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")

@@ -153,6 +153,10 @@ class Runtime:
     def interrupted(self) -> bool:
         return self.watch is not None and self.watch.stopping
 
+    def is_late_for(self, seconds: float) -> bool:
+        """Whether work of this length should be cut short."""
+        return self.remaining < seconds / 2 or self.interrupted
+
     @property
     def may_stop(self) -> bool:
         """Whether a time limit or a waiting user may end the solve early."""

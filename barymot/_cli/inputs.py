@@ -3,33 +3,41 @@
 from argparse import Namespace
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._barycentric.tolerance import unseen
+from .._base import checks
 from .._base.types import Floats
 from .._domains.images import pixel_step
+from .._drawing.pictures import needs_ink
 from .._errors import InputError
-from .._io.images.mass_to_pixels import needs_ink
+from .._grid import image_grid, reduction
 from .._io.images.pixels_to_mass import Picture
-from .._io.images.resample import on_one_grid, warped
+from .._io.images.resample import on_one_grid, reduced, size_name, warped
 from .._io.reading import Options, read_file
 from .._io.scans import Scan
-from .._io.tables.cells_to_measures import Cloud, TableOptions, key
-from .._measure import Measure, as_images, pixel_measures, require_dimension, solid_measure
+from .._io.tables.cells_to_measures import Cloud, Rows, TableOptions, key
+from .._measure import Measure, pixel_measures, require_dimension, solid_measure
 from .._mesh.mesh import Mesh
 from .._tools.align import align, moved
 
 READING_OPTIONS = (
     "mass", "background", "full_size", "samples", "seed",
     "columns", "mass_column", "group_by", "encoding", "decimal",
-    "frame", "spacing", "mass_columns", "layout", "header", "label", "solid",
+    "frame", "spacing", "mass_columns", "layout", "header", "label", "solid", "reduce",
 )  # fmt: skip
 SOLVING_OPTIONS = ("tol", "atol", "time_limit", "threads")
-# A scan with more voxels of mass than this is reduced, unless its full size is asked for.
-SCAN_VOXELS = 500_000
 _MODES = {"dark": "dark on light", "light": "light on dark", "alpha": "opaque on transparent"}
+
+
+class Source(NamedTuple):
+    """Where a cloud comes from."""
+
+    file: int
+    is_scan: bool
+    rows: Rows | None
 
 
 @dataclass
@@ -39,16 +47,25 @@ class Inputs:
     names: list[str]
     notes: list[str]
     pictures: list[Picture] = field(default_factory=list)
-    shape: tuple[int, ...] = ()
-    """The pictures' grid before it was reduced."""
+    reduce: float = 1
+    """The side of the pixels that are solved, in those of the pictures."""
     measures: list[Measure] = field(default_factory=list)
     axes: list[str] | None = None
     transforms: list[Floats] = field(default_factory=list)
     meshes: list[Mesh | None] = field(default_factory=list)
     scans: list[Scan] = field(default_factory=list)
     """Empty unless every input is one."""
-    sides: list[float] = field(default_factory=list)
-    """Of the voxels, if the measures are the meshes' interiors."""
+    solid: bool = False
+    """Whether the measures are the meshes' interiors."""
+    sources: list[Source] = field(default_factory=list)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.pictures[0].mass.shape if self.pictures else ()
+
+    @property
+    def solved(self) -> list[Picture]:
+        return [reduced(picture, self.reduce) for picture in self.pictures]
 
     @property
     def arrays(self) -> list[Any]:
@@ -64,7 +81,7 @@ class Inputs:
 
     @property
     def clouds(self) -> list[Measure]:
-        shapes = (Measure.from_image(picture.mass) for picture in self.pictures)
+        shapes = (Measure.from_image(picture.mass) for picture in self.solved)
         return self.measures or [
             Measure(x.points * (self.spacing or 1.0), x.masses) for x in shapes
         ]
@@ -90,20 +107,20 @@ class Inputs:
             return {"inputs": self.measures[chosen], **options}
         if options["atol"] == "auto":  # by the pixel, however far apart those with mass lie
             options["atol"] = unseen(self.dimension, pixel_step(self.spacing))
+        images = self.arrays[chosen]
         if drawn and not needs_ink(self.pictures, self.pictures[0].mode):
+            reduce = self.reduce if isinstance(self.reduce, int) else "auto"
             return {
-                "images": self.arrays[chosen],
+                "images": images,
                 "volume": True,
                 "spacing": self.spacing,
+                "reduce": reduce,
                 **options,
             }
-        return {
-            "inputs": pixel_measures(as_images(self.arrays[chosen], volume=True), self.spacing),
-            **options,
-        }
+        return {"inputs": pixel_measures(images, self.spacing, self.reduce), **options}
 
     def chosen(self, part: slice) -> "Inputs":
-        lists = ("names", "pictures", "measures", "meshes", "scans", "sides")
+        lists = ("names", "pictures", "measures", "meshes", "scans", "sources")
         return replace(self, **{name: getattr(self, name)[part] for name in lists})
 
     def fill(self) -> None:
@@ -111,17 +128,20 @@ class Inputs:
         meshes = [mesh for mesh in self.meshes if mesh is not None]
         if len(meshes) < len(self.names):
             raise InputError("--solid needs inputs that are all meshes with faces")
-        filled = list(map(solid_measure, meshes, self.names))
-        self.measures, self.sides = [x for x, _ in filled], [side for _, side in filled]
+        self.measures, self.solid = list(map(solid_measure, meshes, self.names)), True
 
     def move(self, transforms: list[Floats]) -> None:
         self.transforms = transforms
         self.measures = list(map(moved, self.measures, transforms))
         self.meshes = [x and x.moved(own) for x, own in zip(self.meshes, transforms, strict=False)]
-        if self.sides:
+        self.scans = [
+            scan._replace(gridded=scan.gridded.moved(own), measure=measure)
+            for scan, own, measure in zip(self.scans, transforms, self.measures, strict=False)
+        ]
+        if self.solid:
             self.fill()
         for k, picture in enumerate(self.pictures):
-            self.pictures[k], lost = warped(picture, transforms[k])
+            self.pictures[k], lost = warped(picture, transforms[k], self.reduce)
             if lost > 0.01:
                 self.notes.append(f"{self.names[k]}: aligning moved {lost:.0%} of it off the image")
 
@@ -141,21 +161,35 @@ def reading_options(arguments: Namespace) -> Options:
     return Options(
         arguments.mass or "auto", arguments.background, given["samples"], given["seed"] or 0,
         table, arguments.frame, arguments.spacing, given["label"],
-        None if given["full_size"] else SCAN_VOXELS,
+        checks.whole_or_auto(_reduce(arguments), "--reduce"),
     )  # fmt: skip
 
 
-def load(arguments: Namespace) -> Inputs:
+def _reduce(arguments: Namespace) -> Any:
+    if (given := getattr(arguments, "reduce", None)) is not None:
+        return given
+    return 1 if getattr(arguments, "full_size", None) else "auto"
+
+
+def load(arguments: Namespace, *, shrunk: bool = False) -> Inputs:
+    """Pictures are `shrunk` for a result of release 0.2.0 or earlier: see `on_one_grid`."""
     options = reading_options(arguments)
     notes: list[str] = []
     contents = [read_file(path, options, notes) for path in arguments.inputs]
     pictures = [content for content in contents if isinstance(content, Picture)]
     clouds = [
-        cloud for content in contents if not isinstance(content, Picture) for cloud in content
+        (number, cloud)
+        for number, content in enumerate(contents)
+        if not isinstance(content, Picture)
+        for cloud in content
     ]
     if pictures and clouds:
         raise InputError("some inputs are images and some are points; give one kind")
-    inputs = _of_clouds(clouds, notes) if clouds else _of_pictures(pictures, arguments, notes)
+    inputs = (
+        _of_clouds(clouds, notes) if clouds else _of_pictures(pictures, arguments, notes, shrunk)
+    )
+    if arguments.reduce is not None and not (pictures or any(x.is_scan for x in inputs.sources)):
+        raise InputError("--reduce is for images and scans; --samples takes fewer points")
     if arguments.group_by is not None or arguments.mass_columns:
         notes.append("the groups are " + ", ".join(inputs.names))
     if kind := getattr(arguments, "align", None):
@@ -175,31 +209,42 @@ def note_modes(pictures: list[Picture], arguments: Namespace, notes: list[str]) 
             notes.append(f"--mass auto chose {mode} ({meaning}) for {whose}")
 
 
-def _of_pictures(pictures: list[Picture], arguments: Namespace, notes: list[str]) -> Inputs:
+def _of_pictures(
+    pictures: list[Picture], arguments: Namespace, notes: list[str], shrunk: bool
+) -> Inputs:
     note_modes(pictures, arguments, notes)
-    pictures, shape = on_one_grid(pictures, full_size=bool(arguments.full_size), notes=notes)
-    return Inputs(arguments.inputs, notes, pictures, shape)
+    pictures = on_one_grid(pictures, notes, shrunk=shrunk)
+    shape = pictures[0].mass.shape
+    if (factor := 1 if shrunk else reduction(_reduce(arguments), shape)) != 1:
+        notes.append(
+            f"reduced from {size_name(shape)} to {size_name(image_grid(shape, factor).cell_shape)} "
+            "for the solve: the costs and the proof are about those pixels; see --reduce"
+        )
+    return Inputs(arguments.inputs, notes, pictures, factor)
 
 
-def _of_clouds(clouds: list[Cloud], notes: list[str]) -> Inputs:
-    """Columns that two tables both name are matched by name."""
-    first, measures = clouds[0], []
+def _of_clouds(numbered: list[tuple[int, Cloud]], notes: list[str]) -> Inputs:
+    """Each has the number of its file. Columns that two tables both name are matched by name."""
+    clouds, measures, sources = [cloud for _, cloud in numbered], [], []
+    first = clouds[0]
     wanted = [key(name) for name in first.axes or ()]
-    for name, measure, axes, _ in clouds:
+    for number, (name, measure, axes, source) in numbered:
         require_dimension(measure, name, first.measure.points.shape[1], first.name)
-        own = [key(axis) for axis in axes or ()]
-        if own and wanted and own != wanted:
+        own, rows = [key(axis) for axis in axes or ()], source if isinstance(source, Rows) else None
+        if rows and own and wanted and own != wanted:
             if sorted(own) == sorted(wanted) and len(set(own)) == len(own):
-                points = measure.points[:, [own.index(axis) for axis in wanted]]
-                measure = Measure(points, measure.masses, colors=measure.colors)
+                order = [own.index(axis) for axis in wanted]
+                measure = Measure(measure.points[:, order], measure.masses, colors=measure.colors)
+                rows = rows._replace(axes=[rows.axes[i] for i in order])
             else:
                 notes.append(f"{name}: its columns {axes} were paired in order with {first.axes}")
         measures.append(measure)
+        sources.append(Source(number, isinstance(source, Scan), rows))
     scans = [cloud.source for cloud in clouds if isinstance(cloud.source, Scan)]
     return Inputs(
         [cloud.name for cloud in clouds], notes, measures=measures, axes=first.axes,
         meshes=[cloud.source if isinstance(cloud.source, Mesh) else None for cloud in clouds],
-        scans=scans if len(scans) == len(clouds) else [],
+        scans=scans if len(scans) == len(clouds) else [], sources=sources,
     )  # fmt: skip
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import shortfall
 from .._errors import InputError
@@ -15,7 +14,7 @@ from .._io.files import IMAGES, MESHES, SCANS, check_output
 from .._io.write_points import POINT_FORMATS
 from .._measure import Measure
 from .._plan import tuple_means
-from .._result import Barycenter, CoupledBarycenter, Result
+from .._result import Barycenter, CoupledBarycenter, Result, met_only_atol, within
 from .console import INTERRUPTED, NOT_CONVERGED, Console
 from .inputs import Inputs
 from .watch import Watcher
@@ -44,8 +43,14 @@ class Outputs:
             self.paths = watcher.spared(self.paths or [Path(UNNAMED)])
             self.figure = self.figure and watcher.spared([self.figure])[0]
 
-    def conclude(self, result: Result, watcher: Watcher, console: Console) -> int:
-        written = [*self.paths, *filter(None, [self.figure])]
+    @property
+    def files(self) -> list[Path]:
+        return [*self.paths, *filter(None, [self.figure])]
+
+    def conclude(
+        self, result: Result, watcher: Watcher, console: Console, folders: Iterable[Path] = ()
+    ) -> int:
+        written = [*self.files, *folders]
         for path in () if self._arguments.json else written:
             console.result(f"wrote        {path}")
         if watcher.stopping:
@@ -74,7 +79,7 @@ def as_cloud(
     if weights is not None:
         points = tuple_means([x.points for x in inputs.measures], weights, tuples)
     tints = [x.colors for x in inputs.measures if x.colors is not None]
-    tints += [p.ink.reshape(-1, 3) for p in inputs.pictures if p.ink is not None]
+    tints += [p.ink.reshape(-1, 3) for p in inputs.solved if p.ink is not None]
     if len(tints) < len(result.weights):
         return Measure(points, result.masses)
     colors = tuple_means(tints, result.weights if weights is None else weights, tuples)
@@ -95,18 +100,20 @@ def summarise(
             figures["transforms"] = [transform.tolist() for transform in transforms]
         console.result(json.dumps(figures), always=True)
         return
-    console.result(f"cost         {result.cost:.9g}")
-    console.result(f"lower bound  {result.lower_bound:.9g}")
-    console.result(f"proven gap   {100 * result.gap:.3g}%")
-    console.result(f"proof        {within([result], unit)}")
+    costs = [f"cost         {result.cost:.9g}", f"lower bound  {result.lower_bound:.9g}"]
+    for line in proof_lines([result], unit, costs):
+        console.result(line)
     console.result(f"points       {count:,}")
     console.result(f"time         {result.seconds:.2f} s")
 
 
-def within(results: Iterable[Result], unit: str) -> str:
-    """The proof in the user's terms."""
-    difference = checks.rounded_up(max(result.cost - result.lower_bound for result in results))
-    return f"within {difference}{unit} of optimal"
+def proof_lines(
+    results: Sequence[Result], unit: str, above: list[str], most: str = ""
+) -> list[str]:
+    """If --atol ended a solve, its proof comes first, as the gap then says little."""
+    gap = f"proven gap   {100 * max(result.gap for result in results):.3g}%{most}"
+    proof = f"proof        {within(results, unit)}"
+    return [proof, *above, gap] if any(map(met_only_atol, results)) else [*above, gap, proof]
 
 
 def interrupted(results: Sequence[Result], where: str, console: Console) -> int:

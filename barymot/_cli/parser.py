@@ -12,6 +12,7 @@ _EXAMPLES = {
   barymot average faces/*.png --quick -o face.png
   barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.obj --plot mean.png
   barymot average masks/*.nii.gz --label 1 2 --quick -o mean.nii.gz -o mean.stl
+  barymot average t1/*.nii.gz --quick -o atlas.nii.gz --carried moved --fields fields
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
     "histogram": """\
   barymot histogram spectra.csv --penalty 50 -o mean.csv --plot mean.png
@@ -61,6 +62,14 @@ def build_parser() -> argparse.ArgumentParser:
         ".xyz .npy) or the whole result (.npz); repeatable",
     )  # fmt: skip
     average.add_argument("--points", type=int, metavar="N", help="give N points of equal mass")
+    average.add_argument(
+        "--carried", metavar="FOLDER", help="write each input, moved onto the barycenter, here"
+    )
+    average.add_argument(
+        "--fields",
+        metavar="FOLDER",
+        help="write each scan's displacement field here, for ITK and ANTs",
+    )
     _faces(average)
     _report(average, "the inputs beside their barycenter")
     _solver(average, weights=True, limits=True)
@@ -132,6 +141,7 @@ def _histogram(parser: argparse.ArgumentParser) -> None:
 
 def _faces(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mesh", action="store_true", help="write faces to a .ply file too")
+    parser.add_argument("--refine", action="store_true", help="split the template's long edges")
 
 
 def _report(parser: argparse.ArgumentParser, figure: str, *aliases: str) -> None:
@@ -166,6 +176,12 @@ def _level(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 
 
+def _factor(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number above 0 nor auto")
+    return text if text == "auto" else int(text)
+
+
 def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
     """Every option here is None unless given, so that `verify` can fall back on saved ones."""
     parser.add_argument(
@@ -175,9 +191,16 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
         parser.add_argument(
             "--align", choices=("rigid", "similarity"), help="first take the pose of input 0"
         )
-    add = _images(parser)
-    add("--full-size", action="store_true", default=None, help="do not reduce to 512 pixels a side")
-    add("--label", type=int, nargs="+", metavar="N", help="the regions of a NIfTI label map")
+    images = _images(parser)
+    add = images.add_mutually_exclusive_group().add_argument
+    add(
+        "--reduce", type=_factor, metavar="N",
+        help="solve on blocks of N pixels a side, and draw at full size (default auto)",
+    )  # fmt: skip
+    add("--full-size", action="store_true", default=None, help="--reduce 1")
+    images.add_argument(
+        "--label", type=int, nargs="+", metavar="N", help="the regions of a NIfTI label map"
+    )
     add = parser.add_argument_group("reading meshes and tables").add_argument
     add("--solid", action="store_true", default=None, help="take the interiors of closed meshes")
     add("--samples", type=int, metavar="N", help="resample each input to N points")
@@ -195,7 +218,8 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
 
 
 def _images(parser: argparse.ArgumentParser) -> Any:
-    add = parser.add_argument_group("reading images").add_argument
+    group = parser.add_argument_group("reading images")
+    add = group.add_argument
     add("--mass", choices=("auto", "light", "dark", "alpha"), help="what is mass (default auto)")
     add(
         "--background", type=_level, nargs="?", const="auto", metavar="LEVEL",
@@ -203,7 +227,7 @@ def _images(parser: argparse.ArgumentParser) -> Any:
     )  # fmt: skip
     add("--frame", type=int, metavar="N", help="which image, moment or channel of a file, from 1")
     add("--spacing", type=float, nargs="+", metavar="S", help="a voxel's sides, the slices' first")
-    return add
+    return group
 
 
 def _text(add: Any) -> None:

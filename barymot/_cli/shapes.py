@@ -1,5 +1,6 @@
 """A barycenter of meshes, scans or volumes as a mesh, and one of scans as a scan."""
 
+from argparse import Namespace
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,8 +9,10 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._domains.meshes.barycenter import is_light, moved_template, solid_skin
-from .._domains.meshes.density import Volume, atom_gap, drawn, skin, typical
+from .._domains.clouds import is_light
+from .._domains.meshes import moved_template
+from .._drawing.scans import mean_scan
+from .._drawing.solids import Solids
 from .._errors import InputError
 from .._io.files import MESHES, SCANS, suffix_of
 from .._io.images.pixels_to_mass import Picture
@@ -18,7 +21,9 @@ from .._io.scans import write_scan
 from .._io.write_points import write_points
 from .._measure import Measure
 from .._mesh.mesh import Mesh
-from .._result import Barycenter, CoupledBarycenter
+from .._mesh.skin import skin
+from .._result import Barycenter, CoupledBarycenter, ScanBarycenter
+from .._volume import Volume
 from .inputs import Inputs
 from .outputs import as_cloud
 
@@ -37,13 +42,18 @@ def require_shape(path: Path, inputs: Inputs, asked: bool, templates: int = 1) -
         raise InputError(f"cannot write {path}: a mesh needs volumes, or a first input with faces")
 
 
+def require_template(arguments: Namespace, inputs: Inputs) -> None:
+    if arguments.refine and (inputs.solid or not inputs.meshes or inputs.meshes[0] is None):
+        raise InputError("--refine is for a template: a first input with faces, without --solid")
+
+
 @dataclass
 class Shape:
     """A result's plan, at other weights if there is a `share`: that of the second of two inputs."""
 
     result: Barycenter | CoupledBarycenter
     inputs: Inputs
-    threads: int | None
+    arguments: Namespace
     share: float | None = None
 
     @property
@@ -56,29 +66,32 @@ class Shape:
 
     @cached_property
     def volume(self) -> Volume:
-        """On the first scan's grid, and as strong as the scans are."""
-        scans = self.inputs.scans
-        gap = atom_gap(self.weights, np.array([scan.side for scan in scans]))
-        values, affine = drawn(self.atoms, scans[0].affine, gap, scans[0].shape)
-        return Volume(values * (self.weights @ [s.level for s in scans]) / typical(values), affine)
+        if isinstance(self.result, ScanBarycenter):
+            return self.result.volume
+        assert isinstance(self.result, Barycenter)
+        with Runtime(self.arguments.threads) as runtime:
+            return mean_scan(self.result, self.inputs.scans, self.weights, runtime)
 
     @cached_property
     def mesh(self) -> Mesh:
         inputs, result = self.inputs, self.result
         if inputs.scans:
-            return skin(self.volume)
-        if inputs.sides:
-            return solid_skin(self.atoms, self.weights, np.array(inputs.sides))
-        template, rows = inputs.meshes[0], None
-        assert template is not None
-        if isinstance(result, Barycenter) and not is_light(result.weights):
-            rows = result.plan.indices[:, 0]
-        with Runtime(self.threads) as runtime:
-            return moved_template(template, inputs.measures[0], rows, self.atoms, runtime)
+            return skin(self.volume.values, self.volume.affine)
+        assert isinstance(result, Barycenter)
+        meshes = [mesh for mesh in inputs.meshes if mesh is not None]
+        with Runtime(self.arguments.threads) as runtime:
+            if inputs.solid:
+                solids = Solids(meshes, inputs.names, runtime)
+                return solids.skin(result, self.weights, self.atoms, runtime)
+            rows = None if is_light(result.weights, 0) else result.plan.indices[:, 0]
+            refine = self.arguments.refine
+            return moved_template(
+                meshes[0], inputs.measures[0], rows, self.atoms, runtime, refine=refine
+            )
 
     def write(self, path: Path, asked: bool, axes: list[str] | None) -> None:
         if suffix_of(path) in SCANS:
-            write_scan(path, self.volume, self.inputs.scans[0].space)
+            write_scan(path, self.volume.to_nibabel())
         elif wants_mesh(path, asked):
             write_mesh(path, self.mesh)
         else:
@@ -87,4 +100,4 @@ class Shape:
 
 def write_skin(path: Path, picture: Picture) -> None:
     """In the coordinates of a volume's points: slice, row and column."""
-    write_mesh(path, skin(Volume(picture.mass, np.diag([*(picture.spacing or (1, 1, 1)), 1.0]))))
+    write_mesh(path, skin(picture.mass, np.diag([*(picture.spacing or (1, 1, 1)), 1.0])))

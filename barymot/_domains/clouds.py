@@ -19,6 +19,7 @@ from .._base.types import Floats
 from .._errors import ConvergenceWarning
 from .._measure import Input, Measure, as_problem
 from .._result import Barycenter, Progress, Result
+from .._transport.glue import HALVES
 from .ahead import compile_ahead
 from .figures import Solution, reported
 from .separation import solve_apart, suspected_distance, telling_distance
@@ -35,6 +36,9 @@ BLURRED = 1e-9
 LONG = 2.0
 # Seconds for each point, on one thread, that are kept back from a time limit to finish the result.
 FINISHING = 4e-7
+# An input with less than this share of the mean weight hardly shapes the plan, and is matched
+# roughly. Its map or its mesh takes a solve of its own.
+LIGHT = 0.1
 
 
 class Request(NamedTuple):
@@ -133,7 +137,7 @@ def solve_measures(
             result = reported(measures, weights, found, runtime.elapsed)
         proven = found.finished if tol is None else result.gap <= (tol or EXACT)
         converged = proven or result.cost - result.lower_bound <= atol
-        return replace(result, converged=converged, seconds=runtime.elapsed)
+        return replace(result, converged=converged, seconds=runtime.elapsed, tol=tol, atol=atol)
 
     def in_groups(distance: float | None) -> Barycenter | None:
         def solve_group(members: list[Measure]) -> Barycenter:
@@ -155,6 +159,16 @@ def solve_measures(
         again = in_groups(telling_distance(measures, result))
         return again if again and again.gap < result.gap else result
     return result
+
+
+def is_light(weights: Floats, k: int) -> bool:
+    return bool(weights[k] < LIGHT / len(weights))
+
+
+def rematched(measure: Measure, atoms: Measure, runtime: Runtime) -> Barycenter:
+    """Transport between an input and a barycenter, to within what can be seen."""
+    atol: Atol = "auto" if atoms.points.shape[1] <= SPACE else None
+    return solve_measures([measure, atoms], HALVES, Request(atol=atol), runtime)
 
 
 def _solved(reduction: Reduction, bracket: Bracket, method: str, *, open_ended: bool) -> Solution:

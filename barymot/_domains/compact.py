@@ -173,6 +173,8 @@ def _figures(free: Barycenter, cost: float, seconds: float) -> dict[str, Any]:
         "translation": translation,
         "gap": 0.0 if hidden else difference / max(cost - translation, difference),
         "converged": free.converged,
+        "tol": free.tol,
+        "atol": free.atol,
         "potentials": free.potentials,
         "weights": free.weights,
         "seconds": seconds,

@@ -134,6 +134,8 @@ def solve_histograms(
         shape=shape,
         ground_cost=ground.stated,
         penalty=penalty,
+        tol=tol,
+        atol=atol,
         seconds=runtime.elapsed,
     )
 

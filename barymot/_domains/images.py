@@ -1,7 +1,7 @@
 """The barycenter of images and volumes."""
 
-import math
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.runtime import Runtime
 from .._base.types import Floats
+from .._drawing.rasters import draw, drawing_seconds
+from .._grid import Spacing, gridded_images, reduction
 from .._measure import as_images, pixel_measures
-from .._result import Barycenter, ImageBarycenter
+from .._result import ImageBarycenter
 from .clouds import Atol, Method, Request, solve_measures, warn_if_short
-from .drawing import render
-
-# Seconds on one thread to draw a pixel, and a voxel, of one input. They are kept back from a limit.
-DRAWING = {2: 1.6e-6, 3: 4e-6}
 
 
 def image_barycenter(
@@ -29,6 +27,7 @@ def image_barycenter(
     threads: int | None = None,
     volume: bool = False,
     spacing: ArrayLike | None = None,
+    reduce: int | Literal["auto"] = 1,
 ) -> ImageBarycenter:
     """The `barycenter` of images or volumes, in which a pixel's value is its mass.
 
@@ -45,6 +44,9 @@ def image_barycenter(
         Confirms that arrays whose last axis has length 3 or 4 are volumes, not colour images.
     spacing : sequence of float, optional
         The size of a pixel along each axis, if they differ. The least is the unit of the result.
+    reduce : int or "auto"
+        Solve on blocks of this many pixels a side, and draw at full size. `atol`, the points and
+        the proof are then about the blocks. "auto" leaves 512 pixels a side, or 128³ voxels.
 
     Examples
     --------
@@ -52,46 +54,28 @@ def image_barycenter(
     array([[0., 1., 0.]])
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
-        request = Request(tol, atol, method)
-        result = solve_images(as_images(images, volume=volume), weights, request, runtime, spacing)
+        arrays, request = as_images(images, volume=volume), Request(tol, atol, method)
+        result = solve_images(arrays, weights, request, runtime, spacing, reduce)
     warn_if_short(result, time_limit)
     return result
 
 
 def solve_images(
     images: list[Floats], weights: ArrayLike | None, request: Request, runtime: Runtime,
-    spacing: ArrayLike | None = None,
+    spacing: ArrayLike | None, reduce: object,
 ) -> ImageBarycenter:  # fmt: skip
     shares = checks.shares(weights, len(images), "weights", "images")
-    sides = checks.spacing(spacing, images[0].ndim)
-    measures = pixel_measures(images, sides)
-    drawing = DRAWING[images[0].ndim] * sum(map(np.count_nonzero, images)) / runtime.threads
-    with runtime.keeping(drawing):
+    sides, factor = checks.spacing(spacing, images[0].ndim), reduction(reduce, images[0].shape)
+    inputs, measures = gridded_images(images, factor, sides), pixel_measures(images, sides, factor)
+    with runtime.keeping(drawing := drawing_seconds(inputs, runtime)):
         result = solve_measures(measures, shares, request, runtime, pixel_step(sides))
-    late = runtime.remaining < drawing / 2 or runtime.interrupted
+    late = runtime.is_late_for(drawing)
     with runtime.unlimited():
-        image = draw(result, images[0].shape, sides, runtime, hasty=late)[..., 0]
-    return ImageBarycenter(
-        **{**vars(result), "seconds": runtime.elapsed}, image=image, spacing=sides
-    )
+        image = draw(result, inputs, runtime, hasty=late).mass
+    fields = {**vars(result), "seconds": runtime.elapsed}
+    return ImageBarycenter(**fields, image=image, spacing=sides, reduce=factor)
 
 
-def pixel_step(spacing: tuple[float, ...] | None) -> float:
+def pixel_step(spacing: Spacing) -> float:
     """The root mean square of a pixel's sides."""
     return float(np.sqrt(np.mean(np.square(spacing or 1.0))))
-
-
-def draw(
-    result: Barycenter, shape: tuple[int, ...], spacing: tuple[float, ...] | None, runtime: Runtime,
-    weights: Floats | None = None, values: Floats | None = None, *, hasty: bool = False,
-) -> Floats:  # fmt: skip
-    """Draw a result's plan, at other `weights` if given; see `render` for the channels."""
-    points = result.points / (spacing or 1.0)
-    if weights is None:
-        weights = result.weights
-    else:
-        pixels = np.stack(np.unravel_index(result.plan.indices, shape), axis=-1)
-        points = np.einsum("k,jka->ja", weights, pixels)
-    noise = math.sqrt(max(result.cost - result.lower_bound, 0.0))
-    noise = min(noise, max(shape) / 32)
-    return render(shape, result.plan, points, weights, noise, runtime, values, hasty=hasty)

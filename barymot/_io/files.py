@@ -1,6 +1,7 @@
 """What all files share: limits, telling formats apart, and checking paths."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -111,6 +112,30 @@ def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[Path
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     return path
+
+
+def check_outputs_in(folder: str | None, names: list[str], taken: Iterable[PathLike]) -> list[Path]:
+    """`check_output` for files of these names in a folder, if one is given. It need not exist yet."""
+    if folder is None:
+        return []
+    path, taken, paths = Path(folder), list(taken), []
+    if twice := [name for name, count in Counter(map(str.casefold, names)).items() if count > 1]:
+        raise InputError(f"cannot write into {path}: two inputs are named {twice[0]}; rename one")
+    if path.resolve() in (Path(other).resolve() for other in taken):
+        raise InputError(f"cannot write into {path}: it is also an input or another output")
+    try:
+        if missing := not path.is_dir():
+            path.mkdir()
+    except OSError as error:
+        cause = "it is not a folder" if os.path.lexists(path) else error.strerror
+        raise InputError(f"cannot write into {path}: {cause}") from None
+    try:
+        for name in names:
+            paths.append(check_output(path / name, [suffix_of(Path(name))], taken))
+    finally:
+        if missing:
+            path.rmdir()
+    return paths
 
 
 def open_array(path: Path) -> NDArray[Any]:

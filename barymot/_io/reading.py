@@ -13,6 +13,7 @@ from .._base.atomic import PathLike
 from .._base.types import Floats
 from .._errors import InputError
 from .._measure import Measure
+from .._result import ScanReading
 from .files import (
     IMAGES,
     MAX_POINTS,
@@ -28,7 +29,7 @@ from .images.decode import decode
 from .images.pixels_to_mass import Picture, as_picture
 from .images.raster import Raster, Voxel
 from .meshes.read import read_mesh
-from .scans import decode_scan, scan_masses, scan_measure
+from .scans import read_scan
 from .tables.cells_to_measures import LAYOUTS, Cloud, TableOptions, read_grid, read_table
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
@@ -51,7 +52,8 @@ class Options:
     frame: int | None = None
     spacing: Sequence[float] | None = None
     labels: Sequence[int] | None = None
-    most_voxels: int | None = None
+    block: int | None = 1
+    """The side of the blocks in which a scan's voxels are merged; None for "auto"."""
 
 
 def read(
@@ -133,7 +135,7 @@ def read_image(
     picture = read_picture(check_input(path, (*IMAGES, ".npy", *TABLES)), options, notes)
     if picture.spacing and spacing is None:
         notes.append(f"{path}: its voxels' sides differ; solve with spacing={picture.spacing}")
-    _log(notes)
+    log_notes(notes)
     return picture.mass
 
 
@@ -151,11 +153,11 @@ def read_groups(
     notes: list[str] = []
     options = TableOptions(columns, mass_column, group_by, encoding, decimal, header)
     clouds = read_table(check_input(path, (*TABLES, ".npy")), options, notes)
-    _log(notes)
+    log_notes(notes)
     return {cloud.name: cloud.measure for cloud in clouds}
 
 
-def _log(notes: list[str]) -> None:
+def log_notes(notes: list[str]) -> None:
     for note in notes:
         logging.getLogger("barymot").warning("%s", note)
 
@@ -163,7 +165,7 @@ def _log(notes: list[str]) -> None:
 def _logged(path: PathLike, options: Options) -> Picture | list[Cloud]:
     notes: list[str] = []
     content = read_file(path, options, notes)
-    _log(notes)
+    log_notes(notes)
     return content
 
 
@@ -207,25 +209,29 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
 
 
 def _scan(path: Path, options: Options, notes: list[str]) -> Cloud:
-    frame = None if options.frame is None else checks.whole(options.frame, "frame")
-    values, affine, space = decode_scan(path, frame)
-    masses = scan_masses(path, values, options.labels, options.mass, options.background, notes)
-    measure, scan = scan_measure(path, masses, affine, space, options.most_voxels, notes)
-    return Cloud(str(path), measure, source=scan)
+    labels = None if options.labels is None else tuple(checks.listed(options.labels, "labels"))
+    reading = ScanReading(labels, options.background, options.mass, options.frame)
+    scan = read_scan(path, path, reading, options.block, notes)
+    return Cloud(str(path), scan.measure, source=scan)
 
 
 def read_picture(path: Path, options: Options, notes: list[str]) -> Picture:
+    amounts = path.suffix.lower() in TABLES and options.mass == "auto"  # and not shades
+    raster = read_raster(path, options, notes)
+    return as_picture(path, raster, "light" if amounts else options.mass, options.background, notes)
+
+
+def read_raster(path: Path, options: Options, notes: list[str]) -> Raster:
     frame = None if options.frame is None else checks.whole(options.frame, "frame")
-    mass, sides = options.mass, options.spacing
-    if path.suffix.lower() in TABLES:  # its numbers are amounts, and not shades
+    sides = options.spacing
+    if path.suffix.lower() in TABLES:
         raster = Raster(read_grid(path, options.table, notes)[..., None], None)
-        mass = "light" if mass == "auto" else mass
     else:
         raster = decode(path, frame, notes, slices=np.size(np.asarray(sides)) == 3)
     if sides is not None:
         checks.spacing(sides, raster.levels.ndim - 1)
         raster = raster._replace(voxel=Voxel(tuple(map(float, sides))))
-    return as_picture(path, raster, mass, options.background, notes)
+    return raster
 
 
 def _kind(path: Path, options: Options) -> str:

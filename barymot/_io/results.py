@@ -1,5 +1,6 @@
 """Read saved results, of this format version and every earlier one."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,16 @@ from .._plan import Plan
 from .._result import (
     FIGURES,
     FORMAT_VERSION,
+    TOLERANCES,
     Barycenter,
     CoupledBarycenter,
     ImageBarycenter,
     MeshBarycenter,
     Progress,
+    ScanBarycenter,
+    ScanReading,
 )
+from .._volume import Volume
 from .files import check_input, decoding, require_at_most
 
 
@@ -42,6 +47,7 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter |
             and arrays["potentials"].shape == (sizes.sum(),)
         )
         fields: dict[str, Any] = {name: float(arrays[name]) for name in FIGURES}
+        fields.update({name: float(arrays[name]) for name in TOLERANCES if name in arrays})
         fields.update(
             converged=bool(arrays["converged"]),
             points=arrays["points"],
@@ -58,15 +64,32 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter |
             surface = as_mesh((arrays["vertices"], arrays["faces"]), f"the mesh in {path}")
             surface = surface._replace(colors=arrays.get("colors"))
             return MeshBarycenter(**fields, surface=surface, solid=bool(arrays["solid"]))
-    if "image" in arrays:
-        spacing = checks.spacing(arrays.get("spacing"), arrays["image"].ndim)
-        return ImageBarycenter(**fields, image=arrays["image"], spacing=spacing)
+        if "blocks" in arrays:
+            return ScanBarycenter(**fields, **_scan_fields(arrays))
+        if "image" in arrays:
+            spacing = checks.spacing(arrays.get("spacing"), arrays["image"].ndim)
+            _require_fit(1 <= (reduce := arrays.get("reduce", np.array(1)).item()) < math.inf)
+            return ImageBarycenter(**fields, image=arrays["image"], spacing=spacing, reduce=reduce)
     return Barycenter(**fields)
 
 
 def _require_fit(fits: object) -> None:
     if not fits:
         raise ValueError("its arrays do not fit together")
+
+
+def _scan_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    volume, blocks = (
+        Volume(arrays["values"], arrays["affine"], int(arrays["space"])),
+        arrays["blocks"],
+    )
+    _require_fit(volume.values.ndim == 3 and volume.affine.shape == (4, 4))
+    _require_fit(
+        blocks.shape == arrays["sizes"].shape and blocks.dtype.kind == "i" and blocks.min() > 0
+    )
+    reading = ScanReading(**json.loads(str(arrays["scan_reading"])))
+    reading = reading._replace(labels=reading.labels and tuple(reading.labels))
+    return {"volume": volume, "blocks": tuple(blocks.tolist()), "reading": reading}
 
 
 def _coupled_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:

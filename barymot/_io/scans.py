@@ -3,6 +3,7 @@
 import gzip
 import logging
 import math
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,31 +14,36 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.atomic import atomically
-from .._base.groups import label_rows, sum_by
 from .._base.types import Floats
-from .._domains.meshes.density import Volume, typical
 from .._errors import InputError
+from .._grid import Grid, Gridded, merged_voxels
 from .._measure import Measure
-from .files import MAX_PIXELS, decoding, require_at_most
+from .._mesh.skin import typical
+from .._result import Barycenter, ScanBarycenter, ScanReading
+from .._volume import Volume, is_nibabel, world_affine, world_code
+from .files import MAX_PIXELS, SCANS, check_input, decoding, require_at_most, suffix_of
 from .images.pixels_to_mass import as_picture
 from .images.raster import Raster, chosen_frame
 
-_MILLIMETRES = {1: 1000.0, 3: 0.001}  # by the header's code: metres and microns
 # Whole numbers are taken for labels if this share of neighbouring voxels with mass are equal.
 PATCHY = 0.7
+# `reduce="auto"` merges blocks of voxels if more than this many have mass.
+MOST_VOXELS = 500_000
 
 
 class Scan(NamedTuple):
-    """What it takes to draw on a scan's grid."""
+    """A scan's masses, in the file's units, and the blocks of them that are solved."""
 
-    shape: tuple[int, ...]
-    affine: Floats
+    gridded: Gridded
+    measure: Measure
     level: float
-    """A typical voxel's mass, in the file's units."""
-    side: float
-    """The longest side of the voxels that became points."""
+    """A typical voxel's mass."""
     space: int
     """NIfTI's code for the world that the affine leads to."""
+
+    @property
+    def block(self) -> int:
+        return int(self.gridded.grid.block[0])
 
 
 @contextmanager
@@ -55,38 +61,95 @@ def _nibabel_silenced() -> Iterator[None]:
         logger.removeFilter(drop)
 
 
-def decode_scan(path: Path, frame: int | None) -> tuple[NDArray[Any], Floats, int]:
-    """The voxels, their affine in millimetres, and its code."""
+def is_scan(item: Any) -> bool:
+    named = isinstance(item, str | os.PathLike) and suffix_of(Path(item)) in SCANS
+    return named or is_nibabel(item) or isinstance(item, Scan)
+
+
+@contextmanager
+def opened(item: Any, name: Path) -> Iterator[Any]:
+    """A path's nibabel image, or the image itself. Its voxels are read inside the block."""
     import nibabel
 
-    with decoding(path, "NIfTI"), _nibabel_silenced():
-        image: Any = nibabel.load(path)
-        shape, header = (*image.shape, 1, 1), image.header
-        require_at_most(path, math.prod(shape[:3]), MAX_PIXELS, "voxels")
+    with decoding(name, "NIfTI"), _nibabel_silenced():
+        yield item if is_nibabel(item) else nibabel.load(item)
+
+
+def read_scans(
+    scans: Any, reading: ScanReading, blocks: Sequence[int | None] | int | None, notes: list[str]
+) -> list[Scan]:
+    """From paths or nibabel images. `blocks` has one side for all or one each; None is "auto"."""
+    if is_scan(scans):
+        raise InputError("scans must be a list of scans, not a single one")
+    given, found = checks.listed(scans, "scans"), []
+    for k, item in enumerate(given):
+        if isinstance(item, Scan):
+            found.append(item)
+            continue
+        if not (is_nibabel(item) or isinstance(item, str | os.PathLike)):
+            raise InputError(
+                f"scan {k} is a {type(item).__name__}, which has no place in the world; give "
+                "nibabel images or paths, or average arrays with image_barycenter"
+            )
+        name = Path(f"scan {k}") if is_nibabel(item) else check_input(item, SCANS)
+        block = blocks[k % len(blocks)] if isinstance(blocks, Sequence) else blocks
+        found.append(read_scan(item, name, reading, block, notes))
+    return found
+
+
+def solved_scans(result: Barycenter, scans: Any) -> list[Scan]:
+    """Read as they were for `result`. Release 0.2.0 kept no options, so the defaults stand in."""
+    if isinstance(result, ScanBarycenter):
+        return read_scans(scans, result.reading, result.blocks, [])
+    return read_scans(scans, ScanReading(), None, [])
+
+
+def read_scan(
+    item: Any, name: Path, reading: ScanReading, block: int | None, notes: list[str]
+) -> Scan:
+    """Blocks of voxels are merged at their centres of mass."""
+    values, affine, space = _decoded(item, name, reading.frame)
+    masses = _masses(name, values, reading, notes)
+    if block is None:
+        block = math.ceil((np.count_nonzero(masses) / MOST_VOXELS) ** (1 / 3))
+    if block > 1:
+        notes.append(
+            f"{name}: blocks of {block}³ voxels were merged for the solve, and the proof is about "
+            "those; see --reduce"
+        )
+    gridded, totals = merged_voxels(Grid(masses.shape, affine, (float(block),) * 3), masses)
+    if 1e-20 < masses.max() < 1e20:
+        gridded = gridded._replace(values=masses.astype(np.float32))  # half the memory
+    return Scan(gridded, Measure(gridded.points, totals), typical(gridded.values), space)
+
+
+def _decoded(item: Any, name: Path, frame: int | None) -> Volume:
+    frame = None if frame is None else checks.whole(frame, "frame")
+    with opened(item, name) as image:
+        shape = (*image.shape, 1, 1)
+        require_at_most(name, math.prod(shape[:3]), MAX_PIXELS, "voxels")
         if image.get_data_dtype().kind not in "biuf" or min(shape) < 1:
-            raise InputError(f"{path} holds no real numbers: colours, complex numbers or nothing")
-        index = chosen_frame(path, frame, math.prod(shape[3:]), "is a series of volumes")
+            raise InputError(f"{name} holds no real numbers: colours, complex numbers or nothing")
+        index = chosen_frame(name, frame, math.prod(shape[3:]), "is a series of volumes")
         rest = np.unravel_index(index, image.shape[3:], order="F") if image.ndim > 3 else ()
-        values = np.array(image.dataobj[(..., *map(int, rest))]).reshape(shape[:3])
-        affine = np.array(image.affine, np.float64)
-        affine[:3] *= _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1.0)
-        space = int(header["sform_code"]) or int(header["qform_code"])
+        values = np.array(image.dataobj[(..., *map(int, rest))], order="C").reshape(shape[:3])
+        affine, space = world_affine(image), world_code(image)
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
-        raise InputError(f"{path} has an affine that places no volume in space; mend its header")
-    return values, affine, space
+        raise InputError(f"{name} has an affine that places no volume in space; mend its header")
+    return Volume(values, affine, space)
 
 
-def scan_masses(
-    path: Path, values: NDArray[Any], labels: Sequence[int] | None, mass: str, background: Any,
-    notes: list[str],
-) -> Floats:  # fmt: skip
-    if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
+def _masses(path: Path, values: NDArray[Any], reading: ScanReading, notes: list[str]) -> Floats:
+    labels, background, mass = reading[:3]
+    missing = np.isnan(values) if values.dtype.kind == "f" else np.False_
+    if missing.any():
         notes.append(f"{path}: {int(missing.sum()):,} voxels are NaN, and were taken as empty")
-        values = np.where(missing, 0 if background is None else np.nanmin(values), values)
+        least = 0 if background is None or missing.all() else np.nanmin(values)
+        values = np.where(missing, least, values)
     if labels is not None:
         if mass != "auto" or background is not None:
             raise InputError("labels pick regions, so give no mass or background with them")
-        wanted = [checks.whole(label, "a label", 0) for label in checks.listed(labels, "labels")]
+        wanted = [checks.whole(label, "a label", 0) for label in labels]
         present = np.unique(np.rint(values))
         if absent := [label for label in wanted if label not in present]:
             listed = ", ".join(f"{value:g}" for value in present[:12]) + ", …" * (len(present) > 12)
@@ -95,14 +158,14 @@ def scan_masses(
                 raise InputError(cause)
             notes.append(cause)
         return np.isin(np.rint(values), wanted).astype(np.float64)
-    if _is_label_map(values):
+    if is_label_map(values):
         notes.append(f"{path} looks like a label map, but was read as intensities; see --label")
     raster = Raster(values[..., None], None)
-    picture = as_picture(path, raster, "light" if mass == "auto" else mass, background, notes)
+    picture = as_picture(path, raster, "light" if mass == "auto" else mass, background, notes)  # type: ignore[arg-type]
     return picture.unit * picture.mass
 
 
-def _is_label_map(values: NDArray[Any]) -> bool:
+def is_label_map(values: NDArray[Any]) -> bool:
     both = (values[1:] != 0) & (values[:-1] != 0)
     first, second = values[1:][both], values[:-1][both]
     if not both.any() or (first != np.rint(first)).any() or first.min() == first.max():
@@ -110,32 +173,15 @@ def _is_label_map(values: NDArray[Any]) -> bool:
     return bool((first == second).mean() > PATCHY)
 
 
-def scan_measure(
-    path: Path, masses: Floats, affine: Floats, space: int, most: int | None, notes: list[str]
-) -> tuple[Measure, Scan]:
-    """With more than `most` voxels of mass, blocks of them are merged at their centres of mass."""
-    places, amounts, block = np.argwhere(masses), masses[masses > 0], 1
-    points = places.astype(np.float64)
-    if most is not None and len(places) > most:
-        block = math.ceil((len(places) / most) ** (1 / 3))
-        labels, firsts = label_rows(places // block)
-        totals = sum_by(labels, amounts, len(firsts))
-        points = sum_by(labels, points * amounts[:, None], len(firsts)) / totals[:, None]
-        notes.append(f"{path}: blocks of {block}³ voxels were merged; --full-size keeps them apart")
-        amounts = totals
-    side = block * float(np.linalg.norm(affine[:3, :3], axis=0).max())
-    measure = Measure(points @ affine[:3, :3].T + affine[:3, 3], amounts)
-    return measure, Scan(masses.shape, affine, typical(masses), side, space)
-
-
-def write_scan(path: Path, volume: Volume, space: int) -> None:
-    """Both of the header's affines are set, as viewers differ in which they read."""
-    import nibabel
-
-    image: Any = nibabel.Nifti1Image(volume.values.astype(np.float32), volume.affine)  # type: ignore[no-untyped-call]
-    image.set_qform(volume.affine, space or "aligned")
-    image.set_sform(volume.affine, space or "aligned")
-    image.header.set_xyzt_units("mm")
+def write_scan(path: Path, image: Any) -> None:
     data = image.to_bytes()
     with atomically(path) as file:
-        file.write(gzip.compress(data, 6, mtime=0) if path.suffix.lower() == ".gz" else data)
+        file.write(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)
+
+
+def write_field(path: Path, moves: Volume) -> None:
+    """As ITK and ANTs keep one: vectors on the fifth axis, in millimetres along L, P and S."""
+    vectors = moves.values[:, :, :, None] * np.array([-1, -1, 1], np.float32)
+    image = moves._replace(values=vectors).to_nibabel()
+    image.header.set_intent("vector")
+    write_scan(path, image)

@@ -14,7 +14,7 @@ from .._domains.clouds import Request, shortfall, solve_measures
 from .._domains.compact import solve_compact
 from .._domains.histograms import solve_histograms
 from .._domains.images import solve_images
-from .._domains.meshes.barycenter import solve_meshes
+from .._domains.meshes import solve_meshes
 from .._errors import ConvergenceWarning, InputError
 from .._measure import as_images, as_problem
 
@@ -26,8 +26,8 @@ SMALL = 5_000
 # The key that holds each kind of problem's inputs, and the options that only some kinds take.
 _KINDS = {
     "inputs": ("method", "volume", "spacing", "n_points", "uniform"),
-    "images": ("method", "volume", "spacing"),
-    "meshes": ("solid",),
+    "images": ("method", "volume", "spacing", "reduce"),
+    "meshes": ("solid", "refine"),
     "histograms": ("bins", "ground_cost", "penalty"),
 }
 _SHARED = ("weights", "tol", "atol", "time_limit", "threads")
@@ -134,7 +134,8 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
             bins, cost, penalty = map(problem.get, _KINDS["histograms"])
             return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
         if "meshes" in problem:
-            return solve_meshes(given, weights, request, runtime, solid=problem.get("solid", False))
+            kinds_of_mesh = {name: problem.get(name, False) for name in _KINDS["meshes"]}
+            return solve_meshes(given, weights, request, runtime, **kinds_of_mesh)
         if problem.get("n_points") is not None:
             count, uniform = problem["n_points"], problem.get("uniform", True)
             return solve_compact(
@@ -143,7 +144,8 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
         if "inputs" in problem:
             return solve_measures(*as_problem(given, weights), request, runtime)
         images = as_images(given, volume=problem.get("volume", False))
-        return solve_images(images, weights, request, runtime, problem.get("spacing"))
+        spacing, reduce = problem.get("spacing"), problem.get("reduce", 1)
+        return solve_images(images, weights, request, runtime, spacing, reduce)
 
 
 def attempt_all(task: Callable[[T], R], items: Sequence[T], executor: Any) -> list[R | Exception]:

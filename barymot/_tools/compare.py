@@ -118,7 +118,7 @@ def compare(
         return _of_histograms(inputs, weights, bins, ground_cost, reg, options)
     given, arrays = checks.listed(inputs, "inputs"), None
     if are_images(given) if images is None else images:
-        arrays = as_images(given, volume=bool(images))
+        arrays = [x / x.sum() for x in as_images(given, volume=bool(images))]
         given = [Measure.from_image(array) for array in arrays]
     measures, shares = as_problem(given, weights)
     side = None if grid is None else checks.whole(grid, "grid", 2)

@@ -4,7 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from .._base import checks
 from .._base.types import Floats
+from .._grid import image_grid, transformed
+from .._io.scans import is_scan, solved_scans
 from .._measure import Input, Measure, as_images, as_measures, mesh_measure, pixel_measures
 from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
 from .bound import ACCURACY, Claim, check_bound, require
@@ -98,13 +101,16 @@ def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
 
 
 def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
-    if isinstance(result, ImageBarycenter):
-        inputs = list(inputs)
-        if not any(isinstance(x, Measure) for x in inputs):
-            return pixel_measures(as_images(inputs, volume=True), result.spacing)  # type: ignore[arg-type]
+    given = checks.listed(inputs, "inputs")
+    if all(map(is_scan, given)):
+        return [scan.measure for scan in solved_scans(result, given)]
+    if isinstance(result, ImageBarycenter) and not any(isinstance(x, Measure) for x in given):
+        images, shape = as_images(given, volume=True), result.image.shape
+        require(images[0].shape == shape, f"the images have shape {images[0].shape}, not {shape}")
+        return pixel_measures(images, result.spacing, result.reduce)
     if isinstance(result, MeshBarycenter):
-        return [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(inputs)]
-    return as_measures(inputs)
+        return [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(given)]
+    return as_measures(given)
 
 
 def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
@@ -133,13 +139,17 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
 
 
 def _check_image(result: ImageBarycenter) -> None:
-    """The image is a drawing, so only its mass and, to a pixel, its mean are promised."""
+    """The image is a drawing, so only its mass and, to a solved pixel, its mean are promised."""
     image = result.image
     require(
         image.min() >= 0 and abs(image.sum() - 1) <= ACCURACY,
         "the image is not made of non-negative numbers that sum to 1",
     )
-    mean: Floats = np.indices(image.shape).reshape(image.ndim, -1) @ image.ravel()
+    profiles = (
+        np.moveaxis(image, a, 0).sum(axis=(1, 2)[: image.ndim - 1]) for a in range(image.ndim)
+    )
+    centre = np.array([own @ np.arange(len(own)) for own in profiles])
+    mean = transformed(centre, image_grid(image.shape, result.reduce).space_to_cells)
     require(
         np.abs(mean - result.masses @ result.points / (result.spacing or 1.0)).max() <= 1,
         "the image's centre of mass is not the barycenter's",

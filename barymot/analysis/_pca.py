@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import barycenter
-from .._domains.meshes.template import carried
+from .._drawing.templates import carried
 from .._errors import InputError
 from .._measure import Input, Measure, as_measures, require_dimension, surface_measure
 from .._mesh.mesh import as_mesh, is_mesh

@@ -52,7 +52,7 @@ def _curve(ax: Any, places: Floats, masses: Floats, **style: Any) -> None:
 def panels(result: CoupledBarycenter, rows: Sequence[Floats], axes: Any) -> list[Any]:
     """Each of `rows` in a panel of its own."""
     shape, bins = result.shape or (), result.points
-    made = new_axes(len(rows), bins.shape[1] == 3 and len(shape) == 1, axes)
+    made = new_axes(len(rows), bins.shape[1] == 3 and len(shape) == 1, axes, tall=len(shape) == 3)
     for row, ax in zip(rows, made, strict=True):
         if is_line(result):
             _curve(ax, bins[:, 0], row, color=RESULT_COLOUR)

@@ -9,11 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from .._base.geometry import SPACE
 from .._base.types import Floats
 from .._errors import InputError
 from .._measure import Input, Measure, as_measure
 from .._mesh.mesh import as_mesh, is_mesh
+from .._volume import Volume
 from ._surfaces import INPUT_SHADE, corners, surface
+from ._volumes import slices
 
 # Points drawn in one panel, at most.
 MOST_POINTS = 40_000
@@ -23,7 +26,7 @@ INPUT_COLOUR, RESULT_COLOUR = "#44688f", "#c8452c"
 def measure(item: Input, ax: Axes | None = None, *, color: Any = None) -> Axes:
     """Draw a cloud, with each point's area in proportion to its mass.
 
-    A line is drawn as a histogram. Of more coordinates than the axes have, the first are drawn.
+    A line is drawn as a histogram. Above three dimensions, the two principal axes are drawn.
     A mesh is drawn as a shaded surface.
     """
     if is_mesh(item):
@@ -35,6 +38,7 @@ def measure(item: Input, ax: Axes | None = None, *, color: Any = None) -> Axes:
         return solid  # type: ignore[no-any-return]
     cloud = as_measure(item, "item")
     panel = new_axes(1, cloud.points.shape[1] == 3, None if ax is None else [ax])[0]
+    (cloud,) = in_view([cloud], [cloud], panel)
     rows = np.flatnonzero(cloud.masses)
     rows = rows[:: -(-len(rows) // MOST_POINTS)]
     points, masses = cloud.points[rows], cloud.masses[rows] / cloud.masses[rows].sum()
@@ -48,19 +52,36 @@ def measure(item: Input, ax: Axes | None = None, *, color: Any = None) -> Axes:
     return panel  # type: ignore[no-any-return]
 
 
+def in_view(clouds: Sequence[Measure], basis: Sequence[Measure], ax: Axes) -> list[Measure]:
+    """Above three dimensions, the `clouds` along the two principal axes of all of `basis`.
+
+    Those are then named on `ax`.
+    """
+    if basis[0].points.shape[1] <= SPACE:
+        return list(clouds)
+    centre = np.mean([x.masses @ x.points for x in basis], axis=0)
+    covariance = sum(((x.points - centre).T * x.masses) @ (x.points - centre) for x in basis)
+    variances, vectors = np.linalg.eigh(covariance)
+    shares, vectors = variances[::-1] / (variances.sum() or 1.0), vectors[:, :-3:-1]
+    for n, name in enumerate((ax.set_xlabel, ax.set_ylabel)):
+        name(f"principal axis {n + 1} ({shares[n]:.0%})", fontsize=8)
+    return [Measure((x.points - centre) @ vectors, x.masses, colors=x.colors) for x in clouds]
+
+
 def image(pixels: NDArray[Any], ax: Axes) -> None:
-    """Masses are drawn dark, a volume as its sum along the first axis, and 8-bit RGB as it is."""
+    """Masses are drawn dark, a volume as three slices, and 8-bit RGB as it is."""
     if pixels.dtype == np.uint8 and pixels.ndim == 3 and pixels.shape[2] in (3, 4):
         ax.imshow(pixels)
+    elif pixels.ndim == 3:
+        slices([Volume(pixels, np.eye(4))], [ax])
     else:
-        flat = pixels.sum(axis=0) if pixels.ndim == 3 else pixels
-        top = np.quantile(flat[flat > 0], 0.995) if flat.any() else 1.0
-        ax.imshow(flat, cmap="gray_r", vmin=0, vmax=top)
+        top = np.quantile(pixels[pixels > 0], 0.995) if pixels.any() else 1.0
+        ax.imshow(pixels, cmap="gray_r", vmin=0, vmax=top)
     ax.set(xticks=[], yticks=[])
 
 
-def new_axes(count: int, solid: bool, given: Any) -> list[Any]:
-    """The given axes, or a figure of `count` panels."""
+def new_axes(count: int, solid: bool, given: Any, *, tall: bool = False) -> list[Any]:
+    """The given axes, or a figure of `count` panels. `tall` ones have room for three slices."""
     if given is not None:
         if len(axes := list(np.ravel(given))) < count:
             raise InputError(f"{count} axes are needed, but {len(axes)} were given")
@@ -68,7 +89,9 @@ def new_axes(count: int, solid: bool, given: Any) -> list[Any]:
     rows = math.ceil(count / (6 if count <= 12 else 7))
     columns = math.ceil(count / rows)
     side = 4.5 if count == 1 else 2.8
-    figure = plt.figure(figsize=(side * columns, side * rows + 0.2), layout="constrained")
+    figure = plt.figure(
+        figsize=(side * columns, side * rows * (1 + 1.6 * tall) + 0.2), layout="constrained"
+    )
     kind = "3d" if solid else None
     return [figure.add_subplot(rows, columns, k + 1, projection=kind) for k in range(count)]
 
@@ -100,9 +123,12 @@ def title(ax: Axes, text: str) -> None:
 
 def snapshot(cloud: Any, others: Sequence[Measure]) -> NDArray[np.uint8]:
     """A cloud or a mesh as RGB pixels, in the box that holds `others`."""
-    ax = measure(cloud)
+    ax = new_axes(1, others[0].points.shape[1] == 3, None)[0]
+    if isinstance(cloud, Measure):
+        cloud, *others = in_view([cloud, *others], others, ax)
+    measure(cloud, ax)
     share_limits([ax], others)
     ax.figure.canvas.draw()
-    pixels = np.array(ax.figure.canvas.buffer_rgba())  # type: ignore[attr-defined]
-    plt.close(ax.figure)  # type: ignore[arg-type]
+    pixels = np.array(ax.figure.canvas.buffer_rgba())
+    plt.close(ax.figure)
     return pixels[..., :3]

@@ -11,12 +11,24 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._errors import InputError
+from .._io.scans import is_scan, solved_scans
 from .._measure import Input, Measure, as_histograms, as_measures, mesh_measure, pixel_measures
 from .._mesh.mesh import as_mesh
-from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter, Result
+from .._result import (
+    Barycenter,
+    CoupledBarycenter,
+    ImageBarycenter,
+    MeshBarycenter,
+    Result,
+    ScanBarycenter,
+    headline,
+    met_only_atol,
+)
+from .._volume import Volume
 from . import _histograms
-from ._panels import RESULT_COLOUR, image, measure, new_axes, share_limits, title
+from ._panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
 from ._surfaces import RESULT_SHADE, corners
+from ._volumes import slices, upright
 
 if TYPE_CHECKING:
     from .._tools.compare import Comparison, Row
@@ -34,9 +46,10 @@ def barycenter(
 ) -> NDArray[Any]:
     """Draw the first 20 inputs and then their barycenter, each in one of `axes`; return those.
 
-    Histograms on a line share one panel, with the barycenter over all its inputs.
+    Histograms on a line share one panel, with the barycenter over all its inputs. Volumes and
+    scans are shown as three slices, and samples above three dimensions along two principal axes.
     """
-    label, count = f"barycenter, proven gap {100 * result.gap:.2g}%", len(result.weights)
+    label, count = _heading(result), len(result.weights)
     names = titles or [f"input {k}" for k in range(count)]
     given, count = _inputs(result, inputs), min(count, MOST_INPUTS)
     if isinstance(result, CoupledBarycenter) and result.shape is not None:
@@ -52,6 +65,18 @@ def barycenter(
         for mesh, ax in zip(meshes, panels, strict=True):
             measure(mesh, ax, color=RESULT_SHADE if ax is panels[-1] else None)
         share_limits(panels, corners(meshes))
+    elif isinstance(result, ScanBarycenter) and all(map(is_scan, given)):
+        read = (x.gridded for x in solved_scans(result, given[:count]))
+        volumes = [*(Volume(x.values, x.grid.affine) for x in read), result.volume]
+        slices(
+            list(map(upright, volumes)),
+            panels := new_axes(count + 1, False, axes, tall=True),
+            "gray",
+        )
+    elif isinstance(result, ImageBarycenter) and result.image.ndim == 3:
+        affine = np.diag([*(result.spacing or (1.0, 1.0, 1.0)), 1.0])
+        volumes = [Volume(np.asarray(x), affine) for x in (*given[:count], result.image)]
+        slices(volumes, panels := new_axes(count + 1, False, axes, tall=True))
     elif isinstance(result, ImageBarycenter):
         panels = new_axes(count + 1, False, axes)
         for pixels, ax in zip([*given[:count], result.image], panels, strict=True):
@@ -61,11 +86,11 @@ def barycenter(
         tints = [x.colors for x in clouds if x.colors is not None]
         colors = np.clip(result.blend(tints), 0, 1) if len(tints) == len(clouds) else None
         panels = new_axes(count + 1, result.points.shape[1] == 3, axes)
+        mean = Measure(result.points, result.masses, colors=colors)
+        mean, *clouds = in_view([mean, *clouds], clouds, panels[-1])
         for cloud, ax in zip(clouds, panels[:-1], strict=False):
             measure(cloud, ax)
-        measure(
-            Measure(result.points, result.masses, colors=colors), panels[-1], color=RESULT_COLOUR
-        )
+        measure(mean, panels[-1], color=RESULT_COLOUR)
         share_limits(panels, clouds)
     for ax, name in zip(panels[:-1], names, strict=False):
         title(ax, name)
@@ -80,13 +105,16 @@ def plan(
     given, random = _inputs(result, inputs), np.random.default_rng(0)
     pictures = isinstance(result, ImageBarycenter) or len(getattr(result, "shape", ()) or ()) > 1
     if isinstance(result, ImageBarycenter):
-        clouds = pixel_measures(list(map(np.asarray, given)))
+        clouds = pixel_measures(list(map(np.asarray, given)), result.spacing, result.reduce)
+    elif isinstance(result, ScanBarycenter) and all(map(is_scan, given)):
+        clouds = [scan.measure for scan in solved_scans(result, given)]
     elif isinstance(result, MeshBarycenter):
         clouds = [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(given)]
     else:
         binned = getattr(result, "shape", None)
         clouds = [Measure(result.points)] * len(given) if binned else as_measures(given)
     panel = new_axes(1, result.points.shape[1] == 3, None if ax is None else [ax])[0]
+    mean, *clouds = in_view([Measure(result.points), *clouds], clouds, panel)
     rows = np.empty(0, np.int64)
     if total := result.masses.sum():
         rows = np.unique(random.choice(len(result.masses), MOST_TUPLES, p=result.masses / total))
@@ -97,7 +125,7 @@ def plan(
         points = points[:, ::-1] if pictures else points
         return np.pad(points, [(0, 0), (0, 2)], constant_values=level)[:, : 2 + solid]
 
-    atoms = placed(result.points[rows], (len(clouds) - 1) / 2)
+    atoms = placed(mean.points[rows], (len(clouds) - 1) / 2)
     for k, cloud in enumerate(clouds):
         if isinstance(result, Barycenter):
             owners, members = np.arange(len(rows)), result.plan.indices[rows, k]
@@ -146,8 +174,11 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
         for (row, _), ax in zip(rows, panels, strict=True):
             title(ax, _caption(row))
         return np.array(panels)
-    panels = new_axes(len(rows), grid is None and found.result.points.shape[1] == 3, axes)
-    for (row, cloud), ax in zip(rows, panels, strict=True):
+    panels = new_axes(
+        len(rows), grid is None and found.result.points.shape[1] == 3, axes, tall=np.ndim(grid) == 3
+    )
+    clouds = in_view([cloud for _, cloud in rows], [rows[0][1]], panels[0])
+    for (row, _), cloud, ax in zip(rows, clouds, panels, strict=True):
         if row.image is not None:
             image(row.image, ax)
         elif grid is not None:
@@ -159,8 +190,12 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
             measure(cloud, ax, color=None if row.method != "barymot" else RESULT_COLOUR)
         title(ax, _caption(row))
     if grid is None:
-        share_limits(panels, [cloud for _, cloud in rows])
+        share_limits(panels, clouds)
     return np.array(panels)
+
+
+def _heading(result: Result) -> str:
+    return ("barycenter,\n" if met_only_atol(result) else "barycenter, ") + headline(result)
 
 
 def _caption(row: "Row") -> str:

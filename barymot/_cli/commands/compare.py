@@ -41,7 +41,8 @@ def _shapes(arguments: Namespace, notes: list[str]) -> tuple[Any, dict[str, Any]
     inputs = load(arguments)
     notes += inputs.notes
     images = bool(inputs.pictures) and not inputs.spacing  # POT's pixels are square
-    return inputs.arrays if images else inputs.clouds, {"grid": arguments.grid, "images": images}
+    given = [picture.mass for picture in inputs.solved] if images else inputs.clouds
+    return given, {"grid": arguments.grid, "images": images}
 
 
 def _histograms(arguments: Namespace, notes: list[str]) -> tuple[Any, dict[str, Any]]:

@@ -15,7 +15,7 @@ from ..outputs import FIGURES, status, summarise
 def run(arguments: Namespace, console: Console) -> int:
     path, shapes = check_output(arguments.output, FIGURES, ()), datasets.silhouettes()
     pictures = [Picture(shape, "dark") for shape in shapes]
-    inputs = Inputs(["star", "crescent", "house", "ring"], [], pictures, shapes[0].shape)
+    inputs = Inputs(["star", "crescent", "house", "ring"], [], pictures)
     result = image_barycenter(shapes)
     save_figure(path, result, inputs, None)
     summarise(result, inputs.notes, inputs.unit, console, as_json=False)

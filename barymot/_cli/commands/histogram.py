@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.atomic import atomically
+from ..._drawing.pictures import as_strong_as
 from ..._errors import InputError
 from ..._io.files import IMAGES
-from ..._io.images.mass_to_pixels import as_strong_as
 from ..._io.images.pixels_to_mass import Picture
 from ..._io.images.write import write_figure, write_picture
 from ..._io.tables.histograms import write_histogram, write_rows

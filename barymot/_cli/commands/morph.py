@@ -1,7 +1,7 @@
 """barymot morph"""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,18 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base import checks
+from ..._drawing.pictures import paint
 from ..._errors import InputError
 from ..._io.files import IMAGES, check_output, suffix_of, tagged
-from ..._io.images.mass_to_pixels import levels, paint
 from ..._io.images.pixels_to_mass import Picture
-from ..._io.images.resample import enlarged
-from ..._io.images.write import write_gif, write_picture, write_pixels
+from ..._io.images.write import levels, write_gif, write_picture, write_pixels
 from ..._result import Barycenter
 from ..._tools.batch import run_all, solve_problem
 from ..console import Console
 from ..inputs import Inputs, load
-from ..outputs import RESULTS, interrupted, require_fit, status, within
-from ..shapes import Shape, require_shape, wants_mesh, write_skin
+from ..outputs import RESULTS, interrupted, proof_lines, require_fit, status
+from ..shapes import Shape, require_shape, require_template, wants_mesh, write_skin
 from ..watch import watching
 
 MOST_FRAMES = 1_000
@@ -35,6 +34,7 @@ def run(arguments: Namespace, console: Console) -> int:
     require_fit(paths[0], inputs)
     count = len(inputs.names)
     require_shape(paths[0], inputs, arguments.mesh, max(count - 1, 1))
+    require_template(arguments, inputs)
     meshed = wants_mesh(paths[0], arguments.mesh)
     if count < 2 or (arguments.grid and count != 4):
         need = "a grid needs four" if arguments.grid else "a morph needs two or more"
@@ -58,16 +58,15 @@ def run(arguments: Namespace, console: Console) -> int:
     else:
         for path, frame in zip(paths, frames, strict=True):
             if isinstance(frame, Picture):
-                (write_skin if meshed else write_picture)(path, enlarged(frame, inputs.shape))
+                (write_skin if meshed else write_picture)(path, frame)
             elif path.suffix.lower() in IMAGES:
                 write_pixels(path, _pixels([frame], inputs)[0])
             else:
                 frame.write(path, arguments.mesh, inputs.axes)
     for note in inputs.notes:
         console.result(note)
-    console.result(f"solves       {len(results)}")
-    console.result(f"proven gap   {100 * max(result.gap for result in results):.3g}% at most")
-    console.result(f"proof        {within(results, inputs.unit)}")
+    for line in proof_lines(results, inputs.unit, [f"solves       {len(results)}"], " at most"):
+        console.result(line)
     where = f"{paths[0]} to {paths[-1]}" if paths[1:] else str(paths[0])
     console.result(f"wrote        {where}")
     if watcher.stopping:
@@ -113,13 +112,14 @@ def _frame(
     result: Barycenter,
     inputs: Inputs,
     chosen: slice,
-    threads: int | None,
+    arguments: Namespace,
     share: float | None = None,
 ) -> Picture | Shape:
     weights = None if share is None else np.array([1 - share, share])
     if not inputs.pictures:
-        return Shape(result, inputs.chosen(chosen), threads, share)
-    return paint(result, inputs.pictures[chosen], threads, weights, inputs.pictures[0].mode)
+        return Shape(result, inputs.chosen(chosen), arguments, share)
+    pictures, mode = inputs.pictures[chosen], inputs.pictures[0].mode
+    return paint(result, pictures, inputs.reduce, arguments.threads, weights, mode)
 
 
 def _problems(inputs: Inputs, arguments: Namespace) -> list[dict[str, Any]]:
@@ -134,22 +134,22 @@ def _problems(inputs: Inputs, arguments: Namespace) -> list[dict[str, Any]]:
 
 def _frames(
     results: list[Barycenter], inputs: Inputs, arguments: Namespace
-) -> list[Picture | Shape]:
+) -> Iterator[Picture | Shape]:
+    """One at a time, as each has the inputs' full size."""
     if arguments.grid:
-        return [_frame(result, inputs, slice(None), arguments.threads) for result in results]
-    frames = []
+        yield from (_frame(result, inputs, slice(None), arguments) for result in results)
+        return
     for time in np.linspace(0, len(results), arguments.frames):
         k = min(int(time), len(results) - 1)
-        frames.append(_frame(results[k], inputs, slice(k, k + 2), arguments.threads, time - k))
-    return frames
+        yield _frame(results[k], inputs, slice(k, k + 2), arguments, time - k)
 
 
-def _pixels(frames: list[Picture | Shape], inputs: Inputs) -> list[NDArray[Any]]:
+def _pixels(frames: Iterable[Picture | Shape], inputs: Inputs) -> list[NDArray[Any]]:
     """Each frame as RGB pixels; clouds are drawn in one box."""
 
     def drawn(frame: Picture | Shape) -> NDArray[Any]:
         if isinstance(frame, Picture):
-            pixels = np.atleast_3d(levels(enlarged(frame, inputs.shape), opaque=True))
+            pixels = np.atleast_3d(levels(frame, opaque=True))
             return np.broadcast_to(pixels, (*inputs.shape, 3))
         from ...plot._panels import snapshot
 

@@ -3,13 +3,14 @@
 import json
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, VerificationError
 from ..._io import results
 from ..._io.files import decoding
-from ..._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result
+from ..._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result, ScanBarycenter
 from ..._verify import verify
 from ..binned import load_binned
 from ..console import REFUTED, Console
@@ -25,15 +26,18 @@ def run(arguments: Namespace, console: Console) -> int:
     stored = results.stored_arrays(arguments.result)
     result = results.from_arrays(stored, arguments.result)
     with decoding(Path(arguments.result), "as a barymot result"):
-        reading = json.loads(str(stored.get("reading", "{}")))
+        reading = json.loads(str(stored["reading"])) if "reading" in stored else _reading(result)
+        if arguments.full_size:
+            reading.pop("reduce", None)
         for name in (*READING_OPTIONS, "bins"):
             if getattr(arguments, name, None) is None:
                 setattr(arguments, name, reading.get(name))
     if isinstance(result, CoupledBarycenter) and result.shape is not None:
         return _of_histograms(result, arguments, console)
     older = int(stored.get("reading_rules", 1)) < READING_RULES
+    shrunk = "full_size" in reading and "atol" not in stored and not arguments.full_size
     try:
-        inputs = load(arguments)
+        inputs = load(arguments, shrunk=shrunk)
     except InputError as error:
         raise InputError(f"{error}{READ_ANEW * older}") from None
     try:
@@ -44,6 +48,8 @@ def run(arguments: Namespace, console: Console) -> int:
             result.spacing or 1, inputs.spacing or 1
         ):
             raise VerificationError("its pixels have other sides than those of the inputs")
+        if isinstance(result, ImageBarycenter) and result.reduce != inputs.reduce:
+            raise VerificationError(f"it was reduced by {result.reduce:g}, not {inputs.reduce:g}")
         if len(transforms := stored.get("transforms", np.empty(0))):
             if len(transforms) != len(inputs.names) or len(transforms[0]) != inputs.dimension + 1:
                 raise VerificationError("its transforms are not for these inputs")
@@ -54,6 +60,16 @@ def run(arguments: Namespace, console: Console) -> int:
             f"{arguments.result} does not hold: {error}{READ_ANEW * older}", REFUTED
         )
     return _verified(result, ", for the aligned inputs" if inputs.transforms else "", console)
+
+
+def _reading(result: Result) -> dict[str, Any]:
+    """The options that a result from Python implies."""
+    if isinstance(result, ScanBarycenter):
+        reduce = result.reduce if len(set(result.blocks)) == 1 else "auto"
+        return {**result.reading._asdict(), "label": result.reading.labels, "reduce": reduce}
+    if isinstance(result, ImageBarycenter) and isinstance(result.reduce, int):
+        return {"full_size": True} if result.reduce == 1 else {"reduce": result.reduce}
+    return {}
 
 
 def _of_histograms(result: CoupledBarycenter, arguments: Namespace, console: Console) -> int:

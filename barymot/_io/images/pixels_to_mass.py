@@ -32,6 +32,8 @@ class Picture:
     voxel: Voxel | None = None
     unit: float = 1.0
     """A full pixel's mass in the file's own units."""
+    origin: Floats | None = None
+    """From its pixels to those of its file, if it was scaled or moved."""
 
     @property
     def spacing(self) -> tuple[float, ...] | None:

@@ -1,6 +1,5 @@
-"""Bring pictures to one grid, and move and enlarge them."""
+"""Bring pictures to one grid, and move and reduce them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,16 +8,17 @@ import numpy as np
 
 from ..._base.types import Floats
 from ..._errors import InputError
+from ..._grid import image_grid, reduction
 from .pixels_to_mass import Picture
-
-# Larger images and volumes are reduced for the solve, unless their full size is asked for.
-LONGEST_SIDE, MOST_VOXELS = 512, 128**3
 
 
 def on_one_grid(
-    pictures: list[Picture], *, full_size: bool, notes: list[str]
-) -> tuple[list[Picture], tuple[int, ...]]:
-    """Scale pictures to one longest side, and centre them; also return the grid before reducing."""
+    pictures: list[Picture], notes: list[str], *, shrunk: bool = False
+) -> list[Picture]:
+    """Scale pictures to one longest side, and centre them.
+
+    Releases up to 0.2.0 solved on large pictures that were `shrunk` in the same step.
+    """
     shapes = [picture.mass.shape for picture in pictures]
     if len({len(shape) for shape in shapes}) > 1:
         raise InputError("some inputs are images and some are volumes; give one kind")
@@ -40,20 +40,16 @@ def on_one_grid(
     longest = max(map(max, shapes))
     whole = tuple(map(max, zip(*fitted(longest), strict=True)))
     if len(set(shapes)) > 1:
-        notes.append(f"the images differ in size: each was scaled to fit {_size(whole)}, centred")
-    share = min(LONGEST_SIDE / longest, (MOST_VOXELS / math.prod(whole)) ** (1 / 3), 1)
-    sizes = fitted(longest if full_size else round(longest * share))
-    grid = tuple(map(max, zip(*sizes, strict=True)))
-    if grid != whole:
         notes.append(
-            f"reduced from {_size(whole)} to {_size(grid)} for the solve, and costs are in those "
-            "pixels; --full-size keeps the size"
+            f"the images differ in size: each was scaled to fit {size_name(whole)}, centred"
         )
+    sizes = fitted(round(longest / reduction("auto", whole)) if shrunk else longest)
+    grid = tuple(map(max, zip(*sizes, strict=True)))
     placed = (_placed(p, size, grid) for p, size in zip(pictures, sizes, strict=True))
-    return [replace(picture, voxel=voxel) for picture in placed], whole
+    return [replace(picture, voxel=voxel) for picture in placed]
 
 
-def _size(shape: tuple[int, ...]) -> str:
+def size_name(shape: tuple[int, ...]) -> str:
     return "x".join(map(str, shape[::-1]))
 
 
@@ -63,37 +59,49 @@ def _placed(picture: Picture, size: tuple[int, ...], grid: tuple[int, ...]) -> P
     from skimage.transform import resize_local_mean
 
     margins = [((g - n) // 2, (g - n + 1) // 2) for n, g in zip(size, grid, strict=True)]
+    origin = np.diag([*np.divide(picture.mass.shape, size), 1.0])
+    origin[:-1, -1] = origin.diagonal()[:-1] * (0.5 - np.array(margins)[:, 0]) - 0.5
 
+    def place(layer: Floats) -> Floats:
+        return np.pad(resize_local_mean(layer, size, preserve_range=True), margins)
+
+    return _resampled(picture, place, origin)
+
+
+def reduced(picture: Picture, factor: float) -> Picture:
+    """As the solve sees it."""
+    if factor == 1:
+        return picture
+    grid = image_grid(picture.mass.shape, factor)
     return _resampled(
-        picture, lambda layer: np.pad(resize_local_mean(layer, size, preserve_range=True), margins)
+        picture, lambda x: grid.cell_sums(x) / np.prod(grid.block), grid.cells_to_pixels
     )
 
 
-def enlarged(picture: Picture, shape: tuple[int, ...]) -> Picture:
-    if picture.mass.shape == shape:
-        return picture
-    from skimage.transform import resize
+def warped(picture: Picture, transform: Floats, factor: float) -> tuple[Picture, float]:
+    """Move a picture by a homogeneous matrix; also return the share of its mass that left.
 
-    return _resampled(picture, lambda layer: resize(layer, shape, order=1, mode="edge"))
-
-
-def warped(picture: Picture, transform: Floats) -> tuple[Picture, float]:
-    """Move a picture by a homogeneous matrix; also return the share of its mass that left."""
+    The matrix is in the coordinates of a solve that is reduced by `factor`.
+    """
     from scipy.ndimage import affine_transform
 
     scales = np.append(picture.spacing or np.ones(picture.mass.ndim), 1)
-    transform = transform * scales / scales[:, None]
+    grid = image_grid(picture.mass.shape, factor)
+    transform = grid.cells_to_pixels @ (transform * scales / scales[:, None]) @ grid.space_to_cells
     inverse, shape = np.linalg.inv(transform), np.array(picture.mass.shape)
     places = np.argwhere(picture.mass) @ transform[:-1, :-1].T + transform[:-1, -1]
     outside = ((places < -0.5) | (places > shape - 0.5)).any(axis=1)
     lost = picture.mass[picture.mass > 0] @ outside / picture.mass.sum()
     move = partial(affine_transform, matrix=inverse, order=1, mode="grid-constant")
-    return _resampled(picture, move), float(lost)
+    return _resampled(picture, move, inverse), float(lost)
 
 
-def _resampled(picture: Picture, move: Callable[[Floats], Floats]) -> Picture:
-    mass = move(picture.mass)
-    if picture.ink is None:
-        return replace(picture, mass=mass)
-    inked = np.stack([move(picture.mass * picture.ink[..., c]) for c in range(3)], axis=-1)
-    return replace(picture, mass=mass, ink=inked / np.where(mass > 0, mass, 1)[..., None])
+def _resampled(picture: Picture, move: Callable[[Floats], Floats], origin: Floats) -> Picture:
+    """`origin` leads from the new pixels to the old ones."""
+    mass, ink = move(picture.mass), None
+    if picture.ink is not None:
+        ink = np.empty((*mass.shape, 3), np.float32)
+        for c in range(3):
+            ink[..., c] = move(picture.mass * picture.ink[..., c]) / np.where(mass > 0, mass, 1)
+    origin = origin if picture.origin is None else picture.origin @ origin
+    return replace(picture, mass=mass, ink=ink, origin=origin)

@@ -8,38 +8,75 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.atomic import atomically
-from .mass_to_pixels import levels
+from ..files import TABLES
+from ..tables.histograms import write_rows
 from .pixels_to_mass import Picture
+from .raster import Raster, Voxel
+
+
+def levels(picture: Picture, *, opaque: bool = False, dtype: Any = np.uint8) -> NDArray[Any]:
+    """Grey, RGB or RGBA pixels. With `opaque`, transparency is laid over a contrasting ground."""
+    mass, light = np.minimum(picture.mass, 1), picture.mode == "light"
+    if picture.ink is None:
+        values = mass if light else 1 - mass
+    elif picture.mode == "alpha" and not opaque:
+        values = np.concatenate([picture.ink, mass[..., None]], axis=-1)
+    else:
+        if picture.mode == "alpha":
+            light = bool(np.average(picture.ink.min(axis=-1), weights=mass) > 0.8)
+        values = picture.ink * mass[..., None] + (0 if light else 1 - mass[..., None])
+    return np.asarray(np.rint(np.clip(values, 0, 1) * np.iinfo(dtype).max).astype(dtype))
 
 
 def write_picture(path: Path, picture: Picture) -> None:
     """8 bits as PNG or JPEG, 16 as TIFF, and the masses themselves as .npy."""
     suffix = path.suffix.lower()
-    if suffix not in (".npy", ".tif", ".tiff"):
-        return write_pixels(path, levels(picture, opaque=suffix != ".png"))
+    if suffix == ".npy":
+        pixels = (picture.mass / picture.mass.sum())[..., None]
+    else:
+        deep = suffix in (".tif", ".tiff")
+        opaque, dtype = not deep and suffix != ".png", np.uint16 if deep else np.uint8
+        pixels = levels(picture, opaque=opaque, dtype=dtype).reshape(*picture.mass.shape, -1)
+    write_raster(path, Raster(pixels, None, picture.voxel))
+
+
+def write_raster(path: Path, raster: Raster) -> None:
+    """At the depth that its levels have."""
+    suffix, channels = path.suffix.lower(), raster.levels.shape[-1]
+    pixels = np.ascontiguousarray(raster.levels[..., 0] if channels == 1 else raster.levels)
+    if suffix in TABLES:
+        return write_rows(path, pixels.tolist())
+    if suffix in (".jpg", ".jpeg"):
+        return write_pixels(path, pixels)
     with atomically(path) as file:
         if suffix == ".npy":
-            return np.save(file, picture.mass / picture.mass.sum())
-        import tifffile
+            np.save(file, pixels)
+        elif suffix == ".png":
+            from imagecodecs import png_encode
 
-        photometric = "minisblack" if picture.ink is None else "rgb"
-        tifffile.imwrite(
-            file, levels(picture, dtype=np.uint16), photometric=photometric, **_sizes(picture)
-        )
+            file.write(png_encode(pixels))
+        else:
+            import tifffile
+
+            options = _sizes(raster.voxel, pixels.dtype, channels)
+            if channels in (2, 4):
+                options["extrasamples"] = ["unassalpha"]
+            photometric = "minisblack" if channels < 3 else "rgb"
+            tifffile.imwrite(file, pixels, photometric=photometric, **options)
     return None
 
 
-def _sizes(picture: Picture) -> dict[str, Any]:
-    """tifffile's options that state a voxel's size: as ImageJ does or, for colour, as OME."""
-    if picture.voxel is None or not (picture.spacing or picture.voxel.unit != "pixel"):
+def _sizes(voxel: Voxel | None, dtype: Any, channels: int) -> dict[str, Any]:
+    """tifffile's options that state a voxel's size: as ImageJ does if it can, and else as OME."""
+    if voxel is None or (voxel.unit == "pixel" and len(set(voxel.sides)) == 1):
         return {}
-    (*depth, down, across), unit = picture.voxel
+    (*depth, down, across), unit = voxel
     options: dict[str, Any] = {"resolution": (1 / across, 1 / down)}
-    axes = "Z" * len(depth) + "YX" + "S" * (picture.ink is not None)
-    if picture.ink is None:
+    axes = "Z" * len(depth) + "YX" + "S" * (channels > 1)
+    if channels == 1 and dtype in (np.uint8, np.uint16, np.float32):
         sizes = {"unit": unit.replace("µ", "u"), **({"spacing": depth[0]} if depth else {})}
         return {**options, "imagej": True, "metadata": {"axes": axes, **sizes}}
-    sizes = {f"PhysicalSize{a}": side for a, side in zip(axes, picture.voxel.sides, strict=False)}
+    sizes = {f"PhysicalSize{a}": side for a, side in zip(axes, voxel.sides, strict=False)}
     return {**options, "ome": True, "metadata": {"axes": axes, **sizes}}
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base import checks
-from ..._base.types import Floats
+from ..._base.types import Floats, Ints
 from ..._errors import InputError
 from ..._measure import Measure
 from ..files import MAX_POINTS, open_array, require_at_most
@@ -44,7 +44,16 @@ class Cloud(NamedTuple):
     axes: list[str] | None = None
     """The names of the coordinates, if the file has any."""
     source: Any = None
-    """The mesh or the scan that the measure stands for."""
+    """The mesh, the scan or the `Rows` that the measure stands for."""
+
+
+class Rows(NamedTuple):
+    """Where a cloud stands in a table that is opened with these options."""
+
+    path: Path
+    options: TableOptions
+    axes: list[int]
+    rows: Ints
 
 
 class Table(NamedTuple):
@@ -53,6 +62,9 @@ class Table(NamedTuple):
     numeric: list[bool]
     numbers: Callable[[int], Floats]
     texts: Callable[[int], Sequence[str]]
+    options: TableOptions
+    separator: str = ","
+    decimal: str = "."
 
     def name(self, column: int) -> str:
         return repr(self.header[column]) if self.header and self.header[column] else f"{column + 1}"
@@ -125,7 +137,7 @@ def read_grid(path: Path, options: TableOptions, notes: list[str]) -> Floats:
 
 def open_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
     if path.suffix.lower() == ".npy":
-        return _array_table(path, by_rows=options.layout == "rows")
+        return _array_table(path, options)
     return _text_table(path, options, notes)
 
 
@@ -179,7 +191,8 @@ def _clouds(
             )  # fmt: skip
         except InputError as error:
             raise InputError(f"{path}{'' if group is None else f', {name!r}'}: {error}") from None
-        return Cloud(name, measure, (table.header and [table.header[i] for i in axes]) or None)
+        names = (table.header and [table.header[i] for i in axes]) or None
+        return Cloud(name, measure, names, Rows(path, table.options, axes, np.array(rows)))
 
     return [cloud(rows) for rows in members.values()]
 
@@ -203,19 +216,20 @@ def _text_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
             sheet.columns[column], mark, f"{path}, column {table.name(column)},", sheet.lines
         )
 
-    table = Table(path, sheet.header, sheet.numeric, numbers, sheet.columns.__getitem__)
+    texts = sheet.columns.__getitem__
+    table = Table(path, sheet.header, sheet.numeric, numbers, texts, options, sheet.separator, mark)
     return table
 
 
-def _array_table(path: Path, *, by_rows: bool) -> Table:
-    array = open_array(path).T if by_rows else open_array(path)
+def _array_table(path: Path, options: TableOptions) -> Table:
+    array = open_array(path).T if options.layout == "rows" else open_array(path)
     if array.ndim not in (1, 2):
         raise InputError(f"{path} has shape {array.shape}, but a table needs 1 or 2 axes")
     require_at_most(path, len(array), MAX_POINTS, "rows")
     columns = np.array(array, np.float64).reshape(len(array), -1).T
     return Table(
         path, None, [True] * len(columns), columns.__getitem__,
-        lambda column: [f"{value:.15g}" for value in columns[column]],
+        lambda column: [f"{value:.15g}" for value in columns[column]], options,
     )  # fmt: skip
 
 

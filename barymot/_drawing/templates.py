@@ -1,12 +1,16 @@
 """Move a template's vertices by a plan, smoothly."""
 
+import warnings
+
 import numpy as np
 
-from ..._base.geometry import squared_norms
-from ..._base.groups import sum_by
-from ..._base.types import Floats, Ints
-from ..._measure import Measure
-from ..._mesh.mesh import Mesh
+from .._base.geometry import squared_norms
+from .._base.groups import sum_by
+from .._base.types import Floats, Ints
+from .._measure import Measure
+from .._mesh.area import sample
+from .._mesh.mesh import Mesh
+from .._mesh.refine import refined
 
 # Moves are smoothed over this many spacings of the points at first. More flips fewer faces, and
 # strays further from the barycenter.
@@ -14,6 +18,50 @@ SMOOTHING = 1.0
 # While more than this share of the faces flip, the mesh is stiffened around them, by this factor
 # and at most this often.
 FLIPPED, STIFFENING, TRIES = 2e-4, 3.0, 7
+# A refined template has edges of at most this many spacings of its points.
+LONGEST_EDGE = 1.2
+# A mesh strays if the barycenter's mass lies further from it than this share of its radius, rms.
+ASTRAY = 0.04
+# It also strays if this share of its area lies further from all atoms than a few of their spacings.
+BARE, BARE_SPACINGS = 0.05, 2.5
+# Points on the mesh by which those are judged. Their own gaps must be well below `ASTRAY`.
+PROBES = 40_000
+
+
+def fine_template(template: Mesh, count: int) -> Mesh:
+    """With edges short enough to follow `count` points on it."""
+    area = float(np.sqrt(squared_norms(template.normals())).sum())
+    return refined(template, LONGEST_EDGE * (area / count) ** 0.5)
+
+
+def warn_if_astray(mesh: Mesh, atoms: Measure, *, coarse: bool) -> None:
+    """`coarse` says that refining the template would give it many more faces."""
+    from scipy.spatial import KDTree
+
+    centre, area = atoms.masses @ atoms.points, np.sqrt(squared_norms(mesh.normals())).sum()
+    points = atoms.points - centre
+    if not (radius := (atoms.masses @ squared_norms(points)) ** 0.5) or not area:
+        return
+    probes = sample((mesh.vertices - centre)[mesh.faces], PROBES, np.random.default_rng(0))
+    chosen = slice(None, None, 1 + len(points) // PROBES)
+    square = np.average(KDTree(probes).query(points[chosen])[0] ** 2, weights=atoms.masses[chosen])
+    away = max(square - area / (np.pi * PROBES), 0.0) ** 0.5 / radius
+    gaps, nearest = KDTree(points).query(probes[::10])
+    spacings = np.sqrt(area * np.maximum(atoms.masses[nearest], 4 / len(points)))
+    bare = float(np.mean(gaps > BARE_SPACINGS * spacings))
+    if away > ASTRAY or bare > BARE:
+        cause = (
+            f"the barycenter's points lie {away:.0%} of their radius from it"
+            if away > ASTRAY
+            else f"{bare:.0%} of it spans places where the barycenter has no mass"
+        )
+        mend = (
+            "its template, the first input, is too coarse: give refine=True, or --refine"
+            if coarse
+            else "the inputs are too unlike for one template: align them, put another first, or "
+            "average closed ones with solid=True, or --solid"
+        )
+        warnings.warn(f"the mesh strays from the barycenter, as {cause}; {mend}", stacklevel=2)
 
 
 def carried(

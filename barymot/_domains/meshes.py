@@ -6,21 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import checks
-from ..._base.runtime import Runtime
-from ..._base.types import Floats, Ints
-from ..._measure import Measure, solid_measure, surface_measure
-from ..._mesh.mesh import Mesh, as_mesh
-from ..._result import Barycenter, MeshBarycenter
-from ..._transport.glue import HALVES
-from ..clouds import Atol, Request, solve_measures, warn_if_short
-from .density import atom_gap, drawn, skin
-from .template import carried
+from .._base import checks
+from .._base.runtime import Runtime
+from .._base.types import Ints
+from .._drawing.solids import Solids
+from .._drawing.templates import carried, fine_template, warn_if_astray
+from .._errors import InputError
+from .._measure import Measure, solid_measure, surface_measure
+from .._mesh.mesh import Mesh, as_mesh
+from .._result import Barycenter, MeshBarycenter
+from .clouds import Atol, Request, is_light, rematched, solve_measures, warn_if_short
 
-# A template with less than this share of the mean weight hardly shapes the plan, and is matched
-# with the barycenter by a solve of its own.
-LIGHT = 0.1
-# Seconds for each vertex of the template, and for a solid, that are kept back from a time limit.
+# Seconds for each vertex of the template, and for each solid, that are kept back from a time limit.
 MOVING, SKINNING = 2e-5, 0.1
 
 
@@ -29,6 +26,7 @@ def mesh_barycenter(
     weights: ArrayLike | None = None,
     *,
     solid: bool = False,
+    refine: bool = False,
     tol: float | None = None,
     atol: Atol = None,
     time_limit: float | None = None,
@@ -47,6 +45,13 @@ def mesh_barycenter(
     solid : bool
         By default mass follows area, and the mesh is the first input with its vertices moved. With
         `solid`, mass fills closed meshes of any genus, and the mesh is a new, watertight one.
+    refine : bool
+        Split the long edges of the first input before it is moved. Its vertices keep their numbers.
+
+    Warns
+    -----
+    UserWarning
+        If the mesh strays from the barycenter's points, or a solid has walls too thin to draw.
 
     Examples
     --------
@@ -55,32 +60,34 @@ def mesh_barycenter(
     2.0
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
-        result = solve_meshes(meshes, weights, Request(tol, atol), runtime, solid=solid)
+        result = solve_meshes(
+            meshes, weights, Request(tol, atol), runtime, solid=solid, refine=refine
+        )
     warn_if_short(result, time_limit)
     return result
 
 
 def solve_meshes(
     given: Iterable[Any], weights: ArrayLike | None, request: Request, runtime: Runtime, *,
-    solid: bool,
+    solid: bool, refine: bool,
 ) -> MeshBarycenter:  # fmt: skip
     meshes = [as_mesh(x, f"mesh {k}") for k, x in enumerate(checks.listed(given, "meshes"))]
     shares = checks.shares(weights, len(meshes), "weights", "meshes")
-    if solid:
-        filled = [solid_measure(mesh, f"mesh {k}") for k, mesh in enumerate(meshes)]
-        measures, sides = [x for x, _ in filled], np.array([side for _, side in filled])
-    else:
-        measures = list(map(surface_measure, meshes))
-    with runtime.keeping(SKINNING if solid else MOVING * len(meshes[0].vertices)):
+    if solid and refine:
+        raise InputError("refine is for the template of a surface, and a solid has none")
+    names = [f"mesh {k}" for k in range(len(meshes))]
+    measures = list(map(solid_measure, meshes, names) if solid else map(surface_measure, meshes))
+    with runtime.unlimited():
+        solids = Solids(meshes, names, runtime) if solid else None
+    with runtime.keeping(SKINNING * len(meshes) if solid else MOVING * len(meshes[0].vertices)):
         result = solve_measures(measures, shares, request, runtime)
     atoms = coloured_atoms(result, measures)
     with runtime.unlimited():
-        if solid:
-            surface = solid_skin(atoms, shares, sides)
+        if solids:
+            surface = solids.skin(result, shares, atoms, runtime)
         else:
-            light = is_light(shares)
-            rows = None if light else result.plan.indices[:, 0]
-            surface = moved_template(meshes[0], measures[0], rows, atoms, runtime)
+            rows = None if is_light(shares, 0) else result.plan.indices[:, 0]
+            surface = moved_template(meshes[0], measures[0], rows, atoms, runtime, refine=refine)
     fields = {**vars(result), "seconds": runtime.elapsed}
     return MeshBarycenter(**fields, surface=surface, solid=bool(solid))
 
@@ -91,23 +98,18 @@ def coloured_atoms(result: Barycenter, measures: Sequence[Measure]) -> Measure:
     return Measure(result.points, result.masses, colors=colors)
 
 
-def is_light(weights: Floats) -> bool:
-    return bool(weights[0] < LIGHT / len(weights))
-
-
 def moved_template(
-    template: Mesh, measure: Measure, rows: Ints | None, atoms: Measure, runtime: Runtime
-) -> Mesh:
+    template: Mesh, measure: Measure, rows: Ints | None, atoms: Measure, runtime: Runtime, *,
+    refine: bool,
+) -> Mesh:  # fmt: skip
     """Atom j comes from point `rows[j]` of the template's `measure`. If unknown, solve for it."""
+    matched = atoms
     if rows is None:
-        plan = solve_measures([measure, atoms], HALVES, Request(), runtime).plan
+        plan = rematched(measure, atoms, runtime).plan
         rows, own = plan.indices.T
         colors = None if atoms.colors is None else atoms.colors[own]
-        atoms = Measure(atoms.points[own], plan.masses, colors=colors)
-    return carried(template, measure, rows, atoms)
-
-
-def solid_skin(atoms: Measure, weights: Floats, sides: Floats) -> Mesh:
-    """`sides` are those of the inputs' voxels."""
-    side = float(weights @ sides)
-    return skin(drawn(atoms, np.diag([side, side, side, 1]), atom_gap(weights, sides)), atoms)
+        matched = Measure(atoms.points[own], plan.masses, colors=colors)
+    fine = fine_template(template, len(measure))
+    mesh = carried(fine if refine else template, measure, rows, matched)
+    warn_if_astray(mesh, atoms, coarse=not refine and len(fine.faces) > 2 * len(template.faces))
+    return mesh

@@ -1,1 +1,0 @@
-"""Meshes in, and a mesh out: by moving a template, or as the skin of a density."""

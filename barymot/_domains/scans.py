@@ -1,0 +1,90 @@
+"""The barycenter of scans, in world millimetres."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.runtime import Runtime
+from .._drawing.rasters import drawing_seconds
+from .._drawing.scans import with_scan
+from .._io.reading import Background, Mass, log_notes
+from .._io.scans import Scan, read_scans
+from .._result import ScanBarycenter, ScanReading
+from .clouds import Atol, Request, solve_measures, warn_if_short
+
+
+def scan_barycenter(
+    scans: Iterable[Any],
+    weights: ArrayLike | None = None,
+    *,
+    labels: Sequence[int] | None = None,
+    background: Background = None,
+    reduce: int | Literal["auto"] = "auto",
+    mass: Mass = "auto",
+    frame: int | None = None,
+    tol: float | None = None,
+    atol: Atol = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> ScanBarycenter:
+    """The `barycenter` of scans, in which intensity is mass, drawn as a scan at full size.
+
+    Parameters
+    ----------
+    scans : iterable of nibabel images, or of paths of NIfTI files
+        Their grids may differ in size, spacing and orientation.
+    weights, tol, time_limit, threads
+        As for `barycenter`. Reading the scans comes on top of the time limit.
+    labels, background, mass, frame
+        As for `read`.
+    reduce : int or "auto"
+        Solve on blocks of this many voxels a side. "auto" takes, for each scan, the smallest blocks
+        that leave about 500,000 or fewer. The proof is about the blocks.
+    atol : float or "auto", optional
+        Also stop once ``cost - lower_bound <= atol``, in mm². Give "auto" for scans of one organ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nibabel import Nifti1Image
+    >>> scans = [Nifti1Image(np.array([[row]], "f4"), np.eye(4)) for row in ([6, 0, 0], [0, 0, 4])]
+    >>> scan_barycenter(scans).scan.get_fdata()
+    array([[[0., 5., 0.]]])
+    """
+    limits, block = checks.limits(threads, time_limit), checks.whole_or_auto(reduce, "reduce")
+    reading = scan_reading(labels, background, mass, frame)
+    notes: list[str] = []
+    read = read_scans(scans, reading, block, notes)
+    log_notes(notes)
+    with Runtime(*limits) as runtime:
+        result = solve_scans(read, reading, weights, Request(tol, atol), runtime)
+    warn_if_short(result, time_limit)
+    return result
+
+
+def scan_reading(labels: Any, background: Any, mass: Any, frame: Any) -> ScanReading:
+    """Checked, and in plain Python types, as a result keeps it."""
+    if labels is not None:
+        labels = tuple(checks.whole(x, "a label", 0) for x in checks.listed(labels, "labels"))
+    if background is not None and not (isinstance(background, str) and background == "auto"):
+        background = checks.finite(background, "background")
+    return ScanReading(
+        labels, background, mass, None if frame is None else checks.whole(frame, "frame")
+    )
+
+
+def solve_scans(
+    scans: list[Scan], reading: ScanReading, weights: ArrayLike | None, request: Request,
+    runtime: Runtime,
+) -> ScanBarycenter:  # fmt: skip
+    shares = checks.shares(weights, len(scans), "weights", "scans")
+    drawing = drawing_seconds([scan.gridded for scan in scans], runtime)
+    with runtime.keeping(drawing):
+        result = solve_measures([scan.measure for scan in scans], shares, request, runtime)
+    late = runtime.is_late_for(drawing)
+    with runtime.unlimited():
+        drawn = with_scan(result, scans, reading, runtime, hasty=late)
+    return replace(drawn, seconds=runtime.elapsed)

@@ -1,0 +1,1 @@
+"""What users receive in place of atoms: pictures, scans, skins, templates and curves."""

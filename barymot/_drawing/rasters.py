@@ -1,0 +1,79 @@
+"""Draw a barycenter of pictures, volumes, scans or solids: the mean of the carried inputs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._grid import Grid, Gridded
+from .._maps.carrying import carry
+from .._maps.deformation import Deformation
+from .._maps.matching import on_grids
+from .._result import Barycenter
+
+# Atoms in the deformations that are fitted at once. More balances the threads, in more memory.
+BATCH_ATOMS = 2_000_000
+# Plans with more atoms than this take too long to draw in full once the time limit has passed.
+HASTY_ATOMS = 100_000
+# An input that counts for less than this share of the heaviest is left out.
+FAINT = 1e-3
+# Seconds on one thread to fit a cell of one input, and to carry a pixel, in two and three dimensions.
+FITTING, CARRYING = {2: 1.6e-6, 3: 4e-6}, {2: 1e-7, 3: 1.5e-7}
+
+
+class Drawing(NamedTuple):
+    grid: Grid
+    mass: Floats
+    """Each pixel's share."""
+    ink: Floats | None = None
+
+
+def drawing_seconds(inputs: list[Gridded], runtime: Runtime) -> float:
+    """What `draw` will take, to be kept back from a time limit."""
+    size = len(inputs[0].grid.shape)
+    each = ((np.count_nonzero(x.values), math.prod(x.grid.block)) for x in inputs)
+    return sum(n * (CARRYING[size] + FITTING[size] / cell) for n, cell in each) / runtime.threads
+
+
+def draw(
+    result: Barycenter, inputs: list[Gridded], runtime: Runtime, weights: Floats | None = None,
+    inks: Sequence[Floats] | None = None, *, lattice: Grid | None = None, covered: bool = True,
+    hasty: bool = False,
+) -> Drawing:  # fmt: skip
+    """Draw a result's plan, at other `weights` if given, and blend the inputs' RGB `inks`.
+
+    The grid is the first input's, or a box of the `lattice`. Unless they are `covered`, inputs have
+    mass in cells that the solve did not know of. A `hasty` drawing of a large plan carries one input, by one fit.
+    """
+    weights = result.weights if weights is None else weights
+    hasty = hasty and len(result.masses) > HASTY_ATOMS
+    matching = on_grids(result, inputs, weights, lattice, hasty=hasty)
+    # Every carried input is the barycenter, but one whose few pixels spread far lacks its detail.
+    counts = np.array([np.count_nonzero(x.values) for x in inputs])
+    shares = weights * np.minimum(2 * counts / (weights @ counts), 1) ** 2
+    loads = shares[:, None] if inks is None else np.column_stack([shares, weights])
+    used = np.flatnonzero((loads > FAINT * loads.max(axis=0)).any(axis=1))
+    if hasty and inks is None:
+        used = shares.argmax(keepdims=True)
+
+    def fit(k: int) -> Deformation:
+        deformation = matching.forward(inputs[k], result.plan.indices[:, k])
+        return deformation if covered else deformation.covering(inputs[k].values)
+
+    canvas = np.zeros((*matching.target.shape, 1 if inks is None else 5))
+    batch = max(2, BATCH_ATOMS // len(result.masses))
+    for chosen in np.array_split(used, math.ceil(len(used) / batch)):
+        for k, deformation in zip(
+            chosen, runtime.map(fit, chosen, len(result.masses)), strict=True
+        ):
+            values = inputs[k].values
+            own = loads[k] / values.sum(dtype=np.float64)
+            carry(deformation, values, own, canvas, runtime, None if inks is None else inks[k])
+    mass = canvas[..., 0] / canvas[..., 0].sum()
+    if inks is None:
+        return Drawing(matching.target, mass)
+    inked, ink = np.maximum(canvas[..., 1:2], 1e-300), np.empty((*mass.shape, 3), np.float32)
+    return Drawing(matching.target, mass, np.divide(canvas[..., 2:], inked, out=ink))

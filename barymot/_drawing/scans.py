@@ -1,0 +1,29 @@
+"""A barycenter of scans as a scan."""
+
+import numpy as np
+
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._io.scans import Scan
+from .._mesh.skin import typical
+from .._result import Barycenter, ScanBarycenter, ScanReading
+from .._volume import Volume
+from .rasters import draw
+
+
+def mean_scan(
+    result: Barycenter, scans: list[Scan], weights: Floats, runtime: Runtime, *, hasty: bool = False
+) -> Volume:
+    """As strong as the scans are."""
+    grid, mass, _ = draw(result, [scan.gridded for scan in scans], runtime, weights, hasty=hasty)
+    mass *= weights @ [scan.level for scan in scans] / typical(mass)
+    return Volume(mass.astype(np.float32), grid.affine, scans[0].space)
+
+
+def with_scan(
+    result: Barycenter, scans: list[Scan], reading: ScanReading, runtime: Runtime, *,
+    hasty: bool = False,
+) -> ScanBarycenter:  # fmt: skip
+    volume = mean_scan(result, scans, result.weights, runtime, hasty=hasty)
+    blocks = tuple(scan.block for scan in scans)
+    return ScanBarycenter(**vars(result), volume=volume, blocks=blocks, reading=reading)

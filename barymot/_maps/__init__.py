@@ -1,0 +1,1 @@
+"""Smooth maps between each input and the barycenter: fitting, evaluating and warping."""

@@ -1,0 +1,115 @@
+"""A continuous map between grids: multilinear between the corners of cells, and affine far away."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.jit import compiled
+from .._base.types import Floats, Mask
+from .._grid import Grid, transformed
+
+# Sweeps that smooth the filled corners at each scale. More comes nearer to a harmonic fill.
+SWEEPS = 3
+# Holds the affine part where a thin shape does not determine it, in squared cells.
+RIDGE = 1.0
+# The affine part is fitted to about this many corners at most.
+SAMPLED = 50_000
+
+
+class Field(NamedTuple):
+    source: Grid
+    target: Grid
+    affine: Floats
+    """From the source's pixels to the target's."""
+    rests: Floats
+    """What is added to that at each corner of the source's cells."""
+
+    def __call__(self, points: Floats) -> Floats:
+        """From space to space."""
+        pixels = transformed(points, np.linalg.inv(self.source.affine))
+        return transformed(self.in_pixels(pixels), self.target.affine)
+
+    def in_pixels(self, pixels: Floats) -> Floats:
+        out, rests = np.empty(pixels.shape), self.rests.reshape(-1, pixels.shape[1])
+        _evaluate(self.source.block, self.rests.shape[:-1], self.affine, rests, pixels, out)
+        return out
+
+
+def filled(places: Floats, masses: Floats, source: Grid, target: Grid) -> Field:
+    """The field that takes the corners with `masses` to `places`, and is smooth between them."""
+    size, known = len(source.shape), masses > 0
+    to_pixels = source.cells_to_pixels.copy()
+    to_pixels[:-1, -1] = -0.5
+    corners = np.argwhere(known)
+    pixels, affine = transformed(corners, to_pixels), np.linalg.solve(target.affine, source.affine)
+    moves = places[known] - transformed(pixels, affine)
+
+    chosen = slice(None, None, 1 + len(corners) // SAMPLED)
+    shares = masses[known][chosen] / masses[known][chosen].sum()
+    centre, shift = shares @ pixels[chosen], shares @ moves[chosen]
+    near = pixels[chosen] - centre
+    spread = (near.T * shares) @ near + RIDGE * np.diag(np.square(source.block))
+    slope = np.linalg.solve(spread, (near.T * shares) @ (moves[chosen] - shift)).T
+    affine[:-1] += np.column_stack([slope, shift - slope @ centre])
+
+    rests = np.zeros((*known.shape, size), np.float32)
+    rests[known] = places[known] - transformed(pixels, affine)
+    return Field(source, target, affine, _fill(rests, known))
+
+
+def _fill(values: Floats, known: Mask) -> Floats:
+    """Fill in, from coarse to fine, the values that are not `known`. They come as 0."""
+    if known.all():
+        return values
+    sums, counts = values, known.astype(np.float32)
+    for axis, count in enumerate(known.shape):
+        sums, counts = (np.add.reduceat(x, range(0, count, 2), axis) for x in (sums, counts))
+    coarse = _fill(sums / np.maximum(counts, 1)[..., None], counts > 0)
+    guess = coarse[np.ix_(*(np.arange(count) // 2 for count in known.shape))]
+    values = np.where(known[..., None], values, guess)
+    for _ in range(SWEEPS):
+        _relax(known.shape, known.ravel(), values.reshape(known.size, -1))
+    return values
+
+
+@compiled
+def _relax(shape: tuple[int, ...], known: Mask, values: Floats) -> None:
+    """One Gauss–Seidel sweep of Laplace's equation, with no flux across the border."""
+    size, index = len(shape), np.zeros(len(shape), np.int64)
+    for flat in range(len(known)):
+        for c in range(0 if known[flat] else size):
+            total, jump = 0.0, 1
+            for a in range(size - 1, -1, -1):
+                total += values[flat - jump * (index[a] > 0), c]
+                total += values[flat + jump * (index[a] < shape[a] - 1), c]
+                jump *= shape[a]
+            values[flat, c] = total * (0.5 / size)
+        for a in range(size - 1, -1, -1):
+            index[a] += 1
+            if index[a] < shape[a]:
+                break
+            index[a] = 0
+
+
+@compiled
+def _evaluate(
+    block: tuple[float, ...], shape: tuple[int, ...], affine: Floats, rests: Floats,
+    pixels: Floats, out: Floats,
+) -> None:  # fmt: skip
+    size = len(block)
+    cell, along = np.empty(size, np.int64), np.empty(size)
+    for i in range(len(pixels)):
+        for a in range(size):
+            place = min(max((pixels[i, a] + 0.5) / block[a], 0.0), shape[a] - 1.0)
+            cell[a] = min(math.floor(place), shape[a] - 2)
+            along[a], out[i, a] = place - cell[a], affine[a, size]
+            for b in range(size):
+                out[i, a] += affine[a, b] * pixels[i, b]
+        for corner in range(1 << size):
+            flat, weight = 0, 1.0
+            for b in range(size):
+                flat = flat * shape[b] + cell[b] + (corner >> b & 1)
+                weight *= along[b] if corner >> b & 1 else 1 - along[b]
+            for a in range(size):
+                out[i, a] += weight * rests[np.uint64(flat), a]

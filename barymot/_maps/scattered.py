@@ -1,0 +1,204 @@
+"""Smooth maps of clouds in any dimension: the map between Gaussians, and local means of the rest.
+
+Above three dimensions a point's own place in the plan is mostly noise, and only a wide mean of its
+neighbours' is worth more than no correction at all.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.geometry import SPACE, squared_norms
+from .._base.groups import label_rows, sum_by
+from .._base.types import Floats, Ints
+from .._measure import Measure
+
+# The numbers of neighbours that are tried. None may be more than this share of the points.
+NEIGHBOURS, WIDEST = (16, 32, 64, 128, 256), 1 / 6
+# The widest mean is taken whose error on held-out points is within this factor of the least. Their
+# noise is shared with their neighbours, so the least error belongs to a mean that is too narrow.
+LENIENCE = 1.12
+# Points that are held out, one at a time.
+HELD_OUT = 1_000
+# A point counts half if it misses its neighbours' mean by this many times the median, in squares.
+OUTLYING = 2.0
+# Above three dimensions, neighbours are merged into at most this many, as each search tries all.
+MOST_ANCHORS = 4_096
+# Every covariance gets this share of the mean one, so that a flat input is not stretched without end.
+SOFTENING = 1e-4
+# Steps towards the Gaussians' barycenter: at most so many, and of about so many operations in all.
+GAUSSIAN_STEPS, GAUSSIAN_WORK = 50, 5e9
+# Neighbours' coordinates that are gathered at once.
+CHUNK = 4_000_000
+
+
+class Pairs(NamedTuple):
+    """Where a plan sends mass: from a point of an input to an atom of the barycenter."""
+
+    points: Floats
+    atoms: Floats
+    masses: Floats
+
+    def projected(self) -> "Pairs":
+        """Each distinct point once, with the mean of its atoms."""
+        points, atoms, masses = (x[self.masses > 0] for x in self)
+        labels, firsts = label_rows((points + 0.0).view(np.int64))
+        totals = sum_by(labels, masses, len(firsts))
+        moves = sum_by(labels, (atoms - points) * (masses / totals[labels])[:, None], len(firsts))
+        return Pairs(points[firsts], points[firsts] + moves, totals / totals.sum())
+
+
+class Affine(NamedTuple):
+    start: Floats
+    matrix: Floats
+    end: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.asarray((points - self.start) @ self.matrix + self.end)
+
+    def inverse(self) -> "Affine":
+        return Affine(self.end, np.linalg.inv(self.matrix), self.start)
+
+
+class LocalMean:
+    """The mean of the nearest anchors' values. Weights fade to 0, so that it is continuous."""
+
+    def __init__(self, anchors: Floats, values: Floats, masses: Floats, count: int) -> None:
+        from scipy.spatial import KDTree
+
+        self._tree: Any = KDTree(anchors)
+        self._values, self._masses, self._count = values, masses, min(count, len(masses) - 1)
+
+    def __call__(self, points: Floats, *, held_out: bool = False) -> Floats:
+        """If the `points` are anchors, they may be `held_out` of their own means."""
+        size = max(1, CHUNK // ((self._count + 1) * points.shape[1]))
+        ranks = list(range(1 + held_out, min(self._count + 2 + held_out, len(self._masses) + 1)))
+        means = np.empty(points.shape)
+        for start in range(0, len(points), size):
+            lengths, rows = self._tree.query(points[start : start + size], ranks, workers=-1)
+            fading = 1 + 1e-12 - (lengths / np.maximum(lengths[:, -1:], 1e-300)) ** 2
+            weights = fading * self._masses[rows] + 1e-300
+            weights /= weights.sum(axis=1, keepdims=True)
+            means[start : start + size] = (weights[:, None] @ self._values[rows])[:, 0]
+        return means
+
+
+class Onto(NamedTuple):
+    """From an input to the barycenter."""
+
+    affine: Affine
+    rest: LocalMean
+
+    def __call__(self, points: Floats) -> Floats:
+        return (moved := self.affine(points)) + self.rest(moved)
+
+
+class Back(NamedTuple):
+    """From the barycenter to an input."""
+
+    affine: Affine
+    rest: LocalMean
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.affine(points - self.rest(points))
+
+
+class Line(NamedTuple):
+    """On a line: straight between the plan's points, and with one slope beyond them."""
+
+    points: Floats
+    atoms: Floats
+    slope: float
+
+    def __call__(self, points: Floats) -> Floats:
+        beyond = points - np.clip(points, self.points[0], self.points[-1])
+        return np.asarray(np.interp(points, self.points, self.atoms) + self.slope * beyond)
+
+
+def gaussian_maps(measures: list[Measure], weights: Floats) -> list[Affine]:
+    """Onto the barycenter of the Gaussians that have the inputs' means and covariances."""
+    means = np.array([x.masses @ x.points for x in measures])
+    near = [x.points - mean for x, mean in zip(measures, means, strict=True)]
+    unit = max(float(np.abs(x).max()) for x in near) or 1.0
+    own = np.array(
+        [(y.T / unit * x.masses) @ (y / unit) for x, y in zip(measures, near, strict=True)]
+    )
+    mean, size = own.mean(axis=0), own.shape[1]
+    own += SOFTENING * mean + 1e-7 * (mean.trace() or 1.0) / size * np.eye(size)
+    covariance = np.tensordot(weights, own, 1)
+    for _ in range(int(np.clip(GAUSSIAN_WORK / (len(own) * size**3), 2, GAUSSIAN_STEPS))):
+        root, inverse = _power(covariance, 0.5), _power(covariance, -0.5)
+        backs = inverse @ _power(root @ own @ root, 0.5) @ inverse
+        if np.abs((step := np.tensordot(weights, backs, 1)) - np.eye(size)).max() < 1e-8:
+            break
+        covariance = step @ covariance @ step
+    centre = weights @ means
+    return [Affine(centre, x, end).inverse() for x, end in zip(backs, means, strict=True)]
+
+
+def _power(matrices: Floats, exponent: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    powers = np.maximum(values, 1e-16 * values[..., -1:]) ** exponent
+    return np.asarray((vectors * powers[..., None, :]) @ vectors.swapaxes(-1, -2))
+
+
+def line_maps(pairs: Pairs, affine: Affine) -> tuple[Line, Line]:
+    points, atoms, _ = pairs.projected()
+    order, slope = np.argsort(points[:, 0]), affine.matrix.item()
+    points, atoms = points[order, 0], np.maximum.accumulate(atoms[order, 0])
+    return Line(points, atoms, slope), Line(atoms, points, 1 / slope)
+
+
+def cloud_maps(pairs: Pairs, affine: Affine) -> tuple[Onto, Back]:
+    """The two are fitted alike, and undo each other roughly.
+
+    Neighbours are taken on the barycenter's side. On an input's side, its own noise would pull
+    every point towards the denser places.
+    """
+    points, atoms, masses = pairs.projected()
+    rests = atoms - affine(points)
+    if atoms.shape[1] > SPACE and len(atoms) > MOST_ANCHORS:
+        labels = _halved(atoms, MOST_ANCHORS)
+        totals = sum_by(labels, masses, MOST_ANCHORS)
+        shares = (masses / totals[labels])[:, None]
+        atoms, rests = (sum_by(labels, x * shares, MOST_ANCHORS) for x in (atoms, rests))
+        masses = totals
+    count, trust = _smoothing(atoms, rests, masses)
+    misses = squared_norms(rests - LocalMean(atoms, rests, masses, count)(atoms))
+    masses = masses / (1 + misses / (OUTLYING * np.median(misses) + 1e-9 * misses.max() + 1e-300))
+    back = LocalMean(atoms, trust * rests, masses, count)
+    onto = LocalMean(atoms - back(atoms), trust * rests, masses, count)
+    return Onto(affine, onto), Back(affine.inverse(), back)
+
+
+def _smoothing(atoms: Floats, rests: Floats, masses: Floats) -> tuple[int, float]:
+    """How many neighbours to take, and what share of their mean: from 1 down to none."""
+    if len(atoms) < 4:
+        return 2, 1.0
+    counts = [n for n in NEIGHBOURS if n <= WIDEST * len(atoms)] or [max(2, len(atoms) // 6)]
+    rows = np.random.default_rng(0).permutation(len(atoms))[:HELD_OUT]
+    weights, errors, trusts = masses[rows, None], [], []
+    for count in counts:
+        guess = LocalMean(atoms, rests, masses, count)(atoms[rows], held_out=True)
+        agreed = np.vdot(weights * guess, rests[rows]) / (np.vdot(weights * guess, guess) + 1e-300)
+        trusts.append(float(np.clip(agreed, 0, 1)))
+        errors.append(masses[rows] @ squared_norms(rests[rows] - trusts[-1] * guess))
+    best = np.flatnonzero(np.array(errors) <= LENIENCE * min(errors))[-1]
+    return counts[best], trusts[best]
+
+
+def _halved(points: Floats, count: int) -> Ints:
+    """Label `count` compact groups of about one size, by halving each along its longest axis."""
+    groups = [np.arange(len(points))]
+    while len(groups) < count:
+        halves = []
+        for rows in groups:
+            near = points[rows] - points[rows].mean(axis=0)
+            axis = near[squared_norms(near).argmax()]
+            for _ in range(3):  # the power method
+                axis = (near @ (axis / (np.abs(axis).max() or 1.0))) @ near
+            halves += np.array_split(rows[np.argsort(near @ axis)], 2)
+        groups = halves
+    labels = np.empty(len(points), np.int64)
+    labels[np.concatenate(groups)] = np.repeat(np.arange(count), list(map(len, groups)))
+    return labels

@@ -1,0 +1,129 @@
+"""The map that users hold."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._base import checks
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._errors import InputError
+from .._volume import Volume, is_nibabel, world_affine
+from .carrying import carry
+from .deformation import Deformation
+from .inversion import PointMap
+from .sampling import labels_at, values_at
+
+KINDS = ("values", "labels", "mass")
+# A scan lies on a grid if no corner of it is further off than this many voxels.
+SAME_GRID = 0.01
+
+
+class Direction(NamedTuple):
+    """One way between an input and the barycenter."""
+
+    points: PointMap
+    start: str
+    """What it leads from, for messages."""
+    pixels: Deformation | None = None
+    space: int | None = None
+    """For scans, NIfTI's code for the world that it leads to."""
+
+
+class TransportMap:
+    """A smooth map between one input's space and the barycenter's. `transport_maps` makes them.
+
+    Call it with ``(n, d)`` points to move them. It is defined everywhere, and means most where the
+    input has mass. Points are (row, column) in images, at full size, and millimetres in scans.
+    """
+
+    def __init__(self, there: Direction, back: Direction, dimension: int) -> None:
+        self._there, self._back, self._dimension = there, back, dimension
+
+    def __repr__(self) -> str:
+        return f"<TransportMap in {self._dimension}-D: {self._there.start} to {self._back.start}>"
+
+    @property
+    def inverse(self) -> "TransportMap":
+        """The map the other way."""
+        return TransportMap(self._back, self._there, self._dimension)
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        given, size = checks.real_array(points, "points"), self._dimension
+        rows = checks.points_array(given[None] if given.shape == (size,) else given, "points")
+        if rows.shape[1] != size:
+            raise InputError(
+                f"points has shape {given.shape}, but the map is in {size} dimensions; give an "
+                f"array of shape (n, {size})"
+            )
+        return self._there.points(rows).reshape(given.shape)
+
+    def warp(self, array: Any, kind: Literal["values", "labels", "mass"] = "values") -> Any:
+        """Move an image or a scan from the grid that the map leads from to the one it leads to.
+
+        Parameters
+        ----------
+        array : array-like or nibabel image
+            Of the grid's shape, followed by any further axes. The result is of the same sort.
+        kind : "values", "labels" or "mass"
+            "values" are interpolated, as intensities are. "labels" come from the nearest pixel,
+            keep their type, and take no new value. Both bridge a tear with what lies at its edges.
+            "mass" keeps the total: it thins where the map spreads, and leaves a tear open.
+        """
+        checks.choice(kind, "kind", KINDS)
+        there, back = self._there.pixels, self._back.pixels
+        if there is None or back is None:
+            raise InputError("warp is for images and scans; move points by calling the map")
+        pixels = self._pixels(array, there)
+        with Runtime() as runtime:
+            if kind == "labels":
+                moved = labels_at(back.field, pixels, runtime)
+            elif kind == "values":
+                moved = values_at(back.field, _floats(pixels), runtime)
+            else:
+                moved = _masses(there, checks.real_array(pixels, "array", copy=False), runtime)
+        if not is_nibabel(array):
+            return moved
+        return Volume(moved, there.target.affine, self._there.space or 0).to_nibabel(like=array)
+
+    def _pixels(self, array: Any, there: Deformation) -> NDArray[Any]:
+        grid, name = there.source, self._there.start
+        if is_nibabel(array) and self._there.space is None:
+            raise InputError("the map is between arrays, which lie in no world; give an array")
+        pixels = np.asanyarray(array.dataobj if is_nibabel(array) else array)
+        if np.ma.is_masked(pixels) or pixels.dtype.kind not in "biuf":
+            raise InputError("array must hold real numbers, none of them masked")
+        if is_nibabel(array) and pixels.ndim < 3:
+            pixels = pixels.reshape((*pixels.shape, 1, 1)[:3])
+        if pixels.shape[: len(grid.shape)] != grid.shape or pixels.size == 0:
+            raise InputError(
+                f"array has shape {pixels.shape}, but {name} has {grid.shape}; give an array on "
+                "that grid, with any further axes last"
+            )
+        if is_nibabel(array):
+            offsets = np.linalg.solve(grid.affine, world_affine(array)) - np.eye(4)
+            if (np.abs(offsets) @ (*grid.shape, 1)).max() > SAME_GRID:
+                raise InputError(
+                    f"the scan has another affine than {name}; resample it to that grid, or give "
+                    "its voxels as an array"
+                )
+        return np.asarray(pixels)
+
+
+def _floats(pixels: NDArray[Any]) -> Floats:
+    single = pixels.dtype.kind == "f" and pixels.itemsize <= 4
+    return np.asarray(pixels, np.float32 if single else np.float64)
+
+
+def _masses(deformation: Deformation, values: Floats, runtime: Runtime) -> Floats:
+    """Each channel on its own, and its negative part apart from its positive one."""
+    source, target = deformation.source.shape, deformation.target.shape
+    channels = np.moveaxis(values.reshape(*source, -1), -1, 0)
+    deformation = deformation.covering(channels.any(axis=0))
+    canvases = np.zeros((len(channels), *target, 1))
+    for channel, canvas in zip(channels, canvases, strict=True):
+        carry(deformation, channel.clip(0), np.ones(1), canvas, runtime)
+        if channel.min() < 0:
+            carry(deformation, (-channel).clip(0), -np.ones(1), canvas, runtime)
+    return np.moveaxis(canvases, 0, -1).reshape(target + values.shape[len(source) :])
