@@ -20,7 +20,10 @@ LONGEST_SIDE, MOST_VOXELS = 512, 128**3
 
 def transformed(points: Floats | Ints, affine: Floats) -> Floats:
     """Rows of points under a homogeneous matrix."""
-    return np.asarray(points @ affine[:-1, :-1].T + affine[:-1, -1])
+    moved = np.asarray(points, np.float64) @ affine[:-1, :-1].T
+    for axis, shift in enumerate(affine[:-1, -1]):  # faster than by short rows
+        moved[..., axis] += shift
+    return np.asarray(moved)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,21 +104,15 @@ class Gridded(NamedTuple):
     unit: float = 1.0
     """The solve's unit of length, in those of space. Reduced images are solved in cells."""
 
-    def moved(self, transform: Floats) -> "Gridded":
-        grid = replace(self.grid, affine=transform @ self.grid.affine)
-        return self._replace(grid=grid, points=transformed(self.points, transform))
 
-
-def merged_voxels(grid: Grid, masses: Floats) -> tuple[Gridded, Floats]:
-    """A row for each whole block with mass, at its centre of mass; and the rows' masses."""
+def merged_voxels(grid: Grid, masses: Floats) -> tuple[Ints, Floats, Floats]:
+    """The cells that have mass, their centres of mass in space, and their masses."""
     rows = np.full(grid.cell_shape, -1, np.int32)
     cells = np.empty((min(rows.size, int(np.count_nonzero(masses))), 3), np.int64)
     sums, block = np.zeros((len(cells), 4)), int(grid.block[0])
     count = _merge(np.ascontiguousarray(masses), block, rows, cells, sums)
     places = block * cells[:count] + sums[:count, 1:] / sums[:count, :1]
-    return Gridded(grid, masses, cells[:count].copy(), transformed(places, grid.affine)), sums[
-        :count, 0
-    ]
+    return cells[:count].copy(), transformed(places, grid.affine), sums[:count, 0]
 
 
 @compiled
@@ -125,7 +122,8 @@ def _merge(masses: Floats, block: int, rows: Ints, cells: Ints, sums: Floats) ->
     for x in range(masses.shape[0]):
         for y in range(masses.shape[1]):
             for z in range(masses.shape[2]):
-                if (mass := masses[x, y, z]) > 0:
+                mass = masses[x, y, z]
+                if mass > 0:
                     i, j, k = x // block, y // block, z // block
                     if rows[i, j, k] < 0:
                         rows[i, j, k] = count

@@ -56,6 +56,13 @@ def _label_rows(rows: Ints, table: Ints, labels: Ints, firsts: Ints) -> int:
     return count
 
 
+def ranked(numbers: Ints, count: int) -> tuple[Ints, Ints]:
+    """For whole numbers below `count`: the rank of each among the distinct ones, and those."""
+    present = np.zeros(count, bool)
+    present[numbers] = True
+    return (np.cumsum(present) - 1).take(numbers), np.flatnonzero(present)
+
+
 def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
     """Return (order, starts): `order[starts[g]:starts[g + 1]]` are the items labelled g."""
     order, starts = np.empty(len(labels), np.int64), np.zeros(count + 2, np.int64)

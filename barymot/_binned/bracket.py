@@ -53,6 +53,13 @@ class Bracket:
             self.couplings, self.cost = couplings, cost
             self._note()
 
+    def settle_for(self, couplings: list[Coupling]) -> bool:
+        """Take couplings that may cost more than the best, if they still meet the tolerance."""
+        cost = self.problem.cost(couplings)
+        if enough := cost - self.bound <= 0.999 * self.tolerance.at(cost - self.floor):
+            self.couplings, self.cost = couplings, cost
+        return enough
+
     def prove(self, potentials: Floats) -> None:
         """Offer the bound of any potentials: level g over the hubs, then raise f as far as it goes.
 

@@ -45,6 +45,16 @@ def matched(problem: Binned, bins: Floats, runtime: Runtime, *, line: bool) -> l
     return [coupling(k) for k in range(problem.count)]
 
 
+def sorted_couplings(problem: Binned, histogram: Floats) -> list[Coupling]:
+    """On a line, the cheapest couplings of a histogram with the inputs."""
+    hubs = np.flatnonzero(histogram)
+    plans = (corner_plan([histogram[hubs], masses]) for masses in problem.masses)
+    return [
+        Coupling(hubs[plan.indices[:, 0]], bins[plan.indices[:, 1]], plan.masses)
+        for plan, bins in zip(plans, problem.supports, strict=True)
+    ]
+
+
 def line_potentials(problem: Binned, bins: Floats, runtime: Runtime) -> Floats:
     """Potentials that are tight on the sorted plan, in which one input steps on at a time."""
     lines = [bins[own, 0] - bins[0, 0] for own in problem.supports]

@@ -17,7 +17,8 @@ def save_figure(path: Path, result: Barycenter, inputs: Inputs, picture: Picture
     from .. import plot
 
     given: list[Any] = inputs.meshes if isinstance(result, MeshBarycenter) else inputs.arrays
-    given = inputs.scans if isinstance(result, ScanBarycenter) else given
+    if isinstance(result, ScanBarycenter):
+        given = inputs.scans
     axes = plot.barycenter(result, given, titles=inputs.titles)
     if picture is not None and inputs.dimension == 2:  # show pictures as they look, not as masses
         for ax, own in zip(axes, [*inputs.pictures[: len(axes) - 1], picture], strict=True):

@@ -134,10 +134,7 @@ class Inputs:
         self.transforms = transforms
         self.measures = list(map(moved, self.measures, transforms))
         self.meshes = [x and x.moved(own) for x, own in zip(self.meshes, transforms, strict=False)]
-        self.scans = [
-            scan._replace(gridded=scan.gridded.moved(own), measure=measure)
-            for scan, own, measure in zip(self.scans, transforms, self.measures, strict=False)
-        ]
+        self.scans = list(map(Scan.moved, self.scans, transforms))
         if self.solid:
             self.fill()
         for k, picture in enumerate(self.pictures):

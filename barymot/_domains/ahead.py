@@ -19,6 +19,7 @@ from .._barycentric.problem import Problem
 from .._base.geometry import padded
 from .._base.jit import fills_cache
 from .._base.runtime import Runtime
+from .._base.types import Floats
 from .._drawing.rasters import draw
 from .._grid import gridded_images
 from .._measure import pixel_measures
@@ -58,7 +59,8 @@ def run_last_loops() -> None:
     with Runtime(1) as runtime:
         plan = couple(problem.masses, problem.points, HALVES, runtime)
         survey(problem, np.zeros(problem.size), Goal(0.0), runtime)
-        images, proof = [np.ones((2, 2))] * 2, Solution(plan, [masses, masses], 0.0, True)
+        images: list[Floats] = [np.ones((2, 2))] * 2
+        proof = Solution(plan, [masses, masses], 0.0, True)
         result = reported(pixel_measures(images), HALVES, proof, 0.0)
         draw(result, gridded_images(images, 1, None), runtime)
         transport(Squared(points, points), (masses, masses), None, runtime, slack=0.0, rounds=1)

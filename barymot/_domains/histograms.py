@@ -1,20 +1,25 @@
 """The barycenter of histograms on shared bins."""
 
+import logging
 import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._barycentric.bracket import EXACT
 from .._barycentric.tolerance import Tolerance
 from .._base import checks
 from .._base.geometry import centred, squared_norms
+from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._binned.bracket import Bracket
 from .._binned.driver import solve
 from .._binned.reduction import Reduction
+from .._binned.squared import sorted_couplings
+from .._drawing.curves import hole_note, is_comb, smooth_histogram
 from .._measure import as_histograms
 from .._result import CoupledBarycenter, Progress
 from .._transport.costs import Squared
@@ -40,6 +45,8 @@ def histogram_barycenter(
     threads: int | None = None,
 ) -> CoupledBarycenter:
     """Find the histogram ν on the inputs' bins that minimises Σ_k λ_k OT(ν, input k), with a proof.
+
+    On a line, the optimum is often a comb. The smooth curve comes if it meets the tolerance.
 
     Parameters
     ----------
@@ -103,6 +110,8 @@ def solve_histograms(
     bracket = Bracket(reduction.problem, floor / unit, Tolerance(tol, 0.999 * atol / unit), runtime)
     with runtime.keeping(FINISHING * masses.size):
         solve(bracket, reduction.widths)
+    if isinstance(ground.costs, Squared) and not ground.costs.sources[:, 1:].any():
+        _on_a_line(bracket, ground.costs.sources[:, 0], masses, shares)
     with runtime.unlimited():
         couplings = reduction.couplings(bracket.couplings)
         potentials = reduction.potentials(bracket)
@@ -138,6 +147,25 @@ def solve_histograms(
         atol=atol,
         seconds=runtime.elapsed,
     )
+
+
+def _on_a_line(bracket: Bracket, places: Floats, masses: Floats, weights: Floats) -> None:
+    """Take the smooth answer if it meets the tolerance, and say what else spoils the curve."""
+    order, problem, warn = np.argsort(places), bracket.problem, logging.getLogger("barymot").warning
+    if len(places) < 2 or not np.diff(places := places[order]).all():
+        return
+    if note := hole_note(places, masses[:, order], weights):
+        warn("%s", note)
+    if bracket.exact or problem.spared:
+        return
+    smooth, best = smooth_histogram(places, masses[:, order], weights), bracket.couplings[0]
+    if not bracket.settle_for(sorted_couplings(problem, smooth)) and is_comb(
+        sum_by(best.groups, best.masses, len(places)), smooth
+    ):
+        warn(
+            "the result is a comb, as the smooth curve costs more than the tolerance allows; "
+            'atol="auto", or --quick, accepts that one'
+        )
 
 
 def _translation(ground: Ground, masses: Floats, weights: Floats) -> float:

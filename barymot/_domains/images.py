@@ -67,7 +67,8 @@ def solve_images(
     shares = checks.shares(weights, len(images), "weights", "images")
     sides, factor = checks.spacing(spacing, images[0].ndim), reduction(reduce, images[0].shape)
     inputs, measures = gridded_images(images, factor, sides), pixel_measures(images, sides, factor)
-    with runtime.keeping(drawing := drawing_seconds(inputs, runtime)):
+    drawing = drawing_seconds(inputs[0].grid, sum(map(np.count_nonzero, images)), runtime)
+    with runtime.keeping(drawing):
         result = solve_measures(measures, shares, request, runtime, pixel_step(sides))
     late = runtime.is_late_for(drawing)
     with runtime.unlimited():

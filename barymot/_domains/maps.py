@@ -123,12 +123,13 @@ class GridMaps:
 
     def of(self, k: int, runtime: Runtime) -> TransportMap:
         there, back = self.deformations(k, runtime)
-        scans, spaces = self._spaces is not None, self._spaces or [None] * (k + 1)
+        scans = self._spaces is not None
+        mean, own = (self._spaces[0], self._spaces[k]) if self._spaces else (None, None)
         onto, pull = (x.field if scans else x.field.in_pixels for x in (there, back))
         pixel = float(np.linalg.norm(there.source.affine[:-1, :-1], axis=0).min()) if scans else 1.0
         return TransportMap(
-            Direction(Inverse(pull, onto, PIXEL_ACCURACY * pixel), f"input {k}", there, spaces[0]),
-            Direction(pull, _BARYCENTER, back, spaces[k]),
+            Direction(Inverse(pull, onto, PIXEL_ACCURACY * pixel), f"input {k}", there, mean),
+            Direction(pull, _BARYCENTER, back, own),
             len(there.source.shape),
         )
 

@@ -81,7 +81,7 @@ def solve_scans(
     runtime: Runtime,
 ) -> ScanBarycenter:  # fmt: skip
     shares = checks.shares(weights, len(scans), "weights", "scans")
-    drawing = drawing_seconds([scan.gridded for scan in scans], runtime)
+    drawing = sum(drawing_seconds(scan.grid, scan.count, runtime) for scan in scans)
     with runtime.keeping(drawing):
         result = solve_measures([scan.measure for scan in scans], shares, request, runtime)
     late = runtime.is_late_for(drawing)

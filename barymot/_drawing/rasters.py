@@ -18,10 +18,13 @@ from .._result import Barycenter
 BATCH_ATOMS = 2_000_000
 # Plans with more atoms than this take too long to draw in full once the time limit has passed.
 HASTY_ATOMS = 100_000
+# An input counts for nothing, and in full, if its mass fills these shares of the barycenter's
+# pixels. Lower ones let its enlarged pixels show.
+FEW_PIXELS = (0.25, 0.6)
 # An input that counts for less than this share of the heaviest is left out.
 FAINT = 1e-3
-# Seconds on one thread to fit a cell of one input, and to carry a pixel, in two and three dimensions.
-FITTING, CARRYING = {2: 1.6e-6, 3: 4e-6}, {2: 1e-7, 3: 1.5e-7}
+# Seconds on one thread to fit a cell of one input, and to carry a pixel, by dimension.
+FITTING, CARRYING = {2: 1.6e-6, 3: 3.5e-6}, {2: 1.2e-7, 3: 3e-7}
 
 
 class Drawing(NamedTuple):
@@ -31,11 +34,10 @@ class Drawing(NamedTuple):
     ink: Floats | None = None
 
 
-def drawing_seconds(inputs: list[Gridded], runtime: Runtime) -> float:
-    """What `draw` will take, to be kept back from a time limit."""
-    size = len(inputs[0].grid.shape)
-    each = ((np.count_nonzero(x.values), math.prod(x.grid.block)) for x in inputs)
-    return sum(n * (CARRYING[size] + FITTING[size] / cell) for n, cell in each) / runtime.threads
+def drawing_seconds(grid: Grid, count: int, runtime: Runtime) -> float:
+    """What `draw` takes for `count` pixels with mass, to be kept back from a time limit."""
+    size = len(grid.shape)
+    return count * (CARRYING[size] + FITTING[size] / math.prod(grid.block)) / runtime.threads
 
 
 def draw(
@@ -46,14 +48,20 @@ def draw(
     """Draw a result's plan, at other `weights` if given, and blend the inputs' RGB `inks`.
 
     The grid is the first input's, or a box of the `lattice`. Unless they are `covered`, inputs have
-    mass in cells that the solve did not know of. A `hasty` drawing of a large plan carries one input, by one fit.
+    mass in cells that the solve did not know of. A `hasty` drawing of a large plan carries one
+    input, by one fit.
     """
     weights = result.weights if weights is None else weights
     hasty = hasty and len(result.masses) > HASTY_ATOMS
     matching = on_grids(result, inputs, weights, lattice, hasty=hasty)
     # Every carried input is the barycenter, but one whose few pixels spread far lacks its detail.
-    counts = np.array([np.count_nonzero(x.values) for x in inputs])
-    shares = weights * np.minimum(2 * counts / (weights @ counts), 1) ** 2
+    totals = np.array([x.values.sum(dtype=np.float64) for x in inputs])
+    counts = totals**2 / [float(np.vdot(x.values, x.values)) for x in inputs]
+    size = len(matching.target.shape)
+    shares = (
+        weights
+        * np.interp(counts / (weights @ counts ** (1 / size)) ** size, FEW_PIXELS, (0, 1)) ** 2
+    )
     loads = shares[:, None] if inks is None else np.column_stack([shares, weights])
     used = np.flatnonzero((loads > FAINT * loads.max(axis=0)).any(axis=1))
     if hasty and inks is None:
@@ -69,9 +77,8 @@ def draw(
         for k, deformation in zip(
             chosen, runtime.map(fit, chosen, len(result.masses)), strict=True
         ):
-            values = inputs[k].values
-            own = loads[k] / values.sum(dtype=np.float64)
-            carry(deformation, values, own, canvas, runtime, None if inks is None else inks[k])
+            ink = None if inks is None else inks[k]
+            carry(deformation, inputs[k].values, loads[k] / totals[k], canvas, runtime, ink)
     mass = canvas[..., 0] / canvas[..., 0].sum()
     if inks is None:
         return Drawing(matching.target, mass)

@@ -15,8 +15,9 @@ def mean_scan(
     result: Barycenter, scans: list[Scan], weights: Floats, runtime: Runtime, *, hasty: bool = False
 ) -> Volume:
     """As strong as the scans are."""
-    grid, mass, _ = draw(result, [scan.gridded for scan in scans], runtime, weights, hasty=hasty)
-    mass *= weights @ [scan.level for scan in scans] / typical(mass)
+    inputs = [scan.gridded for scan in scans]
+    grid, mass, _ = draw(result, inputs, runtime, weights, hasty=hasty)
+    mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
     return Volume(mass.astype(np.float32), grid.affine, scans[0].space)
 
 

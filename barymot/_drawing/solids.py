@@ -1,9 +1,10 @@
-"""A barycenter of closed meshes as a watertight mesh. A solid is drawn as a scan of its interior."""
+"""A barycenter of closed meshes as a watertight mesh. A solid is drawn as a scan is."""
 
 import warnings
 
 import numpy as np
 
+from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._grid import Grid
@@ -16,6 +17,10 @@ from .rasters import draw
 
 # A solid is warned of if more than this share of its surface is that of walls too thin to draw.
 THIN = 0.1
+# Partly filled voxels have few steps to smooth. Over more voxels than this, thin walls swell.
+SMOOTHING = 0.65
+# Parts and cavities smaller than this many of the solve's voxels are taken for noise of the plan.
+CRUMB = 0.5
 
 
 class Solids:
@@ -41,7 +46,24 @@ class Solids:
         affine[:3, :3] = np.eye(3) * (weights @ [x.grid.affine[0, 0] for x in self._inputs])
         lattice = Grid((0, 0, 0), affine, (1.0,) * 3)  # it holds nothing, so a box of it is taken
         grid, mass, _ = draw(result, self._inputs, runtime, weights, lattice=lattice, covered=False)
-        mesh = skin(mass, grid.affine)
+        mesh = _without_crumbs(
+            skin(mass, grid.affine, SMOOTHING), CRUMB * np.linalg.det(grid.cells_to_space)
+        )
         if atoms.colors is None:
             return mesh
         return mesh._replace(colors=atoms.colors[KDTree(atoms.points).query(mesh.vertices)[1]])
+
+
+def _without_crumbs(mesh: Mesh, least: float) -> Mesh:
+    """Keep the closed parts whose volume is over `least`, or else the largest."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    edges = mesh.edges().astype(np.int32)
+    links = coo_array((np.ones(len(edges), bool), tuple(edges.T)), (len(mesh.vertices),) * 2)
+    count, parts = connected_components(links, directed=False)
+    corners = mesh.vertices[mesh.faces[:, 0]] - mesh.vertices[0]
+    cones = np.einsum("ij,ij->i", mesh.normals(), corners) / 3
+    volumes = np.abs(sum_by(parts[mesh.faces[:, 0]], cones, count))
+    kept = (volumes >= min(least, volumes.max()))[parts]
+    return Mesh(mesh.vertices[kept], (np.cumsum(kept) - 1)[mesh.faces[kept[mesh.faces[:, 0]]]])

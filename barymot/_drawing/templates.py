@@ -21,9 +21,9 @@ FLIPPED, STIFFENING, TRIES = 2e-4, 3.0, 7
 # A refined template has edges of at most this many spacings of its points.
 LONGEST_EDGE = 1.2
 # A mesh strays if the barycenter's mass lies further from it than this share of its radius, rms.
-ASTRAY = 0.04
+ASTRAY = 0.03
 # It also strays if this share of its area lies further from all atoms than a few of their spacings.
-BARE, BARE_SPACINGS = 0.05, 2.5
+BARE, BARE_SPACINGS = 0.05, 2.0
 # Points on the mesh by which those are judged. Their own gaps must be well below `ASTRAY`.
 PROBES = 40_000
 
@@ -82,29 +82,40 @@ def carried(
     linear = np.linalg.lstsq((points - centre) * roots, (moves - shift) * roots, 1e-6)[0]
     stretched = mesh._replace(vertices=mesh.vertices + shift + (mesh.vertices - centre) @ linear)
     rests = (moves - shift - (points - centre) @ linear)[nearest]
-    vertices = _smoothed(mesh, stretched, rests, smoothing**2 / len(used))
+    anchors = KDTree(mesh.vertices).query(points)[1]
+    vertices = _smoothed(mesh, stretched, rests, smoothing**2 / len(used), anchors)
     if atoms.colors is None:
         return Mesh(vertices[labels], template.faces)
     colors = sum_by(rows, atoms.colors * shares, len(measure))[used][nearest]
     return Mesh(vertices[labels], template.faces, np.clip(colors, 0, 1)[labels])
 
 
-def _smoothed(mesh: Mesh, stretched: Mesh, moves: Floats, reach: float) -> Floats:
-    """One sparse solve with the graph Laplacian. `reach` is a share of the mesh's area."""
+def _smoothed(mesh: Mesh, stretched: Mesh, moves: Floats, reach: float, anchors: Ints) -> Floats:
+    """Smooth by the graph Laplacian. `reach` is a share of the mesh's area.
+
+    Smooth moves keep every crease of the template, and smooth places keep none. The two are mixed
+    as best fits the `anchors`, which are the vertices whose moves are known.
+    """
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
     count, normals, (tails, heads) = len(mesh.vertices), mesh.normals(), mesh.edges().T
     areas = sum_by(mesh.faces.ravel(), np.repeat(np.sqrt(squared_norms(normals)), 3), count)
     areas = areas / areas.sum() + 1e-9 / count
-    stiffness = np.full(count, reach)
+    stiffness, goals = np.full(count, reach), stretched.vertices + moves
     for _ in range(TRIES):
         links = sparse.coo_matrix(
             (stiffness[tails] + stiffness[heads], (tails, heads)), (count,) * 2
         )
         links = (links + links.T) / 4
         system = sparse.diags(areas + np.ravel(links.sum(axis=1))) - links
-        vertices = stretched.vertices + splu(system.tocsc()).solve(areas[:, None] * moves)
+        solve = splu(system.tocsc()).solve
+        vertices = stretched.vertices + solve(areas[:, None] * moves)
+        places = solve(areas[:, None] * goals)
+        places += solve(areas[:, None] * (goals - places))  # which undoes their shrinking
+        step, miss = (places - vertices)[anchors], (goals - vertices)[anchors]
+        share = np.vdot(step, miss) / (np.vdot(step, step) + 1e-300)
+        vertices += np.clip(share, 0, 1) * (places - vertices)
         flipped = np.einsum("ij,ij->i", normals, Mesh(vertices, mesh.faces).normals()) < 0
         if flipped.mean() <= FLIPPED:
             break

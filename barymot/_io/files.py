@@ -115,7 +115,7 @@ def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[Path
 
 
 def check_outputs_in(folder: str | None, names: list[str], taken: Iterable[PathLike]) -> list[Path]:
-    """`check_output` for files of these names in a folder, if one is given. It need not exist yet."""
+    """`check_output` for files of these names in a folder, if any, which need not exist yet."""
     if folder is None:
         return []
     path, taken, paths = Path(folder), list(taken), []

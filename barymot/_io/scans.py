@@ -4,8 +4,10 @@ import gzip
 import logging
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +16,10 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.atomic import atomically
-from .._base.types import Floats
+from .._base.types import Floats, Ints
 from .._errors import InputError
-from .._grid import Grid, Gridded, merged_voxels
+from .._grid import Grid, Gridded, merged_voxels, transformed
 from .._measure import Measure
-from .._mesh.skin import typical
 from .._result import Barycenter, ScanBarycenter, ScanReading
 from .._volume import Volume, is_nibabel, world_affine, world_code
 from .files import MAX_PIXELS, SCANS, check_input, decoding, require_at_most, suffix_of
@@ -31,19 +32,35 @@ PATCHY = 0.7
 MOST_VOXELS = 500_000
 
 
-class Scan(NamedTuple):
-    """A scan's masses, in the file's units, and the blocks of them that are solved."""
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The blocks of a scan that are solved. Its voxels are read again only once they are drawn."""
 
-    gridded: Gridded
+    grid: Grid
+    cells: Ints
     measure: Measure
-    level: float
-    """A typical voxel's mass."""
+    count: int
+    """Of the voxels with mass."""
     space: int
     """NIfTI's code for the world that the affine leads to."""
+    masses: Callable[[], Floats]
+    """In the file's units."""
 
     @property
     def block(self) -> int:
-        return int(self.gridded.grid.block[0])
+        return int(self.grid.block[0])
+
+    @cached_property
+    def gridded(self) -> Gridded:
+        masses = self.masses()
+        single = 1e-10 < masses.max() < 1e10  # which halves the memory
+        values = masses.astype(np.float32) if single else masses
+        return Gridded(self.grid, values, self.cells, self.measure.points)
+
+    def moved(self, transform: Floats) -> "Scan":
+        measure = Measure(transformed(self.measure.points, transform), self.measure.masses)
+        grid = replace(self.grid, affine=transform @ self.grid.affine)
+        return replace(self, grid=grid, measure=measure)
 
 
 @contextmanager
@@ -110,17 +127,22 @@ def read_scan(
     """Blocks of voxels are merged at their centres of mass."""
     values, affine, space = _decoded(item, name, reading.frame)
     masses = _masses(name, values, reading, notes)
-    if block is None:
-        block = math.ceil((np.count_nonzero(masses) / MOST_VOXELS) ** (1 / 3))
-    if block > 1:
+    count = int(np.count_nonzero(masses))
+    if (block := block or math.ceil((count / MOST_VOXELS) ** (1 / 3))) > 1:
         notes.append(
             f"{name}: blocks of {block}³ voxels were merged for the solve, and the proof is about "
             "those; see --reduce"
         )
-    gridded, totals = merged_voxels(Grid(masses.shape, affine, (float(block),) * 3), masses)
-    if 1e-20 < masses.max() < 1e20:
-        gridded = gridded._replace(values=masses.astype(np.float32))  # half the memory
-    return Scan(gridded, Measure(gridded.points, totals), typical(gridded.values), space)
+    grid = Grid(masses.shape, affine, (float(block),) * 3)
+    cells, points, totals = merged_voxels(grid, masses)
+
+    def again() -> Floats:
+        found = _masses(name, _decoded(item, name, reading.frame).values, reading, [])
+        if found.shape != grid.shape or np.count_nonzero(found) != count:
+            raise InputError(f"{name} was changed during the solve; run it again")
+        return found
+
+    return Scan(grid, cells, Measure(points, totals), count, space, again)
 
 
 def _decoded(item: Any, name: Path, frame: int | None) -> Volume:

@@ -9,7 +9,10 @@ never rings.
 import math
 from itertools import pairwise
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.jit import compiled, inlined
 from .._base.runtime import Runtime
@@ -22,19 +25,20 @@ SEAM = 0.5
 # A pixel is cut into one more piece for each this many pixels that its edge leans, up to the most.
 # Less leaves less ripple where the map shears or turns, and is slower.
 LEAN, MOST_PIECES = 0.25, 16
-# The canvas is cut into slabs for the threads: this many at most, of at least so many pixels.
-SLABS, SLAB_PIXELS = 8, 16_384
-# Boxes end at multiples of one over this, so that rounding sheds no dust on empty pixels.
-STEPS = 2.0**20
+# The canvas is cut into a slab for each thread if at least this many pixels are carried.
+THREADED = 20_000
+# Adding and taking off this rounds a box's ends to a millionth of a pixel, so that errors of
+# arithmetic shed no dust on empty pixels.
+COARSE = 1.5 * 2.0**32
 
 
 def carry(
     deformation: Deformation, values: Floats, loads: Floats, canvas: Floats, runtime: Runtime,
     inks: Floats | None = None,
 ) -> None:  # fmt: skip
-    """Add `values`, which are not negative, to the first channels of `canvas` times each of `loads`.
+    """Add `values`, none negative, to the first channels of `canvas` times each of `loads`.
 
-    Any further channels get them times the last load, and times each channel of `inks`.
+    With RGB `inks` there are two loads, and three more channels get the second's part times those.
     """
     from scipy.optimize import linear_sum_assignment
 
@@ -43,7 +47,9 @@ def carry(
     towards = linear_sum_assignment(-np.abs(linear.T) / np.linalg.norm(linear, axis=0)[:, None])[1]
     flat = np.ascontiguousarray(values).ravel()
     tints = np.empty((0, 0)) if inks is None else inks.reshape(len(flat), -1)
-    tints, corners = np.ascontiguousarray(tints, np.float32), deformation.corners()
+    tints = np.ascontiguousarray(tints, np.float32)
+    # A seam between patches of one pixel each is too narrow to see.
+    corners = np.empty((0,) * len(source.shape) + (1,)) if max(source.block) == 1 else deformation.corners()
     # Read-only and writable arrays would each be compiled for.
     flat.flags.writeable = (tints := tints.view()).flags.writeable = False
 
@@ -51,12 +57,28 @@ def carry(
         _carry(
             source.block, source.shape, corners.shape[:-1], target.block, target.shape, towards,
             deformation.cells, deformation.centres, deformation.edges, deformation.shares,
-            corners.reshape(-1, corners.shape[-1]), flat, tints, loads, slab,
-            canvas.reshape(-1, canvas.shape[-1]),
+            corners.reshape(-1, corners.shape[-1]), flat, tints, tuple(loads.tolist()), slab,
+            canvas.reshape(-1, canvas.shape[-1]), _room(target.shape),
         )  # fmt: skip
 
-    count = min(SLABS, 1 + math.prod(target.shape) // SLAB_PIXELS)
-    runtime.map(draw, pairwise(np.linspace(0, target.shape[0], count + 1).astype(int).tolist()))
+    # Each pixel of the canvas gets its parts in the same order, however many slabs there are.
+    count = runtime.threads if len(flat) >= THREADED else 1
+    rows = deformation.centres[:: 1 + len(deformation.centres) // 1_000, 0]
+    cuts = np.quantile(rows, np.arange(1, count) / count).clip(0, target.shape[0]).astype(int)
+    runtime.map(draw, pairwise([0, *cuts.tolist(), target.shape[0]]))
+
+
+def _room(shape: tuple[int, ...]) -> tuple[NDArray[Any], ...]:
+    """The small arrays of `_carry`. A loop that made them would count references at every call."""
+
+    def padded(dtype: type, *sides: int) -> NDArray[Any]:
+        """So that no cache line is shared with another thread's."""
+        return np.zeros(math.prod(sides) + 32, dtype)[16:-16].reshape(sides)
+
+    d = len(shape)
+    reals = ((1 << d, d), (d, d), (d,), (d,), (d, 2), (3, max(shape)))
+    wholes = ((d, 2), (d,), (d,), (d,), (3, 2))
+    return *(padded(np.float64, *x) for x in reals), *(padded(np.int64, *x) for x in wholes)
 
 
 @compiled
@@ -64,18 +86,12 @@ def _carry(
     block: tuple[float, ...], shape: tuple[int, ...], corner_shape: tuple[int, ...],
     target_block: tuple[float, ...], target_shape: tuple[int, ...], towards: Ints, cells: Ints,
     centres: Floats, edges: Floats, shares: Floats, corners: Floats, values: Floats, inks: Floats,
-    loads: Floats, slab: tuple[int, int], canvas: Floats,
+    loads: tuple[float, ...], slab: tuple[int, int], canvas: Floats, room: tuple[Any, ...],
 ) -> None:  # fmt: skip
     """Only the canvas's rows in `slab` are drawn. Axis a runs most along its axis `towards[a]`."""
-    size, longest = len(block), 1
-    for a in range(size):
-        longest = max(longest, target_shape[a])
-    ends, steps = np.empty((1 << size, size)), np.empty((size, size))
-    place, halves, rims = np.empty(size), np.empty(size), np.empty((size, 2))
-    spans, pixel = np.empty((size, 2), np.int64), np.empty(size, np.int64)
-    pieces, piece = np.empty(size, np.int64), np.zeros(size, np.int64)
+    size = len(block)
+    ends, steps, place, halves, rims, parts, spans, pixel, pieces, piece, covered = room
     # A picture is drawn as a volume that is one voxel deep.
-    parts, covered = np.empty((3, longest)), np.zeros((3, 2), np.int64)
     parts[0, 0], covered[0, 1] = 1.0, 1
     for i in range(len(cells)):
         middle = target_shape[0] - abs(target_shape[0] - abs(centres[i, 0] + 0.5))
@@ -84,8 +100,15 @@ def _carry(
             reach += (abs(edges[i, 0, b]) + target_block[0]) * (0.5 + 1 / block[b])
         if middle - reach >= slab[1] or max(middle + reach, 0) < slab[0]:
             continue
-        _place_corners(target_block, corner_shape, cells, centres, edges, corners, i, ends)
-        _cut(block, towards, ends, steps, pieces, halves)
+        if len(corners):
+            _place_corners(target_block, corner_shape, cells, centres, edges, corners, i, ends)
+            _pixel_edges(block, ends, steps)
+        else:
+            for a in range(size):
+                place[a] = centres[i, a]
+                for b in range(size):
+                    steps[a, b] = edges[i, a, b]
+        _cut(block, towards, steps, pieces, halves)
         count, fragments = 1, 1
         for a in range(size):
             for end in range(2):  # the pixels whose centres lie in the cell
@@ -97,14 +120,17 @@ def _carry(
             for a in range(size):
                 flat = flat * shape[a] + pixel[a]
             if values[flat] > 0:
-                _interpolate(block, cells, i, pixel, ends, place)
+                if len(corners):
+                    _interpolate(block, cells, i, pixel, ends, place)
                 _limit_rims(shape, values, flat, pixel, rims)
                 for _ in range(fragments):
                     for a in range(size):
                         b, middle = towards[a], place[towards[a]] + 0.5
                         for c in range(size):
                             middle += steps[b, c] * (piece[c] - (pieces[c] - 1) / 2)
-                        first, last = piece[a] / pieces[a], (piece[a] + 1) / pieces[a]
+                        first, last = 0.0, 1.0
+                        if pieces[a] > 1:
+                            first, last = piece[a] / pieces[a], (piece[a] + 1) / pieces[a]
                         if steps[b, a] < 0:
                             first, last = last, first
                         _share_out(
@@ -148,25 +174,33 @@ def _place_corners(
 
 
 @inlined
-def _cut(
-    block: tuple[float, ...], towards: Ints, ends: Floats, steps: Floats, pieces: Ints,
-    halves: Floats,
-) -> None:  # fmt: skip
-    """The `pieces` of a pixel along each axis, their edges as `steps`, and their boxes' `halves`."""
+def _pixel_edges(block: tuple[float, ...], ends: Floats, steps: Floats) -> None:
+    """The mean edges of the pixels in a patch with these corners, as the columns of `steps`."""
     size = len(block)
     for a in range(size):
-        lean = 0.0
         for b in range(size):
             step = 0.0
             for corner in range(1 << size):
                 step += ends[corner, b] * (2 * (corner >> a & 1) - 1)
             steps[b, a] = step / ((1 << size - 1) * block[a])
+
+
+@inlined
+def _cut(
+    block: tuple[float, ...], towards: Ints, steps: Floats, pieces: Ints, halves: Floats
+) -> None:
+    """Cut a pixel into `pieces`, whose edges become `steps`, and whose boxes have `halves`."""
+    size = len(block)
+    for a in range(size):
+        lean = 0.0
+        for b in range(size):
             lean += abs(steps[b, a]) * (b != towards[a])
-        pieces[a] = 1 + int(min(lean / LEAN, MOST_PIECES - 1))
+        pieces[a] = 1 + int(min(lean * (1 / LEAN), MOST_PIECES - 1))
+        for b in range(size if pieces[a] > 1 else 0):
+            steps[b, a] /= pieces[a]
     for b in range(size):
         square = 0.0
         for a in range(size):
-            steps[b, a] /= pieces[a]
             square += steps[b, a] ** 2
         halves[b] = math.sqrt(square) / 2
 
@@ -191,21 +225,27 @@ def _interpolate(
 def _limit_rims(
     shape: tuple[int, ...], values: Floats, flat: int, pixel: Ints, rims: Floats
 ) -> None:
-    """The density at a pixel's two ends along each axis, over its mean. Up to 3 keeps it positive."""
-    jump, own = 1, values[flat]
+    """The density at a pixel's two ends along each axis, over its mean. From 0 to 3."""
+    jump, own = 1, np.float64(values[flat])
+    scale = 1 / max(own, 1e-300)
     for a in range(len(shape) - 1, -1, -1):
         below, above = pixel[a], shape[a] - 1 - pixel[a]
-        u1, v1 = values[flat - min(1, below) * jump], values[flat + min(1, above) * jump]
-        u2, v2 = values[flat - min(2, below) * jump], values[flat + min(2, above) * jump]
-        u3, v3 = values[flat - min(3, below) * jump], values[flat + min(3, above) * jump]
+        u1, v1 = _beside(values, flat, min(1, below) * jump, min(1, above) * jump)
+        u2, v2 = _beside(values, flat, min(2, below) * jump, min(2, above) * jump)
+        u3, v3 = _beside(values, flat, min(3, below) * jump, min(3, above) * jump)
         low = (37.0 * (u1 + own) - 8.0 * (u2 + v1) + (u3 + v2)) * (1 / 60)
         high = (37.0 * (v1 + own) - 8.0 * (v2 + u1) + (v3 + u2)) * (1 / 60)
-        low = min(max(low, min(u1, own)), max(u1, own)) / own - 1
-        high = min(max(high, min(v1, own)), max(v1, own)) / own - 1
+        low = min(max(low, min(u1, own)), max(u1, own)) * scale - 1
+        high = min(max(high, min(v1, own)), max(v1, own)) * scale - 1
         # An end that strays over twice as far as the other would make the parabola overshoot.
         most = min(2 * min(abs(low), abs(high)), 2.0)
         rims[a, 0], rims[a, 1] = 1 + min(max(low, -most), most), 1 + min(max(high, -most), most)
         jump *= shape[a]
+
+
+@inlined
+def _beside(values: Floats, flat: int, before: int, after: int) -> tuple[float, float]:
+    return float(values[np.uint64(flat - before)]), float(values[np.uint64(flat + after)])
 
 
 @inlined
@@ -219,14 +259,14 @@ def _share_out(
     map errs the other way.
     """
     middle = count - abs(count - abs(middle))
-    low = min(max(math.floor((middle - half) * STEPS + 0.5) / STEPS, 0.0), count - 1e-3)
-    high = min(max(math.floor((middle + half) * STEPS + 0.5) / STEPS, low + 1 / STEPS), count)
+    low = min(max(middle - half + COARSE - COARSE, 0.0), count - 1e-3)
+    high = min(max(middle + half + COARSE - COARSE, low + 1e-6), float(count))
     start, stop = int(low), math.ceil(high)
     covered[row, 0], covered[row, 1] = start, stop
     rate, before = (last - first) / (high - low), _mass_below(first, low_rim, high_rim)
     for n in range(start, stop):
         after = _mass_below(first + rate * (min(n + 1.0, high) - low), low_rim, high_rim)
-        parts[row, n], before = abs(after - before), after
+        parts[row, np.uint64(n)], before = abs(after - before), after
 
 
 @inlined
@@ -237,16 +277,17 @@ def _mass_below(t: float, low_rim: float, high_rim: float) -> float:
 @inlined
 def _deposit(
     shape: tuple[int, ...], slab: tuple[int, int], parts: Floats, covered: Ints, mass: float,
-    loads: Floats, inks: Floats, pixel: int, canvas: Floats,
+    loads: tuple[float, ...], inks: Floats, pixel: int, canvas: Floats,
 ) -> None:  # fmt: skip
     top = 3 - len(shape)
     covered[top, 0], covered[top, 1] = max(covered[top, 0], slab[0]), min(covered[top, 1], slab[1])
     for x in range(covered[0, 0], covered[0, 1]):
         for y in range(covered[1, 0], covered[1, 1]):
-            area, line = mass * parts[0, x] * parts[1, y], (x * shape[-2] + y) * shape[-1]
+            area, line = mass * parts[0, np.uint64(x)] * parts[1, np.uint64(y)], (x * shape[-2] + y) * shape[-1]
             for z in range(covered[2, 0], covered[2, 1]):
-                share, flat = area * parts[2, z], np.uint64(line + z)
+                share, flat = area * parts[2, np.uint64(z)], np.uint64(line + z)
                 for c in range(len(loads)):
                     canvas[flat, c] += share * loads[c]
-                for c in range(inks.shape[1]):
-                    canvas[flat, len(loads) + c] += share * loads[-1] * inks[pixel, c]
+                if len(loads) > 1:
+                    for c in range(3):
+                        canvas[flat, 2 + c] += share * loads[-1] * inks[pixel, c]

@@ -12,7 +12,7 @@ import numpy as np
 from .._base.types import Floats, Ints
 
 # Steps of conjugate gradients. Each reaches eddies about two cells wider.
-STEPS = 16
+STEPS = 20
 # A cell counts by its mass to this power. Higher heeds faint cells less, and converges more slowly.
 POWER = 0.5
 
@@ -97,4 +97,4 @@ def _least_changes(flows: Floats, gives: Floats, jumps: Ints) -> Floats:
             break
         changes += np.multiply(step, size / curvature, out=step)
         misses -= np.multiply(scratch, size / curvature, out=scratch)
-    return changes
+    return np.asarray(changes)

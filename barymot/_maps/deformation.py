@@ -7,10 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.geometry import squared_norms
 from .._base.jit import compiled
-from .._base.types import Floats, Ints
+from .._base.types import Floats, Ints, Mask
 from .._grid import Grid, transformed
 from .fields import Field, filled
+
+# A plan within its tolerance sends a little mass astray. Up to this share of an input is taken for
+# that, and follows its neighbours. Lower follows the plan more closely, and shows specks.
+STRAY = 0.01
+# A stray group of patches has less than this share of the mass.
+SPECK = 1e-3
+# Two patches are joined if their common face lies within this many cells in both.
+JOINED = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +49,30 @@ class Deformation:
     @cached_property
     def field(self) -> Field:
         """The same map without tears, and defined everywhere."""
-        corners = self.corners()
+        corners = replace(self, masses=self.masses * ~self._specks()).corners()
         return filled(corners[..., :-1], corners[..., -1], self.source, self.target)
+
+    def _specks(self) -> Mask:
+        """The patches in small groups that are joined to no others, if those are few."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        whole, links = np.flatnonzero(self.masses), []
+        numbers = np.full(np.add(self.source.cell_shape, 1), -1, np.int32)
+        flat = np.ravel_multi_index(tuple(self.cells[whole].T), numbers.shape)
+        numbers.ravel()[flat] = whole
+        for axis, stride in enumerate(numbers.strides):
+            beside = numbers.take(flat + stride // numbers.itemsize)
+            first, second = whole[beside >= 0].astype(np.int32), beside[beside >= 0]
+            half = self.edges[:, :, axis] / 2
+            misses = (self.centres + half).take(first, 0) - (self.centres - half).take(second, 0)
+            joined = squared_norms(misses / self.target.block) < JOINED**2
+            links.append((first[joined], second[joined]))
+        ends = tuple(np.concatenate(links, axis=1))
+        graph = coo_array((np.ones(len(ends[0]), bool), ends), (len(self.masses),) * 2)
+        groups = connected_components(graph, directed=False)[1]
+        specks = np.bincount(groups, self.masses)[groups] < SPECK * self.masses.sum()
+        return np.asarray(specks & (self.masses @ specks < STRAY * self.masses.sum()))
 
     def covering(self, values: NDArray[Any]) -> "Deformation":
         """With a patch for every cell in which `values` are not all 0."""

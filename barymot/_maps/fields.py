@@ -1,7 +1,7 @@
 """A continuous map between grids: multilinear between the corners of cells, and affine far away."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,8 @@ RIDGE = 1.0
 SAMPLED = 50_000
 
 
-class Field(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Field:
     source: Grid
     target: Grid
     affine: Floats

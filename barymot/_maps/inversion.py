@@ -1,7 +1,8 @@
 """Undo a map exactly, given another that undoes it roughly."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,7 +15,8 @@ PointMap: TypeAlias = Callable[[Floats], Floats]
 STEPS = 12
 
 
-class Inverse(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Inverse:
     exact: PointMap
     rough: PointMap
     accuracy: float

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.groups import label_rows
+from .._base.groups import ranked
 from .._base.jit import compiled
 from .._base.lanes import LANES, Singles, greater, lesser, load, load_from, spread, store
 from .._base.types import Floats, Ints, Mask
 from .curl import curl_part
 
-# Holds a slope where a thin shape does not determine it, in squared strides. More biases all slopes.
+# Holds a slope where a thin shape does not determine it, in squared strides. More biases it.
 RIDGE = 0.02
 # A neighbour counts by its mass, up to this many times the cell's own. More lets the fit of a heavy
 # region reach further into a faint one.
@@ -38,13 +38,15 @@ class Lattice:
         A neighbour whose move lies `reach` from a cell's fit so far is across a tear.
         """
         self.cells, self.owners, self._reach = cells, owners, reach
+        # As part of a tuple's type, the dimension lets the compiler unroll the short loops.
+        self._axes = (0,) * cells.shape[1]
         low, high = np.array([(axis.min(), axis.max()) for axis in cells.T]).T
         shape = high - low + 1 + margin
         self._jumps = np.cumprod([1, *shape[:0:-1]])[::-1]
         self._length = int(shape.prod() + margin * self._jumps.sum() + 3 * LANES)
         self._flat = (cells - low + margin) @ self._jumps + LANES
-        self._runs, firsts = label_rows(self._flat[:, None] // LANES)
-        self._starts = self._flat[firsts] // LANES * LANES
+        self._runs, held = ranked(self._flat // LANES, self._length // LANES + 1)
+        self._starts = held * LANES
 
     def fit(self, places: Floats, moves: Floats, masses: Floats, strides: Sequence[int]) -> Fits:
         """Fit each cell to its 3^d neighbours, once at each stride. `places` are in cells."""
@@ -54,7 +56,7 @@ class Lattice:
             np.zeros(count), means, np.zeros((count, size, size)), np.empty(len(masses), bool)
         )
         _gather(
-            self.owners,
+            self._axes, self.owners,
             places,
             moves,
             masses,
@@ -74,53 +76,56 @@ class Lattice:
     def smoothed(self, fits: Fits, places: Floats, moves: Floats) -> Floats:
         """Each atom's displacement by the fit, or its own if it was not fitted."""
         out = moves.copy()
-        _evaluate(self.cells, self.owners, fits.moves, fits.slopes, fits.kept, places, out)
+        _evaluate(self._axes, self.cells, self.owners, fits.moves, fits.slopes, fits.kept, places, out)
         return out
 
     def _refit(self, start: Fits, offsets: Floats, strides: Sequence[int]) -> Fits:
-        """The moves of `start` hold at these `offsets` from the cells' centres. It is overwritten."""
+        """The moves of `start` hold at `offsets` from the cells' centres. It is overwritten."""
         size, places = offsets.shape[1], (self._flat, self._runs)
         fields = np.zeros((2 * size + 1, self._length), np.float32)
         fits = np.zeros((len(self._starts), size, size + 1, LANES), np.float32)
         # Single precision holds only differences, so that a plain shift stays exact.
-        shift = start.moves[start.masses.argmax()].copy()
+        shift = tuple(start.moves[start.masses.argmax()].tolist())
         _spread(*places, shift, offsets, start.moves, start.slopes, start.masses, fields, fits)
         steps = np.ascontiguousarray(np.indices((3,) * size).reshape(size, -1).T - 1)
         for stride in strides:
             jumps = steps @ self._jumps * stride
-            _fit((0,) * size, fields, self._starts, steps, jumps, stride, self._reach, fits)
+            _fit(self._axes, fields, self._starts, steps, jumps, stride, self._reach, fits)
         _collect(*places, shift, offsets, fields, fits, start.moves, start.slopes)
         return start
 
 
 @compiled
 def _gather(
-    owners: Ints, places: Floats, moves: Floats, masses: Floats, reach: float, mean_places: Floats,
-    mean_moves: Floats, totals: Floats, kept: Mask,
+    axes: tuple[int, ...], owners: Ints, places: Floats, moves: Floats, masses: Floats,
+    reach: float, mean_places: Floats, mean_moves: Floats, totals: Floats, kept: Mask,
 ) -> None:  # fmt: skip
     """Each cell's means and mass, of the atoms that move like its heaviest."""
-    size, heaviest = places.shape[1], np.zeros(len(totals), np.int64)
+    size, heaviest = len(axes), np.zeros(len(totals), np.uint64)
     for j in range(len(owners)):
-        heaviest[owners[j]] = j
+        i = np.uint64(owners[j])
+        heaviest[i] = j if masses[j] > totals[i] else heaviest[i]
+        totals[i] = max(totals[i], masses[j])
+    totals[:] = 0
     for j in range(len(owners)):
-        if masses[j] > masses[heaviest[owners[j]]]:
-            heaviest[owners[j]] = j
-    for j in range(len(owners)):
-        i, miss = owners[j], 0.0
+        i, miss = np.uint64(owners[j]), 0.0
         for a in range(size):
             miss += (moves[j, a] - moves[heaviest[i], a]) ** 2
         kept[j] = miss <= reach**2
-        if kept[j]:
-            totals[i] += masses[j]
-            share = masses[j] / totals[i]
-            for a in range(size):
-                mean_places[i, a] += share * (places[j, a] - mean_places[i, a])
-                mean_moves[i, a] += share * (moves[j, a] - mean_moves[i, a])
+        mass = masses[j] * kept[j]
+        totals[i] += mass
+        for a in range(size):
+            mean_places[i, a] += mass * places[j, a]
+            mean_moves[i, a] += mass * (moves[j, a] - moves[heaviest[i], a])
+    for cell in range(len(totals)):
+        for a in range(size):
+            mean_places[cell, a] /= totals[cell]
+            mean_moves[cell, a] = mean_moves[cell, a] / totals[cell] + moves[heaviest[cell], a]
 
 
 @compiled
 def _spread(
-    flat: Ints, runs: Ints, shift: Floats, offsets: Floats, moves: Floats, slopes: Floats,
+    flat: Ints, runs: Ints, shift: tuple[float, ...], offsets: Floats, moves: Floats, slopes: Floats,
     masses: Floats, fields: Singles, fits: Singles,
 ) -> None:  # fmt: skip
     size = len(shift)
@@ -139,8 +144,7 @@ def _fit(
 ) -> None:  # fmt: skip
     """Refit the moves in `fields`, which stand between the offsets and the masses.
 
-    `fits` holds each move's change, and its slopes. Only the length of `axes` counts: as part of
-    the type, it lets the short loops be unrolled.
+    `fits` holds each move's change, and its slopes.
     """
     count, length = len(axes), fields.shape[1]
     size, width = count + 1, 2 * count + 1
@@ -197,7 +201,7 @@ def _fit(
 
 @compiled
 def _collect(
-    flat: Ints, runs: Ints, shift: Floats, offsets: Floats, fields: Singles, fits: Singles,
+    flat: Ints, runs: Ints, shift: tuple[float, ...], offsets: Floats, fields: Singles, fits: Singles,
     moves: Floats, slopes: Floats,
 ) -> None:  # fmt: skip
     size = len(shift)
@@ -211,11 +215,11 @@ def _collect(
 
 @compiled
 def _evaluate(
-    cells: Ints, owners: Ints, moves: Floats, slopes: Floats, kept: Mask, places: Floats,
-    out: Floats,
+    axes: tuple[int, ...], cells: Ints, owners: Ints, moves: Floats, slopes: Floats, kept: Mask,
+    places: Floats, out: Floats,
 ) -> None:  # fmt: skip
     for j in range(len(owners)):
-        for a in range(out.shape[1] if kept[j] else 0):
+        for a in range(len(axes) if kept[j] else 0):
             out[j, a] = moves[owners[j], a]
-            for b in range(out.shape[1]):
+            for b in range(len(axes)):
                 out[j, a] += slopes[owners[j], a, b] * (places[j, b] - cells[owners[j], b])

@@ -10,25 +10,19 @@ import math
 
 import numpy as np
 
-from .._base.groups import label_rows, sum_by
+from .._base.groups import ranked, sum_by
 from .._base.types import Floats, Ints
 from .._grid import Grid, Gridded, grid_around, transformed
 from .._plan import tuple_means
 from .._result import Barycenter
-from .deformation import Deformation
+from .deformation import STRAY, Deformation
 from .local_fits import Fits, Lattice
 
 # A jump in the displacement of more than this many cells, plus twice the plan's noise, is a tear.
 # Lower keeps finer tears, and more ripple.
-TEAR = 2.5
-# Once its curl is out, the plan is smoothed at these strides, in cells, and at wider ones up to its
-# noise. Wider ones leave less ripple, and flatten more of the map.
-STRIDES = (1, 2)
+TEAR = 2.0
 # The noise is taken to be at most this share of the grid's side, however little was proven.
 MOST_NOISE = 1 / 32
-# If less than this share of an input is torn off its cells, each cell goes whole with its heaviest
-# part. Lower follows the plan more closely, and shows its stray atoms as specks.
-STRAY = 0.01
 
 
 class Matching:
@@ -38,17 +32,19 @@ class Matching:
         self, target: Grid, atoms: Floats, masses: Floats, noise: float, *, hasty: bool = False
     ) -> None:
         """`noise` is how far the atoms may lie from the optimum's. A `hasty` map is fitted once."""
-        self.target, self.atoms, self._masses = target, atoms, np.maximum(masses, 1e-300)
+        self.target, self.atoms, self._masses = target, atoms, np.maximum(masses, 1e-200)
         self._places = transformed(atoms, target.space_to_cells)
         shape, steps = target.cell_shape, target.cells_to_space[:-1, :-1]
         steps = steps / (side := math.hypot(*steps.ravel()) / math.sqrt(len(shape)))
         noise = min(noise / side, MOST_NOISE * max(shape))
         self._tear, self._metric = TEAR + 2 * noise, steps.T @ steps
-        wider = (2**n for n in range(2, math.ceil(math.log2(max(noise, 1))) + 1))
-        self._strides = () if hasty else (*STRIDES, *wider)
-        cells = np.clip(np.rint(self._places).astype(np.int64), 0, np.subtract(shape, 1))
-        owners, firsts = label_rows(cells)
-        self._lattice = Lattice(cells[firsts], owners, self._tear, max((2, *self._strides)))
+        # Once its curl is out, the plan is smoothed at strides from 2 cells up to its noise.
+        octaves = 0 if hasty else math.ceil(math.log2(max(noise, 2)))
+        self._strides = [2 << n for n in range(octaves)]
+        flat = np.ravel_multi_index(tuple(np.rint(self._places).astype(np.intp).T), shape, "clip")
+        owners, held = ranked(flat, math.prod(shape))
+        cells = np.column_stack(np.unravel_index(held, shape))
+        self._lattice = Lattice(cells, owners, self._tear, max((2, *self._strides)))
 
     def forward(self, source: Gridded, rows: Ints) -> Deformation:
         """From the input to the barycenter."""
@@ -64,8 +60,8 @@ class Matching:
 
     def _smoothed(self, source: Gridded, rows: Ints) -> tuple[Fits, Floats]:
         """The fits, and their move from each atom to the input, in the barycenter's cells."""
-        moves = source.points.take(rows, axis=0) - self.atoms
-        moves = moves @ self.target.space_to_cells[:-1, :-1].T
+        moves = transformed(source.points, self.target.space_to_cells).take(rows, axis=0)
+        moves -= self._places
         fits = self._lattice.fit(self._places, moves, self._masses, [1])
         if self._strides:
             fits = self._lattice.without_curl(fits, self._metric, self._strides)
@@ -73,8 +69,8 @@ class Matching:
 
     def _turned(self, source: Gridded, rows: Ints, moves: Floats) -> Deformation:
         grid, masses = source.grid, self._masses
-        owners, firsts = label_rows(rows[:, None])
-        cells = source.cells.take(rows[firsts], axis=0)
+        owners, held = ranked(rows, len(source.cells))
+        cells = source.cells.take(held, axis=0)
         places = transformed(self._places + moves, grid.space_to_cells @ self.target.cells_to_space)
         fits = Lattice(cells, owners, self._tear).fit(places, -moves, masses, [1])
         torn, totals = np.flatnonzero(~fits.kept), sum_by(owners, masses, len(cells))

@@ -4,6 +4,7 @@ Above three dimensions a point's own place in the plan is mostly noise, and only
 neighbours' is worth more than no correction at all.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,14 @@ from .._measure import Measure
 NEIGHBOURS, WIDEST = (16, 32, 64, 128, 256), 1 / 6
 # The widest mean is taken whose error on held-out points is within this factor of the least. Their
 # noise is shared with their neighbours, so the least error belongs to a mean that is too narrow.
-LENIENCE = 1.12
+LENIENCE = 1.25
 # Points that are held out, one at a time.
 HELD_OUT = 1_000
 # A point counts half if it misses its neighbours' mean by this many times the median, in squares.
 OUTLYING = 2.0
 # Above three dimensions, neighbours are merged into at most this many, as each search tries all.
 MOST_ANCHORS = 4_096
-# Every covariance gets this share of the mean one, so that a flat input is not stretched without end.
+# Every covariance gets this share of the mean one, which limits how a flat input is stretched.
 SOFTENING = 1e-4
 # Steps towards the Gaussians' barycenter: at most so many, and of about so many operations in all.
 GAUSSIAN_STEPS, GAUSSIAN_WORK = 50, 5e9
@@ -48,7 +49,8 @@ class Pairs(NamedTuple):
         return Pairs(points[firsts], points[firsts] + moves, totals / totals.sum())
 
 
-class Affine(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Affine:
     start: Floats
     matrix: Floats
     end: Floats
@@ -83,7 +85,8 @@ class LocalMean:
         return means
 
 
-class Onto(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Onto:
     """From an input to the barycenter."""
 
     affine: Affine
@@ -93,7 +96,8 @@ class Onto(NamedTuple):
         return (moved := self.affine(points)) + self.rest(moved)
 
 
-class Back(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Back:
     """From the barycenter to an input."""
 
     affine: Affine
@@ -103,7 +107,8 @@ class Back(NamedTuple):
         return self.affine(points - self.rest(points))
 
 
-class Line(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Line:
     """On a line: straight between the plan's points, and with one slope beyond them."""
 
     points: Floats
@@ -156,7 +161,7 @@ def cloud_maps(pairs: Pairs, affine: Affine) -> tuple[Onto, Back]:
     every point towards the denser places.
     """
     points, atoms, masses = pairs.projected()
-    rests = atoms - affine(points)
+    rests: Floats = atoms - affine(points)
     if atoms.shape[1] > SPACE and len(atoms) > MOST_ANCHORS:
         labels = _halved(atoms, MOST_ANCHORS)
         totals = sum_by(labels, masses, MOST_ANCHORS)

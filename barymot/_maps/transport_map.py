@@ -120,7 +120,7 @@ def _masses(deformation: Deformation, values: Floats, runtime: Runtime) -> Float
     """Each channel on its own, and its negative part apart from its positive one."""
     source, target = deformation.source.shape, deformation.target.shape
     channels = np.moveaxis(values.reshape(*source, -1), -1, 0)
-    deformation = deformation.covering(channels.any(axis=0))
+    deformation = deformation.covering(np.asarray(channels.any(axis=0)))
     canvases = np.zeros((len(channels), *target, 1))
     for channel, canvas in zip(channels, canvases, strict=True):
         carry(deformation, channel.clip(0), np.ones(1), canvas, runtime)

@@ -15,8 +15,8 @@ from .mesh import Mesh
 VOXELS, LONGEST_SIDE = 12_000, 160
 # Rays along each side of a voxel. They are set off by these shares of a step, to miss all edges.
 RAYS, OFFSETS = 2, np.array([0.5 + 1e-4 * 2**0.5, 0.5 - 1e-4 * 3**0.5])
-# For the drawing, each voxel is cut into at least this many a side, and into more until the mean wall
-# is so many thick, or the grid has so many. More keeps edges and thin walls, in a larger mesh.
+# For the drawing, each voxel is cut into at least this many a side, and into more until the mean
+# wall is so many thick, or the grid has so many. More keeps edges and thin walls, in a larger mesh.
 LEAST_CUTS, WALL, MOST_VOXELS = 2, 3.0, 256**3
 # A wall is resolved if some voxel in it is this full.
 FULL = 0.9

@@ -1,6 +1,9 @@
 """Split a mesh's long edges, leaving its shape and the numbers of its vertices."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.geometry import squared_norms
 from .._base.groups import label_rows
@@ -13,7 +16,9 @@ MOST_FACES = 400_000
 def refined(mesh: Mesh, longest: float) -> Mesh:
     """Both faces of an edge are split at the same vertex, so a closed mesh stays closed."""
     rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
-    faces = mesh.faces
+    faces: NDArray[Any] = mesh.faces
+    middles: NDArray[Any]
+    squares: NDArray[Any]
     while len(faces) < MOST_FACES:
         # Edge e of a face runs from its corner e to the next.
         ends = np.sort(np.stack([faces, np.roll(faces, -1, axis=1)], axis=-1)).reshape(-1, 2)

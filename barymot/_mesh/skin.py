@@ -30,15 +30,15 @@ def typical(values: Floats) -> float:
     return level_at(values, PLATEAU)
 
 
-def skin(density: Floats, affine: Floats) -> Mesh:
+def skin(density: Floats, affine: Floats, smoothing: float = SMOOTHING) -> Mesh:
     """The watertight surface at half the typical level. `affine` places the voxels."""
     from scipy.ndimage import gaussian_filter
     from skimage.measure import marching_cubes
 
     values = np.pad((density / typical(density)).astype(np.float32), MARGIN)
     # One blur would shrink what is convex. Adding back the blur of what it took leaves the size.
-    once = gaussian_filter(values, SMOOTHING)
-    smooth = 2 * once - gaussian_filter(once, SMOOTHING)
+    once = gaussian_filter(values, smoothing)
+    smooth = 2 * once - gaussian_filter(once, smoothing)
     values = smooth if smooth.max() > 0.51 else values  # a speck of a few voxels would vanish
     # A vertex on a voxel's centre would be one with its neighbours once it is read from a file.
     values[np.abs(values - 0.5) < 5e-4] = 0.5005

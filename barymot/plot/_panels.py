@@ -63,8 +63,8 @@ def in_view(clouds: Sequence[Measure], basis: Sequence[Measure], ax: Axes) -> li
     covariance = sum(((x.points - centre).T * x.masses) @ (x.points - centre) for x in basis)
     variances, vectors = np.linalg.eigh(covariance)
     shares, vectors = variances[::-1] / (variances.sum() or 1.0), vectors[:, :-3:-1]
-    for n, name in enumerate((ax.set_xlabel, ax.set_ylabel)):
-        name(f"principal axis {n + 1} ({shares[n]:.0%})", fontsize=8)
+    ax.set_xlabel(f"first principal axis ({shares[0]:.0%})", fontsize=8)
+    ax.set_ylabel(f"second principal axis ({shares[1]:.0%})", fontsize=8)
     return [Measure((x.points - centre) @ vectors, x.masses, colors=x.colors) for x in clouds]
 
 

@@ -175,7 +175,10 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
             title(ax, _caption(row))
         return np.array(panels)
     panels = new_axes(
-        len(rows), grid is None and found.result.points.shape[1] == 3, axes, tall=np.ndim(grid) == 3
+        len(rows),
+        grid is None and found.result.points.shape[1] == 3,
+        axes,
+        tall=grid is not None and grid.ndim == 3,
     )
     clouds = in_view([cloud for _, cloud in rows], [rows[0][1]], panels[0])
     for (row, _), cloud, ax in zip(rows, clouds, panels, strict=True):

@@ -16,8 +16,8 @@ def upright(scan: Volume) -> Volume:
     """With its axes running down, backwards and to the right, so that its slices stand upright."""
     from nibabel.orientations import apply_orientation, io_orientation
 
-    turn = io_orientation(scan.affine)
-    values = apply_orientation(scan.values, turn).T[::-1, ::-1]
+    turn = io_orientation(scan.affine)  # type: ignore[no-untyped-call]
+    values = apply_orientation(scan.values, turn).T[::-1, ::-1]  # type: ignore[no-untyped-call]
     sides = np.linalg.norm(scan.affine[:3, :3], axis=0)[np.argsort(turn[:, 0])]
     return Volume(values, np.diag([*sides[::-1], 1.0]))
 
@@ -37,6 +37,7 @@ def slices(volumes: Sequence[Volume], axes: Sequence[Any], colours: str = "gray_
             ax.imshow(plane, cmap=colours, vmin=0, vmax=top, extent=extent)
             start += room + gutter
         ax.set(xlim=(-width / 2, width / 2), ylim=(start - gutter, 0), xticks=[], yticks=[])
+        ax.set_facecolor(ax.images[-1].cmap(0))
 
 
 def _median(values: Floats, axis: int) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.groups import sum_by
+from ..._base.types import Floats
 from ..._errors import InputError
 from .histograms import Histograms
 
@@ -24,6 +25,11 @@ def on_common_bins(parts: list[Histograms], count: int | None, notes: list[str])
     if count is None:
         bins, labels = np.unique(np.concatenate([own for own, _ in rows]), True, True, axis=0)[::2]
         notes.append(f"the bins are the {len(bins):,} positions of all inputs; see --bins")
+        if bins.shape[1] == 1 and (even := _even_bins(places)):
+            notes.append(
+                "the inputs are sampled at different positions, so each is empty at the others' "
+                f"and the result zigzags; --bins {even} puts them on one even axis"
+            )
         owned = np.split(labels.ravel(), np.cumsum([len(row) for _, row in rows])[:-1])
         counts = [sum_by(own, row, len(bins)) for own, (_, row) in zip(owned, rows, strict=True)]
         return replace(first, counts=np.array(counts), names=names, positions=bins, labels=None)
@@ -40,6 +46,20 @@ def on_common_bins(parts: list[Histograms], count: int | None, notes: list[str])
     return replace(
         first, counts=np.array(counts), names=names, positions=bins[:, None], labels=None
     )
+
+
+def _even_bins(places: list[Floats]) -> int | None:
+    """If the axes interleave, how many even bins match the coarsest."""
+    axes = [np.unique(own) for own in places]
+    pooled, steps = np.unique(np.concatenate(axes)), [np.diff(own) for own in axes]
+    if min(map(len, steps)) < 2:
+        return None
+    spanned = (
+        np.searchsorted(pooled, own[-1]) - np.searchsorted(pooled, own[0]) + 1 for own in axes
+    )
+    if all(n < 1.1 * len(own) for n, own in zip(spanned, axes, strict=True)):
+        return None
+    return max(round(float(np.ptp(pooled) / max(map(np.median, steps)))) + 1, 2)
 
 
 def _order(part: Histograms, first: Histograms) -> list[int]:

@@ -21,7 +21,7 @@ def read_points(parts: Sequence[Rows]) -> list[Floats]:
 
 
 def rewrite(path: Path, parts: Sequence[Rows], points: Sequence[Floats]) -> int:
-    """Returns the number of rows in no cloud. Their coordinates are emptied, as they did not move."""
+    """Returns the number of rows in no cloud. They did not move, so they lose their coordinates."""
     source, options, axes, _ = parts[0]
     table = open_table(source, options, [])
     moved = np.full((len(table.numbers(axes[0])), len(axes)), np.nan)
