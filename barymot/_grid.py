@@ -1,7 +1,7 @@
 """Pixels or voxels in space, and the cells into which a solve merges them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from . import report
-from .rows import ROWS
-from .timing import measure
+from .rows import KNOWN, ROWS
+from .timing import in_turns, measure
 
 
 def main() -> None:
@@ -23,6 +23,11 @@ def main() -> None:
         if re.search(arguments.only, row.case):
             outcomes.append((row, *measure(row, folder)))
             print(report.line(*outcomes[-1]), flush=True)
+    print(f"\n{report.KNOWN_HEADER}")
+    for case, methods in KNOWN.items():
+        if re.search(arguments.only, case):
+            found = in_turns(tuple(methods.values()), folder, scored=False)
+            print(report.known_line(case, dict(zip(methods, found, strict=True))), flush=True)
     if arguments.plot:
         report.plot(outcomes, arguments.plot)
 

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ from skimage.transform import resize
 
 import barymot
 from barymot import Measure, datasets
+
+from . import known
 
 Array = NDArray[np.float64]
 # Those that scikit-image installs, from full contrast to nearly none.
@@ -46,14 +49,27 @@ def bent(base: Array, count: int, rms: float, seed: int = 0) -> list[Array]:
     return copies
 
 
+def photograph(name: str, side: int) -> Array:
+    pixels = getattr(skimage.data, name.replace("phantom", "shepp_logan_phantom"))()
+    return resize(np.atleast_3d(pixels).mean(axis=2), (side, side))
+
+
+@cache
+def known_images(name: str) -> known.Images:
+    """Such as known-camera-512: five copies, bent by 12 pixels in 512."""
+    _, base, side = name.split("-")
+    return known.images(photograph(base, int(side)), 5, 12 * int(side) / 512)
+
+
 def images(name: str, folder: Path | None) -> list[Array] | None:
     """The images called `name`, such as camera-128; None if it names clouds."""
     kind, _, number = name.partition("-")
     if kind == "shapes":
         return shapes(int(number), folder)
     if kind in PHOTOGRAPHS:
-        photograph = np.atleast_3d(getattr(skimage.data, kind)()).mean(axis=2)
-        return bent(resize(photograph, (int(number),) * 2), 6, int(number) / 128)
+        return bent(photograph(kind, int(number)), 6, int(number) / 128)
+    if kind == "known":
+        return known_images(name).inputs
     if kind == "faces":
         return list(skimage.data.lfw_subset()[: int(number)])
     if kind == "noise":

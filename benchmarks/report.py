@@ -5,14 +5,17 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from .rows import Row
+from .rows import KNOWN, Row
 from .timing import Figures
 
+PACKAGES = ("POT", "ott-jax", "geomloss", "numpy", "numba")
 Outcome = tuple[Row, Figures, Figures]
 HEADER = (
     "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Peer's cost | Proven | Ours, GB "
     "| Met |\n|---|---|--:|--:|--:|--:|--:|--:|--:|---|"
 )
+METHODS = list(next(iter(KNOWN.values())))
+KNOWN_HEADER = f"| Case | Ours, s | {' | '.join(METHODS)} |\n|---|--:|{'--:|' * len(METHODS)}"
 
 
 def line(row: Row, ours: Figures, peer: Figures) -> str:
@@ -28,6 +31,9 @@ def line(row: Row, ours: Figures, peer: Figures) -> str:
     cost = ""
     if ours.cost is not None and peer.cost is not None:
         cost, met = f"{peer.cost / ours.cost - 1:+.2%}", met and ours.cost < peer.cost
+    if row.error:
+        errors = ours.error / peer.error
+        cost, met = f"error {1 / errors - 1:+.0%}", met and errors <= row.error
     cells = (
         row.case, row.beside, f"{ours.seconds:.3g}", f"{peer.seconds:.3g}", f"{ratio:.3g}",
         f"≤ {row.most:.3g}" if row.most else "", cost, proof,
@@ -36,8 +42,15 @@ def line(row: Row, ours: Figures, peer: Figures) -> str:
     return f"| {' | '.join(cells)} |"
 
 
+def known_line(case: str, found: dict[str, Figures]) -> str:
+    """Each method's error, and its time over the first one's."""
+    first = next(iter(found.values())).seconds
+    cells = {name: f"{x.error:.4f}, {x.seconds / first:.2g}×" for name, x in found.items()}
+    return f"| {case} | {first:.2g} | {' | '.join(cells.get(name, '') for name in METHODS)} |"
+
+
 def machine() -> str:
-    versions = ", ".join(f"{name} {version(name)}" for name in ("POT", "ott-jax", "numpy", "numba"))
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     python = platform.python_version()
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {python}, {versions}"
 

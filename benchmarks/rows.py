@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-FIRST_RELEASE = "0d1ff1b"
+FIRST_RELEASE, SECOND_RELEASE = "0d1ff1b", "b6ebd43"
 
 
 class Run(NamedTuple):
@@ -30,6 +30,8 @@ class Row(NamedTuple):
     """Our proven gap, and our cost less our bound, should be at most these."""
     limited: bool = False
     """Whether our run gets `most` of the peer's time as its time limit."""
+    error: float | None = None
+    """Our distance from a known barycenter, over the peer's, should be at most this."""
 
 
 def _ours(inputs: str, **options: Any) -> Run:
@@ -191,4 +193,38 @@ def _sample_rows() -> list[Row]:
     return [*rows, Row(case, "ours, of 1,000", _ours(name), _ours(smaller), 100, gigabytes=2)]
 
 
-ROWS = _rows() + _alike_rows() + _histogram_rows() + _sample_rows()
+def _drawing_rows() -> list[Row]:
+    rows = []
+    for base in ("camera", "astronaut", "coins", "moon", "phantom"):
+        name, case = f"known-{base}-512", f"Known: 5 × {base}, 512², auto"
+        full = _ours(name, atol="auto")
+        old, reduced = full._replace(commit=SECOND_RELEASE), _ours(name, atol="auto", reduce=4)
+        rows.append(Row(f"{case}, reduce=4", "release 0.2.0", reduced, old, 0.2, error=1.1))
+        rows.append(Row(case, "release 0.2.0", full, old, 1.25, error=1.05))
+    for name, case, reduce in (
+        ("known-camera-512", "512²", 1), ("known-camera-512", "512²", 4), ("volumes-96", "96³", 2),
+    ):  # fmt: skip
+        peer = Run("cubic", name)
+        for kind in ("values", "mass"):
+            ours = Run("warp", name, (("reduce", reduce), ("kind", kind)))
+            rows.append(Row(f"Warp: {kind}, {case}, reduce={reduce}", "SciPy cubic", ours, peer, 1))
+    return rows
+
+
+def _methods(name: str, slow: bool) -> dict[str, Run]:
+    return {
+        "barymot": _ours(name, atol="auto"),
+        "barymot, reduce=4": _ours(name, atol="auto", reduce=4),
+        "plain mean": Run("plain_mean", name),
+        "POT debiased": Run("debiased", name),
+        **({"GeomLoss": Run("geomloss", name)} if slow else {}),
+    }
+
+
+ROWS = _rows() + _alike_rows() + _histogram_rows() + _sample_rows() + _drawing_rows()
+# The second table: each method's error and time on inputs whose barycenter is known.
+KNOWN = {
+    f"Errors: 5 × {base}, {side}²": _methods(f"known-{base}-{side}", slow=side <= 128)
+    for side in (128, 512)
+    for base in ("camera", "coins", "phantom")
+}

@@ -63,7 +63,40 @@ def debiased(name: str, folder: Path | None) -> Call:
     from ot.bregman import convolutional_barycenter2d_debiased as solve
 
     images = np.array([x / x.sum() for x in data.images(name, folder)])
-    return lambda: barymot.Measure.from_image(solve(images, 4e-3))
+    return lambda: solve(images, 4e-3)
+
+
+def plain_mean(name: str, folder: Path | None) -> Call:
+    images = np.array(data.images(name, folder))
+    return lambda: images.mean(axis=0)
+
+
+def geomloss(name: str, folder: Path | None) -> Call:
+    """With its defaults, but for the iterations that only serve gradients."""
+    import torch
+    from geomloss import ImagesBarycenter
+
+    images = torch.tensor(np.array([data.images(name, folder)]), dtype=torch.float32)
+    weights = torch.full(images.shape[:2], 1 / images.shape[1])
+    few = images[..., :8, :8].contiguous() + 1
+    ImagesBarycenter(few / few.sum((2, 3), keepdim=True), weights)  # which compiles its kernels
+    return lambda: ImagesBarycenter(images, weights, backward_iterations=0)[0, 0].numpy()
+
+
+def warp(name: str, folder: Path | None, reduce: int, kind: Any) -> Call:
+    images = data.images(name, folder)
+    result = barymot.image_barycenter(images, atol="auto", reduce=reduce)
+    maps = barymot.transport_maps(result, images)
+    return lambda: [own.warp(image, kind) for own, image in zip(maps, images, strict=True)]
+
+
+def cubic(name: str, folder: Path | None) -> Call:
+    """Resample each input at places that are given."""
+    from scipy.ndimage import map_coordinates
+
+    images = data.images(name, folder)
+    places = 0.98 * np.indices(images[0].shape) + 0.3
+    return lambda: [map_coordinates(image, places, order=3) for image in images]
 
 
 def histogram(name: str, folder: Path | None, **options: Any) -> Call:

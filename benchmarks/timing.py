@@ -1,4 +1,4 @@
-"""Time two runs in turns, each in a process of its own."""
+"""Time runs in turns, each in a process of its own."""
 
 import io
 import multiprocessing
@@ -16,6 +16,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .rows import Row, Run
 
 # A run is repeated at least this often and until this many seconds are spent, unless it is long.
@@ -29,6 +31,8 @@ class Figures(NamedTuple):
     cost: float | None
     gap: float | None
     difference: float | None
+    error: float | None
+    """The L1 distance from the barycenter, if that is known."""
 
 
 _peers: dict[Run, Figures] = {}  # the latest figures, from which time limits are set
@@ -63,16 +67,14 @@ def _once() -> float:
     return time.perf_counter() - start
 
 
-def _finish(
-    run: Run, folder: Path | None, scored: bool
-) -> tuple[float, float | None, float | None, float | None]:
-    """The peak memory, before scoring adds to it; the cost by `ot.emd2`; and what is proven."""
+def _finish(run: Run, folder: Path | None, scored: bool) -> tuple[float | None, ...]:
+    """The peak memory, before scoring adds to it; the cost by `ot.emd2`; the proof; the error."""
+    from . import data, known
+
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     output, cost = _state["output"], None
     if scored and "^" in run.inputs:
         import ot
-
-        from . import data
 
         rows, matrix = data.histograms(run.inputs, folder)
         own = getattr(output, "histogram", output)
@@ -80,29 +82,32 @@ def _finish(
             ot.emd2(own / own.sum(), row, matrix, numItermax=10**9) for row in rows
         )
     elif scored:
+        from barymot import Measure
         from barymot._tools.score import pot_distance
 
-        from . import data
-
         measures = data.clouds(run.inputs, folder)
+        output = Measure.from_image(output) if isinstance(output, np.ndarray) else output
         cost = statistics.mean(pot_distance(data.centred(output), x, 2**62) for x in measures)
     proof = (
         (output.gap, output.cost - output.lower_bound) if hasattr(output, "gap") else (None, None)
     )
-    return peak / (1e9 if sys.platform == "darwin" else 1e6), cost, *proof
+    error, picture = None, getattr(output, "image", output)
+    if run.inputs.startswith("known") and isinstance(picture, np.ndarray):
+        error = known.error(picture, data.known_images(run.inputs).truth)
+    return peak / (1e9 if sys.platform == "darwin" else 1e6), cost, *proof, error
 
 
 def measure(row: Row, folder: Path | None) -> tuple[Figures, Figures]:
     if not row.limited:
-        ours, peer = _in_turns((row.ours, row.peer), folder, row.scored)
+        ours, peer = in_turns((row.ours, row.peer), folder, row.scored)
         _peers[row.peer] = peer
         return ours, peer
-    peer = _peers.get(row.peer) or _in_turns((row.peer,), folder, row.scored)[0]
+    peer = _peers.get(row.peer) or in_turns((row.peer,), folder, row.scored)[0]
     options = (*row.ours.options, ("time_limit", row.most * peer.seconds))
-    return _in_turns((row.ours._replace(options=options),), folder, row.scored)[0], peer
+    return in_turns((row.ours._replace(options=options),), folder, row.scored)[0], peer
 
 
-def _in_turns(sides: tuple[Run, ...], folder: Path | None, scored: bool) -> list[Figures]:
+def in_turns(sides: tuple[Run, ...], folder: Path | None, scored: bool) -> list[Figures]:
     """Taking turns gives all sides the same share of whatever else the machine is doing."""
     context = multiprocessing.get_context("spawn")
     with ExitStack() as stack:

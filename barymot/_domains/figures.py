@@ -42,7 +42,9 @@ def plan_costs(measures: list[Measure], weights: Floats, plan: Plan) -> tuple[fl
         guess - guess[weights.argmax()], np.ascontiguousarray(plan.indices, np.int64), plan.masses,
         costs, rests,
     )  # fmt: skip
-    shape = max(float((costs * plan.masses).sum() - weights @ squared_norms(rests)), 0.0)
+    shifted = float((costs * plan.masses).sum())
+    if (shape := shifted - float(weights @ squared_norms(rests))) <= LAST_DIGITS * shifted:
+        shape = 0.0
     # The plan's own means are the more exact, unless it misses a marginal by more than rounding.
     moved, stated = (float(weights @ squared_norms(x)) for x in (guess + rests, guess))
     reach = weights @ [

@@ -163,7 +163,7 @@ def _on_a_line(bracket: Bracket, places: Floats, masses: Floats, weights: Floats
         sum_by(best.groups, best.masses, len(places)), smooth
     ):
         warn(
-            "the result is a comb, as the smooth curve costs more than the tolerance allows; "
+            "the result is jagged, as the smooth curve costs more than the tolerance allows; "
             'atol="auto", or --quick, accepts that one'
         )
 

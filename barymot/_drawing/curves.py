@@ -14,8 +14,10 @@ from .._mot.rounding import corner_plan
 HOLE = 2.5
 # Holes are worth a note if this share of the barycenter belongs in them.
 IN_HOLES = 0.01
-# A comb has this many bins, and its second differences add this much to twice a smooth curve's.
-COMB_BINS, COMB = 12, 0.03
+# Fewer bins than this show no curve, and so no comb.
+COMB_BINS = 12
+# A comb bends twice as much as the smooth curve, and lies this far from it in L1.
+COMB = 0.02
 
 
 def smooth_histogram(places: Floats, histograms: Floats, weights: Floats) -> Floats:
@@ -32,7 +34,8 @@ def smooth_histogram(places: Floats, histograms: Floats, weights: Floats) -> Flo
 
 def is_comb(histogram: Floats, smooth: Floats) -> bool:
     bends = [np.abs(np.diff(x, 2)).sum() for x in (histogram, smooth)]
-    return len(smooth) >= COMB_BINS and bool(bends[0] > 2 * bends[1] + COMB)
+    jagged = bends[0] > 2 * bends[1] and np.abs(histogram - smooth).sum() > COMB
+    return len(smooth) >= COMB_BINS and bool(jagged)
 
 
 def hole_note(places: Floats, histograms: Floats, weights: Floats) -> str | None:

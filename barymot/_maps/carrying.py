@@ -8,7 +8,6 @@ never rings.
 
 import math
 from itertools import pairwise
-
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,11 @@ def carry(
     tints = np.empty((0, 0)) if inks is None else inks.reshape(len(flat), -1)
     tints = np.ascontiguousarray(tints, np.float32)
     # A seam between patches of one pixel each is too narrow to see.
-    corners = np.empty((0,) * len(source.shape) + (1,)) if max(source.block) == 1 else deformation.corners()
+    corners = (
+        np.empty((0,) * len(source.shape) + (1,))
+        if max(source.block) == 1
+        else deformation.corners()
+    )
     # Read-only and writable arrays would each be compiled for.
     flat.flags.writeable = (tints := tints.view()).flags.writeable = False
 
@@ -226,7 +229,8 @@ def _limit_rims(
     shape: tuple[int, ...], values: Floats, flat: int, pixel: Ints, rims: Floats
 ) -> None:
     """The density at a pixel's two ends along each axis, over its mean. From 0 to 3."""
-    jump, own = 1, np.float64(values[flat])
+    own: float = np.float64(values[flat])  # Numba's float() would keep single precision
+    jump = 1
     scale = 1 / max(own, 1e-300)
     for a in range(len(shape) - 1, -1, -1):
         below, above = pixel[a], shape[a] - 1 - pixel[a]
@@ -283,7 +287,10 @@ def _deposit(
     covered[top, 0], covered[top, 1] = max(covered[top, 0], slab[0]), min(covered[top, 1], slab[1])
     for x in range(covered[0, 0], covered[0, 1]):
         for y in range(covered[1, 0], covered[1, 1]):
-            area, line = mass * parts[0, np.uint64(x)] * parts[1, np.uint64(y)], (x * shape[-2] + y) * shape[-1]
+            area, line = (
+                mass * parts[0, np.uint64(x)] * parts[1, np.uint64(y)],
+                (x * shape[-2] + y) * shape[-1],
+            )
             for z in range(covered[2, 0], covered[2, 1]):
                 share, flat = area * parts[2, np.uint64(z)], np.uint64(line + z)
                 for c in range(len(loads)):

@@ -55,17 +55,8 @@ class Lattice:
         start = Fits(
             np.zeros(count), means, np.zeros((count, size, size)), np.empty(len(masses), bool)
         )
-        _gather(
-            self._axes, self.owners,
-            places,
-            moves,
-            masses,
-            self._reach,
-            offsets,
-            means,
-            start.masses,
-            start.kept,
-        )
+        sums = offsets, means, start.masses, start.kept
+        _gather(self._axes, self.owners, places, moves, masses, self._reach, *sums)
         return self._refit(start, offsets - self.cells, strides)
 
     def without_curl(self, fits: Fits, metric: Floats, strides: Sequence[int]) -> Fits:
@@ -76,7 +67,9 @@ class Lattice:
     def smoothed(self, fits: Fits, places: Floats, moves: Floats) -> Floats:
         """Each atom's displacement by the fit, or its own if it was not fitted."""
         out = moves.copy()
-        _evaluate(self._axes, self.cells, self.owners, fits.moves, fits.slopes, fits.kept, places, out)
+        _evaluate(
+            self._axes, self.cells, self.owners, fits.moves, fits.slopes, fits.kept, places, out
+        )
         return out
 
     def _refit(self, start: Fits, offsets: Floats, strides: Sequence[int]) -> Fits:
@@ -125,8 +118,8 @@ def _gather(
 
 @compiled
 def _spread(
-    flat: Ints, runs: Ints, shift: tuple[float, ...], offsets: Floats, moves: Floats, slopes: Floats,
-    masses: Floats, fields: Singles, fits: Singles,
+    flat: Ints, runs: Ints, shift: tuple[float, ...], offsets: Floats, moves: Floats,
+    slopes: Floats, masses: Floats, fields: Singles, fits: Singles,
 ) -> None:  # fmt: skip
     size = len(shift)
     for i in range(len(flat)):
@@ -201,8 +194,8 @@ def _fit(
 
 @compiled
 def _collect(
-    flat: Ints, runs: Ints, shift: tuple[float, ...], offsets: Floats, fields: Singles, fits: Singles,
-    moves: Floats, slopes: Floats,
+    flat: Ints, runs: Ints, shift: tuple[float, ...], offsets: Floats, fields: Singles,
+    fits: Singles, moves: Floats, slopes: Floats,
 ) -> None:  # fmt: skip
     size = len(shift)
     for i in range(len(flat)):

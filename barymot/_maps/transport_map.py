@@ -51,7 +51,7 @@ class TransportMap:
 
     def __call__(self, points: ArrayLike) -> Floats:
         given, size = checks.real_array(points, "points"), self._dimension
-        rows = checks.points_array(given[None] if given.shape == (size,) else given, "points")
+        rows = checks.points_array(given[None] if given.shape in ((), (size,)) else given, "points")
         if rows.shape[1] != size:
             raise InputError(
                 f"points has shape {given.shape}, but the map is in {size} dimensions; give an "

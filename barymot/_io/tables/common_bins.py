@@ -28,7 +28,7 @@ def on_common_bins(parts: list[Histograms], count: int | None, notes: list[str])
         if bins.shape[1] == 1 and (even := _even_bins(places)):
             notes.append(
                 "the inputs are sampled at different positions, so each is empty at the others' "
-                f"and the result zigzags; --bins {even} puts them on one even axis"
+                f"and the result may zigzag; --bins {even} puts them on one even axis"
             )
         owned = np.split(labels.ravel(), np.cumsum([len(row) for _, row in rows])[:-1])
         counts = [sum_by(own, row, len(bins)) for own, (_, row) in zip(owned, rows, strict=True)]
