@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from saved.make_pickles import CLOUDS, COUNTS, TRIANGLES
+from saved.make_pickles import CLOUDS, COUNTS, IMAGES, SCANS, TRIANGLES
 
 import barymot
 
@@ -43,6 +43,18 @@ def test_released_pickles_of_histograms_compact_results_and_meshes_work(path):
     assert old["histogram"].histogram.tolist() == [4, 0, 0]
     assert old["compact"].couplings[0].shape == (3, 6)
     np.testing.assert_allclose(old["mesh"].mesh.vertices, 2 * np.eye(3), atol=0.05)
+
+
+@pytest.mark.parametrize("path", PICKLES[2:], ids=lambda path: path.stem)
+def test_released_pickles_of_reduced_images_scans_and_maps_work(path):
+    old, middle = pickle.loads(path.read_bytes()), np.roll(IMAGES[0], 2, 1)
+    barymot.verify(old["reduced"], IMAGES)
+    barymot.verify(old["scan"], SCANS)
+    np.testing.assert_allclose(old["scan"].scan.get_fdata()[0], middle, atol=1e-6)
+    np.testing.assert_allclose(old["image map"].warp(IMAGES[0], "mass"), middle, atol=1e-6)
+    moved = old["cloud map"](CLOUDS[0])
+    np.testing.assert_allclose(old["cloud map"].inverse(moved), CLOUDS[0], atol=0.05)
+    np.testing.assert_allclose(moved.mean(axis=0), np.mean(CLOUDS, axis=(0, 1)), atol=0.1)
 
 
 def test_a_pickle_loads_before_barymot_is_imported():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import ot
 import pytest
+from saved.make_pickles import IMAGES, SCANS
 
 import barymot
 from barymot import Measure, barycenter, datasets
@@ -166,3 +167,12 @@ def test_a_mesh_of_format_version_3_keeps_opening():
     assert (result.mesh.faces.tolist(), result.solid) == ([[0, 1, 2]], False)
     np.testing.assert_allclose(result.mesh.vertices, 2 * np.eye(3), atol=0.05)
     barymot.verify(result, [(size * np.eye(3), [[0, 1, 2]]) for size in (1, 3)])
+
+
+@pytest.mark.parametrize(("name", "inputs"), [("image", IMAGES), ("scan", SCANS)])
+def test_format_version_4_keeps_opening(name, inputs):
+    result = barymot.load(Path(__file__).parent / "saved" / f"version_4_{name}.npz")
+    drawn = result.image * 6 if name == "image" else result.scan.get_fdata()[0]
+    np.testing.assert_allclose(drawn, np.roll(IMAGES[0], 2, 1), atol=1e-6)
+    assert (result.reduce, result.tol, result.atol) == (2, 0.01, 0)
+    barymot.verify(result, inputs)

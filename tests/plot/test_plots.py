@@ -31,3 +31,19 @@ def test_given_axes_are_used():
     assert axes[2].collections[0].get_offsets().tolist() == [[1, 2]]
     with pytest.raises(barymot.InputError, match="3 axes are needed"):
         plot.barycenter(result, inputs, axes[:2])
+
+
+def test_a_volume_shows_three_slices():
+    shell = np.pad(np.zeros((3, 5, 7)), 2, constant_values=1)
+    axes = plot.barycenter(barymot.image_barycenter([shell] * 2), [shell] * 2)
+    for ax in axes:
+        planes = [image.get_array() for image in ax.images]
+        assert [plane.shape for plane in planes] == [(9, 11), (7, 11), (7, 9)]
+        assert all(plane[3, 4] == 0 < plane[0, 0] for plane in planes)
+
+
+def test_samples_above_three_dimensions_show_their_principal_axes():
+    inputs = np.random.default_rng(0).normal(size=(2, 40, 6)) * [0.01, 0.01, 0.01, 1, 0.01, 9]
+    result = barymot.barycenter(inputs)
+    shown = plot.barycenter(result, inputs)[-1].collections[0].get_offsets()
+    np.testing.assert_allclose(shown.std(axis=0), result.points.std(axis=0)[[5, 3]], rtol=0.1)

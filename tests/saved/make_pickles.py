@@ -4,6 +4,7 @@ import pickle
 import sys
 from pathlib import Path
 
+import nibabel
 import numpy as np
 
 import barymot
@@ -11,9 +12,12 @@ import barymot
 CLOUDS = [np.random.default_rng(k).random((6, 2)) * (1 + k) for k in range(3)]
 COUNTS = [[4, 0, 0], [4, 0, 1], [4, 0, 0]]
 TRIANGLES = [(size * np.eye(3), [[0, 1, 2]]) for size in (1, 3)]
+IMAGES = [np.roll([[1, 2, 0, 0, 0, 0]] * 2, shift, 1) for shift in (0, 4)]
+SCANS = [nibabel.Nifti1Image(x[None].astype("u1"), np.diag([2.0, 2, 2, 1])) for x in IMAGES]
 
 
 def everything():
+    reduced = barymot.image_barycenter(IMAGES, reduce=2)
     return {
         "result": barymot.barycenter(CLOUDS, tol=0),
         "image": barymot.image_barycenter([[[1, 0, 0]], [[0, 0, 5]]]),
@@ -29,6 +33,10 @@ def everything():
         "histogram": barymot.histogram_barycenter(COUNTS, penalty=1, tol=0),
         "compact": barymot.compact_barycenter(CLOUDS, 3),
         "mesh": barymot.mesh_barycenter(TRIANGLES),
+        "reduced": reduced,
+        "scan": barymot.scan_barycenter(SCANS, reduce=2),
+        "image map": barymot.transport_maps(reduced, IMAGES)[0],
+        "cloud map": barymot.transport_maps(barymot.barycenter(CLOUDS), CLOUDS)[0],
     }
 
 
