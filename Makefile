@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint lowest benchmark
+.PHONY: demo test lint lowest signatures benchmark
 
 demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
@@ -22,6 +22,11 @@ lowest: | $(VENV)/bin/python
 	$(VENV)/bin/uv venv --quiet --clear --seed --python $(VENV)/bin/python $(VENV)/lowest
 	$(VENV)/bin/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct -e ".[test]"
 	$(VENV)/lowest/bin/python -m pytest -n auto --maxprocesses 4
+
+# Record the types for which `barymot compile` compiles. A fresh cache shows those of inner loops too.
+signatures: $(VENV)/.test
+	echo [] > barymot/_base/signatures.json
+	NUMBA_CACHE_DIR=$$(mktemp -d) $(VENV)/bin/python -m pytest --record-signatures
 
 benchmark: $(VENV)/.benchmark
 	$(VENV)/bin/python -m benchmarks $(ARGS)

@@ -1,5 +1,8 @@
 """Wasserstein barycenters of images, meshes, scans, samples and histograms, with a proven gap."""
 
+# A thread that outlives the main one could no longer import this.
+from concurrent.futures import thread as _thread  # noqa: F401
+
 import lazy_loader as _lazy_loader
 
 from . import _former_names

@@ -11,6 +11,7 @@ from ._base import checks
 from ._base.types import Floats
 from ._errors import InputError
 from ._grid import Spacing, image_grid
+from ._labels import Counts, Labels, columns_of, first_columns, in_order, index_of, on_common_labels
 from ._mesh.area import corners
 from ._mesh.interior import interior
 from ._mesh.mesh import Mesh, as_mesh, is_mesh
@@ -86,14 +87,15 @@ class _Faced(Protocol):
 Input: TypeAlias = Measure | _Weighted | _Faced | ArrayLike
 
 
-def as_measure(item: Input, name: str) -> Measure:
+def as_measure(item: Input, name: str, columns: Labels = None) -> Measure:
+    """A data frame's columns are put in the order of `columns`."""
     if isinstance(item, Measure):
         return item
     if hasattr(item, "points") and hasattr(item, "masses"):
         return Measure(item.points, item.masses)
     if is_mesh(item):
         return surface_measure(as_mesh(item, name))
-    return Measure(checks.points_array(item, name))  # type: ignore[arg-type]
+    return Measure(checks.points_array(in_order(item, name, columns), name))
 
 
 def surface_measure(mesh: Mesh) -> Measure:
@@ -119,8 +121,11 @@ def mesh_measure(item: Input, name: str, *, solid: bool) -> Measure:
     return solid_measure(mesh, name) if solid else surface_measure(mesh)
 
 
-def as_measures(inputs: Iterable[Input]) -> list[Measure]:
-    measures = [as_measure(x, f"input {k}") for k, x in enumerate(checks.listed(inputs, "inputs"))]
+def as_measures(inputs: Iterable[Input], columns: Labels = None) -> list[Measure]:
+    """Data frames take the order of `columns`, or else that of the first frame's."""
+    given = checks.listed(inputs, "inputs")
+    columns = columns or first_columns(given)
+    measures = [as_measure(x, f"input {k}", columns) for k, x in enumerate(given)]
     for k, measure in enumerate(measures):
         require_dimension(measure, f"input {k}", measures[0].points.shape[1], "input 0")
     return measures
@@ -142,8 +147,11 @@ def as_problem(inputs: Iterable[Input], weights: ArrayLike | None) -> tuple[list
 def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
     """Check the images. They may be large, so they are copied only if they must be."""
     arrays: list[Floats] = []
-    for k, image in enumerate(checks.listed(images, "images")):
-        array = checks.real_array(image, name := f"image {k}", copy=False)
+    given = checks.listed(images, "images")
+    columns, index = columns_of(given[0]), index_of(given[0])
+    for k, image in enumerate(given):
+        name = f"image {k}"
+        array = checks.real_array(in_order(image, name, columns, index), name, copy=False)
         if array.ndim not in (2, 3):
             raise InputError(f"{name} has shape {array.shape}, but needs 2 axes, or 3 for a volume")
         if array.ndim == 3 and array.shape[2] in (3, 4) and not volume:
@@ -161,16 +169,29 @@ def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
     return arrays
 
 
-def as_histograms(
-    histograms: Iterable[ArrayLike], *, normalise: bool
-) -> tuple[Floats, tuple[int, ...]]:
-    """Check the histograms. Returns them flat, one in each row, and the shape that they have."""
+def labelled_histograms(histograms: Any) -> Counts:
+    """One histogram an item, with series and frames matched by their labels."""
+    labels = columns_of(histograms)
     if hasattr(histograms, "toarray"):
         histograms = histograms.toarray()
     elif hasattr(histograms, "__array__"):  # a data frame would list its columns' names
         histograms = np.asanyarray(histograms)
+    given = checks.listed(histograms, "histograms")
+    return on_common_labels([_row(item) for item in given], labels)
+
+
+def _row(item: Any) -> Any:
+    """A row of a sparse matrix, or of NumPy's, keeps two axes."""
+    flat = (hasattr(item, "toarray") or isinstance(item, np.matrix)) and item.shape[:-1] == (1,)
+    return np.ravel(item.toarray() if hasattr(item, "toarray") else item) if flat else item
+
+
+def as_histograms(
+    histograms: Iterable[ArrayLike], *, normalise: bool
+) -> tuple[Floats, tuple[int, ...]]:
+    """Check the histograms. Returns them flat, one in each row, and the shape that they have."""
     rows: list[Floats] = []
-    for k, histogram in enumerate(checks.listed(histograms, "histograms")):
+    for k, histogram in enumerate(labelled_histograms(histograms).histograms):
         array = checks.real_array(histogram, name := f"histogram {k}", copy=False)
         if array.ndim == 0:
             raise InputError(f"{name} is a single number; give one histogram in each row")

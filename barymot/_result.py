@@ -270,7 +270,7 @@ class CoupledBarycenter(Result):
         With a ground cost of its own, or a penalty, this is 0, unless some costs are negative.
     shape : tuple of int, or None
         The shape of a histogram.
-    ground_cost : str or (n, n) array
+    ground_cost : str or (n, n_k) array
     penalty : float or None
     """
 
@@ -353,6 +353,9 @@ def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
         arrays.update(parts, solid=result.solid, format_version=3)
     if isinstance(result, CoupledBarycenter):
         arrays.update(_coupled_arrays(result), format_version=3)
+        matrix = result.ground_cost
+        if not isinstance(matrix, str) and (len(set(matrix.shape)) > 1 or matrix.max() == np.inf):
+            arrays["format_version"] = 4
     with atomically(path) as file:
         np.savez_compressed(file, **arrays)
 

@@ -225,6 +225,5 @@ ROWS = _rows() + _alike_rows() + _histogram_rows() + _sample_rows() + _drawing_r
 # The second table: each method's error and time on inputs whose barycenter is known.
 KNOWN = {
     f"Errors: 5 × {base}, {side}²": _methods(f"known-{base}-{side}", slow=side <= 128)
-    for side in (128, 512)
-    for base in ("camera", "coins", "phantom")
+    for base, side in (("camera", 128), ("coins", 128), ("phantom", 128), ("camera", 512))
 }

@@ -32,7 +32,7 @@ def main(small: bool = False) -> None:
         agreed, middle = (found == true)[true > 0].mean(), scan.shape[2] // 2
         ax.imshow(scan.get_fdata()[..., middle].T, "gray", origin="lower")
         for label in (1, 2, 3):
-            ax.contour(found[..., middle].T >= label, [0.5], colors=f"C{label}", linewidths=1)
+            ax.contour(label <= found[..., middle].T, [0.5], colors=f"C{label}", linewidths=1)
         title = f"scan {k}: {agreed:.0%} of voxels right" if k else "scan 0, with its labels"
         ax.set(title=title, xticks=[], yticks=[])
     figure.savefig("carry_labels.png", dpi=90)

@@ -1,15 +1,32 @@
+import json
 from typing import NamedTuple
 
 import matplotlib as mpl
 import pytest
 from hypothesis import settings
 
+from barymot._base import signatures
 from barymot._base.runtime import Runtime
 from barymot._cli import main
 
 mpl.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--record-signatures", action="store_true", help="see make signatures")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _barymot_compile_knows_every_loop_that_ran(request):
+    yield
+    known = set(map(json.dumps, json.loads(signatures.TABLE.read_text("utf-8"))))
+    used = set(map(json.dumps, signatures.in_use()))
+    if request.config.getoption("record_signatures"):
+        signatures.TABLE.write_text("[\n" + ",\n".join(sorted(known | used)) + "\n]\n", "utf-8")
+    else:
+        assert not used - known, "barymot compile would miss these; run make signatures"
 
 
 class Outcome(NamedTuple):

@@ -1,7 +1,7 @@
 """From the user's inputs to the solver's `Problem`, and from its answer back.
 
-The solver gets centred inputs of unit size, in the subspace that they span, without duplicates and
-without the points and inputs that carry nothing. None of that changes which plans are optimal.
+The solver gets centred inputs of unit size, in the subspace that they span, without duplicates,
+without specks, and without the points and inputs that carry next to nothing.
 """
 
 import math
@@ -17,6 +17,7 @@ from .._plan import Plan
 from .._transport.glue import HALVES, Coupling, couple
 from .hubs.clusters import unclustered
 from .problem import Problem
+from .specks import EPS, find_specks, raise_specks
 
 # Masses, weights and directions are dropped while they hold less than this share of the whole,
 # and of the variance. It is a hundredth of the difference that counts as rounding.
@@ -36,12 +37,13 @@ class Reduction:
         small = [
             np.ldexp(x[rows], -power) for x, rows in zip(self._centred, self._rows, strict=True)
         ]
-        spreads = np.zeros(len(points))
-        for k, rows in enumerate(self._rows):
-            p = masses[k][rows]
-            moments = p * squared_norms(small[k])
-            spreads[k], kept = moments.sum(), _significant(p, moments)
-            self._rows[k], small[k] = rows[kept], small[k][kept]
+        self._held, spreads = list(self._rows), np.zeros(len(points))
+        squares, held = list(map(squared_norms, small)), list(map(np.take, masses, self._rows))
+        self._specks = find_specks(squares, held, weights)
+        for k, (p, speck) in enumerate(zip(held, self._specks, strict=True)):
+            moments = p * squares[k] * ~speck
+            spreads[k], kept = moments.sum(), _significant(p, moments) & ~speck
+            self._rows[k], small[k] = self._rows[k][kept], small[k][kept]
         self._inputs: list[int] = np.flatnonzero(_significant(weights, weights * spreads)).tolist()
 
         shares = weights[self._inputs] / weights[self._inputs].sum()
@@ -65,17 +67,8 @@ class Reduction:
 
     def difference(self, users: float) -> float:
         """A difference of costs in the solver's units that is within the user's as reported."""
-        rounding = 16 * float(np.finfo(float).eps) * (self.translation + 4 * self.unit)
+        rounding = 16 * EPS * (self.translation + 4 * self.unit)
         return max(users - rounding, 0.0) / self.unit if self.unit > 0 else 0.0
-
-    def bound(self, bound: float, potentials: Floats) -> float:
-        """The solver's bound in the user's units, less what the dropped masses may be worth."""
-        dropped = sum(
-            float(np.delete(self._masses[k], self._rows[k]).sum()) for k in self._inputs
-            if len(self._rows[k]) < np.count_nonzero(self._masses[k])
-        )  # fmt: skip
-        largest = float(np.abs(potentials).max())
-        return self.unit * (bound - dropped * (self.problem.count + 1) * largest)
 
     def plan(self, plan: Plan, runtime: Runtime) -> Plan:
         """The plan on the user's rows. Each point brought back adds at most one tuple."""
@@ -108,18 +101,36 @@ class Reduction:
         order = np.argsort(indices[:, 0], kind="stable")
         return Plan(indices[order], masses[order])
 
-    def potentials(self, potentials: Floats) -> list[Floats]:
-        """Potentials for the user's own points, feasible for every tuple of rows."""
+    def proof(self, potentials: Floats, bound: float) -> tuple[list[Floats], float]:
+        """Potentials for the user's rows that are feasible for every tuple, and their bound.
+
+        As in the solver, the bound leaves translation out.
+        """
         blocks = dict(zip(self._inputs, self.problem.split(self.unit * potentials), strict=True))
         # No cost is negative, so a row is safe this far down.
         safe = -sum(max(block.max(), 0) for block in blocks.values())
-        full = []
-        for k, (x, offset) in enumerate(zip(self._centred, self._offsets, strict=True)):
-            own = np.full(len(x), safe if k in blocks else 0.0)
-            if k in blocks:
-                own[self._rows[k]] = blocks[k][self._labels[k]]
-            full.append(own + self._weights[k] * (2 * x @ offset + offset @ offset))
-        return full
+        full = [np.full(len(p), safe * (k in blocks)) for k, p in enumerate(self._masses)]
+        for k, block in blocks.items():
+            full[k][self._rows[k]] = block[self._labels[k]]
+        if any(speck.any() for speck in self._specks):
+            self._raise_specks(full)
+        bound *= self.unit
+        for k, block in blocks.items():
+            if len(self._rows[k]) < len(self._held[k]):  # the solver's masses were scaled up
+                p, f = (np.delete(x[k], self._rows[k]) for x in (self._masses, full))
+                bound += p @ (f - 8 * EPS * np.abs(f)) - p.sum() * np.abs(block).max()
+        terms = zip(full, self._weights, self._centred, self._offsets, strict=True)
+        return [f + w * (2 * x @ offset + offset @ offset) for f, w, x, offset in terms], bound
+
+    def _raise_specks(self, full: list[Floats]) -> None:
+        potentials, points, masses = (
+            [x[rows] for x, rows in zip(arrays, self._held, strict=True)]
+            for arrays in (full, self._centred, self._masses)
+        )
+        raise_specks(potentials, points, masses, self._weights, self._specks)
+        for f, rows, own in zip(full, self._held, potentials, strict=True):
+            f[:] = -sum(max(other.max(), 0) for other in potentials)
+            f[rows] = own
 
 
 @compiled

@@ -16,24 +16,55 @@ from .types import Floats
 LARGEST_COORDINATE = 1e150
 
 
-def real_array(values: ArrayLike, name: str, *, copy: bool = True) -> Floats:
-    """Convert to a C-ordered float64 array of finite numbers."""
-    if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries; fill or drop them")
+def _is_masked(values: Any) -> bool:
+    """Also inside lists, whose masks NumPy drops in silence."""
+    level = [values]
+    while level:
+        kinds = set(map(type, level))
+        maskable = tuple(kind for kind in kinds if _may_mask(kind))
+        if maskable and any(
+            np.ma.is_masked(np.asanyarray(x)) for x in level if type(x) in maskable
+        ):
+            return True
+        if not any(issubclass(kind, list | tuple) for kind in kinds):
+            break
+        level = [x for item in level if isinstance(item, list | tuple) for x in item]
+    return False
+
+
+def _may_mask(kind: type) -> bool:
+    plain = kind is np.ndarray or issubclass(kind, np.generic)
+    return hasattr(kind, "__array__") and not plain
+
+
+def real_array(
+    values: ArrayLike, name: str, *, copy: bool = True, infinite: bool = False
+) -> Floats:
+    """Convert to a C-ordered float64 array of finite numbers, or also of +∞ if `infinite`."""
     try:
-        raw = np.asarray(values)
+        raw = np.asanyarray(values.toarray() if hasattr(values, "toarray") else values)
+        masked = _is_masked(values if isinstance(values, list | tuple) else raw)
         if raw.dtype.kind not in "biufO":
             raise TypeError(f"its type is {raw.dtype}")
         with np.errstate(over="ignore"):
             array = (np.array if copy else np.asarray)(raw, np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} is not a rectangular array of real numbers: {error}") from None
+    if masked:
+        raise InputError(f"{name} has masked entries; fill or drop them")
     if array.size == 0:
         raise InputError(f"{name} is empty")
     if not (math.isfinite(array.min()) and math.isfinite(array.max())):
-        flat = int(np.isfinite(array).argmin())
+        allowed = np.isfinite(array) | (infinite & (array == np.inf))
+        if allowed.all():
+            return array
+        flat = int(allowed.argmin())
         place = [int(i) for i in np.unravel_index(flat, array.shape)]
-        what = "NaN" if np.isnan(array.flat[flat]) else "infinity"
+        what = (
+            "NaN"
+            if np.isnan(array.flat[flat])
+            else "minus " * bool(array.flat[flat] < 0) + "infinity"
+        )
         raise InputError(f"{name} has {what} at index {place}; remove or replace it")
     return array
 

@@ -7,8 +7,12 @@ happen when a user hands us an executor.
 
 import gc
 import logging
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,7 +20,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from .jit_cache import attach_cache, has_cache
+from .._errors import InputError
+from .jit_cache import attach_cache, cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,6 +29,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)
 # A loop that uses none of these names makes no arrays, and compiles sooner without their counting.
 ALLOCATING = frozenset(("empty", "zeros", "grown", "append"))
+# The loops that Python may call, of the modules that have been imported, by their full names.
+LOOPS: dict[str, Any] = {}
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
@@ -44,7 +51,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
             self.spent = self.spent[0], time.perf_counter()
             gc.disable()
         self.depth += 1
-        self.caching |= has_cache(happening.data["dispatcher"])
+        self.caching |= cache_folder(happening.data["dispatcher"]) is not None
         if not self.told:
             self.told = True
             logging.getLogger("barymot").warning(
@@ -79,11 +86,38 @@ def fills_cache() -> bool:
     return _listener.caching
 
 
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Numba does not recover from an exception in the middle of setting itself up."""
+    usual, pressed = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *given: pressed.append(given))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            usual(*pressed[0])
+
+
+def require_jit() -> None:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise InputError(
+            "barymot's loops cannot run as plain Python, which NUMBA_DISABLE_JIT asks for; unset it"
+        )
+
+
 def _compile(function: F, **options: Any) -> F:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(F, wraps(function)(lambda *_: require_jit()))
     options["_nrt"] = not ALLOCATING.isdisjoint(function.__code__.co_names)
     loop = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if not options.get("no_cpython_wrapper"):
         attach_cache(loop)
+        loop.compile = _ctrl_c_deferred()(loop.compile)
+        LOOPS[f"{function.__module__}.{function.__name__}"] = loop
     return cast(F, loop)
 
 

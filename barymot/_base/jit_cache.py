@@ -44,5 +44,6 @@ def attach_cache(loop: Any) -> None:
         loop._cache = _PackageCache(loop.py_func)
 
 
-def has_cache(loop: Any) -> bool:
-    return isinstance(getattr(loop, "_cache", None), _PackageCache)
+def cache_folder(loop: Any) -> str | None:
+    own = getattr(loop, "_cache", None)
+    return own.cache_path if isinstance(own, _PackageCache) else None

@@ -7,8 +7,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-# Assumed where the system does not tell its memory size.
-FALLBACK_MEMORY = 8 * 2**30
+import psutil
 
 
 def available_cores() -> int:
@@ -16,11 +15,9 @@ def available_cores() -> int:
     return int(min(cores or 1, cgroup_limits()[0]))
 
 
+@cache
 def memory_size() -> int:
-    size = FALLBACK_MEMORY
-    with suppress(AttributeError, ValueError, OSError):
-        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return int(min(size, cgroup_limits()[1]))
+    return int(min(psutil.virtual_memory().total, cgroup_limits()[1]))
 
 
 @cache

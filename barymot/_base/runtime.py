@@ -5,15 +5,14 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
 from itertools import pairwise
-from typing import Any, Protocol, Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from .blas import serial_blas
 from .jit import clock
 from .machine import available_cores
 from .types import Ints
@@ -32,6 +31,10 @@ class OutOfTime(Exception):
     """The time limit has passed. Drivers catch this and return their best result."""
 
 
+class CalledOff(BaseException):
+    """No one waits for this solve any more, so it has no result to finish."""
+
+
 class Watch(Protocol):
     """A user who is waiting for a solve."""
 
@@ -43,6 +46,8 @@ class Watch(Protocol):
 
 
 WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
+# The runtime whose task is running, as for the solves of a batch.
+_OUTER: ContextVar["Runtime | None"] = ContextVar("outer", default=None)
 
 
 def spans(bounds: Sequence[int] | Ints, size: int) -> list[tuple[int, int]]:
@@ -51,7 +56,7 @@ def spans(bounds: Sequence[int] | Ints, size: int) -> list[tuple[int, int]]:
     return list(pairwise(np.unique(np.append(cuts, len(bounds) - 1)).tolist()))
 
 
-def keep_apart(slot: int, threads: int) -> None:
+def _keep_apart(slot: int, threads: int) -> None:
     """Give the calling worker its own share of the cores.
 
     Under a hypervisor, Linux wakes all workers on the waker's core and needs tens of milliseconds
@@ -60,33 +65,6 @@ def keep_apart(slot: int, threads: int) -> None:
     if hasattr(os, "sched_setaffinity"):
         with suppress(OSError):
             os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[slot::threads])
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any solve runs: its sums depend on its thread count."""
-
-    lock = threading.Lock()
-    users = 0
-    limit: Any = None
-
-    @classmethod
-    def join(cls) -> None:
-        with cls.lock:
-            if cls.users == 0:
-                cls.limit = _libraries().limit(limits=1, user_api="blas")
-            cls.users += 1
-
-    @classmethod
-    def leave(cls) -> None:
-        with cls.lock:
-            cls.users -= 1
-            if cls.users == 0:
-                cls.limit.restore_original_limits()
 
 
 class Runtime:
@@ -103,14 +81,14 @@ class Runtime:
         self._start = clock()
         self._owner = threading.get_ident()
         self._pool: ThreadPoolExecutor | None = None
-        self._closed = False
+        self._closed, self._outer, self._held = False, _OUTER.get(), ExitStack()
 
     def __enter__(self) -> Self:
-        _SerialBlas.join()
+        self._held.enter_context(serial_blas())
         if self.threads > 1:
             slots = iter(range(self.threads))
             self._pool = ThreadPoolExecutor(
-                self.threads, "barymot", lambda: keep_apart(next(slots), self.threads)
+                self.threads, "barymot", lambda: _keep_apart(next(slots), self.threads)
             )
         return self
 
@@ -118,7 +96,7 @@ class Runtime:
         self._closed = True  # tasks still running stop at their next check
         if self._pool is not None:
             self._pool.shutdown(wait=False, cancel_futures=True)
-        _SerialBlas.leave()
+        self._held.close()
 
     @property
     def elapsed(self) -> float:
@@ -163,6 +141,8 @@ class Runtime:
         return self.time_limit < math.inf or self.watch is not None
 
     def check(self) -> None:
+        if self._outer is not None and self._outer._closed:
+            raise CalledOff
         if self._closed or self.interrupted or self.remaining <= 0:
             raise OutOfTime
 
@@ -177,9 +157,16 @@ class Runtime:
         nested = threading.get_ident() != self._owner
         if self._pool is None or nested or len(items) < 2 or work < MIN_THREADED_WORK:
             return [checked(item) for item in items]
-        futures = [self._pool.submit(checked, item) for item in items]
-        while wait(
-            futures, min(0.1, max(self.remaining, 1e-3))
-        ).not_done:  # short waits keep Ctrl-C alive on Windows
+
+        def on_worker(item: T) -> R:
+            _OUTER.set(self)
+            return checked(item)
+
+        futures = []
+        with suppress(RuntimeError):  # once the main thread has ended, pools refuse work
+            for item in items:
+                futures.append(self._pool.submit(on_worker, item))
+        # Short waits keep Ctrl-C alive on Windows.
+        while wait(futures, min(0.1, max(self.remaining, 1e-3))).not_done:
             self.check()
-        return [future.result() for future in futures]
+        return [*(future.result() for future in futures), *map(checked, items[len(futures) :])]

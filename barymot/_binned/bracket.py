@@ -12,16 +12,23 @@ from .._base.types import Floats
 from .._result import Progress
 from .._transport.costs import EPS, Spared
 from .._transport.glue import Coupling
+from .._transport.leftovers import without_dust
+from .ceilings import Ceiling
 from .problem import Binned
+
+# A bin with less than this mass gives up some of its potential, as a share of that.
+LIGHT, YIELDED = 1e-7, 1e-11
 
 
 class Bracket:
     """Its couplings are feasible, and its bound is proven."""
 
     def __init__(
-        self, problem: Binned, floor: float, tolerance: Tolerance, runtime: Runtime
-    ) -> None:
+        self, problem: Binned, floor: float, tolerance: Tolerance, runtime: Runtime,
+        ceiling: Ceiling,
+    ) -> None:  # fmt: skip
         """`floor` is a part of the cost that no plan can change. The gap leaves it out."""
+        self._ceiling, self.at_ceiling = ceiling, False
         self.problem, self.floor, self.runtime = problem, floor, runtime
         self.tolerance = tolerance._replace(relative=max(tolerance.relative, EXACT_AIM))
         self.exact = not any(tolerance)
@@ -44,14 +51,37 @@ class Bracket:
         return self.cost - self.bound
 
     @property
-    def met(self) -> bool:
+    def close(self) -> bool:
+        """Whether the tolerance is met, or only the dust of the first difference is left."""
+        if not self.history:
+            return False
+        dust = EPS * (self.history[0].cost - self.history[0].lower_bound)
         at_floor = self.cost - self.floor <= EPS * abs(self.floor)
-        return bool(self.history) and (self.difference <= self.allowed or at_floor)
+        return self.difference <= max(self.allowed, dust) or at_floor
+
+    @property
+    def needs_ceiling(self) -> bool:
+        """Whether it is proven that all couplings use an arc above the ceiling's tier."""
+        return self.bound > self._ceiling.tier
+
+    @property
+    def met(self) -> bool:
+        return (self.close and not self.at_ceiling) or self.needs_ceiling
 
     def offer_couplings(self, couplings: list[Coupling]) -> None:
-        if (cost := self.problem.cost(couplings)) < self.cost:
+        problem = self.problem
+        couplings = [without_dust(c, problem.ground.of(c.groups, c.points)) for c in couplings]
+        if (cost := problem.cost(couplings)) < self.cost:
             self.couplings, self.cost = couplings, cost
+            self.at_ceiling = self._ceiling.tier < math.inf and any(
+                problem.ground.of(c.groups, c.points).max() >= self._ceiling.cost for c in couplings
+            )
             self._note()
+
+    def offer_zero(self) -> None:
+        """The bound that takes no search, if no cost is negative."""
+        self.bound = 0.0
+        self._note()
 
     def settle_for(self, couplings: list[Coupling]) -> bool:
         """Take couplings that may cost more than the best, if they still meet the tolerance."""
@@ -69,6 +99,8 @@ class Bracket:
         weights, spare = problem.weights[:, None], problem.bounds[1:] - 1
         if problem.spared:  # the spare bin then drops out of the bound, however much it holds
             potentials = potentials - np.repeat(potentials[spare], np.diff(problem.bounds))
+        # The rounding of a far, light bin's terms must fall on it, and not on its heavy partners.
+        potentials = potentials - YIELDED * np.abs(potentials) * (problem.all_masses < LIGHT)
         hubs = problem.hub_potentials(potentials, runtime)
         sums, shares = hubs.sum(axis=0), weights / weights.sum()
         if isinstance(problem.ground, Spared):  # no hub's potential may pass the penalty

@@ -54,13 +54,34 @@ def completed(
     return runtime.map(couple_input, range(problem.count), problem.work)
 
 
+def unrouted(problem: Binned) -> list[Plan]:
+    return [Plan(np.empty((0, 2), np.int64), np.empty(0))] * problem.count
+
+
+def rerouted(problem: Binned, couplings: list[Coupling], runtime: Runtime) -> list[Coupling]:
+    """The cheapest couplings with the same barycenter."""
+    starts = [
+        Plan(np.column_stack([hubs, np.searchsorted(own, bins)]), flows)
+        for own, (hubs, bins, flows) in zip(problem.supports, couplings, strict=True)
+    ]
+    hub_masses = sum_by(couplings[0].groups, couplings[0].masses, len(problem.hubs))
+    return completed(problem, hub_masses, starts, 0.0, math.inf, runtime)
+
+
+def dropped(problem: Binned) -> list[Coupling]:
+    """With a penalty: to an empty barycenter."""
+    pairs = zip(problem.supports, problem.masses, strict=True)
+    return [Coupling(np.full(len(bins), problem.hubs[-1]), bins, p) for bins, p in pairs]
+
+
 def unmoved(problem: Binned, runtime: Runtime) -> list[Coupling]:
     """To the plain mean of the inputs. Whatever can stay in its bin does."""
     shares = problem.all_masses * np.repeat(problem.weights, np.diff(problem.bounds))
-    mean = sum_by(np.concatenate(problem.supports), shares, len(problem.hubs))
+    homes = [problem.homes[bins] for bins in problem.supports]
+    mean = sum_by(np.concatenate(homes), shares, len(problem.hubs))
     starts = [
-        Plan(np.column_stack([bins, np.arange(len(bins))]), np.minimum(mean[bins], p))
-        for bins, p in zip(problem.supports, problem.masses, strict=True)
+        Plan(np.column_stack([hubs, np.arange(len(hubs))]), np.minimum(mean[hubs], p))
+        for hubs, p in zip(homes, problem.masses, strict=True)
     ]
     return completed(problem, mean, starts, math.inf, 0, runtime)
 

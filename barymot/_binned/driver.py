@@ -1,18 +1,20 @@
 """Cool AAM on the bins until the gap is proven or time is up, and close a small gap by LP."""
 
 import math
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 
+from .._base.geometry import SPACE
 from .._base.runtime import OutOfTime
 from .._base.types import Floats
-from .._transport.costs import Squared
+from .._transport.costs import Spared, Squared
 from .bracket import Bracket
 from .cooling import carried, without_idle_hubs
-from .couplings import is_large, of_stage, unmoved
+from .couplings import dropped, is_large, of_stage, rerouted, unmoved
 from .exact import generate_columns
+from .problem import Binned
 from .schedule import HURRY, Schedule
 from .squared import line_potentials, matched, shifting_potentials
 from .stage import Stage, solve_stage
@@ -24,35 +26,61 @@ EXTRAPOLATION = 0.7
 FEW_POINTS, FEW_KERNELS = 1_500, 2
 # Searches of the simplex for better arcs, in the attempts at a stage's couplings.
 SEARCHES = (0, 2, 16)
+# Above three dimensions, a search of this much work may be cut short by the time limit.
+SLOW = 5_000
 
 
 def solve(bracket: Bracket, widths: Floats | None) -> None:
     """`widths` are those of the bins' tree, or None for the squared distance on a line."""
-    problem, runtime, ground = bracket.problem, bracket.runtime, bracket.problem.ground
-    with runtime.unlimited():
-        if isinstance(ground, Squared):
-            bracket.offer_couplings(matched(problem, ground.sources, runtime, line=widths is None))
-            potentials = shifting_potentials(problem, ground.sources)
-            if widths is None:
-                bracket.prove(line_potentials(problem, ground.sources, runtime))
-        else:
-            bracket.offer_couplings(unmoved(problem, runtime))
-            potentials = np.zeros(problem.size)
-        bracket.prove(potentials)
-    if bracket.met or widths is None:
-        return
-    schedule = Schedule(bracket, widths)
+    problem, runtime = bracket.problem, bracket.runtime
     with suppress(OutOfTime):
+        potentials = _start(bracket, line=widths is None)
+        if bracket.met or widths is None:
+            return
+        schedule = Schedule(bracket, widths)
         stage = _cool(bracket, schedule, widths, potentials)
-        if not bracket.met and (schedule.small or bracket.exact):
-            generate_columns(bracket, _whole(bracket, stage))
+        if bracket.at_ceiling and not bracket.met:
+            bracket.offer_couplings(rerouted(problem, bracket.couplings, runtime))
+        if not bracket.met and (schedule.small or bracket.exact or bracket.at_ceiling):
+            generate_columns(bracket, stage and _whole(bracket, stage))
 
 
-def _cool(bracket: Bracket, schedule: Schedule, widths: Floats, potentials: Floats) -> Stage:
+def _start(bracket: Bracket, *, line: bool) -> Floats:
+    """Offer first couplings and a first bound, whatever the time. Returns its potentials."""
+    problem, runtime, ground = bracket.problem, bracket.runtime, bracket.problem.ground
+    inner = ground.inner if isinstance(ground, Spared) else ground
+    slow = isinstance(inner, Squared) and inner.sources.shape[1] > SPACE and problem.work > SLOW
+    with runtime.unlimited():
+        if slow or not isinstance(ground, Squared) or _are_equal(problem):
+            bracket.offer_couplings(unmoved(problem, runtime))
+        if problem.spared:
+            bracket.offer_couplings(dropped(problem))
+        if slow:
+            bracket.offer_zero()
+    with nullcontext() if slow else runtime.unlimited():
+        potentials: Floats = np.zeros(problem.size)
+        if isinstance(ground, Squared):
+            bracket.offer_couplings(matched(problem, ground.sources, runtime, line=line))
+            potentials = shifting_potentials(problem, ground.sources)
+            if line:
+                bracket.prove(line_potentials(problem, ground.sources))
+        bracket.prove(potentials)
+    return potentials
+
+
+def _are_equal(problem: Binned) -> bool:
+    return all(
+        np.array_equal(bins, problem.supports[0]) and np.allclose(p, problem.masses[0], 1e-14, 0)
+        for bins, p in zip(problem.supports, problem.masses, strict=True)
+    )
+
+
+def _cool(bracket: Bracket, schedule: Schedule, widths: Floats, potentials: Floats) -> Stage | None:
+    """Returns the last stage, if any was needed."""
     runtime = bracket.runtime
     stage = Stage(bracket.problem, math.inf, potentials, np.empty(0), 0.0, True)
     try:
-        while not (bracket.met or schedule.spent):
+        while not (bracket.close or bracket.met or schedule.spent):
             earlier, due, began = stage, schedule.due, runtime.elapsed
             stage = _next_stage(bracket, earlier, widths, schedule.blur, schedule.error)
             whole, before = _is_whole(bracket, stage), bracket.difference
@@ -64,7 +92,7 @@ def _cool(bracket: Bracket, schedule: Schedule, widths: Floats, potentials: Floa
                 _offer_bounds(bracket, schedule, stage, earlier)
             if due or hurried:
                 _offer_couplings(bracket, stage, schedule.expected)
-            if stuck or (due and schedule.wants_lp):
+            if stuck or bracket.close or (due and schedule.wants_lp):
                 break
             if due:
                 schedule.learn(before)
@@ -75,7 +103,7 @@ def _cool(bracket: Bracket, schedule: Schedule, widths: Floats, potentials: Floa
                 bracket.prove((stage := _whole(bracket, stage)).potentials)
                 bracket.offer_couplings(of_stage(stage, math.inf, 0, runtime))
         raise
-    return stage
+    return stage if stage.blur < math.inf else None
 
 
 def _next_stage(

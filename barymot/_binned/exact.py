@@ -18,6 +18,8 @@ from .stage import Stage
 WIDTH, SEED_ARCS = 3.0, 3
 # Arcs that pricing offers each input at a hub that gains. More need fewer rounds, but slow each.
 OFFERED_ARCS = 3
+# While mass lies at the ceiling, gains count from this share of the tolerance.
+AT_CEILING = 1e-4
 
 
 class _Arcs:
@@ -80,12 +82,13 @@ def _rows(k: int, hubs: Ints, points: Ints) -> Ints:
     return np.column_stack([np.full(len(hubs), k), hubs, points])
 
 
-def generate_columns(bracket: Bracket, stage: Stage) -> None:
+def generate_columns(bracket: Bracket, stage: Stage | None) -> None:
     """The bracket's own arcs keep the LP feasible, and those of the stage make it near optimal."""
     problem, runtime, program = bracket.problem, bracket.runtime, _Arcs(bracket)
-    found = rivals(stage.problem, stage.potentials, stage.gamma, WIDTH, runtime, SEED_ARCS)
-    arcs = [_rows(k, stage.problem.hubs[own.queries], own.sites) for k, own in enumerate(found)]
-    program.add(np.concatenate(arcs))
+    if stage is not None:
+        found = rivals(stage.problem, stage.potentials, stage.gamma, WIDTH, runtime, SEED_ARCS)
+        arcs = [_rows(k, stage.problem.hubs[own.queries], own.sites) for k, own in enumerate(found)]
+        program.add(np.concatenate(arcs))
     while solution := program.solve():
         starts, potentials = solution
         bracket.prove(potentials)
@@ -100,18 +103,23 @@ def generate_columns(bracket: Bracket, stage: Stage) -> None:
         )
         spent = not program.add(np.concatenate(_priced(bracket, potentials)))
         if spent or value - bracket.bound <= bracket.allowed or runtime.may_stop:
-            first, slack = starts[problem.weights.argmax()], 0.1 * bracket.allowed
+            first, slack = starts[problem.weights.argmax()], 0.1 * _enough(bracket)
             hub_masses = sum_by(first.indices[:, 0], first.masses, len(problem.hubs))
             bracket.offer_couplings(completed(problem, hub_masses, starts, slack, 3, runtime))
         if spent or bracket.met:
             return
 
 
+def _enough(bracket: Bracket) -> float:
+    """Mass at the ceiling must go, however little it costs there."""
+    return bracket.allowed * (AT_CEILING if bracket.at_ceiling else 1)
+
+
 def _priced(bracket: Bracket, potentials: Floats) -> list[Ints]:
     """The best arcs of the hubs at which a tuple costs less than its potentials sum to."""
     problem, runtime = bracket.problem, bracket.runtime
     sums = problem.hub_potentials(potentials, runtime).sum(axis=0)
-    gaining = sums < -0.1 * bracket.allowed
+    gaining = sums < -0.1 * _enough(bracket)
     gaining[-1] = True  # it may be the spare bin, which every part keeps
     hubs, arcs = np.flatnonzero(gaining), []
     for k, (weight, own) in enumerate(zip(problem.weights, problem.split(potentials), strict=True)):

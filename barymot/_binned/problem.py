@@ -23,6 +23,8 @@ class Binned:
     """The bins of each input's points, in rising order."""
     masses: list[Floats]
     weights: Floats
+    homes: Ints
+    """For each of the inputs' bins, the hub at the same place, or else the cheapest."""
 
     @property
     def count(self) -> int:

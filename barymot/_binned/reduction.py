@@ -5,40 +5,42 @@ weight. With a penalty it gets a spare bin, which fills every input up to the sa
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from .._base.geometry import squared_norms
 from .._base.groups import sum_by
-from .._base.runtime import Runtime
+from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats, Ints, Mask
-from .._plan import Plan
-from .._transport.costs import Costs, Spared, Squared
+from .._transport.costs import Costs, Spared, Squared, Tabled, cheapest
 from .._transport.glue import Coupling
 from .bracket import Bracket
-from .couplings import completed, is_large
+from .couplings import completed, is_large, unrouted
 from .problem import Binned
 from .tree import bisected
 
 # An input whose weight is at most this is coupled after the solve.
 NEGLIGIBLE = 1e-14
+# Empty bins are left out if they lie this many times further from the others than those span. From
+# 1 on they are of no use, and far beyond that their rounding would swamp the costs.
+FAR = 30.0
 
 
 class Reduction:
     def __init__(
         self, histograms: Floats, weights: Floats, ground: Costs, penalty: float | None,
-        lowest: float, runtime: Runtime,
+        lowest: float, ceiling: float, runtime: Runtime,
     ) -> None:  # fmt: skip
-        """`lowest` is the least ground cost, or 0 if none is negative."""
-        self._lowest, self._runtime, count = lowest, runtime, histograms.shape[1]
-        self._order: Ints
-        self.widths: Floats | None = None
-        if penalty is None and isinstance(ground, Squared) and not ground.sources[:, 1:].any():
-            self._order = np.argsort(ground.sources[:, 0], kind="stable")
-        else:
-            with runtime.unlimited():
-                self._order, self.widths = bisected(ground, runtime)
-        ground, masses = ground.part(self._order, self._order), histograms[:, self._order]
+        """`lowest` is the least ground cost, or 0 if none is negative. None passes `ceiling`."""
+        self._lowest, self._runtime, self._shape = lowest, runtime, ground.shape
+        self._penalty, self.widths = penalty, None
+        capped = ground.capped(ceiling) if isinstance(ground, Tabled) else ground
+        with runtime.unlimited():
+            homes = self._arrange(capped, histograms.max(axis=0) > 0)
+        ground, capped = (x.part(self._hubs, self.bins) for x in (ground, capped))
+        masses = histograms[:, self.bins]
         self.total = 1.0
         """The solver's masses and costs times this are the user's."""
         if penalty is not None:
@@ -48,12 +50,37 @@ class Reduction:
             most = totals.sum() if lowest < 0 else 2 * weights @ totals
             self.total = float(1.01 * totals.max() + most) or 1.0
             masses = np.column_stack([masses, self.total - totals]) / self.total
-            ground, count = Spared(ground, penalty), count + 1
+            ground, capped = Spared(ground, penalty), Spared(capped, penalty)
+            homes = np.append(homes, len(self._hubs))
         supports: list[Ints] = [np.flatnonzero(row) for row in masses]
         amounts = [row[own] for row, own in zip(masses, supports, strict=True)]
-        self.whole = Binned(ground, np.arange(count), supports, amounts, weights)
-        self._solved = weights > NEGLIGIBLE
+        self._ground, hubs = ground, np.arange(ground.shape[0])
+        self.whole = Binned(capped, hubs, supports, amounts, weights, homes)
+        self._solved = weights > (NEGLIGIBLE if ceiling == math.inf else 0)
         self.problem = self._of(self._solved)
+
+    def _arrange(self, ground: Costs, occupied: Mask) -> Ints:
+        """Put the bins and the hubs in a neighbourly order, and return each bin's own hub."""
+        bins = _within_reach(ground, occupied)
+        order: Ints
+        square = ground.shape[0] == ground.shape[1]
+        homes = (
+            bins if square else cheapest(ground.flipped(), np.zeros(ground.shape[0]), self._runtime)
+        )
+        if (
+            self._penalty is None
+            and isinstance(ground, Squared)
+            and not ground.sources[:, 1:].any()
+        ):
+            order = np.argsort(ground.sources[bins, 0], kind="stable")
+        else:
+            order, self.widths = bisected(ground.part(homes, bins), self._runtime)
+        self._hubs = self.bins = bins[order]
+        if square:
+            return np.arange(len(bins))
+        places = np.argsort(order)[cheapest(ground, np.zeros(len(bins)), self._runtime)]
+        self._hubs = np.argsort(places, kind="stable")
+        return np.argsort(self._hubs)[homes[order]]
 
     def _of(self, chosen: Mask) -> Binned:
         whole, inputs = self.whole, np.flatnonzero(chosen)
@@ -64,46 +91,73 @@ class Reduction:
 
     def couplings(self, solved: list[Coupling]) -> list[Coupling]:
         """One for every input, still on the solver's bins."""
-        idle, nothing = self._of(~self._solved), Plan(np.empty((0, 2), np.int64), np.empty(0))
-        others: list[Coupling] = []
+        idle, others = self._of(~self._solved), []
         if idle.count:
-            masses = sum_by(solved[0].groups, solved[0].masses, len(idle.hubs))
-            slack, rounds = (math.inf, 0) if is_large(idle) else (0.0, math.inf)
-            others = completed(idle, masses, [nothing] * idle.count, slack, rounds, self._runtime)
+            masses, starts = (
+                sum_by(solved[0].groups, solved[0].masses, len(idle.hubs)),
+                unrouted(idle),
+            )
+            with suppress(OutOfTime):
+                if not is_large(idle):
+                    others = completed(idle, masses, starts, 0.0, math.inf, self._runtime)
+            with self._runtime.unlimited():
+                others = others or completed(idle, masses, starts, math.inf, 0, self._runtime)
         queues = iter(others), iter(solved)
         return [next(queues[bool(own)]) for own in self._solved]
 
-    def histogram(self, coupling: Coupling) -> Floats:
-        masses = sum_by(coupling.groups, coupling.masses, len(self.whole.hubs))
-        return self._reordered(self.total * masses)
+    def costs(self, coupling: Coupling) -> Floats:
+        """Of its arcs, with no ceiling. Under a penalty, dropping and making may cost less."""
+        costs = self._ground.of(coupling.groups, coupling.points)
+        return costs if self._penalty is None else np.minimum(costs, 2 * self._penalty)
+
+    def histogram(self, hub_masses: Floats) -> Floats:
+        masses = np.zeros(self._shape[0])
+        masses[self._hubs] = self.total * hub_masses[: len(self._hubs)]
+        return masses
 
     def users(self, coupling: Coupling) -> Coupling:
         """Without the spare bin, and in the user's order and units."""
         hubs, bins, masses = coupling
-        real = np.maximum(hubs, bins) < len(self._order)
-        return Coupling(self._order[hubs[real]], self._order[bins[real]], self.total * masses[real])
+        real = (hubs < len(self._hubs)) & (bins < len(self.bins))
+        if self._penalty is not None:
+            real &= self._ground.of(hubs, bins) <= 2 * self._penalty
+        return Coupling(self._hubs[hubs[real]], self.bins[bins[real]], self.total * masses[real])
+
+    def solvers(self, coupling: Coupling) -> Coupling:
+        """The reverse of `users`, if there is a matrix and no penalty."""
+        hubs, bins, masses = coupling
+        return Coupling(np.argsort(self._hubs)[hubs], np.argsort(self.bins)[bins], masses)
 
     def potentials(self, bracket: Bracket) -> list[Floats]:
-        """For every bin of every input, the empty ones too."""
-        problem, every = self.problem, self.whole.hubs
-        full = np.outer(self.whole.weights, np.full(len(every), self._lowest))
+        """For every bin of every input. An empty one gets the highest that time allows."""
+        problem, count = self.problem, len(self.bins)
+        full = np.outer(self.whole.weights, np.full(self._shape[1], self._lowest))
         blocks = problem.split(bracket.potentials)
         for k, row in enumerate(np.flatnonzero(self._solved)):
-            empty, weight = np.ones(len(every), bool), problem.weights[k]
-            empty[problem.supports[k]] = False
-            empty[-1] |= problem.spared
-            if empty.sum() > problem.spared:
-                costs = problem.ground.part(every, every[empty]).flipped()
-                least = weight * costs.least(bracket.hub_potentials[k] / weight, self._runtime)
-                full[row, empty] = least - 1e-14 * np.abs(least)
-            full[row, problem.supports[k]] = blocks[k]
-        return [self._reordered(row) for row in full]
+            at_hubs, weight = bracket.hub_potentials[k], problem.weights[k]
+            full[row] -= at_hubs.max() + 1e-14 * (abs(at_hubs.max()) - self._lowest)
+            empty = np.setdiff1d(np.arange(count), problem.supports[k], assume_unique=True)
+            with suppress(OutOfTime):
+                if len(empty):
+                    costs = problem.ground.part(
+                        problem.hubs, np.append(empty, np.full(int(problem.spared), count))
+                    )
+                    least = weight * costs.flipped().least(at_hubs / weight, self._runtime)
+                    full[row, self.bins[empty]] = (least - 1e-14 * np.abs(least))[: len(empty)]
+            real = problem.supports[k] < count
+            full[row, self.bins[problem.supports[k][real]]] = blocks[k][real]
+        return list(full)
 
     def bound(self, bracket: Bracket) -> float:
         idle = float(self.whole.weights[~self._solved].sum())
         return self.total * (bracket.bound + idle * self._lowest)
 
-    def _reordered(self, values: Floats) -> Floats:
-        ordered = np.empty(len(self._order))
-        ordered[self._order] = values[: len(ordered)]
-        return ordered
+
+def _within_reach(ground: Costs, occupied: Mask) -> Ints:
+    """The bins that may be of use. Any occupied bin is a cheaper hub than one that is `FAR`."""
+    if not isinstance(ground, Squared) or not occupied.any():
+        return np.arange(len(occupied))
+    points = ground.sources
+    low, high = points[occupied].min(axis=0), points[occupied].max(axis=0)
+    away = squared_norms(points - np.clip(points, low, high))
+    return np.flatnonzero(away / FAR**2 <= ((high - low) ** 2).sum())

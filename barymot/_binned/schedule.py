@@ -85,7 +85,7 @@ class Schedule:
         """From a check that failed, which began at the difference `before`."""
         difference = self._bracket.difference
         self._stalls = self._stalls + 1 if difference > STALLED * before else 0
-        self._loss = min(difference / self.blur, 1.0)
+        self._loss = min(max(difference / self.blur, 1e-6), 1.0)
         self._strictness = max(self._strictness / 2, STRICTEST)
 
     def cool(self) -> None:

@@ -55,17 +55,14 @@ def sorted_couplings(problem: Binned, histogram: Floats) -> list[Coupling]:
     ]
 
 
-def line_potentials(problem: Binned, bins: Floats, runtime: Runtime) -> Floats:
+def line_potentials(problem: Binned, bins: Floats) -> Floats:
     """Potentials that are tight on the sorted plan, in which one input steps on at a time."""
     lines = [bins[own, 0] - bins[0, 0] for own in problem.supports]
     rises, means = steps_on_line(lines, problem.masses, problem.weights)
-    places = np.zeros((2 * len(rises), bins.shape[1]))
-    places[:, 0] = means.ravel()
-    if len(rises):
-        shifted = bins - bins[0]
-        nearest = shifted[best_sites(places, shifted, np.zeros(len(bins)), runtime)]
-        before, after = squared_norms(places - nearest).reshape(2, -1)
-        rises += after - before
+    shifted = bins[:, 0] - bins[0, 0]
+    nearest = shifted[np.searchsorted((shifted[1:] + shifted[:-1]) / 2, means)]
+    before, after = (means - nearest) ** 2
+    rises += after - before
     blocks = np.split(rises, problem.bounds[1:-1] - np.arange(1, problem.count))
     sums = [np.append(0.0, np.cumsum(own, dtype=np.longdouble)) for own in blocks]
     terms = zip(sums, problem.masses, strict=True)

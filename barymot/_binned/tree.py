@@ -66,20 +66,20 @@ def coarsened(problem: Binned, widths: Floats, blur: float) -> Binned:
         return problem
     begins = np.append(begins, [True] * problem.spared).astype(bool)
     starts = np.flatnonzero(begins)
-    labels, every = np.cumsum(begins) - 1, problem.hubs
-    own, reach = problem.ground.of(every, every), np.zeros(len(every))
+    labels, every, homes = np.cumsum(begins) - 1, np.arange(len(begins)), problem.homes
+    own, reach = problem.ground.of(homes, every), np.zeros(len(every))
     far: Ints = starts
     for _ in range(4):
-        away = _apart(problem.ground, far[labels], every, own)
+        away = _apart(problem.ground, homes[far[labels]], every, own)
         reach, far = np.maximum(reach, away), _first_least(-np.maximum(away, 0), labels, starts)
-    hubs = _first_least(reach, labels, starts)
+    middles = _first_least(reach, labels, starts)
     merged = [
-        sum_by(labels[bins], p, len(hubs))
+        sum_by(labels[bins], p, len(middles))
         for bins, p in zip(problem.supports, problem.masses, strict=True)
     ]
     return replace(
         problem,
-        hubs=hubs,
-        supports=[hubs[p > 0] for p in merged],
+        hubs=np.unique(homes[middles]),
+        supports=[middles[p > 0] for p in merged],
         masses=[p[p > 0] for p in merged],
     )

@@ -45,7 +45,13 @@ def read_cost(arguments: Namespace, notes: list[str]) -> Floats | str | None:
 
 
 def size_of(cost: Floats | str | None) -> int | None:
-    return len(cost) if isinstance(cost, np.ndarray) and cost.ndim else None
+    """The number of the inputs' bins, if a matrix gives it."""
+    return cost.shape[-1] if isinstance(cost, np.ndarray) and cost.ndim else None
+
+
+def has_own_bins(cost: Floats | str | None) -> bool:
+    """Whether the barycenter lies on other bins than the inputs."""
+    return isinstance(cost, np.ndarray) and len(set(cost.shape)) > 1
 
 
 def load_binned(arguments: Namespace, size: int | None, notes: list[str]) -> Binned:

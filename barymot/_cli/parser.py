@@ -24,6 +24,7 @@ _EXAMPLES = {
     "compare": "  barymot compare a.png b.png c.png --plot comparison.png",
     "verify": "  barymot verify mean.npz duck.png heart.png",
     "demo": "  barymot demo",
+    "compile": "  barymot compile",
 }
 
 
@@ -116,6 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "-o", "--output", default="barymot-demo.png", metavar="FILE", help="default %(default)s"
     )
+    command("compile", "compile every loop now, for a container image or a cluster's workers")
     return parser
 
 

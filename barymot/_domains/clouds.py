@@ -21,7 +21,7 @@ from .._measure import Input, Measure, as_problem
 from .._result import Barycenter, Progress, Result
 from .._transport.glue import HALVES
 from .ahead import compile_ahead
-from .figures import Solution, reported
+from .figures import Solution, reported, with_light_points
 from .separation import solve_apart, suspected_distance, telling_distance
 
 Method: TypeAlias = Literal["auto", "dense", "factored"]
@@ -134,7 +134,8 @@ def solve_measures(
 
     def judged(found: Solution, tol: float | None) -> Barycenter:
         with runtime.unlimited():
-            result = reported(measures, weights, found, runtime.elapsed)
+            plan = with_light_points(measures, weights, found.plan, runtime)
+            result = reported(measures, weights, found._replace(plan=plan), runtime.elapsed)
         proven = found.finished if tol is None else result.gap <= (tol or EXACT)
         converged = proven or result.cost - result.lower_bound <= atol
         return replace(result, converged=converged, seconds=runtime.elapsed, tol=tol, atol=atol)
@@ -181,8 +182,7 @@ def _solved(reduction: Reduction, bracket: Bracket, method: str, *, open_ended: 
         plan = reduction.plan(bracket.plan, runtime)
     return Solution(
         plan,
-        reduction.potentials(bracket.potentials),
-        reduction.bound(bracket.bound, bracket.potentials),
+        *reduction.proof(bracket.potentials, bracket.bound),
         bracket.met or (open_ended and not bracket.timed_out),
         tuple(Progress(time, unit * cost, unit * bound) for time, cost, bound in bracket.history),
     )

@@ -20,7 +20,9 @@ from .._measure import Input, Measure, as_problem
 from .._plan import Plan
 from .._result import Barycenter, CoupledBarycenter, Progress
 from .._transport.compress import compress
+from .._transport.costs import Squared
 from .._transport.glue import Coupling
+from .._transport.leftovers import leftover, settled_coupling
 from .._transport.nearest import best_sites
 from .clouds import Atol, Request, solve_measures, warn_if_short
 from .figures import LAST_DIGITS
@@ -87,20 +89,21 @@ def solve_compact(
     atoms = _atoms(problem, Plan(tuples, free.masses), count, runtime, uniform)
 
     count = len(atoms.masses)
+    masses = np.full(count, 1 / count) if uniform else atoms.masses / atoms.masses.sum()
     couplings = [
-        Coupling(c.groups, own[c.points], c.masses)
-        for c, own in zip(atoms.couplings, rows, strict=True)
+        c._replace(points=own[c.points]) for c, own in zip(atoms.couplings, rows, strict=True)
     ]
+    with runtime.unlimited():
+        couplings = _settled(measures, weights, couplings, masses, runtime)
     points = _placed(measures, weights, couplings, count)
-    terms = zip(weights, measures, couplings, strict=True)
-    cost = float(
-        sum(
-            w * c.masses @ squared_norms(points[c.groups] - x.points[c.points]) for w, x, c in terms
-        )
-    )
+    held = np.concatenate([x.points[own] for x, own in zip(measures, rows, strict=True)])
+    span, cost = float((np.ptp(held, axis=0) ** 2).sum()), 0.0
+    for w, x, c in zip(weights, measures, couplings, strict=True):
+        moved = c.masses @ squared_norms(points[c.groups] - x.points[c.points])
+        cost += float(w * (moved + span * leftover(c, (masses, x.masses))))
     return CoupledBarycenter(
         points=points,
-        masses=np.full(count, 1 / count) if uniform else atoms.masses,
+        masses=masses,
         couplings=tuple(
             csr_array((c.masses, c[:2]), (count, len(x)))
             for c, x in zip(couplings, measures, strict=True)
@@ -147,6 +150,23 @@ def _matched(problem: Problem, count: int, runtime: Runtime) -> Atoms | None:
     swarm.anneal(count)
     swarm.sweep()
     return of_plan(problem, Plan(swarm.tuples, np.full(count, 1 / count)), np.arange(count))
+
+
+def _settled(
+    measures: list[Measure], weights: Floats, couplings: list[Coupling], masses: Floats,
+    runtime: Runtime,
+) -> list[Coupling]:  # fmt: skip
+    """With the lightest points too."""
+    points = _placed(measures, weights, couplings, len(masses))
+    near = centred(
+        [points, *(x.points for x in measures)],
+        [masses, *(x.masses for x in measures)],
+        np.append(0.0, weights),
+    )[0]
+    return [
+        settled_coupling(Squared(padded(near[0]), padded(own)), (masses, x.masses), c, runtime)
+        for own, x, c in zip(near[1:], measures, couplings, strict=True)
+    ]
 
 
 def _placed(

@@ -4,21 +4,29 @@ The solver's figures are those of centred, scaled and projected points, and are 
 share of the inputs' variance. That can be more than the whole cost.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.geometry import centred, squared_norms
-from .._base.groups import block_bounds
+from .._base.geometry import centred, padded, squared_norms
+from .._base.groups import block_bounds, split_blocks
 from .._base.jit import compiled
+from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._measure import Measure
-from .._plan import Plan, tuple_means
+from .._mot.settling import refined, settled
+from .._plan import Plan, all_marginals, tuple_means
 from .._result import Barycenter, Progress
+from .._transport.nearest import best_sites
 
 EPS = float(np.finfo(float).eps)
 # A cost and a bound within this share of each other agree to their last digits.
 LAST_DIGITS = 32 * EPS
+# Leftover mass is mended, and not just covered, if it adds this share to the cost.
+TELLING = 1e-10
+# That is tried in plans of up to this many entries. A larger one is seldom solved so finely.
+REFINED_ENTRIES = 20_000
 
 
 class Solution(NamedTuple):
@@ -54,11 +62,60 @@ def plan_costs(measures: list[Measure], weights: Floats, plan: Plan) -> tuple[fl
     return shape + (moved - translation), translation
 
 
+def with_light_points(
+    measures: list[Measure], weights: Floats, plan: Plan, runtime: Runtime
+) -> Plan:
+    """The plan with every point's mass right to a relative accuracy."""
+    masses = [x.masses for x in measures]
+
+    @cache
+    def places() -> list[Floats]:
+        return list(map(padded, centred([x.points for x in measures], masses, weights)[0]))
+
+    def nearest(k: int, rows: list[Ints], among: Ints) -> Ints:
+        queries = np.concatenate([x[own] for x, own in zip(places(), rows, strict=True)])
+        return among[best_sites(queries, places()[k][among], np.zeros(len(among)), runtime)]
+
+    plan = settled(plan, masses, nearest)
+    covered = plan.indices.size <= REFINED_ENTRIES and _leftover_cost(measures, weights, plan)
+    if not covered or covered <= TELLING * plan_costs(measures, weights, plan)[0]:
+        return plan
+    finer = settled(refined(plan, masses), masses, nearest)
+    return finer if _leftover_cost(measures, weights, finer) < covered else plan
+
+
+def _leftover_cost(measures: list[Measure], weights: Floats, plan: Plan) -> float:
+    """The most that it would cost to make the marginals right to the masses' last digits.
+
+    A member x adds λ(1 − λ) |x − y|² ≤ 2λ(1 − λ)(|x|² + |y|²) to a tuple, where y is the others'
+    mean. Missing mass would take the place of members that have too much, or else of any.
+    """
+    bounds, wanted = (
+        block_bounds([len(x) for x in measures]),
+        np.concatenate([x.masses for x in measures]),
+    )
+    errors = all_marginals(plan, bounds) - wanted
+    errors -= np.clip(errors, -LAST_DIGITS * wanted, LAST_DIGITS * wanted)
+    if not errors.any():
+        return 0.0
+    near = centred([x.points for x in measures], [x.masses for x in measures], weights)[0]
+    squares = [w * squared_norms(x) for w, x in zip(weights, near, strict=True)]
+    sums, total = sum(s[rows] for s, rows in zip(squares, plan.indices.T, strict=True)), 0.0
+    for k, error in enumerate(split_blocks(errors, bounds)):
+        rows, short = plan.indices[:, k], np.maximum(-error, 0)
+        shares = np.divide(error, measures[k].masses, out=np.zeros(len(error)), where=error > 0)
+        others = np.maximum(sums - squares[k][rows], 0) * plan.masses
+        total += (1 - weights[k]) * short @ squares[k]
+        total += weights[k] * (shares[rows] @ others + short.sum() * others.sum())
+    return 2 * float(total)
+
+
 def reported(
     measures: list[Measure], weights: Floats, found: Solution, seconds: float
 ) -> Barycenter:
     """The result, as yet not converged."""
     shape, translation = plan_costs(measures, weights, found.plan)
+    shape += _leftover_cost(measures, weights, found.plan)
     cost, bound = shape + translation, min(max(float(found.bound), 0.0), shape)
     lower = (bound + translation) * (1 - 8 * EPS)
     hidden = found.finished and shape - bound <= LAST_DIGITS * cost

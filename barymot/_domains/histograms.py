@@ -3,7 +3,8 @@
 import logging
 import math
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,23 +14,36 @@ from .._barycentric.tolerance import Tolerance
 from .._base import checks
 from .._base.geometry import centred, squared_norms
 from .._base.groups import sum_by
-from .._base.runtime import Runtime
+from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
 from .._binned.bracket import Bracket
+from .._binned.ceilings import ceilings
 from .._binned.driver import solve
+from .._binned.finish import UNPLACED, Answer, answered, raise_potentials
 from .._binned.reduction import Reduction
 from .._binned.squared import sorted_couplings
 from .._drawing.curves import hole_note, is_comb, smooth_histogram
-from .._measure import as_histograms
+from .._errors import InputError
 from .._result import CoupledBarycenter, Progress
-from .._transport.costs import Squared
+from .._transport.costs import Squared, Tabled
+from .._transport.glue import Coupling
 from .clouds import DEFAULT_TOL, Atol, Request, warn_if_short
-from .ground import Ground, as_bins, as_ground
+from .ground import Ground, as_binned
 
 # Seconds for each bin of each input that are kept back from a time limit to finish the result.
 FINISHING = 1e-6
-# A difference within this share of the cost counts as none, if the bound's rounding explains it.
-LAST_DIGITS = 1e-10
+# A difference within this share of the cost for each input counts as none, if the bound's rounding
+# explains it.
+LAST_DIGITS = 1e-13
+
+
+class _Task(NamedTuple):
+    masses: Floats
+    weights: Floats
+    ground: Ground
+    penalty: float | None
+    floor: float
+    tolerance: Tolerance
 
 
 def histogram_barycenter(
@@ -52,13 +66,15 @@ def histogram_barycenter(
     ----------
     histograms : (m, n) or (m, *shape) array-like
         One in each row, or m grids. Each is scaled to sum to 1, unless there is a `penalty`.
+        pandas objects are matched by their labels.
     weights, time_limit, threads
         As for `barycenter`.
     bins : (n,) or (n, d) array-like, optional
         The bins' positions. The grid's indices if left out.
-    ground_cost : (n, n) array-like or str, optional
+    ground_cost : (h, n) array-like or str, optional
         Entry (i, j) is the cost of a unit of mass between the barycenter's bin i and an input's
-        bin j. It need not be symmetric or a metric. A name is one that `ot.dist` and SciPy's
+        bin j, and `inf` forbids that move. It need not be a metric. If h is not n, the barycenter
+        has h bins of its own, and `bins` are those. A name is one that `ot.dist` and SciPy's
         `cdist` know, such as "euclidean". If left out it is the squared distance, with no matrix.
     penalty : float, optional
         The cost of making or of dropping a unit of mass. The totals are then kept as they are.
@@ -98,28 +114,20 @@ def solve_histograms(
         penalty = checks.number(checks.finite(penalty, "penalty"), "penalty")
     tol = DEFAULT_TOL if request.tol is None else checks.number(request.tol, "tol")
     atol = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
-    masses, shape = as_histograms(histograms, normalise=penalty is None)
+    masses, ground = as_binned(histograms, bins, ground_cost, normalise=penalty is None)
     shares = checks.shares(weights, len(masses), "weights", "histograms")
-    ground = as_ground(as_bins(bins, shape), ground_cost)
     mean_total = float(shares @ masses.sum(axis=1))
     atol = ground.unseen() * mean_total if atol is None else atol
-
-    reduction = Reduction(masses, shares, ground.costs, penalty, ground.lowest, runtime)
     floor = _translation(ground, masses, shares) if penalty is None else ground.lowest * mean_total
-    unit, count = reduction.total, masses.shape[1]
-    bracket = Bracket(reduction.problem, floor / unit, Tolerance(tol, 0.999 * atol / unit), runtime)
-    with runtime.keeping(FINISHING * masses.size):
-        solve(bracket, reduction.widths)
-    if isinstance(ground.costs, Squared) and not ground.costs.sources[:, 1:].any():
-        _on_a_line(bracket, ground.costs.sources[:, 0], masses, shares)
-    with runtime.unlimited():
-        couplings = reduction.couplings(bracket.couplings)
-        potentials = reduction.potentials(bracket)
+    task = _Task(masses, shares, ground, penalty, floor, Tolerance(tol, 0.999 * atol))
+    reduction, bracket, (hub_masses, couplings, cost) = _solved(task, runtime)
+    unit, potentials = reduction.total, reduction.potentials(bracket)
 
-    cost = unit * reduction.whole.cost(couplings)
     bound = min(max(reduction.bound(bracket), 0.0 if ground.lowest == 0 else -math.inf), cost)
     difference, floor = cost - bound, min(floor, cost)
-    hidden = difference <= min(8 * unit * bracket.rounding, LAST_DIGITS * abs(cost))
+    hidden = difference <= min(
+        8 * unit * bracket.rounding, LAST_DIGITS * (len(masses) + 8) * abs(cost)
+    )
     gap = 0.0 if hidden else difference / max(cost - floor, difference)
     earlier = (
         Progress(time, max(unit * own, cost), min(unit * least, bound))
@@ -127,9 +135,9 @@ def solve_histograms(
     )
     return CoupledBarycenter(
         points=ground.bins,
-        masses=reduction.histogram(couplings[shares.argmax()]),
+        masses=reduction.histogram(hub_masses),
         couplings=tuple(
-            csr_array((own.masses, own[:2]), (count, count))
+            csr_array((own.masses, own[:2]), ground.costs.shape)
             for own in map(reduction.users, couplings)
         ),
         cost=cost,
@@ -140,13 +148,67 @@ def solve_histograms(
         potentials=tuple(potentials),
         weights=shares,
         history=(*earlier, Progress(bracket.history[-1].seconds, cost, bound)),
-        shape=shape,
+        shape=ground.shape,
         ground_cost=ground.stated,
         penalty=penalty,
         tol=tol,
         atol=atol,
         seconds=runtime.elapsed,
     )
+
+
+def _solved(task: _Task, runtime: Runtime) -> tuple[Reduction, Bracket, Answer]:
+    """Solve under rising ceilings, until the couplings stay below one."""
+    masses, weights, ground, penalty, floor, (relative, absolute) = task
+    span = ground.highest - ground.lowest + 2 * (penalty or 0.0)
+    passed, allowed = -math.inf, None
+    for ceiling in ceilings(ground.costs, ground.lowest, ground.highest, penalty):
+        if ceiling.tier == passed:
+            continue
+        reduction = Reduction(
+            masses, weights, ground.costs, penalty, ground.lowest, ceiling.cost, runtime
+        )
+        tolerance = Tolerance(relative, absolute / reduction.total)
+        bracket = Bracket(reduction.problem, floor / reduction.total, tolerance, runtime, ceiling)
+        with runtime.keeping(FINISHING * masses.size):
+            solve(bracket, reduction.widths)
+        if isinstance(ground.costs, Squared) and not ground.costs.sources[:, 1:].any():
+            places, kept = ground.costs.sources[:, 0], reduction.bins
+            _on_a_line(bracket, places[kept], masses[:, kept], weights)
+        answer = answered(reduction, bracket.couplings, span, runtime)
+        if answer.cost == math.inf:
+            allowed = allowed or _allowed_couplings(task, runtime)
+            answer = answered(reduction, list(map(reduction.solvers, allowed)), span, runtime)
+        if answer.cost / reduction.total - bracket.bound > bracket.allowed:
+            with suppress(OutOfTime):
+                raise_potentials(bracket)
+        met = answer.cost / reduction.total - bracket.bound <= bracket.allowed
+        dearest = max(reduction.costs(c).max() for c in (*answer.couplings, *bracket.couplings))
+        if met or ceiling.tier == math.inf or dearest < ceiling.cost or runtime.is_late_for(0):
+            break
+        passed = ceiling.tier if bracket.needs_ceiling else -math.inf
+    if answer.cost == math.inf:
+        raise InputError(
+            "no barycenter was found that avoids the forbidden moves; allow more of them"
+        )
+    return reduction, bracket, answer
+
+
+def _allowed_couplings(task: _Task, runtime: Runtime) -> list[Coupling]:
+    """Couplings that make no forbidden move, for the inputs that have weight, whatever the time."""
+    assert isinstance(task.ground.costs, Tabled)
+    forbidden, masses = np.isinf(task.ground.costs.matrix), task.masses[task.weights > 0]
+    request = Request(0.5, 0.1 * UNPLACED / len(masses))
+    with runtime.unlimited():
+        found = solve_histograms(masses, None, None, forbidden, None, request, runtime)
+    if found.lower_bound > UNPLACED / len(masses):
+        raise InputError(
+            f"no barycenter is feasible: at least {100 * found.lower_bound:.2g}% of the inputs' "
+            "mass would have to make a move that ground_cost forbids; allow more moves, or give "
+            "a penalty, so that mass can be dropped"
+        )
+    arcs = [coupling.tocoo() for coupling in found.couplings]
+    return [Coupling(own.row, own.col, own.data) for own in arcs]
 
 
 def _on_a_line(bracket: Bracket, places: Floats, masses: Floats, weights: Floats) -> None:

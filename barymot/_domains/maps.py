@@ -11,6 +11,7 @@ from .._base.types import Floats, Ints
 from .._errors import InputError
 from .._grid import Gridded, gridded_images
 from .._io.scans import is_scan, solved_scans
+from .._labels import Labels, first_columns
 from .._maps.deformation import Deformation
 from .._maps.inversion import Inverse, PointMap
 from .._maps.matching import Matching, noise_of, on_grids
@@ -61,6 +62,7 @@ def transport_maps(
     """
     if not isinstance(result, Barycenter | CoupledBarycenter):
         raise InputError(f"result must be a barycenter, not a {type(result).__name__}")
+    columns = None
     if isinstance(result, CoupledBarycenter) and result.shape is not None:
         measures = _histograms(result, inputs)
     else:
@@ -80,10 +82,10 @@ def transport_maps(
                 return runtime.map(lambda k: maps.of(k, runtime), range(len(scans)))
         if isinstance(result, MeshBarycenter):
             given = [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(given)]
-        measures = as_measures(given)
+        measures, columns = as_measures(given), first_columns(given)
     _require_solved(result, measures)
     with Runtime() as runtime:
-        return maps_of_clouds(result, measures, runtime)
+        return maps_of_clouds(result, measures, runtime, columns)
 
 
 def _of_images(result: ImageBarycenter, given: list[Any]) -> list[TransportMap]:
@@ -135,8 +137,9 @@ class GridMaps:
 
 
 def maps_of_clouds(
-    result: Barycenter | CoupledBarycenter, measures: list[Measure], runtime: Runtime
-) -> list[TransportMap]:
+    result: Barycenter | CoupledBarycenter, measures: list[Measure], runtime: Runtime,
+    columns: Labels = None,
+) -> list[TransportMap]:  # fmt: skip
     maps, size = [], result.points.shape[1]
     for k, affine in enumerate(gaussian_maps(measures, result.weights)):
         pairs = _pairs(result, measures[k], k, runtime)
@@ -147,7 +150,8 @@ def maps_of_clouds(
         else:
             onto, rough = cloud_maps(pairs, affine)
             back = Inverse(onto, rough, CLOUD_ACCURACY * float(pairs.atoms.std(axis=0).max()))
-        maps.append(TransportMap(Direction(onto, f"input {k}"), Direction(back, _BARYCENTER), size))
+        ways = Direction(onto, f"input {k}"), Direction(back, _BARYCENTER)
+        maps.append(TransportMap(*ways, size, columns))
     return maps
 
 
@@ -171,7 +175,8 @@ def _pairs(
 
 def _histograms(result: CoupledBarycenter, inputs: Iterable[Any]) -> list[Measure]:
     indices = np.array_equal(result.points, pixel_grid(result.shape or ()))
-    if indices and not isinstance(result.ground_cost, str):
+    shared = len(result.potentials[0]) == len(result.points)
+    if not shared or (indices and not isinstance(result.ground_cost, str)):
         raise InputError("the result's bins have costs, but no positions to map; solve with bins")
     rows = as_histograms(inputs, normalise=True)[0]
     _require_count(result, list(rows))

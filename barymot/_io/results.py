@@ -98,9 +98,8 @@ def _coupled_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
     (owners, rows, columns), count = arrays["arcs"].T, len(arrays["masses"])
     shape = tuple(arrays["shape"].tolist()) if "shape" in arrays else None
     named = (ground := arrays["ground_cost"]).dtype.kind == "U"
-    _require_fit(
-        (shape is None or math.prod(shape) == count) and (named or ground.shape == (count, count))
-    )
+    _require_fit(shape is None or math.prod(shape) == count)
+    _require_fit(named or ground.shape == (count, arrays["sizes"][0]))
     return {
         "masses": arrays["masses"],
         "couplings": tuple(

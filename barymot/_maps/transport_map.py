@@ -9,6 +9,7 @@ from .._base import checks
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._errors import InputError
+from .._labels import Labels, in_order
 from .._volume import Volume, is_nibabel, world_affine
 from .carrying import carry
 from .deformation import Deformation
@@ -36,10 +37,14 @@ class TransportMap:
 
     Call it with ``(n, d)`` points to move them. It is defined everywhere, and means most where the
     input has mass. Points are (row, column) in images, at full size, and millimetres in scans.
+    A data frame is matched by name with the columns of the first input, and comes back as an array
+    in that order.
     """
 
-    def __init__(self, there: Direction, back: Direction, dimension: int) -> None:
-        self._there, self._back, self._dimension = there, back, dimension
+    def __init__(
+        self, there: Direction, back: Direction, dimension: int, columns: Labels = None
+    ) -> None:
+        self._there, self._back, self._dimension, self._columns = there, back, dimension, columns
 
     def __repr__(self) -> str:
         return f"<TransportMap in {self._dimension}-D: {self._there.start} to {self._back.start}>"
@@ -47,10 +52,11 @@ class TransportMap:
     @property
     def inverse(self) -> "TransportMap":
         """The map the other way."""
-        return TransportMap(self._back, self._there, self._dimension)
+        return TransportMap(self._back, self._there, self._dimension, self._columns)
 
     def __call__(self, points: ArrayLike) -> Floats:
-        given, size = checks.real_array(points, "points"), self._dimension
+        given = checks.real_array(in_order(points, "points", self._columns), "points")
+        size = self._dimension
         rows = checks.points_array(given[None] if given.shape in ((), (size,)) else given, "points")
         if rows.shape[1] != size:
             raise InputError(

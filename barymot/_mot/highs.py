@@ -138,7 +138,10 @@ def _run(highs: Any, runtime: Runtime) -> None:
 
     highs.cbIpmInterrupt.subscribe(poll)
     highs.cbSimplexInterrupt.subscribe(poll)
-    threading.Thread(target=work, name="barymot-highs").start()
+    try:
+        threading.Thread(target=work, name="barymot-highs").start()
+    except RuntimeError:  # Python 3.12 starts no thread once the main one has ended
+        work()
     try:
         while not done.wait(0.05):
             runtime.check()

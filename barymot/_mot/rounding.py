@@ -38,7 +38,9 @@ def round_dense(tensor: Floats, masses: Sequence[Floats]) -> Floats:
     for k, target in enumerate(masses):
         tensor *= along(_shrinkage(dense_marginal(tensor, k), target), k, tensor.ndim)
     missing = [np.maximum(p - dense_marginal(tensor, k), 0) for k, p in enumerate(masses)]
-    if min(part.sum() for part in missing) > 0:
+    if (most := max(part.sum() for part in missing)) > 0:
+        # The sums differ by rounding, which would be all the mass of a light point.
+        missing = [part + (most - part.sum()) * p for part, p in zip(missing, masses, strict=True)]
         # Normalising each factor avoids the paper's power of the residual, which underflows.
         rest = reduce(np.multiply.outer, [part / part.sum() for part in missing[1:]])
         for piece, amount in zip(tensor, missing[0], strict=True):

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._base import checks
 from .._base.machine import available_cores
-from .._base.runtime import Runtime, keep_apart
+from .._base.runtime import Runtime
 from .._domains.clouds import Request, shortfall, solve_measures
 from .._domains.compact import solve_compact
 from .._domains.histograms import solve_histograms
@@ -81,12 +81,11 @@ def _solve_here(tasks: list[dict[str, Any]], threads: Any) -> list[Any]:
     limit = threads if isinstance(threads, int) and threads > 0 else len(small)
     results: dict[int, Any] = {}
     if (workers := min(available_cores(), limit, len(small))) > 1:
-        slots = iter(range(workers))
-        with ThreadPoolExecutor(
-            workers, "barymot", lambda: keep_apart(next(slots), workers)
-        ) as pool:
-            alone = [{**tasks[number], "threads": 1} for number in small]
-            results = dict(zip(small, attempt_all(solve_problem, alone, pool), strict=True))
+        with Runtime(workers) as runtime:  # on Ctrl-C, its end calls the running solves off
+            solved = runtime.map(
+                lambda number: _attempt(solve_problem, {**tasks[number], "threads": 1}), small
+            )
+        results = dict(zip(small, solved, strict=True))
     rest = [number for number in range(len(tasks)) if number not in results]
     results |= zip(rest, attempt_all(solve_problem, [tasks[n] for n in rest], None), strict=True)
     return [results[number] for number in range(len(tasks))]
@@ -148,24 +147,24 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
         return solve_images(images, weights, request, runtime, spacing, reduce)
 
 
+def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return work(*arguments)
+    except Exception as error:
+        return error
+
+
 def attempt_all(task: Callable[[T], R], items: Sequence[T], executor: Any) -> list[R | Exception]:
     """Each item's result, or else the exception that it raised."""
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be an Executor or a Dask Client, not {executor!r}")
-
-    def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return work(*arguments)
-        except Exception as error:
-            return error
-
     if executor is None:
-        return [attempt(task, item) for item in items]
-    futures: list[Future[R] | Exception] = [attempt(executor.submit, task, item) for item in items]
+        return [_attempt(task, item) for item in items]
+    futures: list[Future[R] | Exception] = [_attempt(executor.submit, task, item) for item in items]
     try:
-        return [f if isinstance(f, Exception) else attempt(f.result) for f in futures]
+        return [f if isinstance(f, Exception) else _attempt(f.result) for f in futures]
     finally:
         for future in futures:
             if not isinstance(future, Exception):

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
-from .._domains.ground import as_bins, as_ground
+from .._domains.ground import as_binned
 from .._domains.histograms import histogram_barycenter
 from .._domains.images import image_barycenter
-from .._errors import ConvergenceWarning, TooLargeError
-from .._measure import Input, Measure, are_images, as_histograms, as_images, as_measure, as_problem
+from .._errors import ConvergenceWarning, InputError, TooLargeError
+from .._measure import Input, Measure, are_images, as_images, as_measure, as_problem
 from .peers import KERNEL_ENTRIES, PEERS, Grid, Output, Task, Unfit, on_bins, same_bins
 from .score import against, pot_distance, true_cost
 
@@ -153,18 +153,18 @@ def _of_histograms(
 ) -> Comparison:  # fmt: skip
     import ot
 
-    rows, shape = as_histograms(inputs, normalise=True)
-    ground = as_ground(as_bins(bins, shape), ground_cost)
+    inputs = inputs if hasattr(inputs, "shape") else checks.listed(inputs, "histograms")
+    rows, ground = as_binned(inputs, bins, ground_cost, normalise=True)
     if len(ground.bins) ** 2 > KERNEL_ENTRIES:
         raise TooLargeError(f"POT's matrix of {len(ground.bins):,} bins is too large to compare on")
     matrix = ground.costs.of(*np.indices(ground.costs.shape).reshape(2, -1)).reshape(
-        len(rows.T), -1
+        ground.costs.shape
     )
+    if matrix.shape != (len(ground.bins),) * 2 or matrix.max() == np.inf:
+        raise InputError("POT's barycenters need a ground cost that is square and finite")
     for own in (None, "euclidean"):  # so that loading is not timed
         histogram_barycenter([np.eye(5), np.ones((5, 5)), np.tri(5)], ground_cost=own)
-    result = histogram_barycenter(
-        rows.reshape(-1, *shape), weights, bins=bins, ground_cost=ground_cost, **options
-    )
+    result = histogram_barycenter(inputs, weights, bins=bins, ground_cost=ground_cost, **options)
 
     def scored(method: str, output: Output, seconds: float) -> Row:
         masses, unit = output.measure.masses, abs(result.cost) or 1.0
@@ -173,7 +173,7 @@ def _of_histograms(
             for row in rows
         ]
         found = against(unit * float(result.weights @ costs) + ground.lowest, result)
-        count, image = int(np.count_nonzero(masses)), masses.reshape(shape)
+        count, image = int(np.count_nonzero(masses)), masses.reshape(ground.shape)
         return Row(
             method,
             "ok",

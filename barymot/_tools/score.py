@@ -11,6 +11,7 @@ from .._base.geometry import centred
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
 from .._domains.figures import LAST_DIGITS
+from .._labels import first_columns
 from .._measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
 from .._result import Result
 from .pairs import squared_distance
@@ -75,7 +76,7 @@ def score(
         if not hasattr(candidate, "masses"):
             candidate = Measure.from_image(candidate)  # type: ignore[arg-type]
     measures, shares = as_problem(given, weights)
-    own = as_measure(candidate, "candidate")
+    own = as_measure(candidate, "candidate", first_columns(given))
     require_dimension(own, "candidate", measures[0].points.shape[1], "input 0")
     proof = barycenter(measures, shares, tol=tol, atol=atol)
     return against(true_cost(own, measures, shares), proof)

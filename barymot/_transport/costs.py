@@ -91,7 +91,7 @@ class Squared:
 
 @dataclass(frozen=True, eq=False)
 class Tabled:
-    """Distinct rows and columns of a square matrix.
+    """Rows and columns of a matrix. Searches need them to be distinct.
 
     Its transpose is held too, so that searches read rows.
     """
@@ -110,6 +110,13 @@ class Tabled:
 
     def part(self, rows: Ints, columns: Ints) -> "Tabled":
         return replace(self, rows=self.rows[rows], columns=self.columns[columns])
+
+    def capped(self, ceiling: float) -> "Tabled":
+        if ceiling == np.inf:
+            return self
+        matrix = np.minimum(self.matrix, ceiling)
+        transpose = matrix if self.transpose is self.matrix else np.minimum(self.transpose, ceiling)
+        return replace(self, matrix=matrix, transpose=transpose)
 
     def flipped(self) -> "Tabled":
         return Tabled(self.transpose, self.matrix, self.columns, self.rows)
@@ -130,10 +137,11 @@ class Tabled:
     def least(self, offsets: Floats, runtime: Runtime) -> Floats:
         """Whole lines of the matrix go through the vector units, along its longer side."""
         runtime.check()
-        spread = np.full(len(self.matrix), np.inf)
         if len(self.columns) <= len(self.rows):
+            spread = np.full(len(self.matrix), np.inf)
             _lower_by_lines(self.transpose, self.columns, np.ascontiguousarray(offsets), spread)
             return spread[self.rows]
+        spread = np.full(len(self.transpose), np.inf)
         spread[self.columns] = -offsets
         return _least_in_lines(self.matrix, self.rows, spread)
 
@@ -196,6 +204,13 @@ class Spared:
 
     def couple(self, masses: list[Floats], runtime: Runtime) -> Plan:
         return corner_plan(masses)
+
+
+def cheapest(costs: Costs, offsets: Floats, runtime: Runtime) -> Ints:
+    """For each row, the column whose cost less its offset is the least."""
+    found, chosen = costs.near(offsets, 0.0, 1, runtime), np.empty(costs.shape[0], np.int64)
+    chosen[found.queries] = found.sites
+    return chosen
 
 
 @compiled

@@ -16,7 +16,7 @@ import numpy as np
 from .._base.groups import group
 from .._base.jit import ZERO, compiled, grown, helper
 from .._base.runtime import Runtime
-from .._base.types import Floats, Ints
+from .._base.types import Floats, Ints, Mask
 from .._plan import Plan
 
 # A cut this close to a point's edge, relative to the mass being cut, is taken as the edge.
@@ -36,6 +36,9 @@ class Coupling(NamedTuple):
     groups: Ints
     points: Ints
     masses: Floats
+
+    def only(self, kept: Mask) -> "Coupling":
+        return Coupling(self.groups[kept], self.points[kept], self.masses[kept])
 
 
 def glue(

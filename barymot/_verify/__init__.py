@@ -1,28 +1,28 @@
 """Check a result afresh. Nothing here uses the solver's code: only NumPy, SciPy and POT."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from .._base import checks
+from .._base.geometry import squared_norms
 from .._base.types import Floats
 from .._grid import image_grid, transformed
 from .._io.scans import is_scan, solved_scans
 from .._measure import Input, Measure, as_images, as_measures, mesh_measure, pixel_measures
 from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
-from .bound import ACCURACY, Claim, check_bound, require
+from .bound import centred, check_bound
+from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
 from .coupled import check_coupled
-
-EPS = float(np.finfo(float).eps)
-# The relative error of a sum that holds the translation.
-ROUNDING = 1e-13
 
 
 def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Input]) -> None:
     """Raise `VerificationError` unless `result` keeps all its promises for `inputs`.
 
-    The plan must be feasible; the points, cost and gap must follow from it; and the lower bound is
-    proven again from the potentials. Figures may differ by rounding: 1e-9 of the cost.
+    The plan must be feasible; the points, cost, gap and `converged` must follow from it; and the
+    lower bound is proven again from the potentials. Figures may differ by rounding: 1e-9 of the
+    cost, and the last digits of the inputs.
 
     Parameters
     ----------
@@ -48,10 +48,9 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Input]) -> N
         require(error <= ACCURACY, f"the plan misses the masses of input {k} by {error:.3g}")
 
     _check_figures(result, measures)
-    slack = ACCURACY * (result.cost - result.translation) + ROUNDING * result.cost
     points, shares = [x.points for x in measures], [x.masses for x in measures]
-    claim = Claim(points, shares, weights, list(result.potentials), slack)
-    check_bound(claim, tuples, result.lower_bound)
+    check_bound(points, shares, weights, list(result.potentials), result.lower_bound)
+    check_converged(result)
     if isinstance(result, ImageBarycenter):
         _check_image(result)
 
@@ -65,39 +64,68 @@ def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
         return (x.points[rows] - anchors for x, rows in zip(measures, tuples.T, strict=True))
 
     centres = sum(w * step for w, step in zip(weights, steps(), strict=True))
+    size = max(float(np.abs(x.points[x.masses > 0]).max()) for x in measures)
+    errors = np.abs(result.points - anchors - centres).max(axis=1)
+    # A far point of one tuple is no excuse for another.
+    sizes = np.minimum(size, sum(np.abs(step).max(axis=1) for step in (*steps(), anchors)))
+    require(
+        (errors <= 8 * (len(weights) + 8) * EPS * sizes)[masses > 0].all(),
+        f"the points lie up to {errors.max():.3g} from the means of the plan's tuples",
+    )
+
+    near, _, translation, blur = centred(
+        [x.points for x in measures], [x.masses for x in measures], weights
+    )
     offsets = np.array([masses @ (step - centres) for step in steps()])
-    translation = float(weights @ (offsets**2).sum(axis=1))
-    shape = sum(
-        w * float(masses @ ((step - centres - offset) ** 2).sum(axis=1))
+    shape = math.fsum(
+        w * float(masses @ squared_norms(step - centres - offset))
         for w, step, offset in zip(weights, steps(), offsets, strict=True)
     )
-    rounding = 8 * (len(weights) + 8) * EPS
-    size = max(float(np.abs(x.points[i]).max()) for x, i in zip(measures, tuples.T, strict=True))
-    error = np.abs(result.points - anchors - centres).max()
+    squares = list(map(squared_norms, near))
+    variance = float(
+        (weights * (1 - weights)) @ [x.masses @ s for x, s in zip(measures, squares, strict=True)]
+    )
+    # Earlier releases took the translation from the plan, whose marginals were off by up to 1e-11.
+    blur += min(2e-11 * (variance * translation) ** 0.5, 1e-9 * shape + 1e-11 * translation)
+    slack = ACCURACY * shape + blur + 1e-300
+    covered, utmost = (_leftover_cost(result, measures, squares, x) for x in (EPS, 0.0))
+    least = shape + translation + max(covered - min(1e-10 * variance, 1e-6 * shape), 0) - slack
+    most = shape + translation + 2 * utmost + slack
     require(
-        error <= rounding * size,
-        f"the points lie up to {error:.3g} from the means of the plan's tuples",
+        least <= result.cost <= most,
+        f"the cost is given as {result.cost!r}, but is {shape + translation!r}"
+        + f", and up to {covered:.3g} more for mass that the plan misses" * bool(covered > slack),
     )
-
-    # A plan's marginals, and so its means, may be off by a little of the inputs' spread.
-    spread = max(
-        float(np.ptp(x.points[i], axis=0).max()) for x, i in zip(measures, tuples.T, strict=True)
+    require(
+        abs(result.translation - translation) <= slack,
+        f"the translation is given as {result.translation!r}, but is {translation!r}",
     )
-    slack = ACCURACY * shape + ROUNDING * translation + 1e-300
-    drift = min(2e-11 * spread * translation**0.5, 1e-4 * (shape + translation))
+    # Release 0.1.0 gave a gap of 0 for a difference that was mere rounding.
+    check_gap(result, slack + (result.gap == 0) * min(1e-11 * variance, 1e-4 * shape))
 
-    def same(name: str, stated: float, found: float) -> None:
-        close = abs(stated - found) <= slack + drift
-        require(close, f"{name} is given as {stated!r}, but is {found!r}")
 
-    same("the cost", result.cost, shape + translation)
-    same("the translation", result.translation, translation)
-    require(result.lower_bound <= result.cost, "the lower bound is above the cost")
-    require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
-    stated, difference = result.gap * shape, result.cost - result.lower_bound
-    if result.gap == 0:  # release 0.1.0 said so of a difference that was mere rounding
-        slack += min(1e-12 * spread**2, 1e-4 * shape)
-    same("cost − lower_bound, by the gap,", stated, difference)
+def _leftover_cost(
+    result: Barycenter, measures: list[Measure], squares: list[Floats], eps: float
+) -> float:
+    """The most that it costs to mend the marginals, beyond the rounding of the masses.
+
+    A member x adds λ(1 − λ) |x − y|² to a tuple, where y is the others' mean. Missing mass takes
+    the place of members that have too much, or of any. `squares` are those of the centred points.
+    """
+    weights, tuples = result.weights, result.plan.indices
+    terms = [w * s[rows] for w, s, rows in zip(weights, squares, tuples.T, strict=True)]
+    sums, total = sum(terms), 0.0
+    for w, x, s, rows, own in zip(weights, measures, squares, tuples.T, terms, strict=True):
+        got = np.bincount(rows, result.masses, len(x))
+        rounding = (64 + np.bincount(rows, minlength=len(x))) * eps * x.masses
+        short, over = (
+            np.maximum(error - rounding, 0) for error in (x.masses - got, got - x.masses)
+        )
+        shares = (over / np.maximum(got, 1e-300))[rows] + short.sum()
+        total += (
+            2 * w * ((1 - w) * short @ s + (result.masses * shares) @ np.maximum(sums - own, 0))
+        )
+    return float(total)
 
 
 def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
@@ -124,11 +152,11 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
         and result.points.shape == (len(tuples), measures[0].points.shape[1]),
         "the shapes of the points, the plan and the inputs do not agree",
     )
-    for name, shares in (("weights", result.weights), ("plan's masses", result.masses)):
-        require(
-            (shares >= 0).all() and abs(shares.sum() - 1) <= ACCURACY,
-            f"the {name} are not non-negative numbers that sum to 1",
-        )
+    check_weights(result)
+    require(
+        (result.masses >= 0).all() and abs(result.masses.sum() - 1) <= ACCURACY,
+        "the plan's masses are not non-negative numbers that sum to 1",
+    )
     for k, (measure, f) in enumerate(zip(measures, result.potentials, strict=True)):
         require(f.shape == (len(measure),), f"input {k} has {len(measure)} rows, but had {len(f)}")
         require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")

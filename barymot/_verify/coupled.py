@@ -5,56 +5,69 @@ from typing import Any
 
 import numpy as np
 
+from .._base.geometry import squared_norms
 from .._base.types import Floats, Ints
 from .._measure import as_histograms, as_measures
 from .._result import SQUARED, CoupledBarycenter
-from .bound import ACCURACY, Claim, check_bound, require
+from .bound import centred, check_bound
+from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
+from .searches import Nearest
 
 # Entries of the ground cost that are looked at in one step.
 BLOCK = 2_000_000
 # With more bins than this, the squared distance is searched by a k-d tree.
 TREE_BINS = 3_000
+# This share of the mass may be left over in all, as the rounding of the masses' own sums.
+EXCUSED = 2e-13
 
 
 def check_coupled(result: CoupledBarycenter, inputs: Iterable[Any]) -> None:
+    penalty = result.penalty
+    require(penalty is None or 0 <= penalty < np.inf, f"the penalty is given as {penalty!r}")
     if result.shape is None:
+        require(_is_squared(result) and penalty is None, "only histograms have costs of their own")
         measures = as_measures(inputs)
         points, masses = [x.points for x in measures], [x.masses for x in measures]
     else:
-        rows, shape = as_histograms(inputs, normalise=result.penalty is None)
-        require(np.prod(shape) == len(result.points), f"the histograms have the shape {shape}")
+        rows, shape = as_histograms(inputs, normalise=penalty is None)
+        named, count = isinstance(result.ground_cost, str), len(result.points)
+        needed = (count, count) if named else np.shape(result.ground_cost)
+        require(needed == (count, rows.shape[1]), f"the histograms have the shape {shape}")
         points, masses = [result.points] * len(rows), list(rows)
-    _check_shapes(result, points)
-    total = max(float(p.sum()) for p in [result.masses, *masses])
-    cost, volume = _cost(result, points, masses, total)
-    slack = ACCURACY * abs(cost - result.translation) + 1e-13 * volume + 1e-300
+    _check_shapes(result, points, masses)
+    lowest, highest = _cost_range(result, points, masses)
+    floor, blur = lowest * float(result.weights @ [p.sum() for p in masses]), 0.0
+    if _is_squared(result) and penalty is None:
+        _, _, floor, blur = centred(points, masses, result.weights)
+    cost, volume = _check_cost(result, points, masses, highest - lowest, floor)
+    slack = ACCURACY * abs(cost - floor) + blur + 1e-13 * volume + 1e-300
     require(
-        abs(result.cost - cost) <= slack, f"the cost is given as {result.cost!r}, but is {cost!r}"
+        abs(result.translation - min(floor, result.cost)) <= slack,
+        f"the translation is given as {result.translation!r}, but is {floor!r}",
     )
-    _check_gap(result, points, masses, slack)
+    check_gap(result, slack + (result.gap == 0) * 2e-13 * (len(masses) + 8) * abs(cost))
     if result.shape is None:
-        claim = Claim(points, masses, result.weights, list(result.potentials), slack)
-        check_bound(claim, np.array([[p.argmax() for p in masses]]), result.lower_bound)
-    else:
-        _check_binned_bound(result, masses, slack, total)
+        check_bound(points, masses, result.weights, list(result.potentials), result.lower_bound)
+    elif result.lower_bound > floor + blur:
+        slack = ACCURACY * (result.lower_bound - floor) + 1e-13 * abs(result.lower_bound)
+        _check_binned_bound(result, masses, slack + blur)
+    check_converged(result)
 
 
-def _check_shapes(result: CoupledBarycenter, points: list[Floats]) -> None:
+def _check_shapes(result: CoupledBarycenter, points: list[Floats], masses: list[Floats]) -> None:
     count, weights = len(points), result.weights
     require(
         len(result.potentials) == len(result.couplings) == count and weights.shape == (count,),
         f"the result is of {len(weights)} inputs, but {count} were given",
     )
-    require(
-        (weights >= 0).all() and abs(weights.sum() - 1) <= ACCURACY,
-        "the weights are not non-negative numbers that sum to 1",
-    )
+    check_weights(result)
+    require(np.isfinite(result.points).all(), "the points are not all finite")
     require((result.masses >= 0).all(), "the masses are not all numbers of 0 or more")
-    for k, (x, f, coupling) in enumerate(
-        zip(points, result.potentials, result.couplings, strict=True)
+    for k, (x, p, f, coupling) in enumerate(
+        zip(points, masses, result.potentials, result.couplings, strict=True)
     ):
         require(
-            coupling.shape == (len(result.masses), len(x)) == (len(result.points), len(f))
+            coupling.shape == (len(result.masses), len(p)) == (len(result.points), len(f))
             and x.shape[1] == result.points.shape[1],
             f"the shapes of input {k}, its coupling and its potentials do not agree",
         )
@@ -77,119 +90,129 @@ def _costs(result: CoupledBarycenter, rows: Ints) -> Floats:
     return np.asarray(cdist(bins[rows], bins, name, **options))
 
 
-def _blocks(count: int) -> list[Ints]:
-    return np.array_split(np.arange(count), min(count, 1 + count**2 // BLOCK))
+def _blocks(result: CoupledBarycenter) -> list[Ints]:
+    count, width = result.couplings[0].shape
+    return np.array_split(np.arange(count), min(count, 1 + count * width // BLOCK))
 
 
 def _is_squared(result: CoupledBarycenter) -> bool:
     return isinstance(result.ground_cost, str) and result.ground_cost == SQUARED
 
 
-def _cost(
-    result: CoupledBarycenter, points: list[Floats], masses: list[Floats], total: float
+def _cost_range(
+    result: CoupledBarycenter, points: list[Floats], masses: list[Floats]
 ) -> tuple[float, float]:
-    """Check that the couplings are feasible. Returns their cost, and the size of its terms."""
-    moved = np.zeros((len(masses), 2))
+    """The least cost or 0, and the largest finite one that moving an input's mass can have."""
+    if _is_squared(result):
+        held = np.concatenate([x[p > 0] for x, p in zip(points, masses, strict=True)])
+        return 0.0, float((np.ptp(held, axis=0) ** 2).sum()) if len(held) else 0.0
+    lowest = highest = 0.0
+    for rows in _blocks(result):
+        costs = _costs(result, rows)
+        require(costs.min() > -np.inf, "the ground cost has an entry that is no cost")
+        lowest = min(lowest, float(costs.min()))
+        highest = float(costs.max(where=costs < np.inf, initial=highest))
+    return lowest, highest
+
+
+def _check_cost(
+    result: CoupledBarycenter, points: list[Floats], masses: list[Floats], span: float, floor: float
+) -> tuple[float, float]:
+    """Check the couplings and their stated cost. Returns their cost, and the size of its terms.
+
+    Mass that a coupling misses counts as if it took the dearest move, which costs `span`. With a
+    penalty it counts at that, and so does mass beyond what there is: none of it is paid back.
+    """
+    total, penalty = max(float(p.sum()) for p in masses), result.penalty
+    paid, volumes, least, most = np.zeros((4, len(masses)))
     for k, coupling in enumerate(result.couplings):
-        short = np.append(result.masses - coupling.sum(axis=1), masses[k] - coupling.sum(axis=0))
-        error = np.abs(short if result.penalty is None else np.minimum(short, 0)).sum()
+        wanted = np.append(result.masses, masses[k])
+        short = wanted - np.append(coupling.sum(axis=1), coupling.sum(axis=0))
+        error = np.abs(short if penalty is None else np.minimum(short, 0)).sum()
         require(error <= 2 * ACCURACY * total, f"coupling {k} misses its masses by {error:.3g}")
-        moved[k] = (result.penalty or 0.0) * np.array([short.sum(), 10 * total])
+        price, errors = span if penalty is None else penalty, np.abs(short)
+        close = errors <= ACCURACY * wanted
+        # With a penalty the solver's masses share a total with its spare bin, and round with that.
+        excused = EXCUSED * total * (1 if penalty is None else 4)
+        least[k] = price * (errors[~close].sum() + max(errors[close].sum() - excused, 0))
+        most[k] = price * errors.sum()
+        if penalty is not None:
+            least[k] = max(most[k] - price * excused, 0)
         if _is_squared(result):
             arcs = coupling.tocoo()
-            moved[k] += arcs.data @ ((result.points[arcs.row] - points[k][arcs.col]) ** 2).sum(
-                axis=1
+            paid[k] = volumes[k] = arcs.data @ squared_norms(
+                result.points[arcs.row] - points[k][arcs.col]
             )
-    for rows in () if _is_squared(result) else _blocks(len(result.points)):
+    for rows in () if _is_squared(result) else _blocks(result):
         costs = _costs(result, rows)
-        for k, coupling in enumerate(result.couplings):
-            arcs = coupling[rows[0] : rows[-1] + 1].tocoo()
-            paid = arcs.data * costs[arcs.row, arcs.col]
-            moved[k] += paid.sum(), np.abs(paid).sum()
-    cost, volume = result.weights @ moved
-    return float(cost), float(volume)
-
-
-def _check_gap(
-    result: CoupledBarycenter, points: list[Floats], masses: list[Floats], slack: float
-) -> None:
-    """A translation that is too low would make the gap look small."""
-    if _is_squared(result):
-        means = np.array([p @ (x - points[0][0]) for x, p in zip(points, masses, strict=True)])
-        floor = result.weights @ ((means - result.weights @ means) ** 2).sum(axis=1)
-        floor = 0.0 if result.penalty is not None else floor * (1 - 1e-6) - 1e-6 * result.cost
-    else:
-        lowest = min(_costs(result, rows).min() for rows in _blocks(len(result.points)))
-        floor = min(lowest, 0) * (result.weights @ [p.sum() for p in masses])
-    require(
-        min(floor, result.cost) - slack <= result.translation <= result.cost,
-        f"the translation is given as {result.translation!r}, but is {float(floor)!r}",
+        for k in np.flatnonzero(result.weights).tolist():
+            arcs = result.couplings[k][rows[0] : rows[-1] + 1].tocoo()
+            terms = costs[arcs.row, arcs.col][arcs.data > 0] * arcs.data[arcs.data > 0]
+            require(np.isfinite(terms).all(), f"coupling {k} makes a forbidden move")
+            paid[k], volumes[k] = paid[k] + terms.sum(), volumes[k] + np.abs(terms).sum()
+    low, high, volume = (float(result.weights @ x) for x in (paid + least, paid + most, volumes))
+    slack = ACCURACY * abs(low - floor) + 1e-13 * volume + 1e-300
+    # A cost may cover more than is left over. That is no false claim, so it has the wider margin.
+    high += (
+        1e-12
+        * total
+        * (span + (penalty or 0))
+        * (high > float(result.weights @ paid) or penalty is not None)
     )
-    difference = result.cost - result.lower_bound
-    require(difference >= 0, "the lower bound is above the cost")
-    stated = result.gap * max(result.cost - result.translation, difference)
     require(
-        abs(stated - difference) <= slack + ACCURACY * abs(result.cost) * (result.gap == 0),
-        f"the gap is given as {result.gap!r}, which the cost and the bound do not give",
+        low - slack <= result.cost <= high + slack,
+        f"the cost is given as {result.cost!r}, but is {low!r}",
     )
+    return low, volume
 
 
-def _check_binned_bound(
-    result: CoupledBarycenter, masses: list[Floats], slack: float, total: float
-) -> None:
+def _check_binned_bound(result: CoupledBarycenter, masses: list[Floats], slack: float) -> None:
     """Weak duality: Σ ⟨f, a⟩ is a bound if Σ_k min_i (λ_k M[y, i] − f_k[i]) ≥ 0 at every bin y.
 
-    With a penalty, neither f_k nor that minimum counts for more than λ_k · penalty.
+    With a penalty, neither f_k nor that minimum counts for more than λ_k · penalty. All rounding
+    here counts against the claim, so that no size of the potentials can help it.
     """
-    terms = np.array(result.potentials) * masses
-    proven, rounding = float(terms.sum()), 1e-13 * float(np.abs(terms).sum())
-    if result.lower_bound <= 0 and _is_squared(result):  # no cost is negative
-        return
-    sums, sizes = np.zeros((2, len(result.points)))
-    for k, least in enumerate(_least_values(result, masses)):
-        if result.penalty is not None:
-            limit = result.weights[k] * result.penalty
-            over = np.maximum(result.potentials[k] - limit, 0) @ masses[k]
-            require(over <= slack, f"the potentials of input {k} pass the penalty")
-            least = np.minimum(least, limit)
-        sums, sizes = sums + least, sizes + np.abs(least)
-    price = float((sums + 1e-13 * sizes).min())
+    potentials = np.array(result.potentials)
+    limits = np.inf if result.penalty is None else result.weights[:, None] * result.penalty
+    terms = np.minimum(potentials, limits) * np.array(masses, np.longdouble)
+    proven = float(terms.sum() - 4 * EPS * np.abs(terms).sum())
+    least = np.minimum(
+        _least_values(result, potentials + 4 * EPS * np.abs(potentials), masses), limits
+    )
+    least *= 1 - (len(masses) + 4) * EPS * np.sign(least)
+    # A barycenter has the inputs' total or, with a penalty, needs no more than all of theirs.
+    total = 1.0 if result.penalty is None else sum(float(p.sum()) for p in masses)
+    price = min(float(least.sum(axis=0).min()), 0.0)
     require(
-        price * total >= -slack,
+        result.lower_bound - proven <= slack,
+        f"the lower bound is given as {result.lower_bound!r}, but is {proven!r}",
+    )
+    require(
+        result.lower_bound - (proven + price * total) <= slack,
         f"the potentials do not prove the lower bound: a tuple costs {-price:.3g} less than they "
         "sum to",
     )
-    trivial = result.lower_bound <= min(result.translation, 0)
-    require(
-        trivial or result.lower_bound - proven <= slack + rounding,
-        f"the lower bound is given as {result.lower_bound!r}, but is {proven!r}",
-    )
 
 
-def _least_values(result: CoupledBarycenter, masses: list[Floats]) -> Floats:
+def _least_values(result: CoupledBarycenter, potentials: Floats, masses: list[Floats]) -> Floats:
     """min_i (λ_k M[y, i] − f_k[i]) over the bins i that hold mass, for each input and bin y."""
-    from scipy.spatial import KDTree
-
     bins, used = result.points, [np.flatnonzero(p) for p in masses]
     least = np.full((len(masses), len(bins)), np.inf)
-    inputs = [(k, result.weights[k], result.potentials[k][own], own) for k, own in enumerate(used)]
-    inputs = [item for item in inputs if len(item[3])]
+    inputs = [(k, result.weights[k], potentials[k][own], own) for k, own in enumerate(used)]
+    for k, weight, f, _ in inputs:
+        least[k] = np.inf if weight else -f.max(initial=-np.inf)
+    inputs = [item for item in inputs if item[1] and len(item[3])]
     if _is_squared(result) and (axes := _grid_axes(bins, result.shape or ())):
         for k, weight, f, own in inputs:
             least[k, own] = -f
             least[k] = _along_axes(least[k].reshape(result.shape or -1), axes, weight).ravel()
         return least
     if _is_squared(result) and len(bins) > TREE_BINS:
-        lifted = np.column_stack([bins, np.zeros(len(bins))])
         for k, weight, f, own in inputs:
-            if weight > 0:
-                tree = KDTree(np.column_stack([bins[own], np.sqrt((f.max() - f) / weight)]))
-                best = tree.query(lifted, workers=-1)[1]
-                least[k] = weight * ((bins - bins[own[best]]) ** 2).sum(axis=1) - f[best]
-            else:
-                least[k] = -f.max()
+            best = Nearest(bins[own], f / weight)(bins)
+            least[k] = weight * squared_norms(bins - bins[own[best]]) - f[best]
         return least
-    for rows in _blocks(len(bins)):
+    for rows in _blocks(result):
         costs = _costs(result, rows)
         for k, weight, f, own in inputs:
             least[k, rows] = (weight * costs[:, own] - f).min(axis=1)

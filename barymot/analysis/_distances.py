@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.types import Floats
 from .._domains.clouds import barycenter
+from .._labels import first_columns
 from .._measure import Input, Measure, as_measure, as_measures, require_dimension
 from .._tools.batch import run_all
 from .._tools.pairs import squared_distance
@@ -27,8 +28,9 @@ def distances(
     >>> distances([[0, 0]], [[[3, 4]], [[0, 1], [0, -1]]])
     array([5., 1.])
     """
-    own = as_measure(center, "center")
-    return np.sqrt(squared_distances([own], as_measures(inputs), tol, executor)[:, 0])
+    given = checks.listed(inputs, "inputs")
+    own = as_measure(center, "center", first_columns(given))
+    return np.sqrt(squared_distances([own], as_measures(given), tol, executor)[:, 0])
 
 
 def squared_distances(

@@ -8,12 +8,15 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 
 from .._base import checks
 from .._errors import InputError
+from .._labels import Labels
 
 
 class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """An executor is a connection: clones share it, and a pickle leaves it behind."""
 
     executor: Any
+    _columns: Labels = None
+    """Of the data frames that it was fitted on."""
 
     def set_params(self, **params: Any) -> Self:
         for name, value in params.items():

@@ -12,6 +12,7 @@ from sklearn.base import ClusterMixin
 from .._base import checks
 from .._base.types import Floats, Ints
 from .._errors import ConvergenceWarning, InputError
+from .._labels import first_columns
 from .._measure import Input, Measure, as_measures
 from .._tools.batch import run_all, solve_problem
 from ._distances import squared_distances
@@ -62,7 +63,8 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
     executor: Any = None
 
     def fit(self, X: Iterable[Input], y: object = None) -> Self:
-        measures, random = as_measures(X), np.random.default_rng(self.random_state)
+        self._columns = first_columns(given := checks.listed(X, "inputs"))
+        measures, random = as_measures(given), np.random.default_rng(self.random_state)
         for name in ("n_clusters", "n_init", "max_iter", "n_points"):
             checks.whole(getattr(self, name), name)
         if self.n_clusters > len(measures):
@@ -117,8 +119,8 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
 
     def _distances(self, X: Iterable[Input]) -> Floats:
         self._require_fitted()
-        squares = squared_distances(self.cluster_centers_, as_measures(X), self.tol, self.executor)
-        return np.sqrt(squares)
+        measures = as_measures(X, self._columns)
+        return np.sqrt(squared_distances(self.cluster_centers_, measures, self.tol, self.executor))
 
     def predict(self, X: Iterable[Input]) -> Ints:
         return np.asarray(self._distances(X).argmin(axis=1))
@@ -127,7 +129,7 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
         return self.fit(X).labels_
 
     def fit_transform(self, X: Iterable[Input], y: object = None) -> Floats:
-        return self.fit(measures := as_measures(X))._distances(measures)
+        return self.fit(given := checks.listed(X, "inputs"))._distances(given)
 
 
 def _centre(task: tuple[list[Measure], float, int]) -> Measure:

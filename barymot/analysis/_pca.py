@@ -12,6 +12,7 @@ from .._base.types import Floats
 from .._domains.clouds import barycenter
 from .._drawing.templates import carried
 from .._errors import InputError
+from .._labels import first_columns
 from .._measure import Input, Measure, as_measures, require_dimension, surface_measure
 from .._mesh.mesh import as_mesh, is_mesh
 from .._tools.batch import run_all
@@ -54,6 +55,7 @@ class TangentPCA(Estimator):
 
     def fit(self, X: Iterable[Input], y: object = None) -> Self:
         measures = as_measures(given := checks.listed(X, "inputs"))
+        self._columns = first_columns(given)
         self._template = as_mesh(given[0], "input 0") if is_mesh(given[0]) else None
         if (most := len(measures) - 1) < 1:
             raise InputError("modes of variation need at least two inputs")
@@ -92,7 +94,7 @@ class TangentPCA(Estimator):
     def transform(self, X: Iterable[Input]) -> Floats:
         """Each input's score on each mode."""
         self._require_fitted()
-        fields = self._fields(as_measures(X)) - self._centre
+        fields = self._fields(as_measures(X, self._columns)) - self._centre
         return np.asarray(np.einsum("ija,j,kja->ik", fields, self._base.masses, self.components_))
 
     def fit_transform(self, X: Iterable[Input], y: object = None) -> Floats:

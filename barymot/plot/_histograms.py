@@ -54,7 +54,9 @@ def panels(result: CoupledBarycenter, rows: Sequence[Floats], axes: Any) -> list
     shape, bins = result.shape or (), result.points
     made = new_axes(len(rows), bins.shape[1] == 3 and len(shape) == 1, axes, tall=len(shape) == 3)
     for row, ax in zip(rows, made, strict=True):
-        if is_line(result):
+        if len(row) != len(bins):  # an input, whose bins are not the barycenter's
+            _curve(ax, np.arange(len(row), dtype=float), row, color="C0")
+        elif is_line(result):
             _curve(ax, bins[:, 0], row, color=RESULT_COLOUR)
         elif len(shape) in (2, 3):
             image(row.reshape(shape), ax)

@@ -54,9 +54,9 @@ def barycenter(
     given, count = _inputs(result, inputs), min(count, MOST_INPUTS)
     if isinstance(result, CoupledBarycenter) and result.shape is not None:
         rows = as_histograms(given, normalise=result.penalty is None)[0]
-        if rows.shape[1] != len(result.masses):
-            raise InputError(f"the result has {len(result.masses)} bins, but the inputs do not")
-        if _histograms.is_line(result):
+        if rows.shape[1] != (size := len(result.potentials[0])):
+            raise InputError(f"the result is of {size} bins, but the inputs have {rows.shape[1]}")
+        if _histograms.is_line(result) and size == len(result.masses):
             return np.array([_histograms.overlay(result, rows, names, label, axes)])
         panels = _histograms.panels(result, [*rows[:count], result.masses], axes)
     elif isinstance(result, MeshBarycenter) and not any(isinstance(x, Measure) for x in given):
@@ -112,6 +112,8 @@ def plan(
         clouds = [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(given)]
     else:
         binned = getattr(result, "shape", None)
+        if binned and len(result.potentials[0]) != len(result.points):
+            raise InputError("the inputs' bins have costs, but no positions to draw lines to")
         clouds = [Measure(result.points)] * len(given) if binned else as_measures(given)
     panel = new_axes(1, result.points.shape[1] == 3, None if ax is None else [ax])[0]
     mean, *clouds = in_view([Measure(result.points), *clouds], clouds, panel)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._base.runtime import Runtime
 from ..._base.types import Floats
 from ..problem import Problem
 from .search import rounding_margin
@@ -14,6 +15,8 @@ RIDGE = 1e-5
 CAUTION = 1e-7
 # Above this dimension the matrices take longer than a plan does.
 DIMENSIONS = 128
+# What the bound takes for each input and cubed dimension, to be weighed against a time limit.
+SECONDS = 6e-9
 
 
 def _power(matrices: Floats, power: float) -> Floats:
@@ -22,8 +25,8 @@ def _power(matrices: Floats, power: float) -> Floats:
     return np.asarray(scaled @ axes.swapaxes(-1, -2))
 
 
-def gaussian_bound(problem: Problem) -> tuple[Floats, float] | None:
-    """Quadratic potentials and their floor, unless the inputs have too few points for them.
+def gaussian_bound(problem: Problem, runtime: Runtime) -> tuple[Floats, float] | None:
+    """Quadratic potentials and their floor, unless points or time are too few for them.
 
     If positive matrices B_k have Σ λ B_k⁻¹ ⪯ I, then |x̄|² ≤ Σ λ x_kᵀ B_k x_k, and so
     C ≥ Σ λ x_kᵀ (I − B_k) x_k. The best B_k carry the Gaussians to their barycenter.
@@ -31,10 +34,13 @@ def gaussian_bound(problem: Problem) -> tuple[Floats, float] | None:
     weights, size = problem.weights, problem.points[0].shape[1]
     if size > min(DIMENSIONS, min(problem.sizes) - 1) or problem.variances.min() < 1e-6:
         return None
+    if SECONDS * problem.count * size**3 > runtime.remaining / 2:
+        return None
     spreads = np.array([(x.T * p) @ x for x, p in zip(problem.points, problem.masses, strict=True)])
     spreads += RIDGE * problem.variances[:, None, None] * np.eye(size) / size
     mean = np.tensordot(weights, spreads, 1)
     for _ in range(ITERATIONS):
+        runtime.check()
         root, inverse = _power(mean, 0.5), _power(mean, -0.5)
         maps = inverse @ _power(root @ spreads @ root, 0.5) @ inverse
         total = np.tensordot(weights, maps, 1)

@@ -25,7 +25,7 @@ POLISHED_PAIRS = 30_000_000
 
 def solve_matching(bracket: Bracket) -> None:
     problem, runtime = bracket.problem, bracket.runtime
-    if found := gaussian_bound(problem):
+    if found := gaussian_bound(problem, runtime):
         bracket.offer_bound(*found)
     swarm = Swarm(problem, max(problem.sizes), runtime)
     if swarm.feasible or runtime.may_stop:

@@ -12,11 +12,11 @@ from ..._errors import InputError
 from ..._io.files import IMAGES
 from ..._io.images.pixels_to_mass import Picture
 from ..._io.images.write import write_figure, write_picture
-from ..._io.tables.histograms import write_histogram, write_rows
+from ..._io.tables.histograms import Histograms, write_histogram, write_rows
 from ..._io.write_points import SEPARATORS
 from ..._result import CoupledBarycenter, save
 from ..._tools.batch import solve_problem
-from ..binned import BINNED_OPTIONS, Binned, load_binned, read_cost, size_of
+from ..binned import BINNED_OPTIONS, Binned, has_own_bins, load_binned, read_cost, size_of
 from ..console import Console
 from ..inputs import SOLVING_OPTIONS
 from ..outputs import Outputs, summarise
@@ -31,6 +31,12 @@ def run(arguments: Namespace, console: Console) -> int:
     notes: list[str] = []
     cost = read_cost(arguments, notes)
     inputs = load_binned(arguments, size_of(cost), notes)
+    if has_own_bins(cost):  # of which nothing is known but their order
+        table = Histograms(inputs.counts, inputs.names, bool(inputs.table and inputs.table.by_rows))
+        inputs = Binned(
+            inputs.names, notes, inputs.counts.reshape(len(inputs.counts), -1), None, table
+        )
+        notes.append("the barycenter has one bin for each row of the cost matrix, in their order")
     for path in outputs.paths:
         _require_fit(path, inputs)
     problem = {name: getattr(arguments, name) for name in (*SOLVING_OPTIONS, "weights", "penalty")}

@@ -12,7 +12,7 @@ from ..._io import results
 from ..._io.files import decoding
 from ..._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result, ScanBarycenter
 from ..._verify import verify
-from ..binned import load_binned
+from ..binned import has_own_bins, load_binned
 from ..console import REFUTED, Console
 from ..inputs import READING_OPTIONS, load
 
@@ -73,10 +73,11 @@ def _reading(result: Result) -> dict[str, Any]:
 
 
 def _of_histograms(result: CoupledBarycenter, arguments: Namespace, console: Console) -> int:
-    inputs = load_binned(arguments, len(result.points), [])
+    inputs = load_binned(arguments, len(result.potentials[0]), [])
     try:
         verify(result, inputs.counts)
-        if inputs.bins is not None and not np.array_equal(inputs.bins, result.points):
+        bins = None if has_own_bins(result.ground_cost) else inputs.bins
+        if bins is not None and not np.array_equal(bins, result.points):
             raise VerificationError("its bins lie elsewhere than those of the inputs")
     except VerificationError as error:
         return console.fail(f"{arguments.result} does not hold: {error}", REFUTED)

@@ -36,6 +36,8 @@ class TableOptions:
     header: bool | None = None
     layout: str | None = None
     mass_columns: Sequence[str | int] | None = None
+    infinite: bool = False
+    """Whether a cell may say inf, as a cost may."""
 
 
 class Cloud(NamedTuple):
@@ -212,9 +214,8 @@ def _text_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
         mark = checks.choice(options.decimal, "decimal", (".", ","))
 
     def numbers(column: int) -> Floats:
-        return parse(
-            sheet.columns[column], mark, f"{path}, column {table.name(column)},", sheet.lines
-        )
+        place = f"{path}, column {table.name(column)},"
+        return parse(sheet.columns[column], mark, place, sheet.lines, infinite=options.infinite)
 
     texts = sheet.columns.__getitem__
     table = Table(path, sheet.header, sheet.numeric, numbers, texts, options, sheet.separator, mark)

@@ -167,15 +167,21 @@ def _by_columns(
 
 
 def read_matrix(path: Path, options: TableOptions, notes: list[str]) -> Floats:
-    """A square of costs. Names or numbers above its columns and beside its rows are left out."""
-    plain = TableOptions(encoding=options.encoding, decimal=options.decimal, header=False)
+    """A matrix of costs. Names or numbers above its columns and beside its rows are left out."""
+    plain = TableOptions(
+        encoding=options.encoding, decimal=options.decimal, header=False, infinite=True
+    )
     table = open_table(path, plain, notes)
     used = [i for i, wanted in enumerate(table.numeric) if wanted and not _is_index(table, i)]
     matrix = np.column_stack([table.numbers(i) for i in used]) if used else np.empty((0, 0))
-    if len(matrix) > 1 and np.isnan(matrix[0, 0]) and (matrix[0, 1:] == matrix[1:, 0]).all():
-        return matrix[1:, 1:]
-    numbered = len(matrix) == len(used) + 1 and (np.diff(matrix[0]) > 0).all()
-    return matrix[1:] if numbered else matrix
+    if len(matrix) > 1 and np.isnan(matrix[0, 0]) and not np.isnan(matrix.ravel()[1:]).any():
+        square = len(matrix) == len(used)
+        if not square or (matrix[0, 1:] == matrix[1:, 0]).all():
+            return matrix[1:, 1:]
+    if len(matrix) == len(used) + 1 and (matrix[0, 1:] > matrix[0, :-1]).all():
+        notes.append(f"{path}: its first row was taken for the bins' numbers; .npy has no header")
+        return matrix[1:]
+    return matrix
 
 
 def write_histogram(path: Path, histogram: Floats, like: Histograms) -> None:

@@ -63,7 +63,9 @@ def decimal_mark(name: str, cells: Iterable[str], separator: str, notes: list[st
     return mark
 
 
-def parse(cells: Sequence[str], decimal: str, place: str, lines: Sequence[int]) -> Floats:
+def parse(
+    cells: Sequence[str], decimal: str, place: str, lines: Sequence[int], *, infinite: bool = False
+) -> Floats:
     """One column as numbers, with NaN for what is missing. `place` names it in errors."""
     if decimal == "." and not any("_" in cell for cell in cells):
         try:
@@ -76,6 +78,8 @@ def parse(cells: Sequence[str], decimal: str, place: str, lines: Sequence[int]) 
     for row, cell in enumerate(cells):
         if grammar.fullmatch(plain := _plain(cell)):
             values[row] = float(plain.replace(thousands, "").replace(",", "."))
-        if not np.isfinite(values[row]) and not is_missing(cell):
+        if infinite and plain.casefold().lstrip("+") in ("inf", "infinity"):
+            values[row] = np.inf
+        elif not np.isfinite(values[row]) and not is_missing(cell):
             raise InputError(f"{place} has {cell[:40]!r} on line {lines[row]}, not a finite number")
     return values
