@@ -76,20 +76,23 @@ def _fill(
     table: Floats, bounds: Ints, weights: Floats, heaviest: int, tuples: Ints,
     means: Floats, costs: Floats,
 ) -> None:  # fmt: skip
-    rows, steps = np.empty(len(weights), np.uint64), np.empty(len(weights), np.float64)
+    offsets, squares = np.empty(table.shape[1], np.float64), np.empty(table.shape[1], np.float64)
     for j in range(len(tuples)):
-        cost = 0.0
         for k in range(len(weights)):
             if not 0 <= tuples[j, k] < bounds[k + 1] - bounds[k]:  # as in a damaged saved plan
                 raise IndexError("a tuple names a point that its input does not have")
-            rows[k] = bounds[k] + tuples[j, k]
-        for a in range(table.shape[1]):
-            anchor, offset = table[rows[heaviest], a], 0.0
-            for k in range(len(weights)):
-                steps[k] = table[rows[k], a] - anchor
-            for k in range(len(weights)):
-                offset += weights[k] * steps[k]
-            means[j, a] = anchor + offset
-            for k in range(len(weights)):
-                cost += weights[k] * (steps[k] - offset) ** 2
+        anchor, cost = np.uint64(bounds[heaviest] + tuples[j, heaviest]), 0.0
+        for a in range(len(offsets)):
+            offsets[a] = squares[a] = 0.0
+        for k in range(len(weights)):
+            row, weight = np.uint64(bounds[k] + tuples[j, k]), weights[k]
+            for a in range(len(offsets)):
+                offsets[a] += weight * (table[row, a] - table[anchor, a])
+        for k in range(len(weights)):
+            row, weight = np.uint64(bounds[k] + tuples[j, k]), weights[k]
+            for a in range(len(offsets)):
+                squares[a] += weight * (table[row, a] - table[anchor, a] - offsets[a]) ** 2
+        for a in range(len(offsets)):
+            means[j, a] = table[anchor, a] + offsets[a]
+            cost += squares[a]
         costs[j] = cost

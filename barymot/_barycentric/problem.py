@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.geometry import squared_norms
 from .._base.groups import block_bounds, split_blocks
+from .._base.jit import compiled
 from .._base.types import Floats, Ints
 from .._plan import Plan, means_and_costs
 
@@ -48,11 +49,17 @@ class Problem:
         return np.ascontiguousarray(self.all_points[:, : self.dimension])
 
     @cached_property
+    def corners(self) -> Floats:
+        """(2, m, d): each input's least and greatest coordinates."""
+        corners = np.empty((2, self.count, self.all_points.shape[1]))
+        corners[0], corners[1] = np.inf, -np.inf
+        _enclose(self.all_points, self.bounds, *corners)
+        return corners
+
+    @cached_property
     def box(self) -> tuple[Floats, Floats]:
         """The corners of a box that holds the mean of every tuple."""
-        columns = np.ascontiguousarray(self.all_points.T)
-        low, high = (end.reduceat(columns, self.bounds[:-1], 1) for end in (np.minimum, np.maximum))
-        return self.weights @ low.T.copy(), self.weights @ high.T.copy()
+        return self.weights @ self.corners[0], self.weights @ self.corners[1]
 
     @cached_property
     def variances(self) -> Floats:
@@ -75,3 +82,12 @@ class Problem:
 
     def cost(self, plan: Plan) -> float:
         return float(self.costs(plan.indices) @ plan.masses)
+
+
+@compiled
+def _enclose(points: Floats, bounds: Ints, lows: Floats, highs: Floats) -> None:
+    for k in range(len(lows)):
+        for i in range(bounds[k], bounds[k + 1]):
+            for a in range(points.shape[1]):
+                lows[k, a] = min(lows[k, a], points[i, a])
+                highs[k, a] = max(highs[k, a], points[i, a])

@@ -31,19 +31,20 @@ class Reduction:
         self.translation = float(weights @ squared_norms(self._offsets))
 
         # A power of two first, so that no square underflows.
-        extent = max(np.abs(x[p > 0]).max() for x, p in zip(self._centred, masses, strict=True))
-        power = math.frexp(extent)[1]
         self._rows = [np.flatnonzero(p) for p in masses]
-        small = [
-            np.ldexp(x[rows], -power) for x, rows in zip(self._centred, self._rows, strict=True)
-        ]
+        small = [x.take(rows, axis=0) for x, rows in zip(self._centred, self._rows, strict=True)]
+        power = max(math.frexp(max(max(x.max(), -x.min()) for x in small))[1], -1000)
+        for x in small:
+            x *= math.ldexp(1, -power)
+            x += 0.0  # −0 and 0 are one place
         self._held, spreads = list(self._rows), np.zeros(len(points))
         squares, held = list(map(squared_norms, small)), list(map(np.take, masses, self._rows))
         self._specks = find_specks(squares, held, weights)
         for k, (p, speck) in enumerate(zip(held, self._specks, strict=True)):
             moments = p * squares[k] * ~speck
             spreads[k], kept = moments.sum(), _significant(p, moments) & ~speck
-            self._rows[k], small[k] = self._rows[k][kept], small[k][kept]
+            if not kept.all():
+                self._rows[k], small[k] = self._rows[k][kept], small[k][kept]
         self._inputs: list[int] = np.flatnonzero(_significant(weights, weights * spreads)).tolist()
 
         shares = weights[self._inputs] / weights[self._inputs].sum()
@@ -58,9 +59,10 @@ class Reduction:
         clouds: list[Floats] = []
         amounts: list[Floats] = []
         for k in self._inputs:
-            self._labels[k], firsts = label_rows((small[k] + 0.0).view(np.int64))
+            self._labels[k], firsts = label_rows(small[k].view(np.int64))
             merged = sum_by(self._labels[k], masses[k][self._rows[k]], len(firsts))
-            clouds.append(small[k][firsts] / math.sqrt(variance))
+            clouds.append(small[k] if len(firsts) == len(small[k]) else small[k][firsts])
+            clouds[-1] /= math.sqrt(variance)
             amounts.append(merged / merged.sum())
         clouds = _in_subspace(clouds, amounts, shares)
         self.problem = Problem([padded(x) for x in clouds], amounts, shares, clouds[0].shape[1])
@@ -153,9 +155,15 @@ def _in_subspace(points: list[Floats], masses: list[Floats], weights: Floats) ->
         and np.linalg.matrix_rank(sample @ sample.T, 1e-6) > SPACE
     ):
         return points  # so few points in so many dimensions take less time than their axes would
+    most = max(SPACE, sample.shape[1] // 2)
+    if most < min(len(points[0]), sample.shape[1]) and most > SPACE:
+        rows = np.argsort(-masses[0], kind="stable")[: most + 8]
+        heavy = points[0][rows] * np.sqrt(weights[0] * masses[0][rows, None])
+        if np.linalg.matrix_rank(heavy @ heavy.T, 100 * NEGLIGIBLE, hermitian=True) > most:
+            return points  # a few points show it
     covariance = sum(w * (x.T * p) @ x for w, x, p in zip(weights, points, masses, strict=True))
     variances, axes = np.linalg.eigh(covariance)
     rank = max(1, int((np.cumsum(variances) > 10 * NEGLIGIBLE).sum()))
-    if rank == len(variances) or rank > max(SPACE, len(variances) // 2):
+    if rank == len(variances) or rank > most:
         return points
     return [x @ axes[:, : -rank - 1 : -1] for x in points]

@@ -13,7 +13,9 @@ def squared_norms(vectors: Floats) -> Floats:
 
 
 def padded(points: Floats) -> Floats:
-    wide = np.zeros((len(points), max(SPACE, points.shape[1])))
+    if points.shape[1] >= SPACE:
+        return np.require(points, np.float64, "CW")
+    wide = np.zeros((len(points), SPACE))
     wide[:, : points.shape[1]] = points
     return wide
 

@@ -33,7 +33,7 @@ class _Arcs:
         self.problem = problem = bracket.problem
         self._base, self._hub_base = bracket.potentials, bracket.hub_potentials
         self._unit, self._scale = bracket.difference, problem.size / problem.count
-        self._program = GrowingProgram(self._scale * problem.all_masses, bracket.runtime)
+        self.program = GrowingProgram(self._scale * problem.all_masses, bracket.runtime)
         self._first_rows = np.full(len(problem.hubs), -1)
         self._arcs = np.empty((0, 3), np.int64)
         self._columns = np.empty(0, np.int64)
@@ -46,7 +46,7 @@ class _Arcs:
 
     def add(self, arcs: Ints) -> int:
         """Take in rows (input, hub, point); return how many were new."""
-        problem, program = self.problem, self._program
+        problem, program = self.problem, self.program
         both = np.concatenate([self._arcs, arcs])
         firsts = label_rows(both)[1]
         fresh = both[firsts[firsts >= len(self._arcs)]]
@@ -68,9 +68,9 @@ class _Arcs:
     def solve(self) -> tuple[list[Plan], Floats] | None:
         """Each input's flows and the points' potentials; None if the LP solver fails."""
         if self._basic:
-            self._program.start_from(self._columns[: self._basic])
+            self.program.start_from(self._columns[: self._basic])
             self._basic = 0
-        if (solution := self._program.solve()) is None:
+        if (solution := self.program.solve()) is None:
             return None
         flows = np.maximum(solution[0][self._columns], 0) / self._scale
         owned = (self._arcs[:, 0] == k for k in range(self.problem.count))
@@ -84,12 +84,12 @@ def _rows(k: int, hubs: Ints, points: Ints) -> Ints:
 
 def generate_columns(bracket: Bracket, stage: Stage | None) -> None:
     """The bracket's own arcs keep the LP feasible, and those of the stage make it near optimal."""
-    problem, runtime, program = bracket.problem, bracket.runtime, _Arcs(bracket)
+    problem, runtime, arcs = bracket.problem, bracket.runtime, _Arcs(bracket)
     if stage is not None:
         found = rivals(stage.problem, stage.potentials, stage.gamma, WIDTH, runtime, SEED_ARCS)
-        arcs = [_rows(k, stage.problem.hubs[own.queries], own.sites) for k, own in enumerate(found)]
-        program.add(np.concatenate(arcs))
-    while solution := program.solve():
+        near = [_rows(k, stage.problem.hubs[own.queries], own.sites) for k, own in enumerate(found)]
+        arcs.add(np.concatenate(near))
+    while solution := arcs.solve():
         starts, potentials = solution
         bracket.prove(potentials)
         value = sum(
@@ -101,7 +101,7 @@ def generate_columns(bracket: Bracket, stage: Stage | None) -> None:
             runtime.elapsed,
             value - bracket.bound,
         )
-        spent = not program.add(np.concatenate(_priced(bracket, potentials)))
+        spent = arcs.program.spent or not arcs.add(np.concatenate(_priced(bracket, potentials)))
         if spent or value - bracket.bound <= bracket.allowed or runtime.may_stop:
             first, slack = starts[problem.weights.argmax()], 0.1 * _enough(bracket)
             hub_masses = sum_by(first.indices[:, 0], first.masses, len(problem.hubs))

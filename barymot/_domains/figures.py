@@ -149,17 +149,24 @@ def _deviate(
     costs: Floats, rests: Floats,
 ) -> None:  # fmt: skip
     """Each tuple's cost once the inputs are shifted back, and each input's mean deviation."""
-    steps, heaviest = np.empty(len(weights), np.float64), 0
+    means, squares = np.empty(table.shape[1], np.float64), np.empty(table.shape[1], np.float64)
+    heaviest = 0
     for k in range(len(weights)):
         heaviest = k if weights[k] > weights[heaviest] else heaviest
     for j in range(len(tuples)):
-        cost = 0.0
-        for a in range(table.shape[1]):
-            anchor, mean = table[bounds[heaviest] + tuples[j, heaviest], a], 0.0
-            for k in range(len(weights)):
-                steps[k] = (table[np.uint64(bounds[k] + tuples[j, k]), a] - anchor) - shifts[k, a]
-                mean += weights[k] * steps[k]
-            for k in range(len(weights)):
-                cost += weights[k] * (steps[k] - mean) ** 2
-                rests[k, a] += masses[j] * (steps[k] - mean)
-        costs[j] = cost
+        anchor, mass = np.uint64(bounds[heaviest] + tuples[j, heaviest]), masses[j]
+        for a in range(len(means)):
+            means[a] = squares[a] = 0.0
+        for k in range(len(weights)):
+            row, weight = np.uint64(bounds[k] + tuples[j, k]), weights[k]
+            for a in range(len(means)):
+                means[a] += weight * ((table[row, a] - table[anchor, a]) - shifts[k, a])
+        for k in range(len(weights)):
+            row, weight = np.uint64(bounds[k] + tuples[j, k]), weights[k]
+            for a in range(len(means)):
+                step = ((table[row, a] - table[anchor, a]) - shifts[k, a]) - means[a]
+                squares[a] += weight * step**2
+                rests[k, a] += mass * step
+        costs[j] = 0.0
+        for a in range(len(means)):
+            costs[j] += squares[a]

@@ -19,6 +19,8 @@ COST_UNIT = 1e-3
 # Potentials stay within this many gaps of their start, and a limit that is reached grows by this
 # factor. Equal masses leave the pool's potentials free to run off; too tight a limit costs rounds.
 RADIUS, WIDENING = 150.0, 4.0
+# A pool is solved at most this often. Few problems need a tenth of that.
+ROUNDS = 400
 
 
 class Pool:
@@ -36,7 +38,7 @@ class Pool:
         self.tuples = start.indices.astype(np.int64)
         self._amounts = start.masses * self._size
         self.value = float(costs(self.tuples) @ start.masses)
-        self._generous = 1
+        self._generous, self._rounds = 1, 0
         gap = max(self.value - float(potentials @ self._totals) / self._size, 1e-7 * self.value)
         self._centre, self._radii = potentials, np.full(self._size, RADIUS * gap)
         self.held_back = False
@@ -67,11 +69,12 @@ class Pool:
         return None if solution is None else (solution[0], base + unit * solution[1])
 
     def optimise(self) -> bool:
-        """Move `value` and `potentials` to the pool's optimum; False if the LP solver fails.
+        """Move `value` and `potentials` to the pool's optimum; False if it fails or is spent.
 
         The potentials lie amid the optimal ones. Those of a vertex need many times more rounds.
         """
-        if (solution := self._lp(self.tuples, vertex=False)) is None:
+        self._rounds += 1
+        if self._rounds > ROUNDS or (solution := self._lp(self.tuples, vertex=False)) is None:
             return False
         self._amounts, self.potentials = solution
         limited = np.abs(self.potentials - self._centre) > 0.999 * self._radii

@@ -10,6 +10,10 @@ from .._base.types import Floats, Ints
 
 # The interior point method needs a few dozen iterations, or else stalls and would never stop.
 ITERATIONS = 200
+# A program gets this many pivots for each row, and some to spare. A sound one needs about one a row.
+PIVOTS, SPARE_PIVOTS = 50, 20_000
+# A solve of a growing program counts as at least this many pivots a row, for its pricing.
+PRICING = 0.1
 
 
 def solve_lp(
@@ -38,6 +42,7 @@ def solve_lp(
         "solver": "ipm",
         "run_crossover": "on" if vertex else "off",
         "ipm_iteration_limit": ITERATIONS,
+        "simplex_iteration_limit": PIVOTS * len(totals) + SPARE_PIVOTS,
         "presolve": "off",  # its undoing would move the duals to an extreme
         "primal_feasibility_tolerance": 1e-10 if vertex else 1e-7,
     }
@@ -68,6 +73,7 @@ class GrowingProgram:
 
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._optimal, self._runtime = highspy.HighsModelStatus.kOptimal, runtime
+        self._pivots = 0
         options = {
             "output_flag": False,
             "threads": 1,
@@ -112,15 +118,30 @@ class GrowingProgram:
 
     def solve(self) -> tuple[Floats, Floats] | None:
         """x and the totals' duals, or None if HiGHS fails."""
-        _run(self._highs, self._runtime)
-        if self._highs.getModelStatus() != self._optimal:
+        self._pivot()
+        if self._highs.getModelStatus() != self._optimal and not self.spent:
             self._highs.clearSolver()
             self._highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
-            _run(self._highs, self._runtime)
+            self._pivot()
         solution = self._highs.getSolution()
         amounts, duals = np.array(solution.col_value), np.array(solution.row_dual)
         valid = solution.value_valid and solution.dual_valid and amounts.max(initial=0) > 0
         return (amounts, duals) if valid and np.isfinite(amounts.sum() + duals.sum()) else None
+
+    @property
+    def spent(self) -> bool:
+        """Whether the limit on its work is reached."""
+        return self._pivots_left <= 0
+
+    @property
+    def _pivots_left(self) -> int:
+        return int(PIVOTS * self._highs.getNumRow() + SPARE_PIVOTS - self._pivots)
+
+    def _pivot(self) -> None:
+        self._highs.setOptionValue("simplex_iteration_limit", max(self._pivots_left, 1))
+        _run(self._highs, self._runtime)
+        done = self._highs.getInfo().simplex_iteration_count
+        self._pivots += max(done, int(PRICING * self._highs.getNumRow()) + 1)
 
 
 def _run(highs: Any, runtime: Runtime) -> None:

@@ -17,9 +17,11 @@ def counts():
 
 
 def run(code, **environment):
+    """A process that was started in the background would ignore Ctrl-C."""
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n" + code
     done = subprocess.run(
         [sys.executable, "-c", code], env={**os.environ, **environment}, capture_output=True,
-        text=True, check=False,
+        text=True, check=False, timeout=200,
     )  # fmt: skip
     assert done.returncode == 0, done.stderr
     return done.stdout

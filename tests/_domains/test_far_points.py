@@ -1,9 +1,9 @@
 """Far points and far clusters, against exact rational arithmetic."""
 
-import itertools
 from dataclasses import replace
 from fractions import Fraction
 
+import exact
 import numpy as np
 import pytest
 
@@ -13,42 +13,14 @@ from barymot import Measure, VerificationError, barycenter
 FAR_A, FAR_B = [[0, 0], [1, 0], [0, 1e7]], [[0, 1], [3, 2], [1, 1e7]]
 
 
-def exact_cost(points, weights):
-    total = 0
-    for values in zip(*([Fraction(float(v)) for v in x] for x in points), strict=True):
-        mean = sum(w * v for w, v in zip(weights, values, strict=True))
-        total += sum(w * (v - mean) ** 2 for w, v in zip(weights, values, strict=True))
-    return total
-
-
 def exact_optimum(clouds, weights):
-    """The simplex method in fractions, with Bland's rule, for clouds of equal masses."""
-    sizes = [len(x) for x in clouds]
-    tuples = list(itertools.product(*map(range, sizes)))
-    costs = [exact_cost([x[i] for x, i in zip(clouds, t, strict=True)], weights) for t in tuples]
-    rows = [
-        [*(Fraction(t[k] == i) for t in tuples), Fraction(1, size)]
-        for k, size in enumerate(sizes)
-        for i in range(size)
-    ]
-    dear = 10**6 * max(costs) + 1  # the price of the artificial columns that form the first basis
-    prices = [c - dear * sum(column) for c, *column in zip([*costs, 0], *rows, strict=True)]
-    basis = [len(tuples) + r for r in range(len(rows))]
-    while (j := next((j for j, p in enumerate(prices[:-1]) if p < 0), None)) is not None:
-        r = min((row[-1] / row[j], basis[r], r) for r, row in enumerate(rows) if row[j] > 0)[2]
-        pivot, basis[r] = [v / rows[r][j] for v in rows[r]], j
-        *rows, prices = (
-            [v - row[j] * p for v, p in zip(row, pivot, strict=True)] if row[j] else row
-            for row in (*rows, prices)
-        )
-        rows[r] = pivot
-    return -prices[-1]
+    return exact.cloud_optimum(clouds, [[1] * len(x) for x in clouds], weights)
 
 
 def assert_true(result, clouds, weights):
     best = exact_optimum(clouds, weights)
     own = sum(
-        Fraction(mass) * exact_cost([x[i] for x, i in zip(clouds, t, strict=True)], weights)
+        Fraction(mass) * exact.tuple_cost([x[i] for x, i in zip(clouds, t, strict=True)], weights)
         for t, mass in zip(result.plan.indices, result.masses, strict=True)
     )
     assert result.cost == pytest.approx(float(own), rel=1e-12)

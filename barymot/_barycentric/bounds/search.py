@@ -104,7 +104,7 @@ def rounding_margin(problem: Problem, potentials: Floats) -> float:
     """A bound on the floating-point error in a sum of m terms λ|x − y|² − f."""
     reach = np.abs(problem.box).max(axis=0)
     starts = problem.bounds[:-1]
-    extents = np.maximum.reduceat(np.abs(problem.all_points), starts) + reach
+    extents = np.abs(problem.corners).max(axis=0) + reach
     size = problem.weights @ (extents**2).sum(axis=1)
     size += np.maximum.reduceat(np.abs(potentials), starts).sum()
     return float((problem.count + problem.dimension + 16) * np.finfo(float).eps * size)

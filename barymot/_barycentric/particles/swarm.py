@@ -41,6 +41,7 @@ class Swarm:
         means, weight = problem.points[first][self.tuples[:, first]], problem.weights[first]
         wide = 1 / problem.dimension
         for k in rest:
+            runtime.check()
             self.tuples[:, k] = auction(means, self.markets[k], wide, wide / 100, runtime)
             weight += problem.weights[k]
             means += problem.weights[k] / weight * (problem.points[k][self.tuples[:, k]] - means)
@@ -73,6 +74,7 @@ class Swarm:
 
     def anneal(self, count: int, steps: int = STEPS) -> None:
         """Anneal, as `count` particles."""
+        self._runtime.check()
         problem, random = self.problem, np.random.default_rng(0)
         places = problem.means(self.tuples[np.arange(count) * len(self.tuples) // count])
         places += random.normal(0, (JITTER * self.grain) ** 0.5, places.shape)
