@@ -21,12 +21,18 @@ def pytest_addoption(parser):
 @pytest.fixture(autouse=True, scope="session")
 def _barymot_compile_knows_every_loop_that_ran(request):
     yield
-    known = set(map(json.dumps, json.loads(signatures.TABLE.read_text("utf-8"))))
     used = set(map(json.dumps, signatures.in_use()))
-    if request.config.getoption("record_signatures"):
-        signatures.TABLE.write_text("[\n" + ",\n".join(sorted(known | used)) + "\n]\n", "utf-8")
-    else:
+    if not request.config.getoption("record_signatures"):
+        known = set(map(json.dumps, json.loads(signatures.TABLE.read_text("utf-8"))))
         assert not used - known, "barymot compile would miss these; run make signatures"
+        return
+    import fcntl
+
+    with signatures.TABLE.open("r+", encoding="utf-8") as table:
+        fcntl.flock(table, fcntl.LOCK_EX)  # each worker adds its own
+        rows = sorted(used.union(map(json.dumps, json.load(table))))
+        table.seek(0)
+        table.write("[\n" + ",\n".join(rows) + "\n]\n")
 
 
 class Outcome(NamedTuple):

@@ -44,7 +44,7 @@ def test_code_blocks_run_and_links_lead_somewhere(page, here):
                 run("make", "--dry-run", *arguments, cwd=ROOT)
             else:  # test_the_installed_package_runs does this
                 assert (program, *arguments) == ("pip", "install", ".")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"(?s)```.*?```|`.*?`", "", text)):
         assert (page.parent / target).exists()
 
 

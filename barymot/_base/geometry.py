@@ -14,7 +14,7 @@ def squared_norms(vectors: Floats) -> Floats:
 
 def padded(points: Floats) -> Floats:
     if points.shape[1] >= SPACE:
-        return np.require(points, np.float64, "CW")
+        return np.require(points, np.float64, ["C", "W"])
     wide = np.zeros((len(points), SPACE))
     wide[:, : points.shape[1]] = points
     return wide

@@ -1,7 +1,7 @@
 """The types for which each loop is compiled, so that all can be compiled before any solve.
 
-`signatures.json` lists them. The tests fail if they meet a type that it lacks, and `make signatures`
-writes it anew.
+`signatures.json` lists them. The tests fail if they meet a type that it lacks, and
+`make signatures` writes it anew.
 """
 
 import json

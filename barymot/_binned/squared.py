@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._barycentric.strategies.line import steps_on_line
-from .._base.geometry import centred, squared_norms
+from .._base.geometry import centred
 from .._base.groups import label_rows, sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._barycentric.bracket import EXACT, Bracket
@@ -18,6 +19,7 @@ from .._base.runtime import MOST_KEPT, Runtime
 from .._base.types import Floats
 from .._errors import ConvergenceWarning
 from .._measure import Input, Measure, as_problem
+from .._plan import Plan
 from .._result import Barycenter, Progress, Result
 from .._transport.glue import HALVES
 from .ahead import compile_ahead
@@ -154,12 +156,23 @@ def solve_measures(
     asked = DEFAULT_TOL if tol is None and reduction.problem.dimension <= SPACE else tol
     tolerance = Tolerance(OPEN_TOL if asked is None else asked, reduction.difference(atol))
     bracket = Bracket(reduction.problem, tolerance, runtime, partial(_advise, reduction, auto))
-    result = judged(_solved(reduction, bracket, request.method, open_ended=asked is None), asked)
+    found = _solved(reduction, bracket, request.method, open_ended=asked is None)
+    result = judged(found, asked)
     blurred = bracket.cost - bracket.bound <= BLURRED and not bracket.timed_out
+    if blurred and result.gap and (plan := _row_by_row(measures)):
+        result = min(judged(found._replace(plan=plan), asked), result, key=lambda own: own.cost)
     if blurred and (not result.converged or (asked is None and result.gap > DEFAULT_TOL)):
         again = in_groups(telling_distance(measures, result))
         return again if again and again.gap < result.gap else result
     return result
+
+
+def _row_by_row(measures: list[Measure]) -> Plan | None:
+    """The plan for copies, whose faintest points the solver cannot tell from rounding."""
+    if not all(np.array_equal(x.masses, measures[0].masses) for x in measures):
+        return None
+    rows = np.flatnonzero(measures[0].masses)
+    return Plan(np.repeat(rows[:, None], len(measures), axis=1), measures[0].masses[rows])
 
 
 def is_light(weights: Floats, k: int) -> bool:

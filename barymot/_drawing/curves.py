@@ -55,8 +55,8 @@ def hole_note(places: Floats, histograms: Floats, weights: Floats) -> str | None
     count = min(round(np.ptp(places) / np.median(steps)) + 1, 100 * len(places))
     return (
         f"{inside.sum():.0%} of the barycenter belongs in holes of the axis, as from "
-        f"{places[hole]:.10g} to {places[hole + 1]:.10g}, and makes false peaks beside them; add empty "
-        f"bins there, as --bins {count} does"
+        f"{places[hole]:.10g} to {places[hole + 1]:.10g}, and makes false peaks beside them; "
+        f"add empty bins there, as --bins {count} does"
     )
 
 

@@ -26,9 +26,9 @@ SEAM = 0.5
 LEAN, MOST_PIECES = 0.25, 16
 # The canvas is cut into a slab for each thread if at least this many pixels are carried.
 THREADED = 20_000
-# Adding and taking off this rounds a box's ends to a millionth of a pixel, so that errors of
+# Adding and taking off this rounds a box's ends to 3e-8 of a pixel, so that errors of
 # arithmetic shed no dust on empty pixels.
-COARSE = 1.5 * 2.0**32
+COARSE = 1.5 * 2.0**27
 
 
 def carry(

@@ -15,6 +15,8 @@ SWEEPS = 3
 RIDGE = 1.0
 # The affine part is fitted to about this many corners at most.
 SAMPLED = 50_000
+# The faintest corners, up to this share of the mass, count as empty: a solve matches them anyhow.
+FAINT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,9 @@ class Field:
 
 def filled(places: Floats, masses: Floats, source: Grid, target: Grid) -> Field:
     """The field that takes the corners with `masses` to `places`, and is smooth between them."""
-    size, known = len(source.shape), masses > 0
+    faint = np.sort(masses[(masses > 0) & (masses < (most := FAINT * masses.sum()))])
+    least = faint[np.cumsum(faint) < most].max(initial=0)
+    size, known = len(source.shape), (masses >= least) & (masses > 0)
     to_pixels = source.cells_to_pixels.copy()
     to_pixels[:-1, -1] = -0.5
     corners = np.argwhere(known)

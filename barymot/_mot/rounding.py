@@ -16,6 +16,8 @@ from .._plan import Plan, marginal
 
 # Missing mass below this is floating-point dust, far inside the promised 1e-9.
 DUST = 1e-14
+# A point is light if rounding is more than this share of its mass.
+LIGHT = 1e-3
 
 
 def along(vector: Floats, axis: int, ndim: int) -> Floats:
@@ -70,10 +72,13 @@ def corner_plan(masses: Sequence[Floats]) -> Plan:
     # Extended precision keeps long sums from drifting, where the platform has it.
     edges = [np.cumsum(p, dtype=np.longdouble) for p in masses]
     total = edges[0][-1]
-    edges = [(edge / edge[-1]).astype(np.float64) for edge in edges]
-    cuts = np.unique(np.concatenate([[0.0], *edges]))
-    # Edges that differ by rounding alone are one edge.
-    cuts = cuts[np.concatenate([[True], np.diff(cuts) > 4 * np.finfo(float).eps * cuts[1:]])]
-    middles = (cuts[:-1] + cuts[1:]) / 2
-    tuples = np.column_stack([np.searchsorted(edge, middles) for edge in edges])
-    return Plan(tuples, np.diff(cuts) * float(total))
+    edges = [edge / edge[-1] for edge in edges]
+    cuts = np.sort(np.concatenate(edges), kind="stable")
+    cuts = cuts[np.diff(cuts, prepend=0) > 0]
+    tuples = np.column_stack([np.searchsorted(edge, cuts) for edge in edges])
+    # Edges that differ by rounding alone are one edge, unless a light point lies between them.
+    lengths = np.diff(cuts, prepend=0)
+    dust = lengths <= 4 * np.finfo(float).eps * cuts
+    for p, rows in zip(masses, tuples.T, strict=True):
+        dust[dust] = lengths[dust] * total <= LIGHT * p[rows[dust]]
+    return Plan(tuples[~dust], (np.diff(cuts[~dust], prepend=0) * total).astype(np.float64))

@@ -86,7 +86,7 @@ def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
         (weights * (1 - weights)) @ [x.masses @ s for x, s in zip(measures, squares, strict=True)]
     )
     # Earlier releases took the translation from the plan, whose marginals were off by up to 1e-11.
-    blur += min(2e-11 * (variance * translation) ** 0.5, 1e-9 * shape + 1e-11 * translation)
+    blur += min(2e-11 * variance**0.5 * translation**0.5, 1e-9 * shape + 1e-11 * translation)
     slack = ACCURACY * shape + blur + 1e-300
     covered, utmost = (_leftover_cost(result, measures, squares, x) for x in (EPS, 0.0))
     least = shape + translation + max(covered - min(1e-10 * variance, 1e-6 * shape), 0) - slack

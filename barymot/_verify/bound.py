@@ -111,7 +111,7 @@ def _refute_exactly(claim: Claim, tuples: Ints) -> None:
     """A far point's potential is as large as its terms, and is forgiven their rounding."""
     near, offsets, *_ = centred(claim.points, claim.masses, claim.weights)
     forgiven = [
-        f - claim.rounding * w * np.sqrt(offset @ offset * squared_norms(x))
+        f - claim.rounding * w * np.linalg.norm(offset) * np.sqrt(squared_norms(x))
         for f, w, x, offset in zip(claim.potentials, claim.weights, near, offsets, strict=True)
     ]
     refute(claim, float(claim._replace(potentials=forgiven).prices(tuples).min(initial=0)))
@@ -145,7 +145,7 @@ def _centred(claim: Claim) -> tuple[Claim, float]:
         claim.potentials, claim.weights, points, claim.masses, offsets, strict=True
     ):
         squares = squared_norms(x)
-        sizes = claim.rounding * w * (squares + 2 * np.sqrt(offset @ offset * squares))
+        sizes = claim.rounding * w * (squares + 2 * np.linalg.norm(offset) * np.sqrt(squares))
         potentials.append(f - w * (2 * x + offset) @ offset - sizes)
         error += float(p @ sizes)
     levelled = _essential(claim._replace(points=points, potentials=potentials))

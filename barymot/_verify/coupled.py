@@ -183,12 +183,13 @@ def _check_binned_bound(result: CoupledBarycenter, masses: list[Floats], slack: 
     # A barycenter has the inputs' total or, with a penalty, needs no more than all of theirs.
     total = 1.0 if result.penalty is None else sum(float(p.sum()) for p in masses)
     price = min(float(least.sum(axis=0).min()), 0.0)
+    feasible = -price * total <= slack + 1e-11 * total * np.abs(potentials).max(axis=1).sum()
     require(
         result.lower_bound - proven <= slack,
         f"the lower bound is given as {result.lower_bound!r}, but is {proven!r}",
     )
     require(
-        result.lower_bound - (proven + price * total) <= slack,
+        result.lower_bound - (proven + price * total) <= slack and feasible,
         f"the potentials do not prove the lower bound: a tuple costs {-price:.3g} less than they "
         "sum to",
     )

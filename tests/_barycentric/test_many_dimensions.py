@@ -61,12 +61,12 @@ def test_matchings_bracket_the_lp(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_gaussian_potentials_hold_for_every_tuple(seed):
+def test_the_gaussian_potentials_hold_for_every_tuple(seed, runtime):
     random = np.random.default_rng(seed)
     points = [random.normal(size=(9, 4)) @ random.normal(size=(4, 4)) for _ in range(3)]
     points[0][:, seed % 4] *= seed % 3  # sometimes flat
     problem = Reduction(points, [np.full(9, 1 / 9)] * 3, np.array([0.5, 0.3, 0.2])).problem
-    potentials, floor = gaussian_bound(problem)
+    potentials, floor = gaussian_bound(problem, runtime)
     tuples = np.array(list(itertools.product(range(9), repeat=3)))
     assert (problem.costs(tuples) - potentials[tuples + problem.bounds[:-1]].sum(1)).min() >= floor
     assert potentials @ problem.all_masses > 0
@@ -79,7 +79,7 @@ def test_stretched_copies_are_proven_by_their_covariances_alone(monkeypatch):
     inputs = [base @ (np.eye(5) + turn + turn.T) for turn in turns - turns.mean(axis=0)]
     found = barycenter(inputs)
     assert found.gap < 2e-3
-    monkeypatch.setattr(second_check, "_pairwise_bound", lambda _: 0.0)
+    monkeypatch.setattr(second_check, "pairwise_bound", lambda _: 0.0)
     monkeypatch.setattr(second_check, "MANY_TUPLES", 0)
     verify(found, inputs)
 

@@ -154,7 +154,7 @@ def test_compile_fills_the_cache_for_later_runs(tmp_path):
         from barymot._base import signatures
         from barymot._base.groups import sum_by
         from barymot._cli import main
-        rows = [row for row in json.loads(signatures.TABLE.read_text()) if "_add_rows" in row[0]]
+        rows = [["barymot._base.groups._add_rows", "int64 1 C", "float64 2 C", "float64 2 C"]]
         signatures.TABLE = signatures.Path(os.environ["NUMBA_CACHE_DIR"]) / "table.json"
         signatures.TABLE.write_text(json.dumps(rows))
         logging.basicConfig(stream=sys.stdout)

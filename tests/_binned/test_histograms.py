@@ -190,7 +190,7 @@ def test_the_number_of_threads_changes_nothing():
         ([[1, 1], [0, 0]], {}, "histogram 1 is all zero"),
         ([[1, 1], [1, 1, 1]], {}, "put them on the same bins"),
         ([1, 2], {}, "one histogram in each row"),
-        ([[1, 1]], {"ground_cost": np.ones((2, 3))}, r"need \(2, 2\)"),
+        ([[1, 1]], {"ground_cost": np.ones((2, 3))}, r"need as many columns"),
         ([[1, 1]], {"ground_cost": [[0, np.nan], [1, 0]]}, r"NaN at index \[0, 1\]"),
         ([[1, 1]], {"ground_cost": "nearest"}, "'nearest' cannot be used"),
         ([[1, 1]], {"bins": [0, 1, 2]}, "not their edges"),

@@ -93,7 +93,7 @@ def test_images_keep_their_levels_under_a_penalty(cli):
         ("1,2,3\n4,-3,1", "", "row 2 has a negative count"),
         ("1,2,3\n4,,1", "", "row 2 has a cell without a number"),
         ("1,2,3\n4,3,1", "--cost far", "'far' cannot be used"),
-        ("1,2,3\n4,3,1", "--cost in.csv --layout rows", "but 3 bins need"),
+        ("1,2,3\n4,3,1", "--cost in.csv --layout grid", "but 6 bins need"),
         ("1,2,3\n4,3,1", "-o mean.png", "--plot draws them"),
         ("1,2,3\n4,3,1", "--mass dark", "is for images"),
     ],

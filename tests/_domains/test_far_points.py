@@ -77,7 +77,7 @@ def test_verify_refuses_a_false_cost_gap_or_bound_beside_a_far_point():
     raised = (result.potentials[0] + 0.5, result.potentials[1])
     for cause, changes in (
         ("the cost", {"cost": 2 / 3, "lower_bound": 0.5}),
-        ("by the gap", {"cost": 4 / 3}),
+        ("the gap is given", {"cost": 4 / 3}),
         ("do not prove", {"cost": 4 / 3, "lower_bound": 4 / 3, "potentials": raised}),
     ):
         with pytest.raises(VerificationError, match=cause):

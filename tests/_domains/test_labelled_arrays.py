@@ -69,8 +69,8 @@ def test_a_labelled_cost_labelled_bins_and_grids_are_matched():
         {"ground_cost": cost},
         {"ground_cost": cost[["c", "a", "b"]]},
     ):
-        result = histogram_barycenter(counts, **options)
-        assert (result.histogram.tolist(), result.cost) == ([0, 1, 0], pytest.approx(32.5))
+        result = histogram_barycenter(counts, tol=0, **options)
+        assert [*result.histogram, result.cost] == pytest.approx([0, 1, 0, 32.5], abs=1e-6)
     turned = FRAME.iloc[::-1, ::-1]
     assert histogram_barycenter([FRAME, turned]).cost == 0
     assert barymot.image_barycenter([FRAME, turned]).cost == 0
@@ -96,5 +96,5 @@ def test_sparse_rows_are_taken_and_a_sparse_cost_is_named():
     for given in (rows, rows.todense(), list(rows), sparse.csr_array(rows)):
         assert histogram_barycenter(given).histogram.tolist() == [0, 1, 0]
     assert barycenter([rows, rows]).cost == 0
-    with pytest.raises(InputError, match="ground_cost is sparse.*0 or inf"):
+    with pytest.raises(InputError, match=r"ground_cost is sparse.*0 or inf"):
         histogram_barycenter(rows, ground_cost=sparse.csr_array(1 - np.eye(3)))

@@ -97,6 +97,12 @@ def test_images_with_tails():
     assert_served(result, [x.ravel() for x in images])
     assert np.abs(result.image - np.roll(images[0], 6, 0) / images[0].sum()).sum() < 0.01
     barymot.verify(result, images)
+    far = np.array([[18.0, 24], [18, 44], [46, 3]])
+    np.testing.assert_allclose(
+        barymot.transport_maps(result, images)[0](far), np.add(far, [6, 0]), atol=0.3
+    )
+    itself = barymot.image_barycenter([images[0]] * 3)
+    assert (itself.cost, itself.gap, itself.converged) == (0, 0, True)
 
 
 @pytest.mark.parametrize("seed", range(45))

@@ -178,10 +178,13 @@ def read_matrix(path: Path, options: TableOptions, notes: list[str]) -> Floats:
         square = len(matrix) == len(used)
         if not square or (matrix[0, 1:] == matrix[1:, 0]).all():
             return matrix[1:, 1:]
-    if len(matrix) == len(used) + 1 and (matrix[0, 1:] > matrix[0, :-1]).all():
-        notes.append(f"{path}: its first row was taken for the bins' numbers; .npy has no header")
-        return matrix[1:]
-    return matrix
+    if len(matrix) != len(used) + 1 or not used or not (matrix[0, 1:] > matrix[0, :-1]).all():
+        return matrix
+    # Under a header, the diagonal would end at 0 only if it began there.
+    if matrix[0, -1] == np.inf or matrix[0, 0] == matrix[-1, -1] == 0 != matrix[1, 0]:
+        return matrix
+    notes.append(f"{path}: its first row was taken for the bins' numbers; .npy has no header")
+    return matrix[1:]
 
 
 def write_histogram(path: Path, histogram: Floats, like: Histograms) -> None:
