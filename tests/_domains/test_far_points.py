@@ -83,7 +83,7 @@ def test_verify_refuses_a_false_cost_gap_or_bound_beside_a_far_point():
         with pytest.raises(VerificationError, match=cause):
             barymot.verify(replace(result, plan=crossed, points=means, **changes), [FAR_A, FAR_B])
     honest = replace(result, plan=crossed, points=means, cost=4 / 3, gap=0.5 / shape)
-    barymot.verify(honest, [FAR_A, FAR_B])
+    barymot.verify(replace(honest, converged=False), [FAR_A, FAR_B])
 
 
 def test_a_far_point_changes_nothing_for_large_clouds():
