@@ -61,6 +61,8 @@ class Result:
     history: tuple[Progress, ...]
     tol: float | None = None
     atol: float | None = None
+    _pairs: Floats | None = None
+    """For large samples, what `verify` starts from: `pair_potentials` of the saved form."""
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -337,6 +339,8 @@ def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
         history=np.reshape(result.history, (-1, 3)),
     )
     arrays.update({name: x for name in TOLERANCES if (x := getattr(result, name)) is not None})
+    if result._pairs is not None:
+        arrays["pair_potentials"] = result._pairs
     if isinstance(result, Barycenter):
         arrays.update(masses=result.masses, indices=result.plan.indices)
     if isinstance(result, ImageBarycenter):

@@ -12,6 +12,7 @@ from .._mot.rounding import round_sparse
 from .._plan import Plan, all_marginals, merged
 from .._result import Progress
 from .._transport.glue import couple
+from .bounds.pairwise import Pair
 from .bounds.search import Goal, survey
 from .plans.polish import polish
 from .plans.thin import thin
@@ -27,11 +28,14 @@ ACCURATE = 1e-11
 
 
 class Bracket:
-    """Every plan that it holds is feasible and sparse, and every bound is proven."""
+    """Every plan that it holds is feasible and sparse, and every bound is proven.
+
+    An `open_ended` solve has no gap to reach, and goes on only while that pays.
+    """
 
     def __init__(
         self, problem: Problem, tolerance: Tolerance, runtime: Runtime,
-        on_change: Callable[["Bracket"], None] = lambda _: None,
+        on_change: Callable[["Bracket"], None] = lambda _: None, *, open_ended: bool = False,
     ) -> None:  # fmt: skip
         self.problem, self.runtime, self._on_change = problem, runtime, on_change
         self.tolerance = tolerance._replace(relative=max(tolerance.relative, EXACT_AIM))
@@ -40,8 +44,10 @@ class Bracket:
         self.cost, self.bound = math.inf, 0.0
         self.potentials: Floats = np.zeros(problem.size)
         """Σ f ≤ C holds for every tuple, and ⟨f, p⟩ is `bound`."""
+        self.pairs: dict[Pair, Floats] = {}
+        """Those that the potentials are made of, if they are kept."""
         self.history: list[Progress] = []
-        self.timed_out = False
+        self.timed_out, self.open_ended = False, open_ended
 
     @property
     def gap(self) -> float:
@@ -84,12 +90,15 @@ class Bracket:
             self.plan, self.cost = plan, cost
             self._note()
 
-    def offer_bound(self, potentials: Floats, floor: float) -> None:
+    def offer_bound(
+        self, potentials: Floats, floor: float, pairs: dict[Pair, Floats] | None = None
+    ) -> None:
         """Take potentials, with a proof that no tuple has C − Σ f below `floor`."""
         terms = potentials * self.problem.all_masses
         bound = float(terms.sum() - 32 * np.finfo(float).eps * np.abs(terms).sum()) + floor
         if bound > self.bound:
             self.bound, self.potentials = bound, potentials + floor / self.problem.count
+            self.pairs = pairs or {}
             self._note()
 
     def prove(self, potentials: Floats, precision: float, deepest: float = 0.0) -> Floats:

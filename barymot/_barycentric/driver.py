@@ -11,7 +11,9 @@ from .._plan import Plan
 from .._transport.glue import couple
 from .bounds.radial import may_be_copies, radial_bound
 from .bracket import Bracket
+from .particles.swarm import SWARM_POINTS
 from .problem import Problem
+from .strategies.blockwise import solve_blockwise
 from .strategies.dense import solve_dense
 from .strategies.factored import solve_factored
 from .strategies.following import solve_following
@@ -30,28 +32,34 @@ SIMPLEX_POINTS = 2_500
 # A problem is tiny with at most this many points, above three dimensions and in up to three, and
 # this many tuples.
 TINY_POINTS, TINY_TUPLES = (260, 170), 1e9
+# Its simplex also beats the dense tensor, above three dimensions, with up to this many points.
+EXACT_POINTS = 2_500
+# A tolerance above this share of the variance may be met by matchings, before an exact solve.
+ROUGH = 0.02
+# With more pairs of points, steps that take them all run for many minutes. They then need a gap to
+# reach, and one within the second figure of what is proven.
+VAST_PAIRS, GAINABLE = 2e9, 0.08
 # Single precision cannot resolve a cost below this share of the inputs' variance.
 RESOLVED = 1e-3
 # If time is up before any plan, more points than this are matched by sorting: worse, but sooner.
 COUPLED_POINTS = 200_000
 
 
-def solve(bracket: Bracket, method: str, *, open_ended: bool = False) -> None:
-    """An `open_ended` solve has no gap to reach, and goes on only while that pays."""
+def solve(bracket: Bracket, method: str) -> None:
     problem, runtime = bracket.problem, bracket.runtime
     strategy = _strategy(problem, method)
-    quick = _quick_strategies(problem) if method == "auto" and strategy is not solve_line else []
+    steps = [strategy]
+    if method == "auto" and strategy is not solve_line:
+        steps = [*_quick_strategies(bracket), strategy]
     try:
         bracket.offer_bound(*radial_bound(problem))
-        soon = bool(quick) or strategy is solve_factored
+        soon = steps[0] not in (solve_dense, solve_pairs, solve_following)
         if strategy is not solve_line and (not soon or may_be_copies(problem)):
             bracket.offer_plan(_coupled(bracket))
-        for attempt in quick:
-            if not bracket.met:
-                attempt(bracket)
-        enough = open_ended and solve_matching in quick and problem.count > 2
-        if not (bracket.met or (enough and bracket.cost > RESOLVED)):
-            strategy(bracket)
+        for number, step in enumerate(steps):
+            if bracket.met or bracket.timed_out or (number and _settled(bracket)):
+                break
+            step(bracket)
         if len(bracket.plan) > bracket.atoms:
             bracket.offer_plan(bracket.plan, final=True)
     except OutOfTime:
@@ -67,11 +75,35 @@ def _coupled(bracket: Bracket) -> Plan:
     return couple(problem.masses, problem.points, problem.weights, bracket.runtime)
 
 
-def _quick_strategies(problem: Problem) -> list[Callable[[Bracket], None]]:
+def _quick_strategies(bracket: Bracket) -> list[Callable[[Bracket], None]]:
     """What is tried first, and is often enough."""
-    flat = problem.dimension <= SPACE
-    tiny = problem.size <= TINY_POINTS[flat] and math.prod(problem.sizes) <= TINY_TUPLES
-    return [solve for solve, fits in ((solve_tiny, tiny), (solve_matching, not flat)) if fits]
+    problem = bracket.problem
+    flat, tuples = problem.dimension <= SPACE, math.prod(problem.sizes)
+    large = max(problem.sizes) > SWARM_POINTS
+    rough = not flat and (tuples > DENSE_ENTRIES or bracket.tolerance.at(1.0) >= ROUGH)
+    few = not flat and problem.count > 2 and tuples <= DENSE_ENTRIES
+    most = EXACT_POINTS if few else TINY_POINTS[flat]
+    fitting = {
+        solve_tiny: problem.size <= most and tuples <= TINY_TUPLES,
+        solve_blockwise: rough and large,
+        solve_matching: rough and not (large and tuples <= DENSE_ENTRIES),
+    }
+    return [solve for solve, fits in fitting.items() if fits]
+
+
+def _settled(bracket: Bracket) -> bool:
+    """Above three dimensions, whether to spare the steps that take all pairs of points."""
+    problem = bracket.problem
+    if (
+        problem.dimension <= SPACE
+        or math.prod(problem.sizes) <= DENSE_ENTRIES
+        or not bracket.history
+    ):
+        return False
+    vast = max(problem.sizes) * problem.size > VAST_PAIRS
+    if bracket.open_ended:
+        return vast or bracket.cost > RESOLVED
+    return vast and problem.count > 2 and bracket.gap > bracket.tol + GAINABLE
 
 
 def _strategy(problem: Problem, method: str) -> Callable[[Bracket], None]:

@@ -5,6 +5,7 @@ without specks, and without the points and inputs that carry next to nothing.
 """
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class Reduction:
         if len(shares) == 2:  # the plan does not depend on the weights, and equal ones solve best
             shares, factor = HALVES, 4 * shares[0] * shares[1]
         variance = float(shares @ spreads[self._inputs]) or 1.0
+        self._variance = math.ldexp(variance, 2 * power)
         self.unit = math.ldexp(variance * factor, 2 * power)
         """The solver's costs times this, plus `translation`, are the user's."""
 
@@ -123,6 +125,18 @@ class Reduction:
                 bound += p @ (f - 8 * EPS * np.abs(f)) - p.sum() * np.abs(block).max()
         terms = zip(full, self._weights, self._centred, self._offsets, strict=True)
         return [f + w * (2 * x @ offset + offset @ offset) for f, w, x, offset in terms], bound
+
+    def pairs(self, found: dict[tuple[int, int], Floats]) -> Floats | None:
+        """Pairs' potentials as `Result` keeps them. Rows and pairs that were left out get −∞."""
+        if not found:
+            return None
+        known = {(self._inputs[k], self._inputs[other]): f for (k, other), f in found.items()}
+        blocks = []
+        for k, other in combinations(range(len(self._masses)), 2):
+            blocks.append(np.full(len(self._masses[k]), -np.inf))
+            if (k, other) in known:
+                blocks[-1][self._rows[k]] = self._variance * known[k, other][self._labels[k]]
+        return np.concatenate(blocks)
 
     def _raise_specks(self, full: list[Floats]) -> None:
         potentials, points, masses = (

@@ -7,16 +7,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from itertools import pairwise
-from typing import Protocol, Self, TypeVar
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
 from .blas import serial_blas
 from .jit import clock
 from .machine import available_cores
+from .remote import Remote, Shared
 from .types import Ints
 
+S = TypeVar("S")
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -68,14 +71,16 @@ def _keep_apart(slot: int, threads: int) -> None:
 
 
 class Runtime:
-    """A deadline and a thread pool, held open by a `with` block.
+    """A deadline, a thread pool and perhaps an executor, held open by a `with` block.
 
     Work is always cut into tasks by its size alone and combined in task order, so no result
     depends on the number of threads.
     """
 
-    def __init__(self, threads: int | None = None, time_limit: float | None = None) -> None:
-        self.watch = WATCH.get()
+    def __init__(
+        self, threads: int | None = None, time_limit: float | None = None, executor: Any = None
+    ) -> None:
+        self.watch, self._remote = WATCH.get(), None if executor is None else Remote(executor)
         self.threads = min(threads or available_cores(), available_cores())
         self.time_limit = math.inf if time_limit is None else time_limit
         self._start = clock()
@@ -85,6 +90,8 @@ class Runtime:
 
     def __enter__(self) -> Self:
         self._held.enter_context(serial_blas())
+        if self._remote is not None:
+            self._held.callback(self._remote.close)
         if self.threads > 1:
             slots = iter(range(self.threads))
             self._pool = ThreadPoolExecutor(
@@ -170,3 +177,23 @@ class Runtime:
         while wait(futures, min(0.1, max(self.remaining, 1e-3))).not_done:
             self.check()
         return [*(future.result() for future in futures), *map(checked, items[len(futures) :])]
+
+    def spread(
+        self, task: Callable[[S, T, "Runtime"], R], shared: Shared[S], items: Sequence[T]
+    ) -> list[R]:
+        """Like `map`, but on the executor if there is one. What fails there is done here."""
+        remote = self._remote if self._remote and not self._remote.broken and items[1:] else None
+        count = min(remote.tasks, len(items)) if remote else len(items)
+        bundles = [
+            items[len(items) * n // count : len(items) * (n + 1) // count] for n in range(count)
+        ]
+        done = remote.run(partial(_alone, task), shared, bundles, self.check) if remote else {}
+        left = [number for number in range(len(bundles)) if number not in done]
+        here = self.map(lambda n: [task(shared.value, item, self) for item in bundles[n]], left)
+        done |= zip(left, here, strict=True)
+        return list(chain.from_iterable(done[number] for number in range(len(bundles))))
+
+
+def _alone(task: Callable[[S, T, Runtime], R], value: S, items: Sequence[T]) -> list[R]:
+    with Runtime(1) as runtime:
+        return [task(value, item, runtime) for item in items]

@@ -72,6 +72,9 @@ def build_parser() -> argparse.ArgumentParser:
         help="write each scan's displacement field here, for ITK and ANTs",
     )
     _faces(average)
+    average.add_argument(
+        "--scheduler", metavar="ADDRESS", help="solve large samples on this Dask cluster"
+    )
     _report(average, "the inputs beside their barycenter")
     _solver(average, weights=True, limits=True)
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +60,7 @@ def barycenter(
     method: Method = "auto",
     time_limit: float | None = None,
     threads: int | None = None,
+    executor: Any = None,
 ) -> Barycenter:
     """Find the measure ν that minimises Σ_k λ_k W₂²(ν, input k), with a proof of how nearly.
 
@@ -71,7 +72,8 @@ def barycenter(
         λ: non-negative, and scaled here to sum to 1. Equal if left out.
     tol : float, optional
         The gap to prove. 0 asks for the exact optimum (a gap of at most 1e-7). If left out it is
-        0.01 in up to three dimensions; above that the solver stops when it no longer improves.
+        0.01 in up to three dimensions. Above that, up to 50 million tuples are solved exactly, and
+        more until the solver no longer improves.
     atol : float or "auto", optional
         Also stop once ``cost - lower_bound <= atol``, in the inputs' units squared. "auto" is
         d·h²/8, where h is the typical distance between neighbouring points. It suits inputs that
@@ -82,6 +84,9 @@ def barycenter(
         Seconds after which the best result so far is returned.
     threads : int, optional
         At most this many threads; all cores if left out. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run the blocks and pairs of large samples above three dimensions, with the same
+        result. Any other problem is solved in this process.
 
     Warns
     -----
@@ -97,7 +102,7 @@ def barycenter(
     >>> round(result.cost, 9), result.converged
     (4.5, True)
     """
-    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+    with Runtime(*checks.limits(threads, time_limit), executor) as runtime:
         result = solve_measures(*as_problem(inputs, weights), Request(tol, atol, method), runtime)
     warn_if_short(result, time_limit)
     return result
@@ -155,8 +160,9 @@ def solve_measures(
     reduction = Reduction([x.points for x in measures], [x.masses for x in measures], weights)
     asked = DEFAULT_TOL if tol is None and reduction.problem.dimension <= SPACE else tol
     tolerance = Tolerance(OPEN_TOL if asked is None else asked, reduction.difference(atol))
-    bracket = Bracket(reduction.problem, tolerance, runtime, partial(_advise, reduction, auto))
-    found = _solved(reduction, bracket, request.method, open_ended=asked is None)
+    advise = partial(_advise, reduction, auto)
+    bracket = Bracket(reduction.problem, tolerance, runtime, advise, open_ended=asked is None)
+    found = _solved(reduction, bracket, request.method)
     result = judged(found, asked)
     blurred = bracket.cost - bracket.bound <= BLURRED and not bracket.timed_out
     if blurred and result.gap and (plan := _row_by_row(measures)):
@@ -185,19 +191,20 @@ def rematched(measure: Measure, atoms: Measure, runtime: Runtime) -> Barycenter:
     return solve_measures([measure, atoms], HALVES, Request(atol=atol), runtime)
 
 
-def _solved(reduction: Reduction, bracket: Bracket, method: str, *, open_ended: bool) -> Solution:
+def _solved(reduction: Reduction, bracket: Bracket, method: str) -> Solution:
     problem, runtime, unit = bracket.problem, bracket.runtime, reduction.unit
     if 1 < problem.dimension <= SPACE:
         compile_ahead(runtime)
     with runtime.keeping(FINISHING * problem.size):
-        solve(bracket, method, open_ended=open_ended)
+        solve(bracket, method)
     with runtime.unlimited():
         plan = reduction.plan(bracket.plan, runtime)
     return Solution(
         plan,
         *reduction.proof(bracket.potentials, bracket.bound),
-        bracket.met or (open_ended and not bracket.timed_out),
+        bracket.met or (bracket.open_ended and not bracket.timed_out),
         tuple(Progress(time, unit * cost, unit * bound) for time, cost, bound in bracket.history),
+        reduction.pairs(bracket.pairs),
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.particles.swarm import Swarm
+from .._barycentric.particles.swarm import SWARM_POINTS, Swarm
 from .._barycentric.plans.compact import Atoms, improved, in_equal_shares, of_plan
 from .._barycentric.problem import Problem
 from .._base import checks
@@ -144,6 +144,7 @@ def _atoms(problem: Problem, plan: Plan, count: int, runtime: Runtime, uniform: 
 def _matched(problem: Problem, count: int, runtime: Runtime) -> Atoms | None:
     """The better start in many dimensions, if each atom can take one point of every input."""
     whole = all(count % len(p) == 0 and np.ptp(p) == 0 for p in problem.masses)
+    whole &= max(problem.sizes) <= SWARM_POINTS
     if not whole or problem.dimension <= SPACE or problem.weights.max() > 1 - 1e-9:
         return None
     swarm = Swarm(problem, count, runtime)
@@ -196,6 +197,7 @@ def _figures(free: Barycenter, cost: float, seconds: float) -> dict[str, Any]:
         "tol": free.tol,
         "atol": free.atol,
         "potentials": free.potentials,
+        "_pairs": free._pairs,
         "weights": free.weights,
         "seconds": seconds,
         "history": (Progress(seconds, cost, bound),),

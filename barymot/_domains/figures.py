@@ -38,6 +38,7 @@ class Solution(NamedTuple):
     finished: bool
     """Whether the solver reached its tolerance, or the limit of its arithmetic."""
     history: tuple[Progress, ...] = ()
+    pairs: Floats | None = None
 
 
 def plan_costs(measures: list[Measure], weights: Floats, plan: Plan) -> tuple[float, float]:
@@ -134,6 +135,7 @@ def reported(
         converged=False,
         plan=found.plan,
         potentials=tuple(found.potentials),
+        _pairs=found.pairs,
         weights=weights,
         seconds=seconds,
         history=(

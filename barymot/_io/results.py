@@ -55,6 +55,7 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter |
             potentials=tuple(np.split(arrays["potentials"], np.cumsum(sizes)[:-1])),
             history=tuple(Progress(*row) for row in arrays["history"].tolist()),
         )
+        fields["_pairs"] = arrays.get("pair_potentials")
         if "arcs" in arrays:
             return CoupledBarycenter(**fields, **_coupled_fields(arrays))
         indices = arrays["indices"]

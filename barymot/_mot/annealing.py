@@ -60,8 +60,6 @@ class Annealer:
 
     def heaviest(self, count: int) -> Plan:
         """The `count` largest entries of the entropic plan."""
-        plan = self.plan()
-        flat = np.flatnonzero(plan.ravel() > 1e-3 / plan.size)
-        if len(flat) > count:
-            flat = flat[np.argpartition(-plan.ravel()[flat], count)[:count]]
-        return Plan(np.column_stack(np.unravel_index(flat, plan.shape)), plan.ravel()[flat])
+        tuples, masses = self._kernel.entries(self._scaled, 1e-3)
+        kept = np.argpartition(-masses, count)[:count] if len(masses) > count else slice(None)
+        return Plan(np.column_stack([rows[kept] for rows in tuples]), masses[kept])

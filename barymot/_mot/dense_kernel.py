@@ -103,6 +103,21 @@ class DenseKernel:
         plan *= self._factors[1]
         return plan.reshape(self._shape)
 
+    def entries(self, potentials: Floats, share: float) -> tuple[tuple[Ints, ...], Floats]:
+        """The indices and the values in `plan` that are above this share of their mean."""
+        self.move_to(potentials)
+        left, right = self._factors[0] / self._total, self._factors[1]
+
+        def task(span: slice) -> tuple[Ints, Floats]:
+            block = self._matrix[span] * left[span, None]
+            block *= right
+            flat = np.flatnonzero(block > share / self._matrix.size)
+            return flat + span.start * len(right), block.ravel()[flat]
+
+        parts = self._runtime.map(task, self._spans)
+        flat, values = map(np.concatenate, zip(*parts, strict=True))
+        return np.unravel_index(flat, self._shape), values
+
 
 @compiled
 def _reach(potentials: Floats, anchor: Floats, bounds: Ints) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.machine import available_cores
+from .._base.remote import as_executor
 from .._base.runtime import Runtime
 from .._domains.clouds import Request, shortfall, solve_measures
 from .._domains.compact import solve_compact
@@ -116,7 +117,7 @@ def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[s
     return {**{name: options[name] for name in options if name not in unused}, **problem}
 
 
-def solve_problem(problem: Mapping[str, Any]) -> Any:
+def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
     """Solve without a warning, which would be lost in another process."""
     for name in problem:
         checks.choice(name, "a problem's key", (*_KINDS, *_OPTIONS))
@@ -128,7 +129,8 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
         raise InputError(f"{stray[0]} does not apply to a problem with the key {kinds[0]!r}")
     given, weights = problem[kinds[0]], problem.get("weights")
     request = Request(**{name: problem[name] for name in Request._fields if name in problem})
-    with Runtime(*checks.limits(problem.get("threads"), problem.get("time_limit"))) as runtime:
+    limits = checks.limits(problem.get("threads"), problem.get("time_limit"))
+    with Runtime(*limits, executor) as runtime:
         if "histograms" in problem:
             bins, cost, penalty = map(problem.get, _KINDS["histograms"])
             return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
@@ -156,12 +158,9 @@ def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
 
 def attempt_all(task: Callable[[T], R], items: Sequence[T], executor: Any) -> list[R | Exception]:
     """Each item's result, or else the exception that it raised."""
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be an Executor or a Dask Client, not {executor!r}")
     if executor is None:
         return [_attempt(task, item) for item in items]
+    executor = as_executor(executor)
     futures: list[Future[R] | Exception] = [_attempt(executor.submit, task, item) for item in items]
     try:
         return [f if isinstance(f, Exception) else _attempt(f.result) for f in futures]

@@ -3,6 +3,7 @@
 It is within a set step of optimal, and suits many dimensions, where no search by boxes helps.
 """
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ KEPT_PRODUCTS = 4_000_000
 CALL_WORK = 1_000_000_000
 # The worth of a lane that holds no point.
 NOTHING = -1e30
+
+_SCRATCH = threading.local()
 
 
 class Market(NamedTuple):
@@ -63,12 +66,19 @@ def market(points: Floats, masses: Floats) -> Market:
     return Market(np.ascontiguousarray(blocks), worths, masses, {})
 
 
+def _table(rows: int, columns: int) -> Singles:
+    """Each thread keeps one, as fresh pages can take longer than an auction. On Dask they do."""
+    if len(getattr(_SCRATCH, "items", ())) <= rows * columns:
+        _SCRATCH.items = np.empty(rows * columns + 1, np.float32)
+    return np.reshape(_SCRATCH.items[: rows * columns], (rows, columns))
+
+
 def auction(places: Floats, goods: Market, first: float, last: float, runtime: Runtime) -> Ints:
     """The point of each particle. The step, in halved squared distances, falls to `last`."""
     count, room = len(places), len(goods.worths)
     queries, slots = np.ascontiguousarray(places, np.float32), goods.slots(len(places))
     kept = count * room <= KEPT_PRODUCTS
-    products = np.empty(((count + 3) // 4 * 4 if kept else 0, room), np.float32)
+    products = _table((count + 3) // 4 * 4 if kept else 0, room)
     if kept:
         _all_products(queries, goods.blocks, products)
     state = np.empty((3, count), np.int64)  # each slot's holder, each particle's point, the queue

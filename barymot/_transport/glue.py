@@ -37,7 +37,7 @@ class Coupling(NamedTuple):
     points: Ints
     masses: Floats
 
-    def only(self, kept: Mask) -> "Coupling":
+    def only(self, kept: Mask | Ints) -> "Coupling":
         return Coupling(self.groups[kept], self.points[kept], self.masses[kept])
 
 

@@ -16,6 +16,9 @@ from .._base.types import Floats, Ints
 
 # Arcs handled in one compiled call. Fewer answers Ctrl-C and the time limit sooner.
 CALL_ARCS = 200_000
+# If one side has this many times the nodes of the other, each pivot changes most prices. A sweep
+# then tries the best arc of every node on that side, whatever it seems to gain.
+LOPSIDED = 30
 
 
 class Forest:
@@ -177,9 +180,10 @@ def _sweeps(
     parent: Ints, flow: Floats, rise: Floats, marks: Ints, sums: Floats, rows: int,
     tails: Ints, heads: Ints, costs: Floats, slack: float, height: Floats, most: int,
 ) -> tuple[int, bool]:  # fmt: skip
-    """Up to `most` times, try the best arc of each node on the smaller side; say if none pays."""
+    """Up to `most` times, try the best arc of each node on one side; say if none pays."""
     nodes = len(parent) - 1
-    by_tail = 2 * rows <= nodes
+    lopsided = LOPSIDED * min(rows, nodes - rows) < nodes
+    by_tail, limit = (2 * rows <= nodes) != lopsided, np.inf if lopsided else -slack
     least, chosen = np.empty(nodes, np.float64), np.empty(nodes, np.int64)
     picked_tails, picked_heads = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     picked_costs, empty = np.empty(nodes, np.float64), np.empty(nodes, np.float64)
@@ -187,15 +191,15 @@ def _sweeps(
     for _ in range(most):
         _heights(parent, rise, height)
         for node in range(nodes):
-            least[node] = -slack
+            least[node] = limit
         for arc in range(len(costs)):
             reduced = costs[arc] - height[tails[arc]] + height[heads[arc]]
             node = tails[arc] if by_tail else heads[arc]
-            if reduced < least[node]:
+            if reduced < least[node] and parent[node] != tails[arc] + heads[arc] - node:
                 least[node], chosen[node] = reduced, arc
         count = 0
         for node in range(nodes):
-            if least[node] < -slack:
+            if least[node] < limit:
                 arc = chosen[node]
                 picked_tails[count], picked_heads[count] = tails[arc], heads[arc]
                 picked_costs[count], empty[count] = costs[arc], 0.0

@@ -49,7 +49,7 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Input]) -> N
 
     _check_figures(result, measures)
     points, shares = [x.points for x in measures], [x.masses for x in measures]
-    check_bound(points, shares, weights, list(result.potentials), result.lower_bound)
+    check_bound(points, shares, weights, list(result.potentials), result.lower_bound, result._pairs)
     check_converged(result)
     if isinstance(result, ImageBarycenter):
         _check_image(result)

@@ -14,7 +14,7 @@ from .._base.groups import group
 from .._base.proximity import apart, safe_distance
 from .._base.types import Floats, Ints
 from .claims import ACCURACY, EPS, Claim, refute, require
-from .closed_forms import gaussian_bound, pairwise_bound
+from .closed_forms import gaussian_bound, kept_pairs_bound, pairwise_bound
 from .searches import BLOCK, search_boxes, try_all
 
 # Up to this many tuples are priced by their own differences.
@@ -52,7 +52,7 @@ def centred(points: list[Floats], masses: list[Floats], weights: Floats) -> Cent
 
 def check_bound(
     points: list[Floats], masses: list[Floats], weights: Floats, potentials: list[Floats],
-    stated: float,
+    stated: float, pairs: Floats | None,
 ) -> None:  # fmt: skip
     """Check what the potentials sum to, and then that they are feasible."""
     near, offsets, translation, error = centred(points, masses, weights)
@@ -61,12 +61,16 @@ def check_bound(
     spreads = np.array([p @ np.sqrt(squared_norms(x)) for x, p in zip(near, masses, strict=True)])
     claim = Claim(points, masses, weights, potentials, ACCURACY * max(stated - translation, 0.0))
     error += claim.rounding * float(weights @ (lengths * (2 * spreads + lengths)))
-    claim = _essential(claim._replace(slack=claim.slack + error + 1e-300))
+    whole = claim._replace(slack=claim.slack + error + 1e-300)
+    claim = _essential(whole)
     require(
         stated - claim.bound <= claim.slack,
         f"the lower bound is given as {stated!r}, but is {claim.bound!r}",
     )
-    if stated > translation + claim.slack:  # which no plan can cost less than
+    proven = translation  # which no plan can cost less than
+    if pairs is not None:
+        proven += kept_pairs_bound(whole._replace(points=near), pairs)
+    if stated > proven + claim.slack:
         _check_groups(claim)
 
 

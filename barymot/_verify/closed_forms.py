@@ -1,11 +1,21 @@
-"""Bounds that need no potentials. Above three dimensions they are all that a large solve proves."""
+"""Bounds from pairs and covariances. Above three dimensions, a large solve has no others."""
 
 import itertools
+import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from .._base.blas import serial_blas
+from .._base.geometry import squared_norms
+from .._base.machine import available_cores, memory_size
 from .._base.types import Floats
 from .claims import Claim
+
+# Queries and points whose products stay in the cache.
+TILE = 64, 1024
+# Bytes that POT takes for each pair of points.
+PAIR_BYTES = 60
 
 
 def pairwise_bound(claim: Claim) -> float:
@@ -13,6 +23,8 @@ def pairwise_bound(claim: Claim) -> float:
     import ot
     from scipy.spatial.distance import cdist
 
+    if PAIR_BYTES * math.prod(sorted(map(len, claim.points))[-2:]) > memory_size():
+        return 0.0
     total = 0.0
     inputs = zip(claim.weights, claim.points, claim.masses, strict=True)
     for (v, x, p), (w, y, q) in itertools.combinations(inputs, 2):
@@ -21,6 +33,43 @@ def pairwise_bound(claim: Claim) -> float:
         first = unit * ot.emd(p, q, costs / unit, numItermax=2**31 - 1, log=True)[1]["u"]
         total += v * w * float(p @ first + q @ (costs - first[:, None]).min(axis=0))
     return total
+
+
+def kept_pairs_bound(claim: Claim, kept: Floats) -> float:
+    """The same sum from the potentials that a result keeps, on the first input of each pair.
+
+    Any values give a true bound, as the others are worked out here. −∞ stands for an unknown one.
+    """
+    pairs = list(itertools.combinations(range(len(claim.points)), 2))
+    sizes = [len(claim.points[k]) for k, _ in pairs]
+    if kept.shape != (sum(sizes),) or kept.dtype != np.float64:
+        return 0.0
+
+    def term(pair: tuple[int, int], first: Floats) -> float:
+        (x, y), (p, q), (v, w) = ([own[k] for k in pair] for own in claim[:3])
+        known = (np.abs(first) < 1e300) & (p > 0)
+        if v * w == 0 or not known.any():
+            return 0.0
+        y, q, f = y[q > 0], q[q > 0], np.where(known, first, 0.0)
+        g = _transform(y, x[known], f[known], claim.rounding)
+        f[~known] = _transform(x[~known], y, g, claim.rounding)
+        total = p @ (f - claim.rounding * np.abs(f)) + q @ (g - claim.rounding * np.abs(g))
+        return float(v * w * total) if total > 0 else 0.0
+
+    with serial_blas(), ThreadPoolExecutor(available_cores()) as pool:
+        return math.fsum(pool.map(term, pairs, np.split(kept, np.cumsum(sizes)[:-1])))
+
+
+def _transform(queries: Floats, points: Floats, offsets: Floats, rounding: float) -> Floats:
+    """For each query, at most the least |query − point|² − offset."""
+    squares = squared_norms(points)
+    table = np.vstack([-2 * points.T, squares - offsets - rounding * (squares + np.abs(offsets))])
+    lifted, least = np.column_stack([queries, np.ones(len(queries))]), np.full(len(queries), np.inf)
+    for start in range(0, len(points), TILE[1]):
+        tile = np.ascontiguousarray(table[:, start : start + TILE[1]])
+        for rows in (slice(row, row + TILE[0]) for row in range(0, len(queries), TILE[0])):
+            np.minimum(least[rows], (lifted[rows] @ tile).min(axis=1), out=least[rows])
+    return np.asarray(least + (1 - rounding) * squared_norms(queries))
 
 
 def gaussian_bound(claim: Claim) -> float:

@@ -47,7 +47,14 @@ def check_coupled(result: CoupledBarycenter, inputs: Iterable[Any]) -> None:
     )
     check_gap(result, slack + (result.gap == 0) * 2e-13 * (len(masses) + 8) * abs(cost))
     if result.shape is None:
-        check_bound(points, masses, result.weights, list(result.potentials), result.lower_bound)
+        check_bound(
+            points,
+            masses,
+            result.weights,
+            list(result.potentials),
+            result.lower_bound,
+            result._pairs,
+        )
     elif result.lower_bound > floor + blur:
         slack = ACCURACY * (result.lower_bound - floor) + 1e-13 * abs(result.lower_bound)
         _check_binned_bound(result, masses, slack + blur)

@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 import barymot
 from barymot import Measure, VerificationError, barycenter, compact_barycenter, verify
 from barymot._barycentric import driver
-from barymot._barycentric.bounds.gaussian import gaussian_bound
+from barymot._barycentric.bounds.gaussian import gaussian_bound, gaussian_maps
 from barymot._barycentric.reduction import Reduction
 from barymot._transport.auction import auction, market
 from barymot._verify import bound as second_check
@@ -66,7 +66,7 @@ def test_the_gaussian_potentials_hold_for_every_tuple(seed, runtime):
     points = [random.normal(size=(9, 4)) @ random.normal(size=(4, 4)) for _ in range(3)]
     points[0][:, seed % 4] *= seed % 3  # sometimes flat
     problem = Reduction(points, [np.full(9, 1 / 9)] * 3, np.array([0.5, 0.3, 0.2])).problem
-    potentials, floor = gaussian_bound(problem, runtime)
+    potentials, floor = gaussian_bound(problem, *gaussian_maps(problem, runtime))
     tuples = np.array(list(itertools.product(range(9), repeat=3)))
     assert (problem.costs(tuples) - potentials[tuples + problem.bounds[:-1]].sum(1)).min() >= floor
     assert potentials @ problem.all_masses > 0

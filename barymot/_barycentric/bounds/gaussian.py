@@ -25,11 +25,10 @@ def _power(matrices: Floats, power: float) -> Floats:
     return np.asarray(scaled @ axes.swapaxes(-1, -2))
 
 
-def gaussian_bound(problem: Problem, runtime: Runtime) -> tuple[Floats, float] | None:
-    """Quadratic potentials and their floor, unless points or time are too few for them.
+def gaussian_maps(problem: Problem, runtime: Runtime) -> tuple[Floats, Floats] | None:
+    """The maps from the Gaussians' barycenter to each Gaussian, as eigenvalues and eigenvectors.
 
-    If positive matrices B_k have Σ λ B_k⁻¹ ⪯ I, then |x̄|² ≤ Σ λ x_kᵀ B_k x_k, and so
-    C ≥ Σ λ x_kᵀ (I − B_k) x_k. The best B_k carry the Gaussians to their barycenter.
+    There are none if points or time are too few for them.
     """
     weights, size = problem.weights, problem.points[0].shape[1]
     if size > min(DIMENSIONS, min(problem.sizes) - 1) or problem.variances.min() < 1e-6:
@@ -47,9 +46,17 @@ def gaussian_bound(problem: Problem, runtime: Runtime) -> tuple[Floats, float] |
         mean = total @ mean @ total
     even = _power(total, -0.5)
     values, axes = np.linalg.eigh(even @ maps @ even)
-    values = np.maximum(values, 1e-6)
-    maps = (axes * values[:, None]) @ axes.swapaxes(1, 2)
-    values /= np.linalg.eigvalsh(np.tensordot(weights, maps, 1))[-1] * (1 + CAUTION)
+    return np.maximum(values, 1e-6), axes
+
+
+def gaussian_bound(problem: Problem, values: Floats, axes: Floats) -> tuple[Floats, float]:
+    """Quadratic potentials and their floor, from `gaussian_maps`.
+
+    If positive matrices B_k have Σ λ B_k⁻¹ ⪯ I, then |x̄|² ≤ Σ λ x_kᵀ B_k x_k, and so
+    C ≥ Σ λ x_kᵀ (I − B_k) x_k. The best B_k carry the Gaussians to their barycenter.
+    """
+    weights, maps = problem.weights, (axes * values[:, None]) @ axes.swapaxes(1, 2)
+    values = values / (np.linalg.eigvalsh(np.tensordot(weights, maps, 1))[-1] * (1 + CAUTION))
     terms = zip(weights, problem.points, axes, values, strict=True)
     potentials = np.concatenate([w * (x @ own) ** 2 @ (1 - 1 / v) for w, x, own, v in terms])
     return potentials, -rounding_margin(problem, potentials)

@@ -1,19 +1,26 @@
 """The bound Σ_{k<l} λ_k λ_l W₂²(k, l), which holds in any dimension and is exact for two inputs."""
 
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._base.geometry import squared_norms
 from ..._base.jit import compiled
+from ..._base.remote import Shared
 from ..._base.runtime import Runtime
-from ..._base.types import Floats
+from ..._base.types import Floats, Ints
 from ..._plan import Plan, merged
 from ..._transport.auction import auction, market
 from ..._transport.costs import Squared
+from ..._transport.duals import Cloud, pair_potentials, schedule
+from ..._transport.glue import Coupling
 from ..._transport.nearest import BLOCK_ENTRIES
 from ..._transport.optimal import Transport, transport
+from ..blocks import BLOCK
 from ..problem import Problem
 from .search import rounding_margin
 
@@ -23,6 +30,15 @@ STEP = 0.05
 COPIES, SMALL = 4, 20_000_000
 # Pairs whose potentials are held at once.
 PAIRS_AT_ONCE = 200
+
+Pair: TypeAlias = tuple[int, int]
+
+
+class Bound(NamedTuple):
+    potentials: Floats
+    floor: float
+    pairs: dict[Pair, Floats]
+    """For large inputs, each pair's potential on its first input. `verify` starts from it."""
 
 
 def pair_transport(
@@ -40,30 +56,70 @@ def pair_transport(
 
 def pairwise_bound(
     problem: Problem, plan: Plan, slack: float, runtime: Runtime
-) -> tuple[Floats, float, Plan]:
-    """Solve each pair from `plan`. Returns potentials, their floor, and the last pair's plan."""
+) -> tuple[Bound, Plan]:
+    """Solve each pair from `plan`. Also returns the last pair's plan."""
 
-    def solve_pair(pair: tuple[int, int]) -> Transport:
+    def solve_pair(pair: Pair) -> Transport:
         return pair_transport(problem, plan, pair, slack, math.inf, runtime)
 
+    last: list[Coupling] = []
+
+    def solve_pairs(pairs: list[Pair]) -> list[tuple[Floats, Floats]]:
+        found = runtime.map(solve_pair, pairs)
+        last[:] = [found[-1].coupling]
+        return [(own.source_potentials, own.target_potentials) for own in found]
+
+    bound = _summed(problem, solve_pairs)
+    return bound, Plan(np.column_stack(last[0][:2]), last[0].masses)
+
+
+def _summed(
+    problem: Problem, solve: Callable[[list[Pair]], list[tuple[Floats, Floats]]], margins: int = 1
+) -> Bound:
+    """`solve` gives feasible potentials for some pairs, to within so many rounding margins."""
     potentials: Floats = np.zeros(problem.size)
-    blocks, margin = problem.split(potentials), 0.0
-    for k in range(problem.count - 1):
-        pairs = [(k, other) for other in range(k + 1, problem.count)]
-        for (_, other), found in zip(pairs, runtime.map(solve_pair, pairs), strict=True):
+    blocks, pairs = problem.split(potentials), list(combinations(range(problem.count), 2))
+    margin, firsts = 0.0, dict[Pair, Floats]()
+    for start in range(0, len(pairs), PAIRS_AT_ONCE):
+        part = pairs[start : start + PAIRS_AT_ONCE]
+        for (k, other), (first, second) in zip(part, solve(part), strict=True):
             share = problem.weights[k] * problem.weights[other]
-            blocks[k] += share * found.source_potentials
-            blocks[other] += share * found.target_potentials
-            margin += share * (
-                np.abs(found.source_potentials).max() + np.abs(found.target_potentials).max()
-            )
-    rows, columns, flows = found.coupling
+            blocks[k] += share * first
+            blocks[other] += share * second
+            margin += share * (np.abs(first).max() + np.abs(second).max())
+            if max(problem.sizes) > BLOCK:
+                firsts[k, other] = first
     margin *= (problem.count + problem.dimension + 16) * np.finfo(float).eps
-    floor = -margin - rounding_margin(problem, potentials)
-    return potentials, floor, Plan(np.column_stack([rows, columns]), flows)
+    return Bound(potentials, -margin - margins * rounding_margin(problem, potentials), firsts)
 
 
-def auction_bound(problem: Problem, grain: float, runtime: Runtime) -> tuple[Floats, float]:
+def sampled_bound(
+    problem: Problem, clouds: Shared[list[Cloud]], orders: Sequence[Ints], work: float, most: int,
+    runtime: Runtime,
+) -> Bound | None:  # fmt: skip
+    """The same bound for large inputs, with up to `most` rounds at each size, if `work` affords it.
+
+    `clouds` are the inputs in their `orders`.
+    """
+    sizes = [(problem.sizes[k], problem.sizes[j]) for k, j in combinations(range(problem.count), 2)]
+    if (rounds := schedule(sizes, problem.dimension, work, most)) is None:
+        return None
+    places = list(map(np.argsort, orders))
+
+    def solve_pairs(pairs: list[Pair]) -> list[tuple[Floats, Floats]]:
+        found = runtime.spread(partial(_pair_potentials, rounds=rounds), clouds, pairs)
+        return [(f[places[k]], g[places[j]]) for (k, j), (f, g) in zip(pairs, found, strict=True)]
+
+    return _summed(problem, solve_pairs)
+
+
+def _pair_potentials(
+    clouds: list[Cloud], pair: Pair, runtime: Runtime, *, rounds: list[int]
+) -> tuple[Floats, Floats]:
+    return pair_potentials(clouds[pair[0]], clouds[pair[1]], rounds, runtime)
+
+
+def auction_bound(problem: Problem, grain: float, runtime: Runtime) -> Bound:
     """The same bound from each pair's prices at auction, made feasible in double precision.
 
     `grain` is the scale of the differences between a point's costs.
@@ -88,20 +144,8 @@ def auction_bound(problem: Problem, grain: float, runtime: Runtime) -> tuple[Flo
         first, second = _conjugates(points[k], points[other], worths, runtime)
         return squares[k] + 2 * first, squares[other] + 2 * second
 
-    potentials: Floats = np.zeros(problem.size)
-    blocks, pairs = problem.split(potentials), list(combinations(range(problem.count), 2))
-    margin, work = 0.0, count * problem.size / 20
-    for start in range(0, len(pairs), PAIRS_AT_ONCE):
-        part = pairs[start : start + PAIRS_AT_ONCE]
-        for (k, other), (first, second) in zip(
-            part, runtime.map(solve_pair, part, work), strict=True
-        ):
-            share = problem.weights[k] * problem.weights[other]
-            blocks[k] += share * first
-            blocks[other] += share * second
-            margin += share * (np.abs(first).max() + np.abs(second).max())
-    margin *= (problem.count + problem.dimension + 16) * np.finfo(float).eps
-    return potentials, -margin - 2 * rounding_margin(problem, potentials)
+    work = count * problem.size / 20
+    return _summed(problem, lambda pairs: runtime.map(solve_pair, pairs, work), margins=2)
 
 
 def _conjugates(

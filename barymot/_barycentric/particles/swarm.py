@@ -13,6 +13,8 @@ from ..._transport.optimal import transport
 from ..problem import Problem
 from .annealing import annealed
 
+# Inputs of more points are matched in blocks, as a swarm's time grows with their square.
+SWARM_POINTS = 1_500
 # An auction's last step, and its first from known prices, in grains: a tuple's typical cost along
 # one axis. A finer step takes more bids.
 FINE, WARM = 0.03, 0.15
@@ -25,6 +27,15 @@ JITTER = 0.02
 SWEEPS, LEAST_GAIN = 6, 1e-3
 # Tuples from which the grain is judged.
 SAMPLE = 100
+
+
+def grain(costs: Floats, steps: Floats) -> float:
+    """A tuple's typical cost along one axis. `steps` lead from some tuples' means to a member."""
+    steps = steps / (np.sqrt(squared_norms(steps))[:, None] + 1e-150)
+    cosines = np.triu(steps @ steps.T, 1) ** 2  # in d dimensions, their mean is 1 / d
+    share = float(cosines.sum()) / max(len(steps) * (len(steps) - 1) / 2, 1)
+    typical = max(float(np.median(costs)), 0.1 * float(costs.mean()), 1e-7)
+    return float(typical * max(share, 1 / steps.shape[1]))
 
 
 class Swarm:
@@ -45,19 +56,10 @@ class Swarm:
             self.tuples[:, k] = auction(means, self.markets[k], wide, wide / 100, runtime)
             weight += problem.weights[k]
             means += problem.weights[k] / weight * (problem.points[k][self.tuples[:, k]] - means)
-        self._measure()
-
-    def _measure(self) -> None:
-        problem, sample = self.problem, self.tuples[:: 1 + len(self.tuples) // SAMPLE]
-        costs = problem.costs(self.tuples)
-        self.cost = float(costs.mean())
-        k = problem.weights.argmin()
-        steps = problem.points[k][sample[:, k]] - problem.means(sample)
-        steps /= np.sqrt(squared_norms(steps))[:, None] + 1e-150
-        cosines = np.triu(steps @ steps.T, 1) ** 2  # in d dimensions, their mean is 1 / d
-        share = float(cosines.sum()) / max(len(steps) * (len(steps) - 1) / 2, 1)
-        typical = max(float(np.median(costs)), 0.1 * self.cost, 1e-7)
-        self.grain = typical * max(share, 1 / problem.dimension)
+        costs, lightest = problem.costs(self.tuples), problem.weights.argmin()
+        sample = self.tuples[:: 1 + count // SAMPLE]
+        steps = problem.points[lightest][sample[:, lightest]] - problem.means(sample)
+        self.cost, self.grain = float(costs.mean()), grain(costs, steps)
 
     def sweep(self) -> None:
         """Match each input anew with the mean of the others, for as long as that pays."""

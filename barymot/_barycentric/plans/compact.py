@@ -1,24 +1,35 @@
 """A barycenter of a chosen number of atoms: Lloyd's algorithm, with transport as its assignment."""
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.geometry import SPACE
 from ..._base.groups import label_rows, sum_by
+from ..._base.remote import Shared
 from ..._base.runtime import OutOfTime, Runtime
 from ..._base.types import Floats, Ints
 from ..._plan import Plan
 from ..._transport.costs import Squared
+from ..._transport.duals import Cloud
 from ..._transport.glue import HALVES, Coupling, couple, glue
 from ..._transport.nearest import best_sites
 from ..._transport.optimal import transport
+from ..blocks import block_count, cut
 from ..problem import Problem
+from .recouple import Step, recoupled
 
 # Iterations at most, and the share of the cost that one must remove for another to run.
 ITERATIONS, LEAST_GAIN = 60, 5e-4
 # The simplex ignores gains below this share of the cost: on the way, and at the end.
 SLACK, LAST_SLACK = 1e-3, 1e-5
+# Above three dimensions, more pairs of atom and point are coupled in blocks, of at least so many
+# atoms.
+WHOLE_PAIRS, FEWEST_ATOMS = 4_000_000, 16
 
 
 class Atoms(NamedTuple):
@@ -61,20 +72,38 @@ def in_equal_shares(problem: Problem, plan: Plan, count: int, runtime: Runtime) 
 
 def improved(problem: Problem, atoms: Atoms, runtime: Runtime, *, uniform: bool) -> Atoms:
     """No step raises the cost, so the last one stands if time runs out."""
+    pairs = len(atoms.masses) * max(problem.sizes)
+    large = problem.dimension > SPACE and pairs > WHOLE_PAIRS
+    recouple = _in_blocks(problem, runtime) if large else partial(_recoupled, problem, runtime)
     with suppress(OutOfTime):
         for _ in range(ITERATIONS):
             before = atoms.cost
             if not uniform:
                 atoms = _reweighted(problem, atoms, runtime)
-            atoms = _recoupled(problem, atoms, SLACK, 2, runtime)
+            atoms = recouple(atoms, SLACK, 2)
             if atoms.cost >= before * (1 - LEAST_GAIN):
                 break
-        atoms = _recoupled(problem, atoms, LAST_SLACK, 12, runtime)
+        atoms = recouple(atoms, LAST_SLACK, 12)
     return atoms
 
 
+def _in_blocks(problem: Problem, runtime: Runtime) -> Callable[[Atoms, float, int], Atoms]:
+    singles = (x.astype(np.float32) for x in problem.points)
+    clouds, random = Shared(list(map(Cloud, singles, problem.masses))), np.random.default_rng(0)
+
+    def recouple(atoms: Atoms, slack: float, rounds: int) -> Atoms:
+        count, step = len(atoms.masses), Step(problem.weights, slack * atoms.cost, rounds, False)
+        parts = min(block_count(math.sqrt(count * max(problem.sizes))), -(-count // FEWEST_ATOMS))
+        couplings = recoupled(
+            clouds, atoms.couplings, cut(atoms.points, parts, random), step, runtime
+        )
+        return of_couplings(problem, couplings, count)
+
+    return recouple
+
+
 def _recoupled(
-    problem: Problem, atoms: Atoms, slack: float, rounds: float, runtime: Runtime
+    problem: Problem, runtime: Runtime, atoms: Atoms, slack: float, rounds: int
 ) -> Atoms:
     def coupling(k: int) -> Coupling:
         rows, columns, flows = atoms.couplings[k]

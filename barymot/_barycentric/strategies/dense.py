@@ -16,7 +16,8 @@ from .exact import generate_columns
 FINAL_GAMMA = 1e-2
 # The marginal error and the iterations allowed at one γ.
 ERROR, ITERATIONS = 1e-3, 300
-# Entries of the entropic plan that are rounded, for each point.
+# Entries of the entropic plan that are rounded, for each point. One input that is much larger
+# than the others has few points that split, and needs hardly more than one.
 KEPT_ENTRIES = 6
 
 
@@ -48,9 +49,10 @@ def solve_dense(bracket: Bracket) -> None:
         return cheapest_tuples(cost, potentials, runtime)[0]
 
     annealer = Annealer(cost, problem.masses, aam, runtime)
+    kept = min(KEPT_ENTRIES * problem.size, problem.size + 20 * (problem.size - max(problem.sizes)))
     while annealer.gamma > 1.5 * (gamma := FINAL_GAMMA * bracket.cost / problem.count):
         settled = annealer.cool(max(gamma, annealer.gamma / 100), ERROR, ITERATIONS)
-        bracket.offer_plan(annealer.heaviest(KEPT_ENTRIES * problem.size))
+        bracket.offer_plan(annealer.heaviest(kept))
         price(annealer.potentials, 0.0)
         if bracket.met or not settled:
             break

@@ -1,6 +1,6 @@
 """The default above three dimensions: a good plan by matchings, and more only while it pays."""
 
-from ..bounds.gaussian import gaussian_bound
+from ..bounds.gaussian import gaussian_bound, gaussian_maps
 from ..bounds.pairwise import auction_bound
 from ..bracket import Bracket
 from ..particles.swarm import Swarm
@@ -25,8 +25,8 @@ POLISHED_PAIRS = 30_000_000
 
 def solve_matching(bracket: Bracket) -> None:
     problem, runtime = bracket.problem, bracket.runtime
-    if found := gaussian_bound(problem, runtime):
-        bracket.offer_bound(*found)
+    if maps := gaussian_maps(problem, runtime):
+        bracket.offer_bound(*gaussian_bound(problem, *maps))
     swarm = Swarm(problem, max(problem.sizes), runtime)
     if swarm.feasible or runtime.may_stop:
         bracket.offer_plan(swarm.plan())

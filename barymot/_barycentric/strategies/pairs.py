@@ -10,10 +10,10 @@ from ..bracket import ROUNDING, Bracket
 
 def solve_pairs(bracket: Bracket) -> None:
     slack = 0.4 * max(min(bracket.tol, 1e-3) * bracket.cost, ROUNDING)
-    potentials, floor, plan = pairwise_bound(bracket.problem, bracket.plan, slack, bracket.runtime)
+    bound, plan = pairwise_bound(bracket.problem, bracket.plan, slack, bracket.runtime)
     if bracket.problem.count == 2:
         bracket.offer_plan(plan)
-    bracket.offer_bound(potentials, floor)
+    bracket.offer_bound(*bound)
 
 
 def pairs_may_help(bracket: Bracket) -> bool:

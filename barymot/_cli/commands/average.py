@@ -17,6 +17,7 @@ from ..._io.files import IMAGES, SCANS, suffix_of
 from ..._io.images.write import write_picture
 from ..._result import ImageBarycenter, MeshBarycenter, save
 from ..._tools.batch import solve_problem
+from ..cluster import cluster
 from ..console import Console
 from ..figures import save_figure
 from ..folders import Folders
@@ -42,8 +43,11 @@ def run(arguments: Namespace, console: Console) -> int:
         ):
             raise InputError(f"cannot write {path}: --points gives a cloud")
 
-    with watching(console, hinting=arguments.atol != "auto") as watcher:
-        result = _solve(inputs, arguments)
+    with (
+        cluster(arguments.scheduler) as executor,
+        watching(console, hinting=arguments.atol != "auto") as watcher,
+    ):
+        result = _solve(inputs, arguments, executor)
     outputs.spare(watcher)
     folders.spare(watcher)
     picture = None
@@ -82,7 +86,7 @@ def run(arguments: Namespace, console: Console) -> int:
     return outputs.conclude(result, watcher, console, folders.folders)
 
 
-def _solve(inputs: Inputs, arguments: Namespace) -> Any:
+def _solve(inputs: Inputs, arguments: Namespace, executor: Any) -> Any:
     if inputs.scans and arguments.points is None:
         reading = scan_reading(
             arguments.label, arguments.background, arguments.mass or "auto", arguments.frame
@@ -93,7 +97,7 @@ def _solve(inputs: Inputs, arguments: Namespace) -> Any:
     problem = {**inputs.problem(arguments), "weights": arguments.weights}
     if arguments.points is not None:
         problem["n_points"] = checks.whole(arguments.points, "--points")
-    return solve_problem(problem)
+    return solve_problem(problem, executor)
 
 
 def _axes(inputs: Inputs) -> list[str] | None:

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from ..._io.images.pixels_to_mass import Picture
 from ..._io.images.write import levels, write_gif, write_picture, write_pixels
 from ..._result import Barycenter
 from ..._tools.batch import run_all, solve_problem
+from ..cluster import cluster
 from ..console import Console
 from ..inputs import Inputs, load
 from ..outputs import RESULTS, interrupted, proof_lines, require_fit, status
@@ -25,7 +25,6 @@ from ..watch import watching
 
 MOST_FRAMES = 1_000
 FRAME_SECONDS = 0.08
-CONNECT_SECONDS = 10
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -45,7 +44,7 @@ def run(arguments: Namespace, console: Console) -> int:
         raise InputError("a grid of volumes cannot be drawn; morph them to numbered frames")
     hinting, here = arguments.atol != "auto", arguments.scheduler is None
     with (
-        _cluster(arguments.scheduler) as executor,
+        cluster(arguments.scheduler) as executor,
         watching(console, hinting=hinting, stoppable=here) as watcher,
     ):
         results = run_all(solve_problem, _problems(inputs, arguments), executor)
@@ -89,23 +88,6 @@ def _paths(arguments: Namespace) -> list[Path]:
         check_output(path, (".gif", *RESULTS), ())
     numbered = (tagged(path, f"_{n:03}") for n in range(count))
     return [check_output(name, RESULTS, arguments.inputs) for name in numbered]
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install the extra barymot[dask]") from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client
 
 
 def _frame(
