@@ -115,9 +115,50 @@ def clouds(name: str, folder: Path | None) -> list[Measure]:
         (count, size, dimension), random = map(int, number.split("x")), np.random.default_rng(0)
         scales = random.uniform(0.5, 1.5, (count, 1, dimension))
         measures = list(map(Measure, random.normal(size=(count, size, dimension)) * scales))
+    elif kind in ("cells", "census", "skewed", "sizes"):
+        measures = tables(kind, number, folder)
     else:
         measures = list(map(Measure, datasets.surfaces(5, points=int(number))))
     return list(map(centred, measures))
+
+
+def tables(kind: str, details: str, folder: Path | None) -> list[Measure]:
+    """Such as cells-unequal, census, skewed-5x10000x10, or sizes-20000,3-5-equal in 5-D."""
+    random = np.random.default_rng(0)
+
+    def skewed(sizes: list[int], dimension: int) -> list[Array]:
+        turns = np.eye(dimension) + 0.2 * random.normal(size=(len(sizes), dimension, dimension))
+        return [
+            random.gamma(random.uniform(1, 4), size=(size, dimension)) @ turn
+            for size, turn in zip(sizes, turns, strict=True)
+        ]
+
+    def groups(path: Path, first: int, standardised: bool) -> list[Array]:
+        cells = np.loadtxt(path, str, delimiter=",", skiprows=1)
+        values = cells[:, first:].astype(float)
+        values /= values.std(axis=0) if standardised else 1
+        return [values[cells[:, 0] == name] for name in np.unique(cells[:, 0])]
+
+    if kind == "sizes":
+        sizes, dimension, masses = details.split("-")
+        power = {"equal": 0, "random": 1, "skewed": 6}[masses]
+        return [
+            Measure(random.normal(size=(n, int(dimension))), random.random(n) ** power)
+            for n in map(int, sizes.split(","))
+        ]
+    if kind == "skewed":
+        count, size, dimension = map(int, details.split("x"))
+        arrays = skewed([size] * count, dimension)
+    elif kind == "census":
+        path, sizes = folder and folder / "adult" / "adult.csv", [10_072, 1_643, 747, 261, 225]
+        arrays = groups(path, 3, True) if path else skewed(sizes, 5)
+    else:
+        path = folder and folder / "cytometry" / "hipc_tcells.csv"
+        arrays = groups(path, 2, False) if path else skewed([6_000] * 5, 7)
+    if details == "unequal":
+        sizes = (6_000, 4_100, 5_300, 2_900, 4_700)
+        arrays = [random.permutation(x)[:n] for x, n in zip(arrays, sizes, strict=True)]
+    return list(map(Measure, arrays))
 
 
 def centred(measure: Measure) -> Measure:

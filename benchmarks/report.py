@@ -2,7 +2,7 @@
 
 import os
 import platform
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 from .rows import KNOWN, Row
@@ -31,6 +31,10 @@ def line(row: Row, ours: Figures, peer: Figures) -> str:
     cost = ""
     if ours.cost is not None and peer.cost is not None:
         cost, met = f"{peer.cost / ours.cost - 1:+.2%}", met and ours.cost < peer.cost
+    if row.dearer:
+        costs = (ours.difference / ours.gap) / (peer.difference / peer.gap)
+        cost, proof = f"{1 / costs - 1:+.2%}", f"{proof}; its {100 * peer.gap:.2g}%"
+        met = met and costs <= 1 + row.dearer and ours.gap <= peer.gap + 0.03
     if row.error:
         errors = ours.error / peer.error
         cost, met = f"error {1 / errors - 1:+.0%}", met and errors <= row.error
@@ -50,7 +54,8 @@ def known_line(case: str, found: dict[str, Figures]) -> str:
 
 
 def machine() -> str:
-    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    installed = {own.name.lower(): own.version for own in distributions()}
+    versions = ", ".join(f"{name} {installed.get(name.lower(), 'absent')}" for name in PACKAGES)
     python = platform.python_version()
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {python}, {versions}"
 

@@ -32,6 +32,8 @@ class Row(NamedTuple):
     """Whether our run gets `most` of the peer's time as its time limit."""
     error: float | None = None
     """Our distance from a known barycenter, over the peer's, should be at most this."""
+    dearer: float | None = None
+    """Our cost may be this share above the peer's own figure, and our gap 3 points wider."""
 
 
 def _ours(inputs: str, **options: Any) -> Run:
@@ -189,8 +191,39 @@ def _sample_rows() -> list[Row]:
         rows.append(Row(case, pot, _ours(name), peer, most, True))
         if (name, case) in large:
             rows.append(Row(f"{case}, compact", pot, Run("compact", name), peer, 0.5, True))
-    (name, case), (smaller, _) = samples(5, 10_000, 10), samples(5, 1_000, 10)
-    return [*rows, Row(case, "ours, of 1,000", _ours(name), _ours(smaller), 100, gigabytes=2)]
+    return rows
+
+
+def _table_rows() -> list[Row]:
+    rows, (small, large, vast) = [], (f"skewed-5x{10**n}x10" for n in (4, 5, 6))
+    for name, case, dearer in (
+        ("cells", "Tables: T cells", 0.015), ("cells-unequal", "Tables: T cells, unequal", 0.015),
+        (small, "Tables: 5 × 10,000", 0.025),
+    ):  # fmt: skip
+        old = (ours := _ours(name))._replace(commit=SECOND_RELEASE)
+        rows.append(Row(case, "release 0.2.0", ours, old, 0.2, dearer=dearer))
+        if name != "cells-unequal":  # a bijection needs equal sizes
+            rows.append(Row(case, "POT BSP", ours, Run("bsp_fixed_point", name), 1, True))
+            rows.append(Row(case, "ours, no pairs' bound", ours, Run("without_pairs", name), 1.5))
+    one, case = _ours(large, threads=1), "Tables: 5 × 100,000"
+    rows += [
+        Row("Tables: census", "ours, 5 × 10,000", _ours("census"), _ours(small), 1),
+        Row(case, "ours, 5 × 10,000", _ours(large), _ours(small), 15),
+        Row(f"{case}, 2 Dask workers", "ours, 1 thread", Run("on_dask", large), one, 1 / 1.3),
+        Row(f"{case}, `verify`", "our solve", Run("check", large), _ours(large), 5),
+        Row(f"{case}, limit", "ours, no limit", _ours(large), _ours(large), 0.25, limited=True),
+        Row("Tables: 5 × 1,000,000", "ours, 5 × 100,000", _ours(vast), _ours(large), 15, gigabytes=4),
+    ]  # fmt: skip
+    for name, most in (
+        ("87,87,87-5-equal", 1), ("368,368,368-5-equal", 1), ("84,84,84,84-5-equal", 1),
+        ("3000,100,100-5-equal", 1), ("20000,3-5-equal", 1.5), ("1000,700-5-equal", 1.5),
+        ("8000,4,4-5-equal", 1.5), ("2000,2000-20-random", 1.5), ("100,100,100-2-skewed", 1.5),
+    ):  # fmt: skip
+        (sizes, dimension, masses), ours = name.split("-"), _ours(f"sizes-{name}")
+        case = f"Small: ({sizes.replace(',', ', ')}) in {dimension}-D, {masses} masses"
+        old, gap = ours._replace(commit=FIRST_RELEASE), 0.01 if dimension == "2" else 1e-7
+        rows.append(Row(case, "release 0.1.0", ours, old, most, gap=gap))
+    return rows
 
 
 def _drawing_rows() -> list[Row]:
@@ -221,7 +254,9 @@ def _methods(name: str, slow: bool) -> dict[str, Run]:
     }
 
 
-ROWS = _rows() + _alike_rows() + _histogram_rows() + _sample_rows() + _drawing_rows()
+ROWS = (
+    _rows() + _alike_rows() + _histogram_rows() + _sample_rows() + _table_rows() + _drawing_rows()
+)
 # The second table: each method's error and time on inputs whose barycenter is known.
 KNOWN = {
     f"Errors: 5 × {base}, {side}²": _methods(f"known-{base}-{side}", slow=side <= 128)

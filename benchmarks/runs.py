@@ -33,13 +33,51 @@ def ours(name: str, folder: Path | None, **options: Any) -> Call:
         return lambda: barymot.image_barycenter(images, **options)
     measures = data.clouds(name, folder)
     if measures[0].points.shape[1] > 3 and not RELEASED:
-        barymot.barycenter(data.clouds("samples-4x80x5", None))
+        for few in ("samples-4x90x5", "sizes-1600,200,200-5-random"):
+            barymot.barycenter(data.clouds(few, None))
     return lambda: barymot.barycenter(measures, **options)
+
+
+def on_dask(name: str, folder: Path | None) -> Call:
+    from distributed import Client, LocalCluster
+
+    place = {"host": "127.0.0.1", "dashboard_address": None}
+    client = Client(LocalCluster(n_workers=2, threads_per_worker=1, **place))
+    barymot.barycenter(data.clouds("skewed-5x3000x10", None), executor=client)
+    measures = data.clouds(name, folder)
+    return lambda: barymot.barycenter(measures, executor=client)
+
+
+def without_pairs(name: str, folder: Path | None) -> Call:
+    """The solve of large samples with no work for the pairs' bound."""
+    import_module("barymot._barycentric.strategies.blockwise").BOUND_WORK = 0
+    return ours(name, folder)
+
+
+def check(name: str, folder: Path | None) -> Call:
+    measures = data.clouds(name, folder)
+    result = barymot.barycenter(measures)
+    return lambda: barymot.verify(result, measures)
+
+
+def bsp_fixed_point(name: str, folder: Path | None) -> Call:
+    """From the first input, four times: match each input with the points, and take the means."""
+    from ot.bsp import compute_bspot_bijection
+
+    inputs = [x.points for x in data.clouds(name, folder)]
+
+    def call() -> barymot.Measure:
+        points = inputs[0]
+        for _ in range(4):
+            points = np.mean([x[compute_bspot_bijection(points, x)[1]] for x in inputs], axis=0)
+        return barymot.Measure(points)
+
+    return call
 
 
 def compact(name: str, folder: Path | None) -> Call:
     measures = data.clouds(name, folder)
-    barymot.compact_barycenter(data.clouds("samples-4x80x5", None), 80)
+    barymot.compact_barycenter(data.clouds("samples-4x90x5", None), 90)
     return lambda: barymot.compact_barycenter(measures, len(measures[0]))
 
 

@@ -42,7 +42,9 @@ class Problem:
 
     @cached_property
     def all_points(self) -> Floats:
-        return np.concatenate(self.points)
+        table = np.concatenate(self.points)
+        self.points[:] = self.split(table)  # so that they are held once
+        return table
 
     @cached_property
     def _narrow(self) -> Floats:

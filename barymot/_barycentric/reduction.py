@@ -5,6 +5,7 @@ without specks, and without the points and inputs that carry next to nothing.
 """
 
 import math
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -27,13 +28,17 @@ NEGLIGIBLE = 1e-14
 
 class Reduction:
     def __init__(self, points: list[Floats], masses: list[Floats], weights: Floats) -> None:
-        self._masses, self._weights = masses, weights
-        self._centred, self._offsets = centred(points, masses, weights)
-        self.translation = float(weights @ squared_norms(self._offsets))
+        self._points, self._masses, self._weights = points, masses, weights
+        small, offsets = centred(points, masses, weights)
+        self.translation = float(weights @ squared_norms(offsets))
+        # What the translation adds to each row's potential.
+        self._shifts = [
+            w * (2 * x @ t + t @ t) for w, x, t in zip(weights, small, offsets, strict=True)
+        ]
 
         # A power of two first, so that no square underflows.
         self._rows = [np.flatnonzero(p) for p in masses]
-        small = [x.take(rows, axis=0) for x, rows in zip(self._centred, self._rows, strict=True)]
+        small = [x.take(rows, axis=0) for x, rows in zip(small, self._rows, strict=True)]
         power = max(math.frexp(max(max(x.max(), -x.min()) for x in small))[1], -1000)
         for x in small:
             x *= math.ldexp(1, -power)
@@ -68,6 +73,10 @@ class Reduction:
             amounts.append(merged / merged.sum())
         clouds = _in_subspace(clouds, amounts, shares)
         self.problem = Problem([padded(x) for x in clouds], amounts, shares, clouds[0].shape[1])
+
+    @cached_property
+    def _centred(self) -> list[Floats]:
+        return centred(self._points, self._masses, self._weights)[0]
 
     def difference(self, users: float) -> float:
         """A difference of costs in the solver's units that is within the user's as reported."""
@@ -123,8 +132,7 @@ class Reduction:
             if len(self._rows[k]) < len(self._held[k]):  # the solver's masses were scaled up
                 p, f = (np.delete(x[k], self._rows[k]) for x in (self._masses, full))
                 bound += p @ (f - 8 * EPS * np.abs(f)) - p.sum() * np.abs(block).max()
-        terms = zip(full, self._weights, self._centred, self._offsets, strict=True)
-        return [f + w * (2 * x @ offset + offset @ offset) for f, w, x, offset in terms], bound
+        return list(map(np.add, full, self._shifts)), bound
 
     def pairs(self, found: dict[tuple[int, int], Floats]) -> Floats | None:
         """Pairs' potentials as `Result` keeps them. Rows and pairs that were left out get −∞."""

@@ -29,4 +29,6 @@ def centred(
     rests = np.array([p @ x for x, p in zip(near, masses, strict=True)])
     heaviest = weights.argmax()
     means = (anchors - anchors[heaviest]) + (rests - rests[heaviest])
-    return [x - rest for x, rest in zip(near, rests, strict=True)], means - weights @ means
+    for x, rest in zip(near, rests, strict=True):
+        x -= rest
+    return near, means - weights @ means

@@ -38,10 +38,10 @@ COARSEST = 128
 RANK, HOT, COLD = 8, 0.8, 0.045
 # Sinkhorn's iterations in a round, and their over-relaxation.
 ITERATIONS, RELAXATION = 12, 1.5
-# No potential moves by more than this many γ in a round, as its arcs would no longer be the best.
-TRUST = 30.0
+# No potential moves by more than this many of its γ in a round. The arcs may hold no feasible plan.
+TRUST = 200.0
 # A pair's work is its dimension plus the first figure. Sinkhorn takes the second for each point.
-PAIR_WORK, POINT_WORK = 3, 65_000
+PAIR_WORK, POINT_WORK = 3, 75_000
 # Blocks of points that stay in the fastest cache while all queries pass.
 TILE = 24
 
@@ -92,13 +92,12 @@ def schedule(
         levels = [reach]
         while levels[0] > COARSEST:
             levels.insert(0, -(-levels[0] // GROWTH))
-        if needed(levels) <= work:
+        if needed(rounds := sorted(levels + levels[:-2])) <= work:
             break
         if (reach := 4 * reach // 5) < COARSEST:
             return None
-    rounds = levels
     for size in levels * (most - 1):
-        if needed(more := sorted([*rounds, size])) <= work:
+        if rounds.count(size) < most and needed(more := sorted([*rounds, size])) <= work:
             rounds = more
     return rounds
 
@@ -107,45 +106,58 @@ def pair_potentials(
     first: Cloud, second: Cloud, rounds: list[int], runtime: Runtime
 ) -> tuple[Floats, Floats]:
     """f and g with f + g ≤ |x − y|², also for points that round to these in single precision."""
+    if len(first.masses) < len(second.masses):  # the last pass is worth more on the larger cloud
+        return pair_potentials(second, first, rounds, runtime)[::-1]
     y = second.sample(rounds[0])
     b: Floats = -_squares(y.points) / 2
+    feasible = []
     for turn, size in enumerate(rounds):
         if (step := turn - rounds.index(size)) == 0:
             x = first.sample(size)
             a: Floats = -_partners(x.points, y.points, b, runtime)[0].max(axis=1)
             y = second.sample(size)
+        back = _partners(y.points, x.points, a, runtime)
+        b = -back[0].max(axis=1)
+        forth = _partners(x.points, y.points, b, runtime)
+        if x is first and y is second:  # a round may also lose
+            feasible.append((-forth[0].max(axis=1), b))
         heat = HOT * (COLD / HOT) ** ((step + 1) / rounds.count(size))
-        a, b = _round(x, y, a, heat, runtime)
-    if x is not first or y is not second:
-        a = -_partners(first.points, y.points, b, runtime)[0].max(axis=1)
-    b = -_partners(second.points, first.points, a, runtime)[0].max(axis=1)
+        a, b = _balanced(np.append(x.masses, y.masses), a, b, forth, back, heat)
+    if y is not second:
+        b = -_partners(second.points, x.points, a, runtime)[0].max(axis=1)
+    feasible.append((-_partners(first.points, second.points, b, runtime)[0].max(axis=1), b))
+    a, b = max(feasible, key=lambda own: float(first.masses @ own[0] + second.masses @ own[1]))
     # A sum of d + 1 terms and the rounding of its factors, with |x · y| ≤ (|x|² + |y|²) / 2.
-    error = 2 * (first.points.shape[1] + 8) * float(np.finfo(np.float32).eps) / 2
+    error = (first.points.shape[1] + 8) * float(np.finfo(np.float32).eps)
     f, g = (_squares(cloud.points) for cloud in (first, second))
-    return f + 2 * a - error * (f + 2 * np.abs(a)) - 1e-30, g + 2 * b - error * g
+    return f + 2 * a - error * f - 1e-30, g + 2 * b - error * (g + 2 * np.abs(b))
 
 
 def _squares(points: Singles) -> Floats:
     return squared_norms(points.astype(np.float64))
 
 
-def _round(x: Cloud, y: Cloud, a: Floats, heat: float, runtime: Runtime) -> tuple[Floats, Floats]:
-    back, rows = _partners(y.points, x.points, a, runtime)
-    b = -back.max(axis=1)
-    forth, columns = _partners(x.points, y.points, b, runtime)
-    values = np.concatenate([forth + a[:, None], back + b[:, None]])
+def _balanced(
+    masses: Floats, a: Floats, b: Floats, forth: tuple[Floats, Ints], back: tuple[Floats, Ints],
+    heat: float,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """`forth` and `back` are each side's `_partners`."""
+    values, columns, rows = (
+        np.vstack([forth[0] + a[:, None], back[0] + b[:, None]]),
+        forth[1],
+        back[1],
+    )
     ranked = np.sort(values, axis=1)
     leads = ranked[:, -1] - ranked[:, -min(RANK, len(a), len(b))]
     gammas = (heat * np.maximum(leads, max(np.median(leads), 1e-6))).astype(np.float32)
     ends = np.minimum(np.concatenate([columns + len(a), rows]), len(values) - 1).astype(np.uint32)
-    masses, moves = np.append(x.masses, y.masses), np.zeros(len(values), np.float32)
-    masses = np.maximum(masses * len(masses), 1e-9).astype(np.float32)
-    _balance(ends, values.astype(np.float32), gammas, masses, len(a), moves)
+    loads, moves = np.maximum(masses * len(masses), 1e-9), np.zeros(len(values), np.float32)
+    _sinkhorn(ends, values.astype(np.float32), gammas, loads.astype(np.float32), len(a), moves)
     return a + moves[: len(a)], b + moves[len(a) :]
 
 
 @compiled
-def _balance(
+def _sinkhorn(
     ends: Ints, values: Singles, gammas: Singles, masses: Singles, split: int, moves: Singles
 ) -> None:
     """Sinkhorn's iteration, on the arcs from each point of both clouds to its partners.
@@ -180,7 +192,7 @@ def _balance(
         for i in range(low, high):
             error, gamma = np.log2(masses[i] / loads[i]), loads[i] / slopes[i]
             step = min(error, 4) * gamma * (RELAXATION if turn > 3 and abs(error) < 2 else 1)
-            most = TRUST * max(gamma, gammas[i])
+            most = TRUST * gammas[i]
             moves[i] = min(max(moves[i] + step, -most), most)
 
 

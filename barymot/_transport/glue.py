@@ -62,7 +62,8 @@ def glue(
         *runtime.map(by_group, range(len(points)), work / 20), strict=True
     )
     starts = np.array(firsts) + np.cumsum([0, *map(len, masses[:-1])])[:, None]
-    shared = (starts, np.concatenate(members), np.concatenate(masses), np.concatenate(points))
+    table = np.concatenate(points, dtype=np.float64)
+    shared = (starts, np.concatenate(members), np.concatenate(masses), table)
     before = (starts - starts[:, :1]).sum(axis=0)
     cuts = np.searchsorted(before, np.arange(0, before[-1], TASK_ENTRIES))
     cuts = np.unique(np.append(cuts, count)).tolist()

@@ -53,6 +53,7 @@ def test_tiny_problems_are_exact_in_any_dimension(seed):
 @pytest.mark.parametrize("seed", range(48))
 def test_matchings_bracket_the_lp(seed, monkeypatch):
     monkeypatch.setattr(driver, "TINY_TUPLES", 0)
+    monkeypatch.setattr(driver, "DENSE_ENTRIES", 0)
     inputs, weights = seeded(seed)
     found, best = barycenter(inputs, weights), optimum(inputs, weights)
     assert found.translation < found.lower_bound <= best * (1 + 1e-9)

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
 from references import disc
 
 import barymot
@@ -22,16 +21,6 @@ def assert_equal(results, expected):
     for result, other in zip(results, expected, strict=True):
         assert (result.cost, result.lower_bound) == (other.cost, other.lower_bound)
         np.testing.assert_array_equal(result.points, other.points)
-
-
-@pytest.fixture
-def client():
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as opened,
-    ):
-        yield opened
 
 
 @pytest.mark.parametrize(

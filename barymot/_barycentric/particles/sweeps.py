@@ -45,13 +45,13 @@ class Particles:
         self.count = count = _count([cloud.masses for cloud in clouds.value])
         self._rows = np.array([evenly(cloud.masses, count) for cloud in clouds.value], np.int32)
         self._prices = np.zeros(self._rows.shape, np.float32)
-        places = []
-        for k, (cloud, rows) in enumerate(zip(clouds.value, self._rows, strict=True)):
-            places.append(cloud.points[rows].astype(np.float64))
-            if maps is not None:
-                back = places[k] @ (maps[1][k] / maps[0][k]) @ maps[1][k].T
-                self._prices[k] = np.einsum("ij,ij->i", places[k], back - places[k]) / 2
-                places[k] = back
+        places = [cloud.points[rows] for cloud, rows in zip(clouds.value, self._rows, strict=True)]
+        for k, (values, axes) in enumerate(zip(*maps, strict=True) if maps else ()):
+            back = places[k] @ ((axes / values) @ axes.T).astype(np.float32)
+            self._prices[k], places[k] = (
+                np.einsum("ij,ij->i", places[k], back - places[k]) / 2,
+                back,
+            )
         self._slots = couple([np.ones(count)] * len(places), places, weights, runtime).indices
         self._random, self.sweeps, self.grain = np.random.default_rng(0), 0, 0.0
 
