@@ -18,6 +18,7 @@ from ._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycen
 from ._tools.align import align
 from ._tools.batch import solve_batch
 from ._tools.compare import compare
+from ._tools.gradients import differentiable
 from ._tools.score import score
 from ._verify import verify
 
@@ -42,6 +43,7 @@ __all__ = [
     "compare",
     "cost_tensor",
     "datasets",
+    "differentiable",
     "histogram_barycenter",
     "image_barycenter",
     "load",

@@ -175,7 +175,7 @@ def labelled_histograms(histograms: Any) -> Counts:
     if hasattr(histograms, "toarray"):
         histograms = histograms.toarray()
     elif hasattr(histograms, "__array__"):  # a data frame would list its columns' names
-        histograms = np.asanyarray(histograms)
+        histograms = np.asanyarray(checks.on_host(histograms))
     given = checks.listed(histograms, "histograms")
     return on_common_labels([_row(item) for item in given], labels)
 

@@ -281,6 +281,8 @@ class CoupledBarycenter(Result):
     shape: tuple[int, ...] | None = None
     ground_cost: str | Floats = SQUARED
     penalty: float | None = None
+    _slopes: Floats | None = None
+    """For a compact barycenter, its cost's derivative by each row's mass, end to end."""
 
     @property
     def histogram(self) -> Floats:
@@ -367,7 +369,7 @@ def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
 def _coupled_arrays(result: CoupledBarycenter) -> dict[str, Any]:
     listed = [coupling.tocoo() for coupling in result.couplings]
     arcs = [np.column_stack([np.full(c.nnz, k), c.row, c.col]) for k, c in enumerate(listed)]
-    optional = {"shape": result.shape, "penalty": result.penalty}
+    optional = {"shape": result.shape, "penalty": result.penalty, "slopes": result._slopes}
     return {
         "masses": result.masses,
         "arcs": np.concatenate(arcs, dtype=np.int64),

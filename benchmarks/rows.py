@@ -212,8 +212,29 @@ def _table_rows() -> list[Row]:
         Row(f"{case}, 2 Dask workers", "ours, 1 thread", Run("on_dask", large), one, 1 / 1.3),
         Row(f"{case}, `verify`", "our solve", Run("check", large), _ours(large), 5),
         Row(f"{case}, limit", "ours, no limit", _ours(large), _ours(large), 0.25, limited=True),
-        Row("Tables: 5 × 1,000,000", "ours, 5 × 100,000", _ours(vast), _ours(large), 15, gigabytes=4),
-    ]  # fmt: skip
+        Row(
+            "Tables: 5 × 1,000,000", "ours, 5 × 100,000", _ours(vast), _ours(large), 15, gigabytes=4
+        ),
+    ]
+    moving, fitting = Run("transformer", small, (("rows", 10**6),)), Run("transformer", small)
+    rows.append(
+        Row("Scripts: `transform` of 10⁶ rows", "its fit", moving, fitting, 10, gigabytes=1)
+    )
+    for count in (100, 1000):
+        ours, fresh = (
+            Run("restart", "samples-5x1000x10", (("count", count), ("fresh", own)))
+            for own in (False, True)
+        )
+        rows.append(
+            Row(
+                f"Scripts: `init=`, {count:,} atoms",
+                "a fresh solve",
+                ours,
+                fresh,
+                0.5,
+                dearer=0.005,
+            )
+        )
     for name, most in (
         ("87,87,87-5-equal", 1), ("368,368,368-5-equal", 1), ("84,84,84,84-5-equal", 1),
         ("3000,100,100-5-equal", 1), ("20000,3-5-equal", 1.5), ("1000,700-5-equal", 1.5),

@@ -60,6 +60,23 @@ def check(name: str, folder: Path | None) -> Call:
     return lambda: barymot.verify(result, measures)
 
 
+def restart(name: str, folder: Path | None, count: int, fresh: bool) -> Call:
+    """The inputs have moved by 1% of their spread since the earlier result."""
+    inputs, random = [x.points for x in data.clouds(name, folder)], np.random.default_rng(1)
+    earlier = barymot.compact_barycenter(inputs, count)
+    moved = [x + 0.01 * x.std(axis=0) * random.normal(size=x.shape) for x in inputs]
+    return lambda: barymot.compact_barycenter(moved, count, init=None if fresh else earlier)
+
+
+def transformer(name: str, folder: Path | None, rows: int = 0) -> Call:
+    """The fit or, if there are `rows`, the transform of so many new ones."""
+    inputs, random = [x.points for x in data.clouds(name, folder)], np.random.default_rng(1)
+    table = np.vstack([np.insert(x, 0, k, axis=1) for k, x in enumerate(inputs)])
+    fitted, new = barymot.analysis.BarycenterTransport().fit(table), random.choice(table, rows)
+    new[:, 1:] += random.normal(0, 0.3, new[:, 1:].shape)
+    return lambda: fitted.transform(new) if rows else fitted.fit(table)
+
+
 def bsp_fixed_point(name: str, folder: Path | None) -> Call:
     """From the first input, four times: match each input with the points, and take the means."""
     from ot.bsp import compute_bspot_bijection

@@ -25,7 +25,7 @@ def main(small: bool = False) -> None:
     maps = barymot.transport_maps(barymot.scan_barycenter(scans, atol="auto"), scans)
     atlas = maps[0].warp(truths[0], kind="labels")
 
-    figure, axes = plt.subplots(1, 4, figsize=(13, 3.4), layout="constrained")
+    figure, axes = plt.subplots(1, 4, figsize=(13, 3.7), layout="constrained")
     for k, (ax, scan, truth) in enumerate(zip(axes, scans, truths, strict=True)):
         true = truth.get_fdata()
         found = maps[k].inverse.warp(atlas, kind="labels").get_fdata() if k else true

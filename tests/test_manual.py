@@ -63,6 +63,8 @@ def test_the_docs_name_all_that_is_public():
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_an_example_runs_and_the_docs_show_it(script, here):
+    if "import torch" in script.read_text("utf-8"):
+        pytest.importorskip("torch")
     runpy.run_path(str(script))["main"](small=True)
     assert (here / f"{script.stem}.png").stat().st_size > 1_000
     assert f"pictures/{script.stem}.png" in (ROOT / "docs" / "examples.md").read_text("utf-8")

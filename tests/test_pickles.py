@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from saved.make_pickles import CLOUDS, COUNTS, IMAGES, SCANS, TRIANGLES
+from saved.make_pickles import CLOUDS, COUNTS, IMAGES, ROWS, SCANS, TRIANGLES
 
 import barymot
 
@@ -55,6 +55,16 @@ def test_released_pickles_of_reduced_images_scans_and_maps_work(path):
     moved = old["cloud map"](CLOUDS[0])
     np.testing.assert_allclose(old["cloud map"].inverse(moved), CLOUDS[0], atol=0.05)
     np.testing.assert_allclose(moved.mean(axis=0), np.mean(CLOUDS, axis=(0, 1)), atol=0.1)
+
+
+@pytest.mark.parametrize("path", PICKLES[2:], ids=lambda path: path.stem)
+def test_released_pickles_of_transformers_work(path):
+    for fitted in pickle.loads(path.read_bytes())["transports"]:
+        moved = fitted.transform(rows := ROWS[:, : fitted.n_features_in_])
+        np.testing.assert_allclose(moved[::2].mean(axis=0), rows[:, 1:].mean(axis=0), atol=0.1)
+        np.testing.assert_allclose(
+            fitted.inverse_transform(moved, rows[:, 0]), rows[:, 1:], atol=0.1
+        )
 
 
 def test_a_pickle_loads_before_barymot_is_imported():

@@ -48,6 +48,8 @@ class Bracket:
         """Those that the potentials are made of, if they are kept."""
         self.history: list[Progress] = []
         self.timed_out, self.open_ended = False, open_ended
+        self.wants_plan = True
+        """If not, work that only lowers the cost may be skipped."""
 
     @property
     def gap(self) -> float:

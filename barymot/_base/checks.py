@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from decimal import ROUND_CEILING, Context
 from typing import Any
@@ -14,6 +15,8 @@ from .types import Floats
 
 # Coordinates above this have squares, or sums of squares, that overflow.
 LARGEST_COORDINATE = 1e150
+# Until one of these is imported, no list can hold its arrays.
+LIBRARIES = frozenset(("torch", "jax", "cupy"))
 
 
 def _is_masked(values: Any) -> bool:
@@ -37,10 +40,33 @@ def _may_mask(kind: type) -> bool:
     return hasattr(kind, "__array__") and not plain
 
 
+def on_host(values: Any) -> Any:
+    """Arrays of torch, JAX or CuPy, also inside lists, as NumPy's: no gradient, and no device."""
+    if isinstance(values, list | tuple):
+        nested = not LIBRARIES.isdisjoint(sys.modules) and set(map(type, values)) - {int, float}
+        return list(map(on_host, values)) if nested else values
+    if hasattr(values, "detach") and hasattr(values, "cpu"):
+        tensor = values.detach().cpu().to_dense()
+        return (tensor.double() if tensor.is_floating_point() else tensor).numpy(force=True)
+    if (jax := sys.modules.get("jax")) and isinstance(values, getattr(jax, "Array", ())):
+        try:
+            array = np.asarray(
+                jax.lax.stop_gradient(values) if hasattr(values, "_trace") else values
+            )
+        except jax.errors.TracerArrayConversionError:
+            raise InputError(
+                "a solve needs values, which jax.jit and jax.vmap hide; solve outside them, and "
+                "call barymot.differentiable inside"
+            ) from None
+        return array.astype(np.float64) if array.dtype.kind == "V" else array
+    return values.get() if type(values).__module__.startswith("cupy") else values
+
+
 def real_array(
     values: ArrayLike, name: str, *, copy: bool = True, infinite: bool = False
 ) -> Floats:
     """Convert to a C-ordered float64 array of finite numbers, or also of +∞ if `infinite`."""
+    values = on_host(values)
     try:
         raw = np.asanyarray(values.toarray() if hasattr(values, "toarray") else values)
         masked = _is_masked(values if isinstance(values, list | tuple) else raw)

@@ -41,6 +41,8 @@ FINISHING = 4e-7
 # An input with less than this share of the mean weight hardly shapes the plan, and is matched
 # roughly. Its map or its mesh takes a solve of its own.
 LIGHT = 0.1
+# The gap of that solve above three dimensions.
+REMATCHED_TOL = 0.05
 
 
 class Request(NamedTuple):
@@ -125,9 +127,12 @@ def warn_if_short(result: Result, time_limit: float | None) -> None:
 
 def solve_measures(
     measures: list[Measure], weights: Floats, request: Request, runtime: Runtime,
-    step: float | None = None,
+    step: float | None = None, *, planned: bool = True,
 ) -> Barycenter:  # fmt: skip
-    """`step` is the distance between neighbouring points, if it is known."""
+    """`step` is the distance between neighbouring points, if it is known.
+
+    Unless it is `planned`, only the bound is wanted, and a plan serves only to prove a `tol`.
+    """
     checks.choice(request.method, "method", METHODS)
     tol = None if request.tol is None else checks.number(request.tol, "tol")
     given = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
@@ -162,6 +167,7 @@ def solve_measures(
     tolerance = Tolerance(OPEN_TOL if asked is None else asked, reduction.difference(atol))
     advise = partial(_advise, reduction, auto)
     bracket = Bracket(reduction.problem, tolerance, runtime, advise, open_ended=asked is None)
+    bracket.wants_plan = planned or asked is not None or atol > 0
     found = _solved(reduction, bracket, request.method)
     result = judged(found, asked)
     blurred = bracket.cost - bracket.bound <= BLURRED and not bracket.timed_out
@@ -187,8 +193,8 @@ def is_light(weights: Floats, k: int) -> bool:
 
 def rematched(measure: Measure, atoms: Measure, runtime: Runtime) -> Barycenter:
     """Transport between an input and a barycenter, to within what can be seen."""
-    atol: Atol = "auto" if atoms.points.shape[1] <= SPACE else None
-    return solve_measures([measure, atoms], HALVES, Request(atol=atol), runtime)
+    request = Request(atol="auto") if atoms.points.shape[1] <= SPACE else Request(REMATCHED_TOL)
+    return solve_measures([measure, atoms], HALVES, request, runtime)
 
 
 def _solved(reduction: Reduction, bracket: Bracket, method: str) -> Solution:

@@ -8,27 +8,37 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._barycentric.particles.swarm import SWARM_POINTS, Swarm
-from .._barycentric.plans.compact import Atoms, improved, in_equal_shares, of_plan
+from .._barycentric.plans.compact import (
+    Atoms,
+    around,
+    atom_potentials,
+    improved,
+    in_equal_shares,
+    of_plan,
+)
 from .._barycentric.problem import Problem
 from .._base import checks
 from .._base.geometry import SPACE, centred, padded, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
-from .._errors import TooLargeError
-from .._measure import Input, Measure, as_problem
+from .._errors import InputError, TooLargeError
+from .._labels import first_columns, in_order
+from .._measure import Input, Measure, as_measure, as_problem, require_dimension
 from .._plan import Plan
 from .._result import Barycenter, CoupledBarycenter, Progress
 from .._transport.compress import compress
 from .._transport.costs import Squared
 from .._transport.glue import Coupling
 from .._transport.leftovers import leftover, settled_coupling
-from .._transport.nearest import best_sites
+from .._transport.nearest import best_sites, near_best
 from .clouds import Atol, Request, solve_measures, warn_if_short
 from .figures import LAST_DIGITS
 
 # Atoms times inputs, at most. Each such pair takes about 200 bytes.
 MOST_ARCS = 50_000_000
+# Up to so many atoms get the derivative by the masses. For more, the bound's stands in for it.
+SLOPED_ATOMS = 5_000
 
 
 def compact_barycenter(
@@ -37,6 +47,7 @@ def compact_barycenter(
     weights: ArrayLike | None = None,
     *,
     uniform: bool = True,
+    init: Input | None = None,
     tol: float | None = None,
     atol: Atol = None,
     time_limit: float | None = None,
@@ -54,6 +65,9 @@ def compact_barycenter(
         With free masses, fewer come back if the inputs need no more.
     uniform : bool
         Whether the atoms have equal masses.
+    init : (n_points, d) array-like, Measure or result, optional
+        Start from these atoms, such as the result for inputs that have since changed a little.
+        A measure of another size is compressed.
     tol, atol : optional
         For the solve of any size, which gives the bound and `converged`.
 
@@ -64,29 +78,39 @@ def compact_barycenter(
     ([1.5, 11.5], 1.25)
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
-        measures, shares = as_problem(inputs, weights)
+        measures, shares = as_problem(given := checks.listed(inputs, "inputs"), weights)
+        start = init if init is None else in_order(init, "init", first_columns(given))
         request = Request(tol, atol)
-        result = solve_compact(measures, shares, n_points, request, runtime, uniform=uniform)
+        result = solve_compact(
+            measures, shares, n_points, request, runtime, uniform=uniform, init=start
+        )
     warn_if_short(result, time_limit)
     return result
 
 
 def solve_compact(
     measures: list[Measure], weights: Floats, n_points: int, request: Request, runtime: Runtime, *,
-    uniform: bool,
+    uniform: bool, init: Any = None,
 ) -> CoupledBarycenter:  # fmt: skip
     from scipy.sparse import csr_array
 
     if (count := checks.whole(n_points, "n_points")) * len(measures) > MOST_ARCS:
         raise TooLargeError(f"n_points is {count:,}, too many for {len(measures)} inputs; lower it")
+    start = None if init is None else _start(init, measures, count, uniform)
     with runtime.keeping(runtime.remaining):
-        free = solve_measures(measures, weights, request, runtime)
+        free = solve_measures(measures, weights, request, runtime, planned=start is None)
     rows = [np.flatnonzero(x.masses) for x in measures]
-    problem = _problem(
+    problem, scale = _problem(
         [Measure(x.points[i], x.masses[i]) for x, i in zip(measures, rows, strict=True)], weights
     )
-    tuples = np.column_stack(list(map(np.searchsorted, rows, free.plan.indices.T)))
-    atoms = _atoms(problem, Plan(tuples, free.masses), count, runtime, uniform)
+    if start is None:
+        tuples = np.column_stack(list(map(np.searchsorted, rows, free.plan.indices.T)))
+        atoms = _atoms(problem, Plan(tuples, free.masses), count, runtime, uniform)
+    else:
+        places = padded((start.points - start.masses @ start.points) / scale)
+        with runtime.unlimited():
+            atoms = around(problem, places, start.masses, runtime)
+        atoms = improved(problem, atoms, runtime, uniform=uniform)
 
     count = len(atoms.masses)
     masses = np.full(count, 1 / count) if uniform else atoms.masses / atoms.masses.sum()
@@ -96,6 +120,11 @@ def solve_compact(
     with runtime.unlimited():
         couplings = _settled(measures, weights, couplings, masses, runtime)
     points = _placed(measures, weights, couplings, count)
+    slopes = None
+    if count <= SLOPED_ATOMS and (uniform or atoms.potentials or len(free.masses) > count):
+        with suppress(OutOfTime):
+            potentials = [scale**2 * f for f in atom_potentials(problem, atoms, runtime)]
+            slopes = _slopes(measures, weights, Measure(points, masses), potentials, runtime)
     held = np.concatenate([x.points[own] for x, own in zip(measures, rows, strict=True)])
     span, cost = float((np.ptp(held, axis=0) ** 2).sum()), 0.0
     for w, x, c in zip(weights, measures, couplings, strict=True):
@@ -108,18 +137,45 @@ def solve_compact(
             csr_array((c.masses, c[:2]), (count, len(x)))
             for c, x in zip(couplings, measures, strict=True)
         ),
+        _slopes=slopes,
         **_figures(free, cost, runtime.elapsed),
     )
 
 
-def _problem(measures: list[Measure], weights: Floats) -> Problem:
-    """Centred, and of unit variance."""
+def _start(init: Any, measures: list[Measure], count: int, uniform: bool) -> Measure:
+    start = as_measure(init, "init")
+    require_dimension(start, "init", measures[0].points.shape[1], "input 0")
+    if len(start) != count and not hasattr(init, "masses"):
+        raise InputError(f"init has {len(start):,} points, but n_points is {count:,}")
+    points, masses = start.points[start.masses > 0], start.masses[start.masses > 0]
+    if len(points) > count or (uniform and len(points) < count):
+        return compress(points, masses, count, uniform=uniform)
+    return Measure(points, None if uniform else masses)
+
+
+def _slopes(
+    measures: list[Measure], weights: Floats, atoms: Measure, potentials: list[Floats],
+    runtime: Runtime,
+) -> Floats:  # fmt: skip
+    """The cost's derivative by each row's mass, from the atoms' potentials for centred inputs."""
+    every = [atoms, *measures]
+    (places, *near), offsets = centred(
+        [x.points for x in every], [x.masses for x in every], np.append(0.0, weights)
+    )
+    return np.concatenate([
+        w * (near_best(padded(x), padded(places), f, 0.0, 1, runtime).best + 2 * x @ offset)
+        for w, x, f, offset in zip(weights, near, potentials, offsets[1:], strict=True)
+    ])  # fmt: skip
+
+
+def _problem(measures: list[Measure], weights: Floats) -> tuple[Problem, float]:
+    """Centred, and of unit variance. Also returns its unit of length."""
     masses = [x.masses for x in measures]
     near = centred([x.points for x in measures], masses, weights)[0]
     extent = max(float(np.abs(x).max()) for x in near) or 1.0
     variances = [p @ squared_norms(x / extent) for x, p in zip(near, masses, strict=True)]
     scale = extent * (max(float(weights @ variances), 1e-30)) ** 0.5
-    return Problem([padded(x / scale) for x in near], masses, weights, near[0].shape[1])
+    return Problem([padded(x / scale) for x in near], masses, weights, near[0].shape[1]), scale
 
 
 def _atoms(problem: Problem, plan: Plan, count: int, runtime: Runtime, uniform: bool) -> Atoms:

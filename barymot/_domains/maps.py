@@ -1,6 +1,7 @@
 """The maps between a result's inputs and its barycenter."""
 
 from collections.abc import Iterable
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._labels import Labels, first_columns
 from .._maps.deformation import Deformation
 from .._maps.inversion import Inverse, PointMap
 from .._maps.matching import Matching, noise_of, on_grids
-from .._maps.scattered import Pairs, cloud_maps, gaussian_maps, line_maps
+from .._maps.scattered import Affine, Pairs, cloud_maps, gaussian_maps, line_maps
 from .._maps.transport_map import Direction, TransportMap
 from .._measure import (
     Measure,
@@ -140,19 +141,31 @@ def maps_of_clouds(
     result: Barycenter | CoupledBarycenter, measures: list[Measure], runtime: Runtime,
     columns: Labels = None,
 ) -> list[TransportMap]:  # fmt: skip
-    maps, size = [], result.points.shape[1]
-    for k, affine in enumerate(gaussian_maps(measures, result.weights)):
+    return [
+        TransportMap(
+            Direction(onto, f"input {k}"),
+            Direction(back, _BARYCENTER),
+            result.points.shape[1],
+            columns,
+        )
+        for k, (onto, back) in enumerate(cloud_ways(result, measures, runtime))
+    ]
+
+
+def cloud_ways(
+    result: Barycenter | CoupledBarycenter, measures: list[Measure], runtime: Runtime,
+    amount: float = 1.0,
+) -> list[tuple[PointMap, PointMap]]:  # fmt: skip
+    """From each input this share of the way to the barycenter, and back."""
+
+    def ways(k: int, affine: Affine) -> tuple[PointMap, PointMap]:
         pairs = _pairs(result, measures[k], k, runtime)
-        onto: PointMap
-        back: PointMap
-        if size == 1:
-            onto, back = line_maps(pairs, affine)
-        else:
-            onto, rough = cloud_maps(pairs, affine)
-            back = Inverse(onto, rough, CLOUD_ACCURACY * float(pairs.atoms.std(axis=0).max()))
-        ways = Direction(onto, f"input {k}"), Direction(back, _BARYCENTER)
-        maps.append(TransportMap(*ways, size, columns))
-    return maps
+        if result.points.shape[1] == 1:
+            return line_maps(pairs, affine, amount)
+        onto, rough = cloud_maps(pairs, affine, amount)
+        return onto, Inverse(onto, rough, CLOUD_ACCURACY * float(pairs.atoms.std(axis=0).max()))
+
+    return list(starmap(ways, enumerate(gaussian_maps(measures, result.weights))))
 
 
 def _pairs(

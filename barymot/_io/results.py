@@ -100,6 +100,7 @@ def _coupled_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
     shape = tuple(arrays["shape"].tolist()) if "shape" in arrays else None
     named = (ground := arrays["ground_cost"]).dtype.kind == "U"
     _require_fit(shape is None or math.prod(shape) == count)
+    _require_fit(arrays.get("slopes", arrays["potentials"]).shape == arrays["potentials"].shape)
     _require_fit(named or ground.shape == (count, arrays["sizes"][0]))
     return {
         "masses": arrays["masses"],
@@ -108,6 +109,7 @@ def _coupled_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
             for own, size in ((owners == k, n) for k, n in enumerate(arrays["sizes"].tolist()))
         ),
         "shape": shape,
+        "_slopes": arrays.get("slopes"),
         "ground_cost": str(ground) if named else ground,
         "penalty": float(arrays["penalty"]) if "penalty" in arrays else None,
     }

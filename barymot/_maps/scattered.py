@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.geometry import SPACE, squared_norms
 from .._base.groups import label_rows, sum_by
+from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._measure import Measure
 
@@ -27,10 +28,12 @@ OUTLYING = 2.0
 MOST_ANCHORS = 4_096
 # Every covariance gets this share of the mean one, which limits how a flat input is stretched.
 SOFTENING = 1e-4
+# An input is flat if it has less than this share of the variance along some direction.
+FLAT = 1e-13
 # Steps towards the Gaussians' barycenter: at most so many, and of about so many operations in all.
-GAUSSIAN_STEPS, GAUSSIAN_WORK = 50, 5e9
-# Neighbours' coordinates that are gathered at once.
-CHUNK = 4_000_000
+GAUSSIAN_STEPS, GAUSSIAN_WORK = 200, 3e9
+# Points in a task, and those whose distances to all anchors stay in the cache.
+CHUNK, TILE = 2_048, 16
 
 
 class Pairs(NamedTuple):
@@ -61,6 +64,11 @@ class Affine:
     def inverse(self) -> "Affine":
         return Affine(self.end, np.linalg.inv(self.matrix), self.start)
 
+    def partly(self, amount: float) -> "Affine":
+        """The map that goes this share of the way."""
+        matrix = (1 - amount) * np.eye(len(self.matrix)) + amount * self.matrix
+        return Affine(self.start, matrix, (1 - amount) * self.start + amount * self.end)
+
 
 class LocalMean:
     """The mean of the nearest anchors' values. Weights fade to 0, so that it is continuous."""
@@ -68,43 +76,65 @@ class LocalMean:
     def __init__(self, anchors: Floats, values: Floats, masses: Floats, count: int) -> None:
         from scipy.spatial import KDTree
 
-        self._tree: Any = KDTree(anchors)
-        self._values, self._masses, self._count = values, masses, min(count, len(masses) - 1)
+        self._tree: Any = KDTree(anchors) if anchors.shape[1] <= SPACE else None
+        self._anchors, self._values, self._masses = anchors, values, masses
+        self._count = min(count, len(masses) - 1)
 
     def __call__(self, points: Floats, *, held_out: bool = False) -> Floats:
         """If the `points` are anchors, they may be `held_out` of their own means."""
-        size = max(1, CHUNK // ((self._count + 1) * points.shape[1]))
-        ranks = list(range(1 + held_out, min(self._count + 2 + held_out, len(self._masses) + 1)))
-        means = np.empty(points.shape)
-        for start in range(0, len(points), size):
-            lengths, rows = self._tree.query(points[start : start + size], ranks, workers=-1)
-            fading = 1 + 1e-12 - (lengths / np.maximum(lengths[:, -1:], 1e-300)) ** 2
-            weights = fading * self._masses[rows] + 1e-300
-            weights /= weights.sum(axis=1, keepdims=True)
-            means[start : start + size] = (weights[:, None] @ self._values[rows])[:, 0]
-        return means
+        last = min(self._count + held_out, len(self._masses) - 1)
+        search = self._by_products if self._tree is None else self._by_tree
+        parts = np.array_split(points, -(-len(points) // CHUNK) or 1)
+        with Runtime(None if len(parts) > 1 else 1) as runtime:
+            return np.concatenate(runtime.map(lambda part: search(part, held_out, last), parts))
+
+    def _by_tree(self, points: Floats, held_out: bool, last: int) -> Floats:
+        lengths, rows = self._tree.query(points, list(range(1 + held_out, last + 2)))
+        fading = 1 + 1e-12 - (lengths / np.maximum(lengths[:, -1:], 1e-300)) ** 2
+        weights = fading * self._masses[rows] + 1e-300
+        weights /= weights.sum(axis=1, keepdims=True)
+        return np.asarray((weights[:, None] @ self._values[rows])[:, 0])
+
+    def _by_products(self, points: Floats, held_out: bool, last: int) -> Floats:
+        """Above three dimensions, a tree is slower than trying all anchors."""
+        centre = self._masses @ self._anchors / self._masses.sum()
+        anchors, near = self._anchors - centre, points - centre
+        table = np.vstack([-2 * anchors.T, squared_norms(anchors)])
+        loads = np.column_stack([self._values, np.ones(len(anchors))]) * self._masses[:, None]
+        sums = np.empty((len(points), loads.shape[1]))
+        for start in range(0, len(points), TILE):
+            own = near[start : start + TILE]
+            squares = np.column_stack([own, np.ones(len(own))]) @ table  # less the point's own
+            radii = np.partition(squares, last, axis=1)[:, last]
+            if held_out:
+                squares[np.arange(len(own)), squares.argmin(axis=1)] = np.inf
+            radii += 1e-12 * np.abs(radii) + 1e-300
+            fading = np.maximum(np.subtract(radii[:, None], squares, out=squares), 0, out=squares)
+            sums[start : start + TILE] = fading @ loads
+        return sums[:, :-1] / np.maximum(sums[:, -1:], 1e-300)
 
 
 @dataclass(frozen=True, eq=False)
 class Onto:
-    """From an input to the barycenter."""
+    """From an input to the barycenter, or a share of the way."""
 
     affine: Affine
     rest: LocalMean
+    amount: float
 
     def __call__(self, points: Floats) -> Floats:
-        return (moved := self.affine(points)) + self.rest(moved)
+        return self.affine.partly(self.amount)(points) + self.amount * self.rest(
+            self.affine(points)
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Back:
-    """From the barycenter to an input."""
-
-    affine: Affine
-    rest: LocalMean
+class Back(Onto):
+    """Roughly the way back. Its `rest` has its anchors where the barycenter's atoms are."""
 
     def __call__(self, points: Floats) -> Floats:
-        return self.affine(points - self.rest(points))
+        back = self.affine.partly(self.amount).inverse()
+        return back(points - self.amount * self.rest(self.affine(back(points))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +150,11 @@ class Line:
         return np.asarray(np.interp(points, self.points, self.atoms) + self.slope * beyond)
 
 
-def gaussian_maps(measures: list[Measure], weights: Floats) -> list[Affine]:
-    """Onto the barycenter of the Gaussians that have the inputs' means and covariances."""
+def gaussian_maps(measures: list[Measure], weights: Floats, *, exact: bool = False) -> list[Affine]:
+    """Onto the barycenter of the Gaussians that have the inputs' means and covariances.
+
+    These are softened, unless they are wanted `exact` and none is flat.
+    """
     means = np.array([x.masses @ x.points for x in measures])
     near = [x.points - mean for x, mean in zip(measures, means, strict=True)]
     unit = max(float(np.abs(x).max()) for x in near) or 1.0
@@ -129,12 +162,16 @@ def gaussian_maps(measures: list[Measure], weights: Floats) -> list[Affine]:
         [(y.T / unit * x.masses) @ (y / unit) for x, y in zip(measures, near, strict=True)]
     )
     mean, size = own.mean(axis=0), own.shape[1]
-    own += SOFTENING * mean + 1e-7 * (mean.trace() or 1.0) / size * np.eye(size)
-    covariance = np.tensordot(weights, own, 1)
+    if not exact or np.linalg.eigvalsh(own).min() <= FLAT * mean.trace():
+        own += SOFTENING * mean + (FLAT if exact else 1e-7) * (mean.trace() or 1.0) / size * np.eye(
+            size
+        )
+    covariance, roots = np.tensordot(weights, own, 1), _power(own, 0.5)
     for _ in range(int(np.clip(GAUSSIAN_WORK / (len(own) * size**3), 2, GAUSSIAN_STEPS))):
         root, inverse = _power(covariance, 0.5), _power(covariance, -0.5)
-        backs = inverse @ _power(root @ own @ root, 0.5) @ inverse
-        if np.abs((step := np.tensordot(weights, backs, 1)) - np.eye(size)).max() < 1e-8:
+        _, values, axes = np.linalg.svd(roots @ root)  # their product's square would lose digits
+        backs = inverse @ (axes.swapaxes(1, 2) * values[:, None]) @ axes @ inverse
+        if np.abs((step := np.tensordot(weights, backs, 1)) - np.eye(size)).max() < 1e-10:
             break
         covariance = step @ covariance @ step
     centre = weights @ means
@@ -147,14 +184,15 @@ def _power(matrices: Floats, exponent: float) -> Floats:
     return np.asarray((vectors * powers[..., None, :]) @ vectors.swapaxes(-1, -2))
 
 
-def line_maps(pairs: Pairs, affine: Affine) -> tuple[Line, Line]:
+def line_maps(pairs: Pairs, affine: Affine, amount: float) -> tuple[Line, Line]:
     points, atoms, _ = pairs.projected()
-    order, slope = np.argsort(points[:, 0]), affine.matrix.item()
+    order, slope = np.argsort(points[:, 0]), affine.partly(amount).matrix.item()
     points, atoms = points[order, 0], np.maximum.accumulate(atoms[order, 0])
+    atoms = (1 - amount) * points + amount * atoms
     return Line(points, atoms, slope), Line(atoms, points, 1 / slope)
 
 
-def cloud_maps(pairs: Pairs, affine: Affine) -> tuple[Onto, Back]:
+def cloud_maps(pairs: Pairs, affine: Affine, amount: float) -> tuple[Onto, Back]:
     """The two are fitted alike, and undo each other roughly.
 
     Neighbours are taken on the barycenter's side. On an input's side, its own noise would pull
@@ -173,7 +211,7 @@ def cloud_maps(pairs: Pairs, affine: Affine) -> tuple[Onto, Back]:
     masses = masses / (1 + misses / (OUTLYING * np.median(misses) + 1e-9 * misses.max() + 1e-300))
     back = LocalMean(atoms, trust * rests, masses, count)
     onto = LocalMean(atoms - back(atoms), trust * rests, masses, count)
-    return Onto(affine, onto), Back(affine.inverse(), back)
+    return Onto(affine, onto, amount), Back(affine, back, amount)
 
 
 def _smoothing(atoms: Floats, rests: Floats, masses: Floats) -> tuple[int, float]:

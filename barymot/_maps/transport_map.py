@@ -97,7 +97,7 @@ class TransportMap:
         grid, name = there.source, self._there.start
         if is_nibabel(array) and self._there.space is None:
             raise InputError("the map is between arrays, which lie in no world; give an array")
-        pixels = np.asanyarray(array.dataobj if is_nibabel(array) else array)
+        pixels = np.asanyarray(array.dataobj if is_nibabel(array) else checks.on_host(array))
         if np.ma.is_masked(pixels) or pixels.dtype.kind not in "biuf":
             raise InputError("array must hold real numbers, none of them masked")
         if is_nibabel(array) and pixels.ndim < 3:

@@ -26,7 +26,7 @@ R = TypeVar("R")
 SMALL = 5_000
 # The key that holds each kind of problem's inputs, and the options that only some kinds take.
 _KINDS = {
-    "inputs": ("method", "volume", "spacing", "n_points", "uniform"),
+    "inputs": ("method", "volume", "spacing", "n_points", "uniform", "init"),
     "images": ("method", "volume", "spacing", "reduce"),
     "meshes": ("solid", "refine"),
     "histograms": ("bins", "ground_cost", "penalty"),
@@ -140,7 +140,12 @@ def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
         if problem.get("n_points") is not None:
             count, uniform = problem["n_points"], problem.get("uniform", True)
             return solve_compact(
-                *as_problem(given, weights), count, request, runtime, uniform=uniform
+                *as_problem(given, weights),
+                count,
+                request,
+                runtime,
+                uniform=uniform,
+                init=problem.get("init"),
             )
         if "inputs" in problem:
             return solve_measures(*as_problem(given, weights), request, runtime)

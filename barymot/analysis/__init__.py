@@ -1,7 +1,17 @@
-"""Statistics of shapes in Wasserstein space. For images, see `Measure.from_image`."""
+"""Statistics of shapes and samples in Wasserstein space. For images, see `Measure.from_image`."""
 
+from ._coordinates import coordinates
 from ._distances import distances, frechet_variance, pairwise_distances
 from ._kmeans import KMeans
 from ._pca import TangentPCA
+from ._transport import BarycenterTransport
 
-__all__ = ["KMeans", "TangentPCA", "distances", "frechet_variance", "pairwise_distances"]
+__all__ = [
+    "BarycenterTransport",
+    "KMeans",
+    "TangentPCA",
+    "coordinates",
+    "distances",
+    "frechet_variance",
+    "pairwise_distances",
+]

@@ -5,10 +5,15 @@ import pickle
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import NotFittedError
 
 from .._base import checks
 from .._errors import InputError
 from .._labels import Labels
+
+
+class NotFitted(InputError, NotFittedError):  # type: ignore[misc]
+    """Programs catch it by either name."""
 
 
 class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -44,4 +49,4 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def _require_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
-            raise InputError(f"this {type(self).__name__} is not fitted yet; call fit first")
+            raise NotFitted(f"this {type(self).__name__} is not fitted yet; call fit first")

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import ClusterMixin
@@ -35,8 +35,8 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    n_clusters, n_init, max_iter, random_state : int
-        As in scikit-learn. The best of `n_init` starts is kept.
+    n_clusters, n_init, max_iter, random_state
+        As in scikit-learn. The best of `n_init` starts is kept, and "auto" is one start.
     n_points : int
         Each centre is compressed to at most this many points.
     tol : float
@@ -55,17 +55,20 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
 
     n_clusters: int = 8
     _: KW_ONLY
-    n_init: int = 4
+    n_init: int | Literal["auto"] = 4
     max_iter: int = 30
-    random_state: int | None = 0
+    random_state: Any = 0
     n_points: int = 1_000
     tol: float = 1e-2
     executor: Any = None
 
     def fit(self, X: Iterable[Input], y: object = None) -> Self:
         self._columns = first_columns(given := checks.listed(X, "inputs"))
-        measures, random = as_measures(given), np.random.default_rng(self.random_state)
-        for name in ("n_clusters", "n_init", "max_iter", "n_points"):
+        # NumPy 1 makes no generator of a RandomState.
+        seed = getattr(self.random_state, "_bit_generator", self.random_state)
+        measures, random = as_measures(given), np.random.default_rng(seed)
+        starts = checks.whole_or_auto(self.n_init, "n_init") or 1
+        for name in ("n_clusters", "max_iter", "n_points"):
             checks.whole(getattr(self, name), name)
         if self.n_clusters > len(measures):
             raise InputError(
@@ -102,7 +105,7 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
                 centres.update(zip(fresh, run_all(_centre, tasks, self.executor), strict=True))
                 seen.append(clusters := after)
 
-        best = min((lloyd(seeds()) for _ in range(self.n_init)), key=lambda run: run.inertia)
+        best = min((lloyd(seeds()) for _ in range(starts)), key=lambda run: run.inertia)
         if not best.settled:
             warnings.warn("the clusters still move; raise max_iter", ConvergenceWarning, 2)
         self.cluster_centers_ = [centres[members] for members in best.clusters]
@@ -124,6 +127,10 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
 
     def predict(self, X: Iterable[Input]) -> Ints:
         return np.asarray(self._distances(X).argmin(axis=1))
+
+    def score(self, X: Iterable[Input], y: object = None) -> float:
+        """Minus the sum of the inputs' squared distances to their nearest centres."""
+        return -float((self._distances(X).min(axis=1) ** 2).sum())
 
     def fit_predict(self, X: Iterable[Input], y: object = None) -> Ints:
         return self.fit(X).labels_

@@ -159,3 +159,28 @@ def test_wide_arrays_are_averaged_to_a_chosen_size(cli):
     assert cli("verify few.npz 0.npy 1.npy 2.npy").status == 0
     batch = barymot.solve_batch([{"inputs": [np.load("0.npy")] * 2, "n_points": n} for n in (2, 5)])
     assert [len(found.points) for found in batch] == [2, 5]
+
+
+@pytest.mark.parametrize("uniform", [True, False])
+@pytest.mark.parametrize(("dimension", "count"), [(2, 20), (8, 20), (8, 120)])
+def test_a_restart_is_as_good_as_a_fresh_solve(dimension, count, uniform):
+    random = np.random.default_rng(0)
+    inputs = random.normal(size=(4, 120, dimension)) * random.uniform(1, 2, (4, 1, dimension))
+    earlier = compact_barycenter(inputs, count, uniform=uniform)
+    moved = inputs + 0.01 * random.normal(size=inputs.shape)
+    for init in (earlier, earlier.points):
+        found = compact_barycenter(moved, count, uniform=uniform, init=init)
+        assert found.cost <= 1.005 * true_cost(earlier, list(map(Measure, moved)))
+        assert found.converged
+        assert found.gap <= earlier.gap + 0.01
+        verify(found, moved)
+
+
+def test_a_start_picks_the_local_optimum_and_must_fit():
+    square = [[[0, 0], [0, 1], [1.1, 0], [1.1, 1]]]
+    flat = compact_barycenter(square, 2, init=[[5, 0], [5, 1]])
+    np.testing.assert_allclose(flat.points, [[0.55, 0], [0.55, 1]], atol=1e-12)
+    assert len(compact_barycenter(square, 3, init=barycenter(square)).points) == 3
+    for init, cause in (([[0, 0]], "init has 1 points"), ([0, 1], "init has 1 coordinates")):
+        with pytest.raises(barymot.InputError, match=cause):
+            compact_barycenter(square, 2, init=init)

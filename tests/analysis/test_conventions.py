@@ -6,9 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from sklearn.base import clone, is_clusterer
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from barymot import InputError
 from barymot.analysis import KMeans, TangentPCA
 
 CLOUDS = list(np.random.default_rng(0).normal(size=(5, 12, 2)))
@@ -38,3 +41,18 @@ def test_kmeans_is_a_clusterer_whatever_its_output():
     np.testing.assert_array_equal(fitted.predict(CLOUDS), fitted.labels_)
     assert is_clusterer(fitted)
     assert not is_clusterer(TangentPCA())
+
+
+@pytest.mark.parametrize("kind", [KMeans, TangentPCA])
+def test_use_before_fit_raises_both_scikit_learns_error_and_ours(kind):
+    with pytest.raises(NotFittedError) as raised:
+        kind(2).transform(CLOUDS)
+    assert isinstance(raised.value, InputError)
+
+
+def test_kmeans_can_be_searched_and_takes_scikit_learns_options():
+    lines = [np.arange(5.0) + 9 * (k % 2) + k / 9 for k in range(6)]
+    search = GridSearchCV(KMeans(n_init="auto"), {"n_clusters": [1, 2]}, cv=2).fit(lines)
+    assert search.best_params_ == {"n_clusters": 2}
+    fitted = KMeans(2, random_state=np.random.RandomState(0)).fit(lines)
+    assert fitted.score(lines) == pytest.approx(-fitted.inertia_)

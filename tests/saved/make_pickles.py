@@ -10,6 +10,8 @@ import numpy as np
 import barymot
 
 CLOUDS = [np.random.default_rng(k).random((6, 2)) * (1 + k) for k in range(3)]
+ROWS = np.column_stack([np.arange(40) % 2, np.random.default_rng(0).random((40, 4))])
+ROWS[1::2, 1:] += 10
 COUNTS = [[4, 0, 0], [4, 0, 1], [4, 0, 0]]
 TRIANGLES = [(size * np.eye(3), [[0, 1, 2]]) for size in (1, 3)]
 IMAGES = [np.roll([[1, 2, 0, 0, 0, 0]] * 2, shift, 1) for shift in (0, 4)]
@@ -34,6 +36,10 @@ def everything():
         "compact": barymot.compact_barycenter(CLOUDS, 3),
         "mesh": barymot.mesh_barycenter(TRIANGLES),
         "reduced": reduced,
+        "transports": [
+            barymot.analysis.BarycenterTransport(kind=kind).fit(ROWS[:, :width])
+            for kind, width in (("affine", 3), ("smooth", 2), ("smooth", 3), ("smooth", 5))
+        ],
         "scan": barymot.scan_barycenter(SCANS, reduce=2),
         "image map": barymot.transport_maps(reduced, IMAGES)[0],
         "cloud map": barymot.transport_maps(barymot.barycenter(CLOUDS), CLOUDS)[0],

@@ -15,10 +15,10 @@ from ..._base.runtime import OutOfTime, Runtime
 from ..._base.types import Floats, Ints
 from ..._plan import Plan
 from ..._transport.costs import Squared
-from ..._transport.duals import Cloud
+from ..._transport.duals import Cloud, ordered, pair_potentials, schedule
 from ..._transport.glue import HALVES, Coupling, couple, glue
 from ..._transport.nearest import best_sites
-from ..._transport.optimal import transport
+from ..._transport.optimal import Transport, transport
 from ..blocks import block_count, cut
 from ..problem import Problem
 from .recouple import Step, recoupled
@@ -39,6 +39,8 @@ class Atoms(NamedTuple):
     masses: Floats
     couplings: list[Coupling]
     cost: float
+    potentials: list[Floats] | None = None
+    """Of the atoms, in the transport to each input, if the last step gave them."""
 
 
 def of_couplings(problem: Problem, couplings: list[Coupling], count: int) -> Atoms:
@@ -68,6 +70,34 @@ def in_equal_shares(problem: Problem, plan: Plan, count: int, runtime: Runtime) 
     pairs = couple([np.full(count, 1 / count), plan.masses], [nowhere, means], HALVES, runtime)
     atoms, tuples = pairs.indices.T
     return of_plan(problem, Plan(plan.indices[tuples], pairs.masses), atoms)
+
+
+def around(problem: Problem, points: Floats, masses: Floats, runtime: Runtime) -> Atoms:
+    """Atoms that are coupled as these points are with each input."""
+
+    def coupling(k: int) -> Coupling:
+        x, p = problem.points[k], problem.masses[k]
+        if problem.dimension <= SPACE or len(x) * len(points) > WHOLE_PAIRS:
+            pairs = couple([masses, p], [points, x], HALVES, runtime)
+            return Coupling(pairs.indices[:, 0], pairs.indices[:, 1], pairs.masses)
+        return transport(
+            Squared(points, x), (masses, p), None, runtime, slack=SLACK, rounds=4
+        ).coupling
+
+    couplings = runtime.map(coupling, range(problem.count), problem.size)
+    return of_couplings(problem, couplings, len(masses))._replace(points=points, cost=math.inf)
+
+
+def atom_potentials(problem: Problem, atoms: Atoms, runtime: Runtime) -> list[Floats]:
+    """Those that `atoms` have, or else nearly optimal ones."""
+
+    def own(k: int) -> Floats:
+        order, first = ordered(atoms.points, atoms.masses, runtime)
+        second = ordered(problem.points[k], problem.masses[k], runtime)[1]
+        rounds = schedule([(len(order), problem.sizes[k])], problem.dimension, math.inf, 2)
+        return pair_potentials(first, second, rounds or [], runtime)[0][np.argsort(order)]
+
+    return atoms.potentials or runtime.map(own, range(problem.count), problem.size)
 
 
 def improved(problem: Problem, atoms: Atoms, runtime: Runtime, *, uniform: bool) -> Atoms:
@@ -105,16 +135,16 @@ def _in_blocks(problem: Problem, runtime: Runtime) -> Callable[[Atoms, float, in
 def _recoupled(
     problem: Problem, runtime: Runtime, atoms: Atoms, slack: float, rounds: int
 ) -> Atoms:
-    def coupling(k: int) -> Coupling:
+    def solved(k: int) -> Transport:
         rows, columns, flows = atoms.couplings[k]
         return transport(
             Squared(atoms.points, problem.points[k]), (atoms.masses, problem.masses[k]),
             Plan(np.column_stack([rows, columns]), flows), runtime,
             slack=slack * atoms.cost, rounds=rounds,
-        ).coupling  # fmt: skip
+        )  # fmt: skip
 
-    couplings = runtime.map(coupling, range(problem.count), problem.size)
-    return of_couplings(problem, couplings, len(atoms.masses))
+    couplings, own, _ = zip(*runtime.map(solved, range(problem.count), problem.size), strict=True)
+    return of_couplings(problem, list(couplings), len(atoms.masses))._replace(potentials=list(own))
 
 
 def _reweighted(problem: Problem, atoms: Atoms, runtime: Runtime) -> Atoms:

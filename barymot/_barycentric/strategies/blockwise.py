@@ -44,8 +44,9 @@ def solve_blockwise(bracket: Bracket) -> None:
     particles = Particles(clouds, problem.weights, maps, runtime)
     for effort in (1,) if bracket.open_ended else (1, THOROUGH):
         start = runtime.elapsed
-        work = _improve(bracket, particles, orders, effort)
+        work = _improve(bracket, particles, orders, SWEEPS * effort if bracket.wants_plan else 1)
         timely = TIMELY * (1 + work) * runtime.remaining / (runtime.elapsed - start)
+        work *= 1 if bracket.wants_plan else SWEEPS
         work = min(work * BOUND_WORK if effort == 1 else math.inf, timely)
         if not bracket.met and (
             bound := sampled_bound(problem, clouds, orders, work, ROUNDS * effort, runtime)
@@ -55,15 +56,15 @@ def solve_blockwise(bracket: Bracket) -> None:
             return
 
 
-def _improve(bracket: Bracket, particles: Particles, orders: Sequence[Ints], effort: int) -> float:
+def _improve(bracket: Bracket, particles: Particles, orders: Sequence[Ints], most: int) -> float:
     """Offer a plan, also when time runs out. Returns the work that it took."""
     problem, runtime, costs = bracket.problem, bracket.runtime, list[float]()
     whole = particles.whole()
     with _until(bracket, PLANNING if whole else PLANNING / 2):
-        while particles.sweeps < SWEEPS * effort:
+        while particles.sweeps < most:
             costs.append(cost := particles.sweep())
-            _tell(bracket, f"sweep {particles.sweeps} of at most {SWEEPS * effort}")
-            stalled = len(costs) > 2 and cost >= (1 - LEAST_GAIN / effort) * costs[-3]
+            _tell(bracket, f"sweep {particles.sweeps} of at most {most}")
+            stalled = len(costs) > 2 and cost >= (1 - LEAST_GAIN * SWEEPS / most) * costs[-3]
             if stalled or (whole and cost - bracket.bound <= 0.9 * bracket.tolerance.at(cost)):
                 break
     work = len(costs) * (SWEEP_WORK + AXIS_WORK * problem.dimension)

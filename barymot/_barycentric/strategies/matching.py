@@ -28,11 +28,11 @@ def solve_matching(bracket: Bracket) -> None:
     if maps := gaussian_maps(problem, runtime):
         bracket.offer_bound(*gaussian_bound(problem, *maps))
     swarm = Swarm(problem, max(problem.sizes), runtime)
-    if swarm.feasible or runtime.may_stop:
+    if swarm.feasible or runtime.may_stop or not bracket.wants_plan:
         bracket.offer_plan(swarm.plan())
     if not bracket.met and problem.count <= PAIRED_INPUTS:
         bracket.offer_bound(*auction_bound(problem, swarm.grain, runtime))
-    if bracket.met:
+    if bracket.met or not bracket.wants_plan:
         return
     worthwhile = WIDE_GAP if problem.dimension > max(problem.sizes) else ANNEALED_GAP
     before, count = swarm.cost, _particles(problem, feasible=swarm.feasible)
