@@ -8,7 +8,7 @@ import barymot
 
 
 def main(small: bool = False) -> None:
-    count, steps = (40, 5) if small else (300, 40)
+    count, steps = (40, 5) if small else (300, 25)
     star, _, _, ring = (
         barymot.compact_barycenter([barymot.Measure.from_image(image)], count).points
         for image in barymot.datasets.silhouettes(size=64)
@@ -16,7 +16,7 @@ def main(small: bool = False) -> None:
     goal = barymot.barycenter([star, ring], tol=0).points
     shape = torch.tensor(np.random.default_rng(0).normal(32, 6, (count, 2)), requires_grad=True)
     start, losses = shape.detach().numpy().copy(), []
-    optimiser = torch.optim.SGD([shape], lr=4.0 * count, momentum=0.5)
+    optimiser = torch.optim.SGD([shape], lr=2.0 * count)
     for _ in range(steps):
         mean = barymot.differentiable(barymot.barycenter([shape, ring], tol=0), [shape, ring])[0]
         loss = barymot.differentiable(barymot.barycenter([mean, goal], tol=0), [mean, goal])[1]

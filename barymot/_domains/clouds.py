@@ -112,7 +112,8 @@ def barycenter(
 
 def shortfall(result: Result, time_limit: float | None) -> str:
     """Why a result did not converge, and what to change."""
-    difference = checks.rounded_up(result.cost - result.lower_bound)
+    # With a margin, since a solve that aims for this `atol` takes another path.
+    difference = checks.rounded_up(2 * (result.cost - result.lower_bound))
     if time_limit is not None and result.seconds >= (1 - MOST_KEPT) ** 2 * time_limit:
         mend = "time ran out: raise time_limit or tol"
     else:

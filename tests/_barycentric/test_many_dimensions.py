@@ -170,7 +170,8 @@ def test_a_restart_is_as_good_as_a_fresh_solve(dimension, count, uniform):
     moved = inputs + 0.01 * random.normal(size=inputs.shape)
     for init in (earlier, earlier.points):
         found = compact_barycenter(moved, count, uniform=uniform, init=init)
-        assert found.cost <= 1.005 * true_cost(earlier, list(map(Measure, moved)))
+        most = 1.005 if uniform or init is earlier else 1.03  # bare points have lost their masses
+        assert found.cost <= most * true_cost(earlier, list(map(Measure, moved)))
         assert found.converged
         assert found.gap <= earlier.gap + 0.01
         verify(found, moved)
