@@ -207,7 +207,7 @@ class ScanBarycenter(Barycenter):
     mesh : trimesh.Trimesh
         The scan's surface, at half its typical level.
     volume : named tuple of values, affine and space
-        The scan as plain arrays, and NIfTI's code for its world. This is what is saved.
+        The scan as plain arrays, and its file's world, unit and version. This is what is saved.
     blocks, reduce : tuple of int, and int
         The side of the blocks of voxels that were solved: in each input, and the largest.
     reading : named tuple of labels, background, mass and frame

@@ -1,4 +1,4 @@
-"""Voxels in the world, and their form as a nibabel image."""
+"""Voxels in the world, and their form as a nibabel image. Headers follow nifti1.h."""
 
 from typing import Any, NamedTuple
 
@@ -7,36 +7,54 @@ from numpy.typing import NDArray
 
 from ._base.types import Floats
 
-_MILLIMETRES = {1: 1000.0, 3: 0.001}  # by the header's code: metres and microns
+# Millimetres, by the header's code for its unit.
+_UNITS = {1: 1000.0, 2: 1.0, 3: 0.001}
 # NIfTI-1 has no room for a longer axis.
 _LONGEST_AXIS = 32_767
+# Axes whose cosine is above this are sheared, which a qform cannot hold.
+_SHEAR = 1e-4
+SCANNER, ALIGNED = 1, 2
+
+
+class World(NamedTuple):
+    """What a file says of the space that its affine leads to, and what outputs say again."""
+
+    code: int = ALIGNED
+    """NIfTI's. With 0, the voxels have sides but no orientation."""
+    unit: float = 1.0
+    """In millimetres."""
+    version: int = 1
+    """Of NIfTI; 0 for NRRD."""
 
 
 class Volume(NamedTuple):
     values: NDArray[Any]
     affine: Floats
     """From a voxel's indices to millimetres."""
-    space: int = 0
-    """NIfTI's code for the world that the affine leads to."""
+    space: World = World()
 
     def to_nibabel(self, like: Any = None) -> Any:
-        """Both of the header's affines are set, as viewers differ in which they read.
+        """Both of the header's affines are set where they can be, as viewers differ.
 
         A series takes its step in time from the image that it is `like`.
         """
         import nibabel
 
         values = self.values.astype(np.uint8) if self.values.dtype == bool else self.values
-        kind: Any = (
-            nibabel.Nifti2Image if max(values.shape) > _LONGEST_AXIS else nibabel.Nifti1Image
-        )
-        image, time = kind(values, self.affine, dtype=values.dtype), None
-        image.set_qform(self.affine, self.space or "aligned")
-        image.set_sform(self.affine, self.space or "aligned")
+        second = self.space.version == 2 or max(values.shape) > _LONGEST_AXIS
+        kind: Any = nibabel.Nifti2Image if second else nibabel.Nifti1Image
+        unit = {size: code for code, size in _UNITS.items()}.get(self.space.unit, 2)
+        affine, time = self.affine / np.array([*[_UNITS[unit]] * 3, 1])[:, None], None
+        axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+        unplaced = np.array_equal(affine, np.diag(np.abs(affine.diagonal())))
+        code = self.space.code or (0 if unplaced else ALIGNED)
+        image = kind(values, affine, dtype=values.dtype)
+        image.set_qform(affine, code if np.abs(axes.T @ axes - np.eye(3)).max() < _SHEAR else 0)
+        image.set_sform(affine, code)
         if values.ndim > 3 and hasattr(getattr(like, "header", None), "get_xyzt_units"):
             image.header["pixdim"][4:] = like.header["pixdim"][4:]
             time = like.header.get_xyzt_units()[1]
-        image.header.set_xyzt_units("mm", time)
+        image.header.set_xyzt_units(unit, time)
         return image
 
 
@@ -47,15 +65,21 @@ def is_nibabel(item: Any) -> bool:
 def world_affine(image: Any) -> Floats:
     """A nibabel image's affine, in millimetres."""
     given = image.header.get_best_affine() if image.affine is None else image.affine
+    if not (world := world_of(image)).code:  # nibabel would mirror it and centre it
+        given = np.diag([*(*image.header.get_zooms(), 1, 1)[:3], 1])
     affine = np.array(given, np.float64)
-    affine[:3] *= _MILLIMETRES.get(_field(image, "xyzt_units") & 7, 1.0)
+    affine[:3] *= world.unit
     return affine
 
 
-def world_code(image: Any) -> int:
-    return _field(image, "sform_code") or _field(image, "qform_code")
-
-
-def _field(image: Any, name: str) -> int:
-    """0 in the formats that have no such field."""
-    return int(image.header.get(name, 0)) if hasattr(image.header, "get") else 0
+def world_of(image: Any) -> World:
+    header = image.header
+    if "world" in getattr(image, "extra", ()):
+        return World(*image.extra["world"])
+    if not hasattr(header, "get_sform"):
+        return World()
+    return World(
+        int(header["sform_code"]) or int(header["qform_code"]),
+        _UNITS.get(int(header["xyzt_units"]) & 7, 1.0),
+        2 if header["sizeof_hdr"] == 540 else 1,
+    )

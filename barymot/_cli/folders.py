@@ -30,7 +30,7 @@ class Folders:
     def require_fit(self, inputs: Inputs) -> None:
         arguments = self._arguments
         if self.fields and not inputs.scans:
-            raise InputError("--fields is for NIfTI scans; --carried moves other inputs")
+            raise InputError("--fields is for scans; --carried moves other inputs")
         if (self.carried or self.fields) and arguments.points and (inputs.pictures or inputs.scans):
             raise InputError("--points gives a cloud, onto which no image or scan can be carried")
         if self.carried and arguments.mass_columns:
@@ -93,7 +93,7 @@ class Folders:
         for number, (source, path) in enumerate(zip(self._sources, self.carried, strict=True)):
             own = [k for k, x in enumerate(inputs.sources) if x.file == number]
             if not (parts := [rows for k in own if (rows := inputs.sources[k].rows)]):
-                carry_mesh(source, path, partial(move, own[0]))
+                carry_mesh(source, path, partial(move, own[0]), inputs.space)
             elif left := rewrite(path, parts, list(map(move, own, read_points(parts)))):
                 inputs.notes.append(
                     f"{path}: {left} rows were in no input, and have no coordinates"

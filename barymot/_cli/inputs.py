@@ -16,8 +16,9 @@ from .._errors import InputError
 from .._grid import image_grid, reduction
 from .._io.images.pixels_to_mass import Picture
 from .._io.images.resample import on_one_grid, reduced, size_name, warped
+from .._io.meshes.read import stated_space
 from .._io.reading import Options, read_file
-from .._io.scans import Scan
+from .._io.scans import Scan, note_worlds
 from .._io.tables.cells_to_measures import Cloud, Rows, TableOptions, key
 from .._measure import Measure, pixel_measures, require_dimension, solid_measure
 from .._mesh.mesh import Mesh
@@ -58,6 +59,8 @@ class Inputs:
     solid: bool = False
     """Whether the measures are the meshes' interiors."""
     sources: list[Source] = field(default_factory=list)
+    space: str = ""
+    """What the header of a mesh that is made from them says of its axes."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -190,9 +193,11 @@ def load(arguments: Namespace, *, shrunk: bool = False) -> Inputs:
     if arguments.group_by is not None or arguments.mass_columns:
         notes.append("the groups are " + ", ".join(inputs.names))
     if kind := getattr(arguments, "align", None):
-        inputs.move(align(inputs.clouds, kind=kind).transforms)
+        inputs.move(align(inputs.clouds, kind=kind, mirror=arguments.mirror).transforms)
         notes.append("the cost and the gap are those of the aligned inputs")
         notes.extend(map(_described, inputs.names[1:], inputs.transforms[1:]))
+    elif getattr(arguments, "mirror", False):
+        raise InputError("--mirror is for --align; give --align rigid too")
     if getattr(arguments, "solid", None):
         inputs.fill()
     return inputs
@@ -237,17 +242,33 @@ def _of_clouds(numbered: list[tuple[int, Cloud]], notes: list[str]) -> Inputs:
                 notes.append(f"{name}: its columns {axes} were paired in order with {first.axes}")
         measures.append(measure)
         sources.append(Source(number, isinstance(source, Scan), rows))
-    scans = [cloud.source for cloud in clouds if isinstance(cloud.source, Scan)]
+    note_worlds(scans := [x.source for x in clouds if isinstance(x.source, Scan)], notes)
+    spaces = list(map(_space, clouds))
+    if len(stated := dict.fromkeys(filter(None, spaces))) > 1:
+        notes.append(
+            f"the inputs say {' and '.join(stated)}, but were taken as they lie; see --align"
+        )
     return Inputs(
         [cloud.name for cloud in clouds], notes, measures=measures, axes=first.axes,
         meshes=[cloud.source if isinstance(cloud.source, Mesh) else None for cloud in clouds],
-        scans=scans if len(scans) == len(clouds) else [], sources=sources,
+        scans=scans if len(scans) == len(clouds) else [], sources=sources, space=spaces[0],
     )  # fmt: skip
+
+
+def _space(cloud: Cloud) -> str:
+    if isinstance(cloud.source, Mesh):
+        return stated_space(Path(cloud.name))
+    return "SPACE=RAS" * isinstance(cloud.source, Scan)
 
 
 def _described(name: str, transform: Floats) -> str:
     linear = transform[:-1, :-1]
     scale = float(np.linalg.norm(linear[:, 0]))
-    angle = np.degrees(np.abs(np.angle(np.linalg.eigvals(linear))).max())
+    angles, mirrored = (
+        np.sort(np.abs(np.angle(np.linalg.eigvals(linear)))),
+        np.linalg.det(linear) < 0,
+    )
+    angle = np.degrees(angles[: len(angles) - mirrored].max(initial=0))
     shift = ", ".join(f"{value:.6g}" for value in transform[:-1, -1])
-    return f"{name}: turned by {angle:.2f} degrees, scaled by {scale:.6g}, then moved by ({shift})"
+    turn = "mirrored, " * bool(mirrored) + f"turned by {angle:.2f} degrees"
+    return f"{name}: {turn}, scaled by {scale:.6g}, then moved by ({shift})"

@@ -59,8 +59,8 @@ def build_parser() -> argparse.ArgumentParser:
     _inputs(average)
     average.add_argument(
         "-o", "--output", action="append", default=[], metavar="FILE",
-        help="an image, a scan (.nii .nii.gz), a mesh (.obj .stl .off), points (.csv .tsv .ply "
-        ".xyz .npy) or the whole result (.npz); repeatable",
+        help="an image, a scan (.nii .nii.gz .nrrd), a mesh (.obj .stl .off), points (.csv .tsv "
+        ".xlsx .ply .xyz .npy) or the whole result (.npz); repeatable",
     )  # fmt: skip
     average.add_argument("--points", type=int, metavar="N", help="give N points of equal mass")
     average.add_argument(
@@ -196,6 +196,7 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
         parser.add_argument(
             "--align", choices=("rigid", "similarity"), help="first take the pose of input 0"
         )
+        parser.add_argument("--mirror", action="store_true", help="let --align mirror an input")
     images = _images(parser)
     add = images.add_mutually_exclusive_group().add_argument
     add(
@@ -204,7 +205,7 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
     )  # fmt: skip
     add("--full-size", action="store_true", default=None, help="--reduce 1")
     images.add_argument(
-        "--label", type=int, nargs="+", metavar="N", help="the regions of a NIfTI label map"
+        "--label", type=int, nargs="+", metavar="N", help="the regions of a label map"
     )
     add = parser.add_argument_group("reading meshes and tables").add_argument
     add("--solid", action="store_true", default=None, help="take the interiors of closed meshes")

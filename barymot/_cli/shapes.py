@@ -36,7 +36,9 @@ def wants_mesh(path: Path, asked: bool) -> bool:
 def require_shape(path: Path, inputs: Inputs, asked: bool, templates: int = 1) -> None:
     """Refuse a mesh or a scan that these inputs cannot give."""
     if suffix_of(path) in SCANS and not inputs.scans:
-        raise InputError(f"cannot write {path}: only NIfTI inputs give it a place in the world")
+        raise InputError(
+            f"cannot write {path}: only NIfTI or NRRD inputs give it a place in the world"
+        )
     faced = bool(inputs.meshes) and None not in inputs.meshes[:templates]
     if wants_mesh(path, asked) and not (faced or inputs.scans or len(inputs.shape) == 3):
         raise InputError(f"cannot write {path}: a mesh needs volumes, or a first input with faces")
@@ -91,13 +93,14 @@ class Shape:
 
     def write(self, path: Path, asked: bool, axes: list[str] | None) -> None:
         if suffix_of(path) in SCANS:
-            write_scan(path, self.volume.to_nibabel())
+            write_scan(path, self.volume)
         elif wants_mesh(path, asked):
-            write_mesh(path, self.mesh)
+            write_mesh(path, self.mesh, self.inputs.space)
         else:
             write_points(path, self.atoms, axes)
 
 
 def write_skin(path: Path, picture: Picture) -> None:
-    """In the coordinates of a volume's points: slice, row and column."""
-    write_mesh(path, skin(picture.mass, np.diag([*(picture.spacing or (1, 1, 1)), 1.0])))
+    """As viewers show a stack. In the order of its array's axes, it would be a mirror image."""
+    affine = np.diag([*(picture.spacing or (1, 1, 1)), 1.0])[[2, 1, 0, 3]]
+    write_mesh(path, skin(picture.mass, affine), "x=column y=row z=slice")

@@ -29,6 +29,7 @@ from .._measure import (
 )
 from .._plan import marginal, tuple_means
 from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter, ScanBarycenter
+from .._volume import World
 from .clouds import is_light, rematched
 
 # Inputs are taken for those of a result if its masses and points follow from them this closely.
@@ -107,7 +108,7 @@ class GridMaps:
 
     def __init__(
         self, result: Barycenter, inputs: list[Gridded], measures: list[Measure],
-        spaces: list[int] | None = None,
+        spaces: list[World] | None = None,
     ) -> None:  # fmt: skip
         self._result, self._inputs, self._measures, self._spaces = result, inputs, measures, spaces
         self._matching = on_grids(result, inputs, result.weights)

@@ -34,7 +34,7 @@ def scan_barycenter(
 
     Parameters
     ----------
-    scans : iterable of nibabel images, or of paths of NIfTI files
+    scans : iterable of nibabel images, or of paths of NIfTI or NRRD files
         Their grids may differ in size, spacing and orientation.
     weights, tol, time_limit, threads
         As for `barycenter`. Reading the scans comes on top of the time limit.

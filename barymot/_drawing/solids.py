@@ -10,7 +10,7 @@ from .._base.types import Floats
 from .._grid import Grid
 from .._measure import Measure
 from .._mesh.interior import finely_filled
-from .._mesh.mesh import Mesh
+from .._mesh.mesh import Mesh, components
 from .._mesh.skin import skin
 from .._result import Barycenter
 from .rasters import draw
@@ -56,14 +56,9 @@ class Solids:
 
 def _without_crumbs(mesh: Mesh, least: float) -> Mesh:
     """Keep the closed parts whose volume is over `least`, or else the largest."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    edges = mesh.edges().astype(np.int32)
-    links = coo_array((np.ones(len(edges), bool), tuple(edges.T)), (len(mesh.vertices),) * 2)
-    count, parts = connected_components(links, directed=False)
+    parts = components(len(mesh.vertices), mesh.edges())
     corners = mesh.vertices[mesh.faces[:, 0]] - mesh.vertices[0]
     cones = np.einsum("ij,ij->i", mesh.normals(), corners) / 3
-    volumes = np.abs(sum_by(parts[mesh.faces[:, 0]], cones, count))
+    volumes = np.abs(sum_by(parts[mesh.faces[:, 0]], cones, int(parts.max()) + 1))
     kept = (volumes >= min(least, volumes.max()))[parts]
     return Mesh(mesh.vertices[kept], (np.cumsum(kept) - 1)[mesh.faces[kept[mesh.faces[:, 0]]]])

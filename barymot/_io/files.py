@@ -20,7 +20,7 @@ MAX_POINTS = 10_000_000
 
 IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 MESHES = (".ply", ".obj", ".stl", ".off")
-SCANS = (".nii", ".nii.gz")
+SCANS = (".nii", ".nii.gz", ".nrrd")
 TABLES = (".csv", ".tsv", ".txt", ".dat", ".xyz")
 
 # How a format's files begin, and the suffixes that it goes by.
@@ -31,6 +31,7 @@ _SIGNATURES = (
     ("NumPy", (b"\x93NUMPY",), (".npy",)),
     ("PLY", (b"ply\n", b"ply\r", b"\xef\xbb\xbfply"), (".ply",)),
     ("ZIP", (b"PK\x03\x04",), (".npz",)),
+    ("NRRD", (b"NRRD000",), (".nrrd",)),
     ("GIF", (b"GIF87a", b"GIF89a"), (".gif",)),
 )
 

@@ -80,7 +80,7 @@ def read(
     Parameters
     ----------
     path : path-like
-        A PNG, JPEG, TIFF, NIfTI, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT or DAT file.
+        A PNG, JPEG, TIFF, NIfTI, NRRD, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT or DAT file.
     mass, background
         For images, as in `read_image`. The pixels with mass become (row, column) points.
     samples, seed : int
@@ -98,7 +98,7 @@ def read(
     spacing : sequence of float
         The size of a pixel along each axis, in place of the file's. The least is the points' unit.
     labels : sequence of int
-        The regions of a NIfTI label map that have mass. A scan's points are in world millimetres.
+        The regions of a label map that have mass. A scan's points are in world millimetres.
     """
     table = TableOptions(columns, mass_column, None, encoding, decimal, header, layout)
     content = _logged(path, Options(mass, background, samples, seed, table, frame, spacing, labels))
@@ -173,7 +173,7 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     path = check_input(name, READABLE)
     kind = _kind(path, options)
     if options.labels is not None and kind != "a scan":
-        raise InputError(f"{path} is {kind}, but labels are for NIfTI scans")
+        raise InputError(f"{path} is {kind}, but labels are for scans")
     if options.spacing is not None and kind == "a scan":
         raise InputError(f"{path} is a scan, whose affine gives its spacing")
     table = options.table

@@ -26,7 +26,7 @@ from .._result import (
     ScanBarycenter,
     ScanReading,
 )
-from .._volume import Volume
+from .._volume import Volume, World
 from .files import check_input, decoding, require_at_most
 
 
@@ -80,10 +80,9 @@ def _require_fit(fits: object) -> None:
 
 
 def _scan_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
-    volume, blocks = (
-        Volume(arrays["values"], arrays["affine"], int(arrays["space"])),
-        arrays["blocks"],
-    )
+    code, unit, version = arrays["space"].tolist()
+    volume = Volume(arrays["values"], arrays["affine"], World(int(code), unit, int(version)))
+    blocks = arrays["blocks"]
     _require_fit(volume.values.ndim == 3 and volume.affine.shape == (4, 4))
     _require_fit(
         blocks.shape == arrays["sizes"].shape and blocks.dtype.kind == "i" and blocks.min() > 0

@@ -1,4 +1,4 @@
-"""NIfTI scans, through nibabel. Their points are in world millimetres."""
+"""Scans, as nibabel images. Their points are in world millimetres."""
 
 import gzip
 import logging
@@ -21,15 +21,19 @@ from .._errors import InputError
 from .._grid import Grid, Gridded, merged_voxels, transformed
 from .._measure import Measure
 from .._result import Barycenter, ScanBarycenter, ScanReading
-from .._volume import Volume, is_nibabel, world_affine, world_code
+from .._volume import Volume, World, is_nibabel, world_affine, world_of
 from .files import MAX_PIXELS, SCANS, check_input, decoding, require_at_most, suffix_of
 from .images.pixels_to_mass import as_picture
 from .images.raster import Raster, chosen_frame
+from .nrrd_files import LPS, read_nrrd, write_nrrd
 
 # Whole numbers are taken for labels if this share of neighbouring voxels with mass are equal.
 PATCHY = 0.7
 # `reduce="auto"` merges blocks of voxels if more than this many have mass.
 MOST_VOXELS = 500_000
+# Labels that a file scales into 16 bits come back this near to whole numbers.
+WHOLE = 0.02
+WORLDS = {0: "no", 1: "scanner", 2: "aligned", 3: "Talairach", 4: "MNI 152", 5: "template"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +45,7 @@ class Scan:
     measure: Measure
     count: int
     """Of the voxels with mass."""
-    space: int
-    """NIfTI's code for the world that the affine leads to."""
+    space: World
     masses: Callable[[], Floats]
     """In the file's units."""
 
@@ -84,12 +87,16 @@ def is_scan(item: Any) -> bool:
 
 
 @contextmanager
-def opened(item: Any, name: Path) -> Iterator[Any]:
+def opened(item: Any, name: Path, notes: list[str] | None = None) -> Iterator[Any]:
     """A path's nibabel image, or the image itself. Its voxels are read inside the block."""
     import nibabel
 
-    with decoding(name, "NIfTI"), _nibabel_silenced():
-        yield item if is_nibabel(item) else nibabel.load(item)
+    nrrd = suffix_of(name) == ".nrrd"
+    with decoding(name, "NRRD" if nrrd else "NIfTI"), _nibabel_silenced():
+        if nrrd:
+            yield read_nrrd(name, [] if notes is None else notes)
+        else:
+            yield item if is_nibabel(item) else nibabel.load(item)
 
 
 def read_scans(
@@ -111,7 +118,18 @@ def read_scans(
         name = Path(f"scan {k}") if is_nibabel(item) else check_input(item, SCANS)
         block = blocks[k % len(blocks)] if isinstance(blocks, Sequence) else blocks
         found.append(read_scan(item, name, reading, block, notes))
+    note_worlds(found, notes)
     return found
+
+
+def note_worlds(scans: list[Scan], notes: list[str]) -> None:
+    codes = [scan.space.code for scan in scans]
+    if len(set(codes)) > 1:
+        named = (f"input {codes.index(x)} has {WORLDS.get(x, x)}" for x in dict.fromkeys(codes))
+        notes.append(
+            f"the scans name different worlds, which were taken for one: {' and '.join(named)} "
+            "coordinates; align them first if they are not"
+        )
 
 
 def solved_scans(result: Barycenter, scans: Any) -> list[Scan]:
@@ -125,7 +143,7 @@ def read_scan(
     item: Any, name: Path, reading: ScanReading, block: int | None, notes: list[str]
 ) -> Scan:
     """Blocks of voxels are merged at their centres of mass."""
-    values, affine, space = _decoded(item, name, reading.frame)
+    values, affine, space = _decoded(item, name, reading.frame, notes)
     masses = _masses(name, values, reading, notes)
     count = int(np.count_nonzero(masses))
     if (block := block or math.ceil((count / MOST_VOXELS) ** (1 / 3))) > 1:
@@ -137,7 +155,7 @@ def read_scan(
     cells, points, totals = merged_voxels(grid, masses)
 
     def again() -> Floats:
-        found = _masses(name, _decoded(item, name, reading.frame).values, reading, [])
+        found = _masses(name, _decoded(item, name, reading.frame, []).values, reading, [])
         if found.shape != grid.shape or np.count_nonzero(found) != count:
             raise InputError(f"{name} was changed during the solve; run it again")
         return found
@@ -145,9 +163,9 @@ def read_scan(
     return Scan(grid, cells, Measure(points, totals), count, space, again)
 
 
-def _decoded(item: Any, name: Path, frame: int | None) -> Volume:
+def _decoded(item: Any, name: Path, frame: int | None, notes: list[str]) -> Volume:
     frame = None if frame is None else checks.whole(frame, "frame")
-    with opened(item, name) as image:
+    with opened(item, name, notes) as image:
         shape = (*image.shape, 1, 1)
         require_at_most(name, math.prod(shape[:3]), MAX_PIXELS, "voxels")
         if image.get_data_dtype().kind not in "biuf" or min(shape) < 1:
@@ -155,9 +173,14 @@ def _decoded(item: Any, name: Path, frame: int | None) -> Volume:
         index = chosen_frame(name, frame, math.prod(shape[3:]), "is a series of volumes")
         rest = np.unravel_index(index, image.shape[3:], order="F") if image.ndim > 3 else ()
         values = np.array(image.dataobj[(..., *map(int, rest))], order="C").reshape(shape[:3])
-        affine, space = world_affine(image), world_code(image)
+        affine, space = world_affine(image), world_of(image)
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         raise InputError(f"{name} has an affine that places no volume in space; mend its header")
+    if not space.code:
+        notes.append(
+            f"{name} has no orientation (its qform and sform codes are 0), so a voxel lies at its "
+            "indices times its sides"
+        )
     return Volume(values, affine, space)
 
 
@@ -167,7 +190,8 @@ def _masses(path: Path, values: NDArray[Any], reading: ScanReading, notes: list[
     if missing.any():
         notes.append(f"{path}: {int(missing.sum()):,} voxels are NaN, and were taken as empty")
         least = 0 if background is None or missing.all() else np.nanmin(values)
-        values = np.where(missing, least, values)
+        dark = mass == "dark" and not missing.all()
+        values = np.where(missing, np.nanmax(values) if dark else least, values)
     if labels is not None:
         if mass != "auto" or background is not None:
             raise InputError("labels pick regions, so give no mass or background with them")
@@ -179,31 +203,46 @@ def _masses(path: Path, values: NDArray[Any], reading: ScanReading, notes: list[
             if len(absent) == len(wanted):
                 raise InputError(cause)
             notes.append(cause)
-        return np.isin(np.rint(values), wanted).astype(np.float64)
+        return (np.isin(np.rint(values), wanted) & ~missing).astype(np.float64)
     if is_label_map(values):
         notes.append(f"{path} looks like a label map, but was read as intensities; see --label")
     raster = Raster(values[..., None], None)
     picture = as_picture(path, raster, "light" if mass == "auto" else mass, background, notes)  # type: ignore[arg-type]
-    return picture.unit * picture.mass
+    masses = picture.unit * picture.mass
+    masses[missing] = 0
+    return masses
 
 
 def is_label_map(values: NDArray[Any]) -> bool:
+    if values.dtype.kind == "f":
+        if (np.abs(values - np.rint(values)) > WHOLE).any():
+            return False
+        values = np.nan_to_num(np.rint(values))
     both = (values[1:] != 0) & (values[:-1] != 0)
     first, second = values[1:][both], values[:-1][both]
-    if not both.any() or (first != np.rint(first)).any() or first.min() == first.max():
+    if not both.any() or first.min() == first.max():
         return False
     return bool((first == second).mean() > PATCHY)
 
 
-def write_scan(path: Path, image: Any) -> None:
-    data = image.to_bytes()
-    with atomically(path) as file:
-        file.write(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)
+def write_scan(path: Path, volume: Volume, like: Any = None) -> None:
+    if suffix_of(path) == ".nrrd":
+        return write_nrrd(path, volume)
+    return _write_nifti(path, volume.to_nibabel(like))
 
 
 def write_field(path: Path, moves: Volume) -> None:
     """As ITK and ANTs keep one: vectors on the fifth axis, in millimetres along L, P and S."""
-    vectors = moves.values[:, :, :, None] * np.array([-1, -1, 1], np.float32)
-    image = moves._replace(values=vectors).to_nibabel()
+    vectors = moves.values[:, :, :, None] * np.array(LPS, np.float32)
+    field = Volume(vectors, moves.affine, moves.space._replace(unit=1.0))
+    if suffix_of(path) == ".nrrd":
+        return write_nrrd(path, field, vectors=True)
+    image = field.to_nibabel()
     image.header.set_intent("vector")
-    write_scan(path, image)
+    return _write_nifti(path, image)
+
+
+def _write_nifti(path: Path, image: Any) -> None:
+    data = image.to_bytes()
+    with atomically(path) as file:
+        file.write(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)

@@ -48,7 +48,7 @@ def inert(text: str) -> str:
 
 def ply_bytes(
     points: NDArray[Any], colours: NDArray[Any], *, masses: NDArray[Any] | None = None,
-    faces: NDArray[Any] | None = None,
+    faces: NDArray[Any] | None = None, comment: str = "",
 ) -> bytes:  # fmt: skip
     """In double precision, as single would round map coordinates to half a metre."""
     fields = [(name, "double") for name in "xyz"]
@@ -57,7 +57,8 @@ def ply_bytes(
     rows = np.empty(len(points), [(n, "<f8" if kind == "double" else "u1") for n, kind in fields])
     for (name, _), column in zip(fields, (*points.T, *colours.T, masses), strict=False):
         rows[name] = column
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(rows)}"]
+    header = ["ply", "format binary_little_endian 1.0", *[f"comment {comment}"] * bool(comment)]
+    header += [f"element vertex {len(rows)}"]
     header += [f"property {kind} {name}" for name, kind in fields]
     lists = np.empty(0 if faces is None else len(faces), [("size", "u1"), ("corners", "<i4", 3)])
     if faces is not None:

@@ -10,7 +10,7 @@ from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._errors import InputError
 from .._labels import Labels, in_order
-from .._volume import Volume, is_nibabel, world_affine
+from .._volume import Volume, World, is_nibabel, world_affine
 from .carrying import carry
 from .deformation import Deformation
 from .inversion import PointMap
@@ -28,7 +28,7 @@ class Direction(NamedTuple):
     start: str
     """What it leads from, for messages."""
     pixels: Deformation | None = None
-    space: int | None = None
+    space: World | None = None
     """For scans, NIfTI's code for the world that it leads to."""
 
 
@@ -91,7 +91,9 @@ class TransportMap:
                 moved = _masses(there, checks.real_array(pixels, "array", copy=False), runtime)
         if not is_nibabel(array):
             return moved
-        return Volume(moved, there.target.affine, self._there.space or 0).to_nibabel(like=array)
+        return Volume(moved, there.target.affine, self._there.space or World()).to_nibabel(
+            like=array
+        )
 
     def _pixels(self, array: Any, there: Deformation) -> NDArray[Any]:
         grid, name = there.source, self._there.start

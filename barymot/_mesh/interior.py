@@ -9,7 +9,7 @@ from .._base.jit import compiled
 from .._base.types import Floats, Ints
 from .._errors import InputError
 from .._grid import Grid, Gridded
-from .mesh import Mesh
+from .mesh import Mesh, components
 
 # Voxels that an interior fills, about, and the most along one side. More are sharper, and slower.
 VOXELS, LONGEST_SIDE = 12_000, 160
@@ -20,11 +20,14 @@ RAYS, OFFSETS = 2, np.array([0.5 + 1e-4 * 2**0.5, 0.5 - 1e-4 * 3**0.5])
 LEAST_CUTS, WALL, MOST_VOXELS = 2, 3.0, 256**3
 # A wall is resolved if some voxel in it is this full.
 FULL = 0.9
+# A part has an outside if this share of its faces agree on it.
+MAJORITY = 0.6
 
 
 def interior(mesh: Mesh, name: str) -> tuple[Floats, Floats, float]:
     """The voxels' centres and masses, and their side."""
-    corner, shares, side = _voxels(mesh, name, _is_oriented(mesh, name))
+    mesh, oriented = _closed(mesh, name)
+    corner, shares, side = _voxels(mesh, name, oriented)
     return corner + side * (np.argwhere(shares) + 0.5), shares[shares > 0], side
 
 
@@ -33,7 +36,8 @@ def finely_filled(mesh: Mesh, name: str) -> tuple[Gridded, float]:
 
     Also returns the share of the surface that belongs to walls which are still too thin.
     """
-    corner, shares, side = _voxels(mesh, name, oriented := _is_oriented(mesh, name))
+    mesh, oriented = _closed(mesh, name)
+    corner, shares, side = _voxels(mesh, name, oriented)
     wall = 2 * shares.sum() * side**3 / np.linalg.norm(mesh.normals(), axis=1).sum()
     most = max(int((MOST_VOXELS / shares.size) ** (1 / 3)), LEAST_CUTS)
     cuts = min(max(math.ceil(WALL * side / wall), LEAST_CUTS), most)
@@ -90,16 +94,32 @@ def _from_all_sides(
     return values, float(np.mean(maximum_filter(values, 5)[totals > 1] < FULL))
 
 
-def _is_oriented(mesh: Mesh, name: str) -> bool:
-    """Whether neighbouring faces all run the same way round. An open mesh is refused."""
-    edges = mesh.welded()[0].edges()
-    labels, firsts = label_rows(np.sort(edges, axis=1))
-    if holes := int((np.bincount(labels) % 2).sum()):
+def _closed(mesh: Mesh, name: str) -> tuple[Mesh, bool]:
+    """Welded, with each face turned as most of its part are; and whether that gave an outside.
+
+    If not, a place is inside when a ray to it crosses an odd number of faces.
+    """
+    mesh = mesh.welded()[0]
+    if holes := len(mesh.border()):
         raise InputError(
             f"{name} is open: {holes:,} edges border a hole, so it has no interior; close it, or "
             "average it as a surface"
         )
-    return not sum_by(labels, np.sign(edges[:, 0] - edges[:, 1]) * 1.0, len(firsts)).any()
+    edges, count = mesh.edges(), len(mesh.faces)
+    labels, senses = label_rows(np.sort(edges, axis=1))[0], np.sign(edges[:, 0] - edges[:, 1])
+    if not np.bincount(labels, senses).any():
+        return mesh, True
+    # Node f is a face as it is, and node f + count the face flipped. Links join those that agree.
+    order = np.argsort(labels)
+    twins = order[np.bincount(labels)[labels[order]] == 2].reshape(-1, 2)
+    links = twins // 3 + np.outer(np.equal(*senses[twins].T), (0, count))
+    sides = components(2 * count, np.vstack([links, (links + count) % (2 * count)]))
+    kept, flipped = np.bincount(sides[:count], minlength=2 * count)[sides].reshape(2, -1)
+    turned = kept < flipped
+    agreed = not np.bincount(labels, np.where(turned.repeat(3), -senses, senses)).any()
+    clear = (np.maximum(kept, flipped) >= MAJORITY * (kept + flipped)).all()
+    faces = np.where(turned[:, None], mesh.faces[:, ::-1], mesh.faces)
+    return mesh._replace(faces=faces), bool(agreed and clear)
 
 
 def _filled(triangles: Floats, shape: Ints, oriented: bool) -> tuple[Floats, Ints]:

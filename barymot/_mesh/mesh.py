@@ -9,6 +9,10 @@ from .._base.groups import label_rows
 from .._base.types import Floats, Ints
 from .._errors import InputError
 
+# Vertices on the borders of holes are one if they are this near, for the mesh's size. That is above
+# the rounding of single precision and of six printed digits.
+SEAM = 1e-5
+
 
 class Mesh(NamedTuple):
     vertices: Floats
@@ -17,12 +21,29 @@ class Mesh(NamedTuple):
     """Of each vertex, from 0 to 1."""
 
     def moved(self, transform: Floats) -> "Mesh":
-        return self._replace(vertices=self.vertices @ transform[:-1, :-1].T + transform[:-1, -1])
+        """Its faces still point outwards after a mirroring."""
+        linear = transform[:-1, :-1]
+        faces = self.faces[:, ::-1].copy() if np.linalg.det(linear) < 0 else self.faces
+        return Mesh(self.vertices @ linear.T + transform[:-1, -1], faces, self.colors)
 
     def welded(self) -> tuple["Mesh", Ints]:
-        """With one vertex in each place, which STL files lack; and each old vertex's new one."""
+        """With one vertex in each place, and no seams; and each old vertex's new one."""
         labels, firsts = label_rows((self.vertices + 0.0).view(np.int64))
-        return Mesh(self.vertices[firsts], labels[self.faces]), labels
+        mesh = Mesh(self.vertices[firsts], labels[self.faces])
+        if len(border := np.unique(mesh.border())):
+            homes = np.arange(len(firsts))
+            reach = SEAM * float(np.ptp(mesh.vertices[mesh.faces], axis=(0, 1)).max())
+            homes[border] = border[_leaders(mesh.vertices[border], reach)]
+            kept, homes = np.unique(homes, return_inverse=True)
+            mesh, labels = Mesh(mesh.vertices[kept], homes[mesh.faces]), homes[labels]
+        whole = (mesh.faces != np.roll(mesh.faces, 1, axis=1)).all(axis=1)
+        return mesh._replace(faces=mesh.faces[whole]), labels
+
+    def border(self) -> Ints:
+        """The edges of holes."""
+        edges = np.sort(self.edges(), axis=1)
+        labels, firsts = label_rows(edges)
+        return np.asarray(edges[firsts[np.bincount(labels) % 2 == 1]])
 
     def edges(self) -> Ints:
         """Each face's three, in its own direction, but for those of no length."""
@@ -39,6 +60,27 @@ class Mesh(NamedTuple):
 
         tints = None if self.colors is None else np.rint(255 * self.colors).astype(np.uint8)
         return Trimesh(self.vertices.copy(), self.faces.copy(), vertex_colors=tints, process=False)
+
+
+def components(count: int, links: Ints) -> Ints:
+    """Label the nodes that these pairs connect."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(links), bool), tuple(links.astype(np.int32).T)), (count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def _leaders(points: Floats, reach: float) -> Ints:
+    """For each point, one of the group that lies within `reach` of each other."""
+    from scipy.spatial import KDTree
+
+    # Cells first, as very many points may meet at a pole.
+    cells, firsts = label_rows(np.rint((points - points[0]) / (reach / 4)).astype(np.int64))
+    groups = components(
+        len(firsts), KDTree(points[firsts]).query_pairs(reach, output_type="ndarray")
+    )
+    return np.asarray(firsts[np.unique(groups, return_index=True)[1]][groups[cells]])
 
 
 def is_mesh(item: Any) -> bool:

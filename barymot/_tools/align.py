@@ -26,6 +26,8 @@ COPY = 1e-4
 PROBES = 200
 # An auction's last step, for shapes of size 1, times the number of particles.
 STEP = 0.02
+# A mirror image is taken if it leaves at most this share of the cost, which chance would not.
+MIRRORED = 0.9
 
 
 class Alignment(NamedTuple):
@@ -35,11 +37,14 @@ class Alignment(NamedTuple):
     transforms: list[Floats]
 
 
-def align(inputs: Iterable[Input], *, kind: Literal["rigid", "similarity"] = "rigid") -> Alignment:
+def align(
+    inputs: Iterable[Input], *, kind: Literal["rigid", "similarity"] = "rigid", mirror: bool = False
+) -> Alignment:
     """Turn and move each input, and for "similarity" scale it, into the pose of the first.
 
     Each rotation is the best that a search from many starts finds for the Wasserstein distance. It
-    is not proven to be the best, and never mirrors.
+    is not proven to be the best. With `mirror`, an input is also mirrored if that fits better, as
+    left and right bones need.
 
     Examples
     --------
@@ -56,7 +61,7 @@ def align(inputs: Iterable[Input], *, kind: Literal["rigid", "similarity"] = "ri
     transforms: list[Floats] = [np.eye(dimension + 1)]
     with Runtime() as runtime:
         goal = _Goal(shapes[0], runtime)
-        rotations = runtime.map(goal.best_rotation, shapes[1:])
+        rotations = runtime.map(lambda shape: goal.best_pose(shape, mirror), shapes[1:])
     for linear, mean, size in zip(rotations, means[1:], sizes[1:], strict=True):
         if kind == "similarity" and size > 0 and sizes[0] > 0:
             linear = linear * sizes[0] / size
@@ -89,7 +94,16 @@ class _Goal:
             count: self._as_particles(goal, count) for count in (ROUGH, FINE, FINEST)
         }
 
-    def best_rotation(self, shape: Measure) -> Floats:
+    def best_pose(self, shape: Measure, mirror: bool) -> Floats:
+        cost, rotation = self._best_rotation(shape)
+        if not mirror or cost == 0:
+            return rotation
+        signs = np.append(np.ones(len(rotation) - 1), -1)
+        other, turn = self._best_rotation(Measure(shape.points * signs, shape.masses))
+        return turn * signs if other < MIRRORED * cost else rotation
+
+    def _best_rotation(self, shape: Measure) -> tuple[float, Floats]:
+        """With its cost, which is 0 for a copy."""
         rough = self._as_particles(shape, ROUGH)
         found = [self._by_transport(rough, start) for start in _starts(shape, self._goal)]
         # Of poses that a symmetry makes equally good, the one that turns least comes first.
@@ -97,11 +111,11 @@ class _Goal:
         for _, rotation in found[:6]:
             distance, rotation = self._by_neighbours(shape, rotation, PROBES)
             if distance < COPY**2:
-                return self._by_neighbours(shape, rotation, 10 * PROBES)[1]
+                return 0.0, self._by_neighbours(shape, rotation, 10 * PROBES)[1]
         fine = self._as_particles(shape, FINE)
         refined = [self._by_transport(fine, rotation) for _, rotation in found[:3]]
         best = min(refined, key=lambda pose: pose[0] - 1e-4 * np.trace(pose[1]))[1]
-        return self._by_transport(self._as_particles(shape, FINEST), best)[1]
+        return self._by_transport(self._as_particles(shape, FINEST), best)
 
     def _as_particles(self, shape: Measure, count: int) -> Floats:
         """The means of `count` compact parts of equal mass."""

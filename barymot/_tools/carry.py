@@ -18,7 +18,7 @@ from .._maps.inversion import PointMap
 from .._maps.sampling import labels_at, sources, values_at
 from .._measure import Measure
 from .._mesh.mesh import Mesh
-from .._volume import Volume, world_affine
+from .._volume import Volume, World, world_affine
 
 
 def carry_picture(
@@ -40,7 +40,7 @@ def carry_picture(
 
 
 def carry_scan(
-    source: Path, path: Path, back: Field, space: int, runtime: Runtime, *, labelled: bool
+    source: Path, path: Path, back: Field, space: World, runtime: Runtime, *, labelled: bool
 ) -> None:
     """All volumes of a series are moved. Masks and label maps take no new value."""
     with opened(source, source) as image:
@@ -51,11 +51,11 @@ def carry_scan(
         exact = np.promote_types(values.dtype, np.float32)
         ground = min(float(np.nanmin(values)), 0.0)
         moved = values_at(back, values.astype(exact), runtime, ground).astype(np.float32)
-    write_scan(path, Volume(moved, back.source.affine, space).to_nibabel(like=image))
+    write_scan(path, Volume(moved, back.source.affine, space), like=image)
 
 
 def write_displacements(
-    source: Path, path: Path, back: Field, space: int, runtime: Runtime
+    source: Path, path: Path, back: Field, space: World, runtime: Runtime
 ) -> None:
     """From each voxel of the barycenter to its place in the world of the file `source`."""
     with opened(source, source) as image:
@@ -69,7 +69,7 @@ def write_displacements(
     write_field(path, Volume(moves, grid.affine, space))
 
 
-def carry_mesh(source: Path, path: Path, move: PointMap) -> None:
+def carry_mesh(source: Path, path: Path, move: PointMap, space: str) -> None:
     """A file without faces is a cloud, whose masses only PLY can hold."""
     measure, mesh = read_mesh(source, None, 0, [])
     if mesh is None and path.suffix.lower() == ".ply":
@@ -77,4 +77,4 @@ def carry_mesh(source: Path, path: Path, move: PointMap) -> None:
             path, Measure(move(measure.points), measure.masses, colors=measure.colors)
         )
     mesh = mesh or Mesh(measure.points, np.empty((0, 3), np.int64), measure.colors)
-    return write_mesh(path, mesh._replace(vertices=move(mesh.vertices)))
+    return write_mesh(path, mesh._replace(vertices=move(mesh.vertices)), space)

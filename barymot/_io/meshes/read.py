@@ -4,6 +4,7 @@ The parsers are our own. trimesh misreads valid files in silence, meshio and min
 misread others, plyfile is under the GPL, and tinyobjloader needs a compiler.
 """
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +46,23 @@ def read_mesh(
         return Measure(mesh.vertices, surface.masses, colors=mesh.colors), None
     if not areas(rows[faces]).any():
         raise InputError(f"{path} has faces, but no area")
+    shared = mesh.welded()[0] if _is_loose(mesh) else mesh
     if samples is None:
-        return surface_measure(mesh), mesh
+        return surface_measure(mesh), shared
     rows = sample(rows[faces], samples, np.random.default_rng(seed))
-    return Measure(rows[:, :3], colors=rows[:, 3:] if rows.shape[1] > 3 else None), mesh
+    return Measure(rows[:, :3], colors=rows[:, 3:] if rows.shape[1] > 3 else None), shared
+
+
+def _is_loose(mesh: Mesh) -> bool:
+    """Whether no two faces share a vertex, as in STL, with no colours that would need that."""
+    return mesh.colors is None and np.bincount(mesh.faces.ravel()).max() == 1
+
+
+def stated_space(path: Path) -> str:
+    """3D Slicer's mark for the axes of a mesh, if its header has one."""
+    with path.open("rb") as file:
+        found = re.search(rb"SPACE=(RAS|LPS)", file.read(1_000))
+    return found[0].decode() if found else ""
 
 
 def _colours(surface: Surface, faces: Ints, owners: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """Write a mesh. Text and PLY keep all digits; STL has only single precision, and no colours."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,14 @@ from ..._base.atomic import atomically
 from ..._mesh.mesh import Mesh
 from ..write_points import ply_bytes
 
+# STL's rounding is reported from this share of the median edge.
+ROUNDING = 0.01
 
-def write_mesh(path: Path, mesh: Mesh) -> None:
-    data = {".obj": _obj, ".off": _off, ".stl": _stl, ".ply": _ply}[path.suffix.lower()](mesh)
+
+def write_mesh(path: Path, mesh: Mesh, space: str = "") -> None:
+    """`space` goes into the header."""
+    writer = {".obj": _obj, ".off": _off, ".stl": _stl, ".ply": _ply}[path.suffix.lower()]
+    data = writer(mesh, space)
     with atomically(path) as file:
         file.write(data)
 
@@ -25,28 +31,38 @@ def _levels(mesh: Mesh) -> np.ndarray:
     return np.asarray(np.rint(255 * colors).astype(np.int64))
 
 
-def _obj(mesh: Mesh) -> bytes:
+def _obj(mesh: Mesh, space: str) -> bytes:
     vertices = _lines("v ", mesh.vertices, (_levels(mesh) / 255).round(5))
-    return (vertices + _lines("f ", mesh.faces + 1)).encode()
+    return (f"# {space}\n" * bool(space) + vertices + _lines("f ", mesh.faces + 1)).encode()
 
 
-def _off(mesh: Mesh) -> bytes:
+def _off(mesh: Mesh, space: str) -> bytes:
     kind, levels = "OFF", _levels(mesh)
     if mesh.colors is not None:
         kind, levels = "COFF", np.column_stack([levels, np.full(len(levels), 255)])
-    header = f"{kind}\n{len(mesh.vertices)} {len(mesh.faces)} 0\n"
+    comment = f"# {space}\n" * bool(space)
+    header = f"{kind}\n{comment}{len(mesh.vertices)} {len(mesh.faces)} 0\n"
     return (header + _lines("", mesh.vertices, levels) + _lines("3 ", mesh.faces)).encode()
 
 
-def _stl(mesh: Mesh) -> bytes:
+def _stl(mesh: Mesh, space: str) -> bytes:
     rows = np.zeros(
         len(mesh.faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
     )
     normals = mesh.normals()
     rows["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    rows["corners"] = mesh.vertices[mesh.faces]
-    return b"barymot".ljust(80) + len(rows).to_bytes(4, "little") + rows.tobytes()
+    rows["corners"] = corners = mesh.vertices[mesh.faces]
+    error = np.abs(rows["corners"] - corners).max(initial=0)
+    if error and error > ROUNDING * np.median(
+        np.linalg.norm(corners[:, 0] - corners[:, 1], axis=1)
+    ):
+        warnings.warn(
+            f"STL has single precision, which moves vertices by up to {error:.2g} here and may "
+            "collapse faces; write .ply with --mesh, or .obj",
+            stacklevel=1,
+        )
+    return f"barymot {space}".encode().ljust(80) + len(rows).to_bytes(4, "little") + rows.tobytes()
 
 
-def _ply(mesh: Mesh) -> bytes:
-    return ply_bytes(mesh.vertices, _levels(mesh), faces=mesh.faces)
+def _ply(mesh: Mesh, space: str) -> bytes:
+    return ply_bytes(mesh.vertices, _levels(mesh), faces=mesh.faces, comment=space)

@@ -1,0 +1,116 @@
+"""NRRD scans, through pynrrd. Their axes are turned into NIfTI's world, which is RAS."""
+
+import bz2
+import gzip
+import io
+import math
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.atomic import atomically
+from .._base.types import Floats
+from .._errors import InputError
+from .._volume import SCANNER, Volume, World
+from .files import MAX_BYTES, MAX_PIXELS, require_at_most
+
+LPS = (-1.0, -1.0, 1.0)
+_SIGNS = {"lps": LPS, "las": (-1.0, 1.0, 1.0), "ras": (1.0, 1.0, 1.0)}
+_UNITS = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "um": 0.001, "nm": 1e-6}
+_UNIT_NAMES = {
+    "": "mm", "pixel": "mm", "meter": "m", "centimeter": "cm", "millimeter": "mm", "micron": "um",
+    "micrometer": "um", "nanometer": "nm",
+}  # fmt: skip
+_UNPACKERS: dict[str, Any] = {"gz": gzip.open, "bz": bz2.open}
+
+
+def read_nrrd(path: Path, notes: list[str]) -> Any:
+    """As a nibabel image: the three axes in space, and then any others."""
+    import nibabel
+    import nrrd
+
+    with path.open("rb") as file:
+        header: dict[str, Any] = nrrd.read_header(file)
+        if "data file" in header or "datafile" in header:
+            raise InputError(f"{path} keeps its voxels in another file; save it as one .nrrd file")
+        sizes, (axes, steps) = header["sizes"].tolist(), _steps(header)
+        require_at_most(path, math.prod(sizes[axis] for axis in axes), MAX_PIXELS, "voxels")
+        values = _voxels(path, header, file)
+    values = np.moveaxis(values, axes, range(len(axes)))
+    values = np.expand_dims(values, tuple(range(len(axes), 3)))
+    words = str(header.get("space", "")).casefold().removesuffix("-time").split("-")
+    space = "".join(word[0] for word in words) if words[1:] else words[0][:3]
+    if space not in _SIGNS:
+        notes.append(f"{path} names no anatomical space, so its axes were taken as LPS, as by ITK")
+    origin = np.nan_to_num(header.get("space origin", header.get("axis mins", [])))
+    origin = origin if "space origin" in header or not len(origin) else origin[axes]
+    affine, unit = np.eye(4), _unit(path, header, axes[0])
+    affine[: steps.shape[1], : len(steps)], affine[: len(origin[:3]), 3] = steps.T, origin[:3]
+    if len(steps) == 2 and (normal := np.cross(*affine[:3, :2].T)).any() and steps.shape[1] == 3:
+        affine[:3, 2] = normal / np.linalg.norm(normal)
+    affine[:3] *= np.array(_SIGNS.get(space, LPS))[:, None]
+    kind: Any = nibabel.Nifti2Image
+    return kind(values, affine, extra={"world": World(SCANNER, unit, 0)}, dtype=values.dtype)
+
+
+def _steps(header: dict[str, Any]) -> tuple[list[int], Floats]:
+    """The first three axes that lie in space, and a voxel's step along each."""
+    count = len(header["sizes"])
+    if "space directions" in header:
+        given = [None if x is None or np.isnan(x).any() else x for x in header["space directions"]]
+        axes = [axis for axis, x in enumerate(given) if x is not None and np.any(x[:3])][:3]
+        return axes, np.array([given[axis] for axis in axes])[:, :3]
+    kinds = header.get("kinds", ["domain"] * count)
+    axes = [a for a, kind in enumerate(kinds) if kind in ("domain", "space", "???", "none")][:3]
+    return axes, np.diag(np.nan_to_num(header.get("spacings", np.ones(count)), nan=1)[axes])
+
+
+def _unit(path: Path, header: dict[str, Any], axis: int) -> float:
+    given = header.get("space units", header.get("units", [])[axis : axis + 1])[:3]
+    names = {name.casefold().removesuffix("s").replace("metre", "meter") for name in given}
+    sizes = {_UNITS.get(_UNIT_NAMES.get(name, name)) for name in names} or {1.0}
+    if len(sizes) > 1 or (size := sizes.pop()) is None:
+        raise InputError(f"{path} has the units {given}; save it in one of {', '.join(_UNITS)}")
+    return size
+
+
+def _voxels(path: Path, header: dict[str, Any], file: BinaryIO) -> NDArray[Any]:
+    """pynrrd would unpack without a limit, so that is done here."""
+    import nrrd
+
+    if unpack := _UNPACKERS.get(header["encoding"][:2]):
+        for _ in range(header.get("line skip", header.get("lineskip", 0))):
+            file.readline()
+        raw = {**header, "encoding": "raw", "line skip": 0, "lineskip": 0}
+        one = {**raw, "sizes": np.ones(1, int), "dimension": 1, "byte skip": 0, "byteskip": 0}
+        size = nrrd.read_data(one, io.BytesIO(bytes(8))).itemsize
+        size *= math.prod(header["sizes"].tolist())
+        skip = header.get("byte skip", header.get("byteskip", 0))
+        require_at_most(path, size + max(skip, 0), MAX_BYTES, "bytes once unpacked")
+        with unpack(file) as stream:
+            header, file = raw, io.BytesIO(stream.read(MAX_BYTES if skip < 0 else size + skip))
+            if stream.read(1):
+                raise ValueError("it holds more than its header promises")
+    return np.asarray(nrrd.read_data(header, file))
+
+
+def write_nrrd(path: Path, volume: Volume, *, vectors: bool = False) -> None:
+    """In LPS, as ITK and 3D Slicer write. A series or a vector is the first axis."""
+    import nrrd
+
+    values = volume.values.astype(np.uint8) if volume.values.dtype == bool else volume.values
+    unit = volume.space.unit if volume.space.version == 0 else 1.0  # ITK reads no unit here
+    affine = volume.affine[:3] * np.array(LPS)[:, None] / unit + 0.0
+    steps, kinds = affine[:, :3].T, ["domain"] * 3
+    if values.ndim > 3:
+        values = np.moveaxis(values.reshape((*values.shape[:3], -1), order="F"), -1, 0)
+        steps, kinds = np.vstack([[np.nan] * 3, steps]), ["vector" if vectors else "list", *kinds]
+    header = {
+        "space": "left-posterior-superior", "space directions": steps, "kinds": kinds,
+        "space origin": affine[:, 3],
+        "space units": [next(name for name, size in _UNITS.items() if size == unit)] * 3,
+    }  # fmt: skip
+    with atomically(path) as file:
+        nrrd.write(file, values, header, compression_level=1)
