@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 # Raise this when a key changes its meaning, and keep reading every earlier version.
 FORMAT_VERSION = 4
 # Raise this when some input file comes to be read differently.
-READING_RULES = 2
+READING_RULES = 3
 FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
 TOLERANCES = ("tol", "atol")
 SQUARED = "sqeuclidean"

@@ -1,7 +1,7 @@
 """From the files and reading options of `barymot histogram` to histograms on shared bins."""
 
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,16 @@ from .._errors import InputError
 from .._io.files import IMAGES, TABLES, check_input, open_array
 from .._io.images.pixels_to_mass import Picture
 from .._io.reading import NARROW, read_picture
-from .._io.tables.common_bins import on_common_bins
-from .._io.tables.histograms import Histograms, read_histograms, read_matrix
+from .._io.tables.common_bins import bin_names, on_common_bins
+from .._io.tables.histograms import Histograms, read_histograms
+from .._io.tables.layouts import Expected
+from .._io.tables.matrices import Matrix, read_matrix
 from .._measure import pixel_grid
 from .inputs import note_modes, reading_options
 
 BINNED_OPTIONS = (
-    "mass", "background", "frame", "spacing", "columns", "mass_columns", "layout", "header",
-    "encoding", "decimal", "bins",
+    "mass", "frame", "spacing", "background", "columns", "mass_columns", "layout", "header",
+    "encoding", "decimal", "bins", "group_by", "sheet", "skip", "keep", "bin_names",
 )  # fmt: skip
 
 
@@ -34,19 +36,19 @@ class Binned:
     pictures: tuple[Picture, ...] = ()
 
 
-def read_cost(arguments: Namespace, notes: list[str]) -> Floats | str | None:
-    """What has no suffix and is no file is a name."""
-    if arguments.cost is None or not (Path(arguments.cost).suffix or Path(arguments.cost).exists()):
-        return arguments.cost  # type: ignore[no-any-return]
-    path = check_input(arguments.cost, (*TABLES, ".npy"))
-    if path.suffix.lower() == ".npy":
-        return open_array(path)
-    return read_matrix(path, reading_options(arguments).table, notes)
-
-
-def size_of(cost: Floats | str | None) -> int | None:
-    """The number of the inputs' bins, if a matrix gives it."""
-    return cost.shape[-1] if isinstance(cost, np.ndarray) and cost.ndim else None
+def load_problem(arguments: Namespace, notes: list[str]) -> tuple[Binned, Floats | str | None]:
+    """The inputs and their ground cost. A --cost that has no suffix and is no file is a name."""
+    cost = arguments.cost
+    if cost is None or not (Path(cost).suffix or Path(cost).exists()):
+        return load_binned(arguments, Expected(), notes), cost
+    if (path := check_input(cost, (*TABLES, ".npy"))).suffix.lower() == ".npy":
+        matrix = Matrix(open_array(path))
+    else:
+        matrix = read_matrix(path, reading_options(arguments).table, notes)
+    size = matrix.values.shape[-1] if matrix.values.ndim else None
+    arguments.bin_names = matrix.columns
+    inputs = load_binned(arguments, Expected(size=size, costed=True, names=matrix.columns), notes)
+    return inputs, matrix.on(bin_names(inputs.table) if inputs.table else None, notes)
 
 
 def has_own_bins(cost: Floats | str | None) -> bool:
@@ -54,25 +56,42 @@ def has_own_bins(cost: Floats | str | None) -> bool:
     return isinstance(cost, np.ndarray) and len(set(cost.shape)) > 1
 
 
-def load_binned(arguments: Namespace, size: int | None, notes: list[str]) -> Binned:
-    """`size` is the number of bins, if it is known."""
+def load_binned(
+    arguments: Namespace, expected: Expected, notes: list[str], *, resampled: bool = True
+) -> Binned:
+    """Curves were not `resampled` to one axis for a result of release 0.2.0."""
     options = reading_options(arguments)
     paths = [check_input(name, (*IMAGES, *TABLES, ".npy")) for name in arguments.inputs]
     pictorial = [_is_picture(path, arguments.layout, alone=len(paths) == 1) for path in paths]
+    skip, keep, bins = (getattr(arguments, name, None) for name in ("skip", "keep", "bins"))
     if not any(pictorial):
-        if given := [n for n in BINNED_OPTIONS[:4] if getattr(arguments, n) is not None]:
+        if given := [n for n in BINNED_OPTIONS[:3] if getattr(arguments, n) is not None]:
             raise InputError(f"--{given[0]} is for images, but the inputs are tables")
-        parts = [
-            read_histograms(path, options.table, notes, alone=len(paths) == 1, size=size)
-            for path in paths
-        ]
-        table = on_common_bins(parts, arguments.bins, notes)
+        own = replace(
+            options.table, background=options.background, skip=skip or (), keep=keep or ()
+        )
+        expected = expected._replace(alone=len(paths) == 1)
+        parts = [read_histograms(path, own, expected, notes) for path in paths]
+        if skip and not any(note.endswith("--skip asks") for note in notes):
+            raise InputError(
+                f"--skip names {skip[0]!r}, but no row or column of counts is called so"
+            )
+        table = on_common_bins(
+            parts, "all" if bins is None and not resampled else bins, expected, notes
+        )
         return Binned(table.names, notes, table.counts, table.positions, table)
     if not all(pictorial):
         raise InputError("some inputs are images and some are tables; give one kind")
-    if arguments.bins is not None or arguments.columns or arguments.mass_columns:
+    if (
+        bins is not None
+        or arguments.columns
+        or arguments.mass_columns
+        or arguments.group_by
+        or skip
+    ):
         raise InputError("--bins and the columns are for tables; an image's bins are its pixels")
-    pictures = [read_picture(path, options, notes) for path in paths]
+    blank = getattr(arguments, "penalty", None) is not None
+    pictures = [read_picture(path, options, notes, blank=blank) for path in paths]
     first = pictures[0]
     for path, picture in zip(paths, pictures, strict=True):
         if (picture.mass.shape, picture.spacing) != (first.mass.shape, first.spacing):
@@ -82,8 +101,8 @@ def load_binned(arguments: Namespace, size: int | None, notes: list[str]) -> Bin
             )
     note_modes(pictures, arguments, notes)
     counts = np.array([picture.unit * picture.mass for picture in pictures])
-    bins = pixel_grid(first.mass.shape) * (first.spacing or 1.0)
-    return Binned(arguments.inputs, notes, counts, bins, pictures=tuple(pictures))
+    places = pixel_grid(first.mass.shape) * (first.spacing or 1.0)
+    return Binned(arguments.inputs, notes, counts, places, pictures=tuple(pictures))
 
 
 def _is_picture(path: Path, layout: str | None, *, alone: bool) -> bool:

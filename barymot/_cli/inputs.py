@@ -19,7 +19,9 @@ from .._io.images.resample import on_one_grid, reduced, size_name, warped
 from .._io.meshes.read import stated_space
 from .._io.reading import Options, read_file
 from .._io.scans import Scan, note_worlds
-from .._io.tables.cells_to_measures import Cloud, Rows, TableOptions, key
+from .._io.tables.cells_to_measures import Cloud, Rows
+from .._io.tables.table import TableOptions
+from .._io.tables.words import key
 from .._measure import Measure, pixel_measures, require_dimension, solid_measure
 from .._mesh.mesh import Mesh
 from .._tools.align import align, moved
@@ -27,7 +29,7 @@ from .._tools.align import align, moved
 READING_OPTIONS = (
     "mass", "background", "full_size", "samples", "seed",
     "columns", "mass_column", "group_by", "encoding", "decimal",
-    "frame", "spacing", "mass_columns", "layout", "header", "label", "solid", "reduce",
+    "frame", "spacing", "mass_columns", "layout", "header", "label", "solid", "reduce", "sheet",
 )  # fmt: skip
 SOLVING_OPTIONS = ("tol", "atol", "time_limit", "threads")
 _MODES = {"dark": "dark on light", "light": "light on dark", "alpha": "opaque on transparent"}
@@ -156,7 +158,7 @@ def reading_options(arguments: Namespace) -> Options:
     table = TableOptions(
         listed(arguments.columns), given["mass_column"], given["group_by"], arguments.encoding,
         arguments.decimal, arguments.header and arguments.header == "yes", arguments.layout,
-        listed(arguments.mass_columns),
+        listed(arguments.mass_columns), given["sheet"],
     )  # fmt: skip
     return Options(
         arguments.mass or "auto", arguments.background, given["samples"], given["seed"] or 0,

@@ -16,6 +16,7 @@ _EXAMPLES = {
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
     "histogram": """\
   barymot histogram spectra.csv --penalty 50 -o mean.csv --plot mean.png
+  barymot histogram census.xlsx --sheet ages --group-by town -o mean.xlsx
   barymot histogram topics.csv --layout rows --cost distances.npy -o mean.csv
   barymot histogram a.png b.png c.png --cost euclidean -o mean.png""",
     "morph": """\
@@ -138,7 +139,13 @@ def _histogram(parser: argparse.ArgumentParser) -> None:
     _images(parser)
     add = parser.add_argument_group("reading tables").add_argument
     add("--layout", choices=("rows", "columns", "grid"), help="what one histogram is")
-    add("--bins", type=int, metavar="N", help="put all inputs on N even bins, keeping their mass")
+    add(
+        "--bins", type=_bins, metavar="N",
+        help="put all inputs on N even bins, keeping their mass; or all: on every position",
+    )  # fmt: skip
+    add("--group-by", metavar="C", help="of a long table: the column that names the histograms")
+    add("--skip", nargs="+", metavar="NAME", help="leave out these rows or columns")
+    add("--keep", nargs="+", metavar="NAME", help="count these, even if they look like totals")
     add("--columns", nargs="+", metavar="C", help="the bins' positions: names, or numbers from 1")
     add("--mass-columns", nargs="+", metavar="C", help="the histograms (default all other columns)")
     _text(add)
@@ -179,6 +186,13 @@ def _level(text: str) -> float | str:
         return text if text == "auto" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def _bins(text: str) -> int | str:
+    try:
+        return text if text == "all" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor all") from None
 
 
 def _factor(text: str) -> int | str:
@@ -237,6 +251,7 @@ def _images(parser: argparse.ArgumentParser) -> Any:
 
 
 def _text(add: Any) -> None:
+    add("--sheet", metavar="NAME", help="the sheet of a workbook: its name, or its number from 1")
     add("--header", choices=("yes", "no"), help="whether a first row of numbers is a header")
     add("--encoding", metavar="NAME", help="the text encoding, if not Unicode or Windows-1252")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if ambiguous")

@@ -21,7 +21,7 @@ MAX_POINTS = 10_000_000
 IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 MESHES = (".ply", ".obj", ".stl", ".off")
 SCANS = (".nii", ".nii.gz", ".nrrd")
-TABLES = (".csv", ".tsv", ".txt", ".dat", ".xyz")
+TABLES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx")
 
 # How a format's files begin, and the suffixes that it goes by.
 _SIGNATURES = (
@@ -30,7 +30,8 @@ _SIGNATURES = (
     ("TIFF", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (".tif", ".tiff")),
     ("NumPy", (b"\x93NUMPY",), (".npy",)),
     ("PLY", (b"ply\n", b"ply\r", b"\xef\xbb\xbfply"), (".ply",)),
-    ("ZIP", (b"PK\x03\x04",), (".npz",)),
+    ("ZIP", (b"PK\x03\x04",), (".xlsx", ".npz")),
+    ("old or encrypted Excel", (b"\xd0\xcf\x11\xe0",), (".xls",)),
     ("NRRD", (b"NRRD000",), (".nrrd",)),
     ("GIF", (b"GIF87a", b"GIF89a"), (".gif",)),
 )

@@ -30,7 +30,8 @@ from .images.pixels_to_mass import Picture, as_picture
 from .images.raster import Raster, Voxel
 from .meshes.read import read_mesh
 from .scans import read_scan
-from .tables.cells_to_measures import LAYOUTS, Cloud, TableOptions, read_grid, read_table
+from .tables.cells_to_measures import LAYOUTS, Cloud, read_grid, read_table
+from .tables.table import TableOptions
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
 Background: TypeAlias = float | Literal["auto"] | None
@@ -72,6 +73,7 @@ def read(
     frame: int | None = None,
     spacing: Sequence[float] | None = None,
     labels: Sequence[int] | None = None,
+    sheet: str | int | None = None,
 ) -> Measure:
     """Read an image, a mesh, a scan or a table.
 
@@ -80,9 +82,10 @@ def read(
     Parameters
     ----------
     path : path-like
-        A PNG, JPEG, TIFF, NIfTI, NRRD, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT or DAT file.
+        PNG, JPEG, TIFF, NIfTI, NRRD, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT, DAT or XLSX.
     mass, background
         For images, as in `read_image`. The pixels with mass become (row, column) points.
+        A table's masses take a `background` too.
     samples, seed : int
         Draw this many points from a mesh's surface, or keep at most this many of a cloud's.
     columns, mass_column : names, or numbers from 1
@@ -99,8 +102,10 @@ def read(
         The size of a pixel along each axis, in place of the file's. The least is the points' unit.
     labels : sequence of int
         The regions of a label map that have mass. A scan's points are in world millimetres.
+    sheet : name, or number from 1
+        Of a workbook that has several with numbers.
     """
-    table = TableOptions(columns, mass_column, None, encoding, decimal, header, layout)
+    table = TableOptions(columns, mass_column, None, encoding, decimal, header, layout, sheet=sheet)
     content = _logged(path, Options(mass, background, samples, seed, table, frame, spacing, labels))
     if not isinstance(content, Picture):
         return content[0].measure
@@ -148,10 +153,11 @@ def read_groups(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     header: bool | None = None,
+    sheet: str | int | None = None,
 ) -> dict[str, Measure]:
     """Read a table as one measure for each value of the column `group_by`; see `read`."""
     notes: list[str] = []
-    options = TableOptions(columns, mass_column, group_by, encoding, decimal, header)
+    options = TableOptions(columns, mass_column, group_by, encoding, decimal, header, sheet=sheet)
     clouds = read_table(check_input(path, (*TABLES, ".npy")), options, notes)
     log_notes(notes)
     return {cloud.name: cloud.measure for cloud in clouds}
@@ -178,8 +184,8 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         raise InputError(f"{path} is a scan, whose affine gives its spacing")
     table = options.table
     if table.layout == "grid":  # a grid may stand beside other images
-        table = replace(table, layout=None, encoding=None, decimal=None, header=None)
-    pictorial = (options.background, options.frame, options.spacing)
+        table = replace(table, layout=None, encoding=None, decimal=None, header=None, sheet=None)
+    pictorial = (options.frame, options.spacing, None if kind == "a table" else options.background)
     given = {
         "an image": options.mass != "auto" or any(option is not None for option in pictorial),
         "a table": table != TableOptions(),
@@ -201,7 +207,7 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     if kind == "a scan":
         return [_scan(path, options, notes)]
     if kind == "a table":
-        clouds = read_table(path, options.table, notes)
+        clouds = read_table(path, replace(options.table, background=options.background), notes)
     else:
         measure, mesh = read_mesh(path, options.samples, options.seed, notes)
         clouds = [Cloud(str(path), measure, source=mesh)]
@@ -215,10 +221,11 @@ def _scan(path: Path, options: Options, notes: list[str]) -> Cloud:
     return Cloud(str(path), scan.measure, source=scan)
 
 
-def read_picture(path: Path, options: Options, notes: list[str]) -> Picture:
+def read_picture(path: Path, options: Options, notes: list[str], *, blank: bool = False) -> Picture:
     amounts = path.suffix.lower() in TABLES and options.mass == "auto"  # and not shades
     raster = read_raster(path, options, notes)
-    return as_picture(path, raster, "light" if amounts else options.mass, options.background, notes)
+    mass = "light" if amounts else options.mass
+    return as_picture(path, raster, mass, options.background, notes, blank=blank)
 
 
 def read_raster(path: Path, options: Options, notes: list[str]) -> Raster:

@@ -1,8 +1,7 @@
 """Write points as a table, an array or a PLY cloud."""
 
-import csv
-import io
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +10,9 @@ from numpy.typing import NDArray
 
 from .._base.atomic import atomically
 from .._measure import Measure
+from .tables.writing import write_rows
 
-POINT_FORMATS = (".csv", ".tsv", ".npy", ".ply", ".xyz")
-SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t", ".xyz": " "}
+POINT_FORMATS = (".csv", ".tsv", ".xlsx", ".npy", ".ply", ".xyz")
 
 
 def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None) -> None:
@@ -23,27 +22,19 @@ def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None
     colours = np.empty((count, 0)) if measure.colors is None else np.rint(255 * measure.colors)
     if suffix in (".ply", ".xyz"):
         points = np.column_stack([points, np.zeros((count, 3 - dimension))])
-    with atomically(path) as file:
-        if suffix == ".npy":
+    if suffix == ".npy":
+        with atomically(path) as file:
             np.save(file, np.column_stack([points, measure.masses]))
-            return
-        if suffix == ".ply":
+    elif suffix == ".ply":
+        with atomically(path) as file:
             file.write(ply_bytes(points, colours, masses=measure.masses))
-            return
-        text = io.StringIO()
-        writer = csv.writer(text, delimiter=SEPARATORS[suffix], lineterminator="\n")
-        if suffix != ".xyz":
-            plain = "xyz"[:dimension] if dimension <= 3 else [f"x{a + 1}" for a in range(dimension)]
-            names = [*map(inert, axes or plain), *("red", "green", "blue")[: colours.shape[1]]]
-            writer.writerow([*names, "masses" if "mass" in map(str.casefold, names) else "mass"])
+    else:
+        plain = "xyz"[:dimension] if dimension <= 3 else [f"x{a + 1}" for a in range(dimension)]
+        names = [*(axes or plain), *("red", "green", "blue")[: colours.shape[1]]]
+        names.append("masses" if "mass" in map(str.casefold, names) else "mass")
         columns = (*points.T, *colours.astype(int).T, measure.masses)
-        writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
-        file.write(text.getvalue().encode())
-
-
-def inert(text: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        write_rows(path, chain([names] * (suffix != ".xyz"), rows))
 
 
 def ply_bytes(

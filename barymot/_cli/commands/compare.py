@@ -8,7 +8,7 @@ from ..._errors import InputError
 from ..._io.files import check_output
 from ..._io.images.write import write_figure
 from ..._tools.compare import compare
-from ..binned import load_binned, read_cost, size_of
+from ..binned import load_problem
 from ..console import Console
 from ..inputs import load
 from ..outputs import FIGURES, status
@@ -46,9 +46,8 @@ def _shapes(arguments: Namespace, notes: list[str]) -> tuple[Any, dict[str, Any]
 
 
 def _histograms(arguments: Namespace, notes: list[str]) -> tuple[Any, dict[str, Any]]:
-    for name in ("align", "grid", "samples", "mass_column", "group_by", "label", "solid"):
+    for name in ("align", "grid", "samples", "mass_column", "label", "solid"):
         if getattr(arguments, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} does not apply to histograms")
-    arguments.bins, cost = None, read_cost(arguments, notes)
-    inputs = load_binned(arguments, size_of(cost), notes)
+    inputs, cost = load_problem(arguments, notes)
     return inputs.counts, {"bins": inputs.bins, "ground_cost": cost}

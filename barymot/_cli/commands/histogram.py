@@ -9,28 +9,27 @@ import numpy as np
 from ..._base.atomic import atomically
 from ..._drawing.pictures import as_strong_as
 from ..._errors import InputError
-from ..._io.files import IMAGES
+from ..._io.files import IMAGES, TABLES
 from ..._io.images.pixels_to_mass import Picture
 from ..._io.images.write import write_figure, write_picture
-from ..._io.tables.histograms import Histograms, write_histogram, write_rows
-from ..._io.write_points import SEPARATORS
+from ..._io.tables.histograms import Histograms, write_histogram
+from ..._io.tables.writing import write_rows
 from ..._result import CoupledBarycenter, save
 from ..._tools.batch import solve_problem
-from ..binned import BINNED_OPTIONS, Binned, has_own_bins, load_binned, read_cost, size_of
+from ..binned import BINNED_OPTIONS, Binned, has_own_bins, load_problem
 from ..console import Console
 from ..inputs import SOLVING_OPTIONS
 from ..outputs import Outputs, summarise
 from ..watch import watching
 
-TABLES = tuple(suffix for suffix in SEPARATORS if suffix != ".xyz")
+WRITTEN = (*IMAGES, *(suffix for suffix in TABLES if suffix != ".xyz"), ".npy", ".npz")
 
 
 def run(arguments: Namespace, console: Console) -> int:
     read = [*arguments.inputs, *filter(None, [arguments.cost])]
-    outputs = Outputs(arguments, (*IMAGES, *TABLES, ".npy", ".npz"), read)
+    outputs = Outputs(arguments, WRITTEN, read)
     notes: list[str] = []
-    cost = read_cost(arguments, notes)
-    inputs = load_binned(arguments, size_of(cost), notes)
+    inputs, cost = load_problem(arguments, notes)
     if has_own_bins(cost):  # of which nothing is known but their order
         table = Histograms(inputs.counts, inputs.names, bool(inputs.table and inputs.table.by_rows))
         inputs = Binned(
@@ -47,7 +46,7 @@ def run(arguments: Namespace, console: Console) -> int:
     outputs.spare(watcher)
     for path in outputs.paths:
         if path.suffix.lower() == ".npz":
-            reading = json.dumps({name: getattr(arguments, name) for name in BINNED_OPTIONS})
+            reading = json.dumps({name: getattr(arguments, name, None) for name in BINNED_OPTIONS})
             save(result, path, reading=np.array(reading))
         else:
             _write(path, result, inputs)

@@ -10,16 +10,19 @@ import numpy as np
 from ..._errors import InputError, VerificationError
 from ..._io import results
 from ..._io.files import decoding
+from ..._io.tables.layouts import Expected
 from ..._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result, ScanBarycenter
 from ..._verify import verify
-from ..binned import has_own_bins, load_binned
+from ..binned import BINNED_OPTIONS, has_own_bins, load_binned
 from ..console import REFUTED, Console
 from ..inputs import READING_OPTIONS, load
 
 READ_ANEW = (
-    ". It was saved by release 0.1.0, which misread some files: if these are its inputs, they may "
-    "now be read differently, and need a new solve"
+    ". It was saved by release {}, which misread some files: if these are its inputs, they may now "
+    "be read differently, and need a new solve"
 )
+# The release that had each of the earlier rules of reading.
+RELEASES = {1: "0.1.0", 2: "0.2.0"}
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -29,17 +32,18 @@ def run(arguments: Namespace, console: Console) -> int:
         reading = json.loads(str(stored["reading"])) if "reading" in stored else _reading(result)
         if arguments.full_size:
             reading.pop("reduce", None)
-        for name in (*READING_OPTIONS, "bins"):
+        for name in (*READING_OPTIONS, *BINNED_OPTIONS):
             if getattr(arguments, name, None) is None:
                 setattr(arguments, name, reading.get(name))
+    rules = int(stored.get("reading_rules", 1))
+    anew = READ_ANEW.format(RELEASES.get(rules)) * (rules < READING_RULES)
     if isinstance(result, CoupledBarycenter) and result.shape is not None:
-        return _of_histograms(result, arguments, console)
-    older = int(stored.get("reading_rules", 1)) < READING_RULES
+        return _of_histograms(result, arguments, anew, console)
     shrunk = "full_size" in reading and "atol" not in stored and not arguments.full_size
     try:
         inputs = load(arguments, shrunk=shrunk)
     except InputError as error:
-        raise InputError(f"{error}{READ_ANEW * older}") from None
+        raise InputError(f"{error}{anew}") from None
     try:
         compact = isinstance(result, CoupledBarycenter)
         if inputs.pictures and not (compact or isinstance(result, ImageBarycenter)):
@@ -56,9 +60,7 @@ def run(arguments: Namespace, console: Console) -> int:
             inputs.move(list(transforms))
         verify(result, inputs.clouds if compact else inputs.arrays)
     except VerificationError as error:
-        return console.fail(
-            f"{arguments.result} does not hold: {error}{READ_ANEW * older}", REFUTED
-        )
+        return console.fail(f"{arguments.result} does not hold: {error}{anew}", REFUTED)
     return _verified(result, ", for the aligned inputs" if inputs.transforms else "", console)
 
 
@@ -72,15 +74,27 @@ def _reading(result: Result) -> dict[str, Any]:
     return {}
 
 
-def _of_histograms(result: CoupledBarycenter, arguments: Namespace, console: Console) -> int:
-    inputs = load_binned(arguments, len(result.potentials[0]), [])
+def _of_histograms(
+    result: CoupledBarycenter, arguments: Namespace, anew: str, console: Console
+) -> int:
+    size, costed = len(result.potentials[0]), not isinstance(result.ground_cost, str)
+    arguments.penalty = result.penalty
+    try:
+        inputs = load_binned(
+            arguments,
+            Expected(size=size, names=arguments.bin_names, costed=costed),
+            [],
+            resampled=not anew,
+        )
+    except InputError as error:
+        raise InputError(f"{error}{anew}") from None
     try:
         verify(result, inputs.counts)
         bins = None if has_own_bins(result.ground_cost) else inputs.bins
         if bins is not None and not np.array_equal(bins, result.points):
             raise VerificationError("its bins lie elsewhere than those of the inputs")
     except VerificationError as error:
-        return console.fail(f"{arguments.result} does not hold: {error}", REFUTED)
+        return console.fail(f"{arguments.result} does not hold: {error}{anew}", REFUTED)
     return _verified(result, ", under the ground cost saved in it", console)
 
 

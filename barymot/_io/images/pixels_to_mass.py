@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._base import checks
 from ..._base.types import Floats
 from ..._errors import InputError
+from ..background import floor_of
 from .raster import Raster, Voxel
 
 MASS_MODES = ("auto", "light", "dark", "alpha")
@@ -17,8 +18,6 @@ MASS_MODES = ("auto", "light", "dark", "alpha")
 PLAIN = 0.1
 # This share of the pixels, at either end of the range, may be glints or dust.
 SPECKS = 2e-3
-# An automatic floor lies this many deviations of the background's noise above its median.
-NOISE_DEVIATIONS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +42,9 @@ class Picture:
 
 def as_picture(
     path: Path, raster: Raster, mass: str, background: float | Literal["auto"] | None,
-    notes: list[str],
+    notes: list[str], *, blank: bool = False,
 ) -> Picture:  # fmt: skip
+    """A picture without mass is an error, unless it may be `blank`."""
     checks.choice(mass, "mass", MASS_MODES)
     raw, white, voxel = raster
     if raw.dtype.kind == "f" and not np.isfinite(raw).all():
@@ -63,6 +63,8 @@ def as_picture(
     histogram = (
         raster.white is None and raw.size > 1 and abs(raw.sum(dtype=float) - 1) < 1e-4 and white < 1
     )
+    if blank and mass == "auto" and (raw == raw.flat[0]).all() and raw.flat[0] in (0, raster.white):
+        mass = "dark" if raw.flat[0] else "light"
     mode = (
         mass if mass != "auto" else "light" if histogram else _choose_mode(path, raw, alpha, white)
     )
@@ -81,12 +83,15 @@ def as_picture(
     ink = _ink(raw, amount, white, mode)
 
     if background is not None:
-        floor = _floor(amount, background, white if mode == "dark" else None)
+        floor = floor_of(amount, background, white if mode == "dark" else None)
         amount = np.maximum(amount - floor, 0)
         notes.append(f"{path}: background level {white - floor if mode == 'dark' else floor:g}")
     if alpha is not None and mode != "alpha":
         amount = amount * alpha
     if not amount.any():
+        if blank:
+            notes.append(f"{path} is blank, and counts as a member without mass")
+            return Picture(amount, mode, ink, voxel, float(white) or 1.0)
         cause = "opaque" if mode == "alpha" else mode
         beyond = "" if background is None else " beyond the background level"
         raise InputError(f"{path} is blank: nothing in it is {cause}{beyond}")
@@ -138,12 +143,3 @@ def _ink(raw: NDArray[Any], amount: Floats, white: float, mode: str) -> Floats |
         return None
     depth = np.where(amount > 0, amount, 1).astype(np.float32)[..., None]
     return np.asarray(raw / depth if mode == "light" else 1 - (np.float32(white) - raw) / depth)
-
-
-def _floor(amount: Floats, background: float | str, white: float | None) -> float:
-    """How much of each pixel is background. `white` is given if mass counts down from it."""
-    if background != "auto":
-        level = checks.finite(background, "background")
-        return level if white is None else white - level
-    middle = float(np.median(amount))
-    return middle + NOISE_DEVIATIONS * 1.4826 * float(np.median(np.abs(amount - middle)))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._base.atomic import atomically
 from ..files import TABLES
-from ..tables.histograms import write_rows
+from ..tables.writing import write_rows
 from .pixels_to_mass import Picture
 from .raster import Raster, Voxel
 

@@ -1,9 +1,7 @@
 """From a table's columns to measures: which are coordinates, masses, colours and groups."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,31 +11,17 @@ from ..._base import checks
 from ..._base.types import Floats, Ints
 from ..._errors import InputError
 from ..._measure import Measure
-from ..files import MAX_POINTS, open_array, require_at_most
-from .numerals import decimal_mark, is_missing, parse
-from .text_to_cells import read_sheet
+from ..background import above_floor
+from .numerals import is_missing
+from .table import Table, TableOptions, open_table
+from .totals import sure_totals, without_total_rows
+from .words import COLOUR, INDEX, key, says
 
-INDEX = re.compile(r"(|#|no\.?|nr\.?|rowid|rownames?|unnamed: \d+|(.* )?(id|idx|index))")
-_COLOUR = re.compile(r"[rgb]|red|green|blue|alpha|rgba?|colou?r( .*)?")
 # A column that counts at least this many rows is taken for an index.
 COUNTED_ROWS = 4
 LAYOUTS = ("points", "rows", "grid")
 # A table without a header and with this many columns may not be one of points.
 WIDE = 16
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    columns: Sequence[str | int] | None = None
-    mass_column: str | int | None = None
-    group_by: str | int | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    layout: str | None = None
-    mass_columns: Sequence[str | int] | None = None
-    infinite: bool = False
-    """Whether a cell may say inf, as a cost may."""
 
 
 class Cloud(NamedTuple):
@@ -58,48 +42,23 @@ class Rows(NamedTuple):
     rows: Ints
 
 
-class Table(NamedTuple):
-    path: Path
-    header: list[str] | None
-    numeric: list[bool]
-    numbers: Callable[[int], Floats]
-    texts: Callable[[int], Sequence[str]]
-    options: TableOptions
-    separator: str = ","
-    decimal: str = "."
-
-    def name(self, column: int) -> str:
-        return repr(self.header[column]) if self.header and self.header[column] else f"{column + 1}"
-
-    def names(self, columns: Sequence[int]) -> str:
-        return ", ".join(map(self.name, columns))
-
-    def find(self, wanted: str | int) -> int:
-        """A column by its name, in any letter case, or by its number from 1."""
-        for same in (str, key):
-            found = [
-                i for i, name in enumerate(self.header or ()) if same(name) == same(str(wanted))
-            ]
-            if len(found) > 1:
-                raise InputError(f"{self.path} has several columns named {wanted!r}; give a number")
-            if found:
-                return found[0]
-        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(self.numeric):
-            return int(wanted) - 1
-        every = self.names(range(len(self.numeric)))
-        raise InputError(f"{self.path} has no column {wanted!r}; its columns are {every}")
-
-
-def key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+def open_points(path: Path, options: TableOptions, notes: list[str]) -> Table:
+    """Without its rows of totals. An array has none."""
+    table = open_table(path, options, notes)
+    if path.suffix.lower() == ".npy":
+        return table
+    used = [i for i, numeric in enumerate(table.numeric) if numeric]
+    if used[1:] and (says(INDEX, table.title(used[0])) or _counts_rows(table.values(used[0])[:-1])):
+        used = used[1:]
+    return without_total_rows(table, used, notes) if used else table
 
 
 def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Cloud]:
     """One cloud, or one for each mass column, or for each group as they first appear."""
-    table = open_table(path, options, notes)
+    table = open_points(path, options, notes)
     if options.layout is None and _is_by_rows(table, options, notes):
         options = replace(options, layout="rows")
-        table = open_table(path, options, [])
+        table = open_points(path, options, [])
     group = None if options.group_by is None else table.find(options.group_by)
     if options.mass_columns is not None:
         if group is not None or options.mass_column is not None:
@@ -107,10 +66,7 @@ def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Clou
                 f"{path}: mass columns are the inputs, so give no group or mass column"
             )
         masses = [table.find(column) for column in options.mass_columns]
-        others = table._replace(
-            numeric=[n and i not in masses for i, n in enumerate(table.numeric)]
-        )
-        roles = [_roles(others, options.columns, mass, None, notes) for mass in masses]
+        roles = [_roles(table, mass, None, masses, notes) for mass in masses]
         clouds = [_clouds(table, *own, None, notes)[0] for own in roles]
         notes[:] = dict.fromkeys(notes)
         return [
@@ -121,26 +77,21 @@ def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Clou
     if paired and mass is None and table.header is None and not (table.numbers(1) < 0).any():
         notes.append(f"{path}: its two rows were read as positions and masses; see --columns")
         return _clouds(table, [0], 1, [], group, notes)
-    return _clouds(table, *_roles(table, options.columns, mass, group, notes), group, notes)
+    return _clouds(table, *_roles(table, mass, group, [], notes), group, notes)
 
 
 def read_grid(path: Path, options: TableOptions, notes: list[str]) -> Floats:
-    """A table's numbers as an image, without the names of its rows and columns."""
-    table = open_table(path, options, notes)
-    used = [
-        i
-        for i, wanted in enumerate(table.numeric)
-        if wanted and (not table.header or table.header[i])
-    ]
+    """A table's numbers as an image, without the names and the totals of its rows and columns."""
+    table = open_points(path, options, notes)
+    used = [i for i, numeric in enumerate(table.numeric) if numeric and table.title(i) != ""]
     if not used or np.isnan(grid := np.column_stack([table.numbers(i) for i in used])).any():
         raise InputError(f"{path} has cells without a number, but an image needs all; fill them")
-    return grid
-
-
-def open_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
-    if path.suffix.lower() == ".npy":
-        return _array_table(path, options)
-    return _text_table(path, options, notes)
+    totals = sure_totals(grid.T, table.header and [table.header[i] for i in used])
+    if unused := [*(i for i in table.filled[1:] if i not in used), *(used[i] for i in totals)]:
+        notes.append(
+            f"{path}: columns {table.names(unused)} hold text or totals, and were left out"
+        )
+    return np.delete(grid, totals, axis=1)
 
 
 def _is_by_rows(table: Table, options: TableOptions, notes: list[str]) -> bool:
@@ -177,6 +128,14 @@ def _clouds(
         notes.append(
             f"{path}: dropped {int((~keep).sum())} of {len(keep)} rows with missing values"
         )
+    if (background := table.options.background) is not None:
+        if mass is None:
+            raise InputError(f"{path} has no masses, so --background needs --mass-column")
+        values[keep, -1] = above_floor(values[keep, -1], background, str(path), notes)
+    elif mass is not None and (least := values[keep, -1].min()) < 0:
+        raise InputError(
+            f"{path} has the negative mass {least:g}; --background 0 takes it as empty"
+        )
     members: dict[str, list[int]] = {}
     keys = {label: key(label) for label in set(labels)}
     for row in np.flatnonzero(keep).tolist():
@@ -199,50 +158,16 @@ def _clouds(
     return [cloud(rows) for rows in members.values()]
 
 
-def _text_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
-    sheet = read_sheet(
-        path, options.encoding, notes, headed=options.header, by_rows=options.layout == "rows"
-    )
-    numeric = (
-        column for column, wanted in zip(sheet.columns, sheet.numeric, strict=True) if wanted
-    )
-    if options.decimal is None:
-        mark = decimal_mark(
-            str(path), (c for cells in numeric for c in cells), sheet.separator, notes
-        )
-    else:
-        mark = checks.choice(options.decimal, "decimal", (".", ","))
-
-    def numbers(column: int) -> Floats:
-        place = f"{path}, column {table.name(column)},"
-        return parse(sheet.columns[column], mark, place, sheet.lines, infinite=options.infinite)
-
-    texts = sheet.columns.__getitem__
-    table = Table(path, sheet.header, sheet.numeric, numbers, texts, options, sheet.separator, mark)
-    return table
-
-
-def _array_table(path: Path, options: TableOptions) -> Table:
-    array = open_array(path).T if options.layout == "rows" else open_array(path)
-    if array.ndim not in (1, 2):
-        raise InputError(f"{path} has shape {array.shape}, but a table needs 1 or 2 axes")
-    require_at_most(path, len(array), MAX_POINTS, "rows")
-    columns = np.array(array, np.float64).reshape(len(array), -1).T
-    return Table(
-        path, None, [True] * len(columns), columns.__getitem__,
-        lambda column: [f"{value:.15g}" for value in columns[column]], options,
-    )  # fmt: skip
-
-
 def _roles(
-    table: Table, chosen: Sequence[str | int] | None, mass: int | None, group: int | None,
-    notes: list[str],
-) -> tuple[list[int], int | None, list[int]]:  # fmt: skip
+    table: Table, mass: int | None, group: int | None, taken: Sequence[int], notes: list[str]
+) -> tuple[list[int], int | None, list[int]]:
     """The coordinate, mass and colour columns. Whatever is guessed is put in `notes`."""
+    chosen = table.options.columns
     axes = [] if chosen is None else [table.find(c) for c in checks.listed(chosen, "columns")]
     if len({*axes, mass, group} - {None}) < len(axes) + (mass is not None) + (group is not None):
         raise InputError(f"{table.path}: one column is given twice, as coordinate, mass or group")
-    free = [i for i, wanted in enumerate(table.numeric) if wanted and i not in (*axes, mass, group)]
+    others = [i for i in table.filled if i not in (*axes, mass, group, *taken)]
+    free = [i for i in others if table.numeric[i]]
     guess = _by_position if table.header is None else _by_name
     found, weighty, colours = guess(table, free, not axes)
     if mass is None and weighty is not None:
@@ -251,7 +176,7 @@ def _roles(
     if not axes:
         if not (axes := found):
             raise InputError(f"{table.path} has no column of coordinates; name them (--columns)")
-        unused = [i for i in free if i not in (*axes, *colours, mass)]
+        unused = [i for i in others if i not in (*axes, *colours, mass)]
         named = table.header and not {key(table.header[i]) for i in axes} <= set("xyz")
         if unused or colours or named or len(axes) > 3:
             notes.append(
@@ -259,7 +184,19 @@ def _roles(
                 + (f"; colours {table.names(colours)}" if colours else "")
                 + (f"; unused {table.names(unused)}" if unused else "")
             )
+        if mass is None and len(axes) == 2 and _is_curve(table, axes):
+            notes.append(
+                f"{table.path}: read as points in a plane, but it looks like positions and their "
+                f"intensities; see barymot histogram, or --mass-column {axes[1] + 1}"
+            )
     return axes, mass, colours
+
+
+def _is_curve(table: Table, axes: list[int]) -> bool:
+    places, amounts = map(table.values, axes)
+    steps = np.diff(places)
+    steady = len(steps) > 3 and ((steps > 0).all() or (steps < 0).all())
+    return bool(steady and amounts.min() >= -0.1 * amounts.max())
 
 
 def _counts_rows(values: Floats) -> bool:
@@ -284,7 +221,7 @@ def _by_name(table: Table, free: list[int], _: bool) -> tuple[list[int], int | N
         for i in free
         if i != mass
         and not INDEX.fullmatch(names[i])
-        and not (_COLOUR.fullmatch(names[i]) and (colours or len(names[i]) > 1))
+        and not (COLOUR.fullmatch(names[i]) and (colours or len(names[i]) > 1))
         and (names[i] == "x" or not _counts_rows(table.numbers(i)))
     ]
     return axes, mass, colours

@@ -11,7 +11,17 @@ from ..._errors import InputError
 MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "–", "?", ".")
 )
+# Stands for a workbook's formula whose value was not saved.
+UNCALCULATED = "#FORMULA?"
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_SIGNS = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥%]$")
+_ERROR = re.compile(r"#[¡¿]?[^\sa-z#]+[!?]|#{3,}|Err:\d+")
+
+
+class Typed(str):
+    """A number that a workbook holds as one, so that no decimal mark applies to it."""
+
+    __slots__ = ()
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -23,11 +33,16 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 def _plain(cell: str) -> str:
-    return _SPACES.sub("", cell.replace("−", "-"))
+    return _SIGNS.sub(r"\1", _SPACES.sub("", cell.replace("−", "-")))
 
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in MISSING
+
+
+def is_error(cell: str) -> bool:
+    """Whether it is what a spreadsheet shows in place of a number."""
+    return bool(_ERROR.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -36,11 +51,16 @@ def is_number(cell: str) -> bool:
     return infinite or any(grammar.fullmatch(plain) for grammar in _GRAMMARS.values())
 
 
+def is_value(cell: str) -> bool:
+    """Whether it stands where a number belongs."""
+    return is_number(cell) or is_missing(cell) or is_error(cell)
+
+
 def decimal_mark(name: str, cells: Iterable[str], separator: str, notes: list[str]) -> str:
     """The mark that the numbers show to be the decimal one. 1,234 alone does not show it."""
     proof: dict[str, str] = {}
     open_cases: dict[str, str] = {}
-    marked = [cell for cell in cells if "," in cell or "." in cell]
+    marked = [cell for cell in cells if ("," in cell or "." in cell) and type(cell) is not Typed]
     commas = [cell for cell in marked if "," in cell]
     for cell in commas + [cell for cell in marked[: None if commas else 2_000] if "," not in cell]:
         marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(_plain(cell))]
@@ -63,23 +83,21 @@ def decimal_mark(name: str, cells: Iterable[str], separator: str, notes: list[st
     return mark
 
 
-def parse(
-    cells: Sequence[str], decimal: str, place: str, lines: Sequence[int], *, infinite: bool = False
-) -> Floats:
-    """One column as numbers, with NaN for what is missing. `place` names it in errors."""
+def number(cell: str, decimal: str) -> float:
+    """NaN if it is none. 10% is 0.1."""
+    if type(cell) is Typed or (plain := _plain(cell)).casefold().lstrip("+") in ("inf", "infinity"):
+        return float(cell)
+    if not _GRAMMARS[decimal].fullmatch(plain):
+        return np.nan
+    value = float(plain.replace("," if decimal == "." else ".", "").replace(",", "."))
+    return value / 100 if cell.endswith("%") else value
+
+
+def parse(cells: Sequence[str], decimal: str) -> Floats:
+    """The `number` of each cell."""
     if decimal == "." and not any("_" in cell for cell in cells):
         try:
-            if not np.isinf(values := np.array(cells, np.float64)).any():
-                return values
+            return np.array(cells, np.float64)
         except ValueError:
             pass
-    values = np.full(len(cells), np.nan)
-    grammar, thousands = _GRAMMARS[decimal], "," if decimal == "." else "."
-    for row, cell in enumerate(cells):
-        if grammar.fullmatch(plain := _plain(cell)):
-            values[row] = float(plain.replace(thousands, "").replace(",", "."))
-        if infinite and plain.casefold().lstrip("+") in ("inf", "infinity"):
-            values[row] = np.inf
-        elif not np.isfinite(values[row]) and not is_missing(cell):
-            raise InputError(f"{place} has {cell[:40]!r} on line {lines[row]}, not a finite number")
-    return values
+    return np.array([number(cell, decimal) for cell in cells], np.float64)

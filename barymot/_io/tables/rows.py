@@ -1,0 +1,49 @@
+"""A file's rows of cells, and which of them are comments."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from .numerals import is_error, is_missing, is_number, is_value
+
+# Lines from which the separator and the kinds of the columns are judged.
+SAMPLE = 500
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def usual_width(rows: list[list[str]]) -> int:
+    return max((count, width) for width, count in Counter(map(len, rows)).items())[1]
+
+
+def is_remark(row: Row) -> bool:
+    """A comment line. A cell such as #N/A, #REF! or #12 may begin a row of data."""
+    first = row.cells[0]
+    if not first.startswith(("#", "//")) or is_missing(first):
+        return False
+    if is_error(first):
+        return not first.strip("#") and not (any(row.cells[1:]) and all(map(is_value, row.cells)))
+    return not re.match(r"#\w+$", first) or not any(map(is_number, row.cells))
+
+
+def without_remarks(path: Path, rows: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
+    """Where rows begin with a name, one that begins with # and fits the others is one of them."""
+    remarks = [row for row in rows if is_remark(row)]
+    marked = [row.cells for row in remarks[:SAMPLE] if re.match(r"#[^\s#]", row.cells[0])]
+    plain = [row.cells for row in rows[:SAMPLE] if not is_remark(row)]
+    numeric = ([cells for cells in own if any(map(is_number, cells))] for own in (plain, marked))
+    model, lines, hidden = next(filter(None, numeric), []), {row.line for row in remarks}, False
+    for line, cells in remarks if model else ():
+        if list(map(is_value, cells[1:])) != list(map(is_value, model[-1][1:])) or len(cells) < 2:
+            continue
+        if not is_value(model[-1][0]) and re.match(r"#[^\s#]", cells[0]):
+            lines.remove(line)
+        else:
+            hidden |= is_number(cells[0].lstrip("#/ ")) or line > rows[0].line + len(remarks)
+    notes += [f"{path}: rows that begin with # were left out"] * hidden
+    kept = [row for row in rows if row.line not in lines]
+    return kept, [row for row in remarks[:SAMPLE] if row.line in lines]
