@@ -38,6 +38,13 @@ VARIANTS = {
     "index": "," + HEAD + "\n" + "".join(f"{i},{r}\n" for i, r in enumerate(BODY.split())),
     "row names": HEAD + "\n" + "".join(f'"r{i}",{r}\n' for i, r in enumerate(BODY.split())),
     "totals": CLEAN + "Total,-0.875,1227.75,6\n",
+    "totals first": HEAD + "\nAll,-0.875,1227.75,6\n" + BODY,
+    "totals by another name": CLEAN + "Everywhere,-0.875,1227.75,6\n",
+    "subtotals": CLEAN.replace("Bay", "Café Total,-1,1220.75,4\nBay"),
+    "units": HEAD + "\n,[m],[m],-\n" + BODY,
+    "footer": CLEAN + "\nSource: survey of 2024\n3 rows in all\n",
+    "percent": CLEAN.replace("0.125", "12.5%"),
+    "money": CLEAN.replace("20.25", "$20.25"),
 }
 
 
@@ -107,6 +114,11 @@ def test_without_a_header(table):
         ("x,y,z\n1,2,a\n3,4,b\n", "'z', has 'a' on line 2"),
         ('x,y\n1,"2\n3,4\n', "quotes"),
         ("x,y,mass\n1,2,-1\n", "negative"),
+        ("x,y\n1,2\n#DIV/0!,4\n5,6\n", "'x', has '#DIV/0!' on line 3"),
+        ("u,v\n1,#REF!\n3,#REF!\n5,6\n", "'v', has '#REF!' on line 2"),
+        ("u,v\n####,2\n3,4\n", "'u', has '####' on line 2"),
+        ("site,u\na,<5\nb,7\nc,9\n", "'u', has '<5' on line 2"),
+        ("x,y\n1,2\noops\n3,4\n5,6\n", "line 3.*cut short"),
         ("x,y\n", "no row of numbers"),
         (" \n\n", "blank"),
         (bytes(range(256)), "does not hold text"),

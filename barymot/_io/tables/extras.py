@@ -38,16 +38,19 @@ def without_total(
     i, odds = likeliest_total(lines.values, named=lines.names is not None or places is not None)
     if not odds or i in lines.called(keep):
         return lines
+    wholes = (1, 100) if len(lines) < 5 else (1,)
     if places is not None and np.isnan(places[i]):
         odds = SURE
     elif places is not None:  # only a code such as 99 stands so far from the bins
         others = np.sort(np.delete(places, i))
         odds *= FIRST * (np.nanmin(np.abs(others - places[i])) > 3 * np.nanmax(np.diff(others)))
-    elif any(np.allclose(lines.values.sum(axis=0), whole, 1e-3, 0) for whole in (1, 100)):
-        return lines
+    elif any(np.allclose(lines.values.sum(axis=0), whole, 1e-3, 0) for whole in wholes):
+        return lines  # as shares that are complete
     if PLAUSIBLE <= odds < SURE:
         raise _doubt(path, lines, i, "is the sum of the others, and may be their total")
-    return left_out(path, lines, [i] * (odds >= SURE), "the sum of the others; see --keep", notes)
+    return left_out(
+        path, lines, [i] if odds >= SURE else [], "the sum of the others; see --keep", notes
+    )
 
 
 def places_of(bins: Lines, decimal: str) -> Floats | None:

@@ -8,7 +8,7 @@ from ..._errors import InputError
 from .labels import is_bin
 from .numerals import is_error, is_missing, is_number, is_value, number
 from .rows import Row
-from .words import LIKE_TOTAL, UNITS, says
+from .words import AXIS, INDEX, LIKE_TOTAL, PERIOD, SUBJECT, UNITS, says
 
 YEARS = range(1800, 2200)
 
@@ -67,10 +67,13 @@ def is_mixed_header(cells: list[str], numeric: list[bool]) -> bool:
     values = [number(cell, "," if "," in cell else ".") for cell in own if is_number(cell)]
     steps = np.sign(np.diff(values))
     steady = abs(steps.sum()) == len(steps)
-    corner = {0} if not any(cells[: numeric.index(True)]) else set()
+    corner = {i for n, i in enumerate(words) if n == i and not any(cells[: numeric.index(True)])}
     if not (strange := {i for i in words if not is_bin(own[i]) and not says(LIKE_TOTAL, own[i])}):
         return len(set(values)) == len(values)
-    return steady and strange <= corner | ({0, len(own) - 1} if len(values) > 2 else set())
+    headings = (AXIS, INDEX, PERIOD, SUBJECT)
+    if any(says(x, cells[0]) for x in headings) or any(is_bin(own[i]) for i in words):
+        steady = len(set(values)) == len(values)
+    return steady and strange <= corner | ({0, len(own) - 1} if len(own) > 3 else set())
 
 
 def is_numeric_header(path: Path, rows: list[list[str]], numeric: list[bool]) -> bool:

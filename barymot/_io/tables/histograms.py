@@ -95,9 +95,13 @@ def read_histograms(
 
 def _opened(path: Path, options: TableOptions, notes: list[str]) -> Table:
     """Before the layout is known, only pandas' first rows of numbers are taken for headers."""
-    table = open_table(path, replace(options, layout=None, header=bool(options.header)), notes)
+    plain, long = (
+        replace(options, layout=None, header=bool(options.header)),
+        options.group_by is not None,
+    )
+    table = open_table(path, plain, notes, wordy=long)
     numeric = [i for i, wanted in enumerate(table.numeric) if wanted]
-    if not numeric:
+    if not numeric and not (long and table.header):
         raise InputError(f"{path} has no column of numbers")
     table = replace(table, options=options)
     if table.header or options.header is False or path.suffix.lower() == ".npy":

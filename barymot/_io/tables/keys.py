@@ -35,6 +35,8 @@ def as_positions(lines: Lines, i: int = 0) -> int:
     own, others = lines.values[i, known], np.delete(lines.values, i, axis=0)[:, known]
     if not len(others) or len(own) < 2 or len(np.unique(own)) < len(own):
         return NEVER
+    if len(others) > 1 and np.allclose(own, np.nansum(others, axis=0)):  # a total
+        return NEVER
     score = _by_numbers(own, others, named=lines.names is not None)
     if lines.labels and known.all():  # the bins have their names already
         score -= 2 if have_places(lines.labels) else 1
@@ -46,6 +48,9 @@ def as_positions(lines: Lines, i: int = 0) -> int:
     if are_siblings(name, rest):
         return score - 2
     ordered = _is_steady(own) or _is_lattice(own) or any(map(_is_sorted, others))
+    series = [other for other in rest if are_siblings(other, [other])]
+    if len(series) > max(len(rest) - 2, 1) and are_siblings(series[-1], series):  # and it is not
+        score += ordered or not _is_similar(own, others)
     heading = not name or says(PERIOD, name) or (lines.by_rows and says(SUBJECT, name))
     if heading or (says(AXIS, name) and not all(says(AXIS, other) for other in rest)):
         score += 3 if ordered else 1
@@ -57,22 +62,21 @@ def _by_numbers(own: Floats, others: Floats, *, named: bool) -> int:
     alike = all(map(_is_steady, others))
     level = np.allclose(np.nansum(others, axis=1), own.sum(), 1e-3, 0)
     penalty = level * (3 if alike or len(others) > 1 else 2) - (own.min() < 0 <= others.min())
-    ratios = own[1:] / own[:-1] if own.all() else steps * 0
-    if _is_even(steps) or (count > 3 and ratios[0] > 1 and _is_even(ratios)):
+    if _is_even(steps) or (steps[0] > 0 and _is_steady(own) and _is_lattice(own)):
         score = 3 if count >= RISING else max(count - 3 + named, 0)
         return int(score - penalty)
     if not _is_steady(own):
         return int(_is_lattice(own) * ((count >= RISING) + (count >= RISING + 2)) - penalty)
     if count < RISING or alike:
-        return int(-penalty)
+        unlike = named and count > 2 and steps[0] > 0 and not (alike or _is_similar(own, others))
+        return int(unlike - penalty)
     # Counts often fall, and they are as large as each other.
-    sums, whole = np.nansum(others, axis=1), (own == np.rint(own)).all()
-    similar = whole and sums.min() / 2 <= own.sum() <= 2 * sums.max()
-    rounded = (own % 5 == 0).sum() >= count - 2
+    similar = _is_similar(own, others)
+    rounded = (own % 5 == 0).sum() >= count - 2 or _is_even(steps[:-1])
     if steps[0] > 0:
         doubtful = similar and count < LONG and not rounded and len(others) > 1
     else:
-        doubtful = steps.min() < 3 * steps.max() and len(others) > 1
+        doubtful = (similar or steps.min() < 3 * steps.max()) and len(others) > 1
     return int((MAYBE if doubtful else KEY) - penalty)
 
 
@@ -82,7 +86,7 @@ def as_names(lines: Lines) -> int:
     if len(lines) < 2 or not np.isfinite(own).all():
         return NEVER
     score, rest = 0, (lines.names or [])[1:]
-    if name is not None and not says(LIKE_TOTAL, name):
+    if name is not None and (name or not lines.labels) and not says(LIKE_TOTAL, name):
         heading = any(says(words, name) for words in (INDEX, SUBJECT, PERIOD))
         if heading or (lines.by_rows and says(AXIS, name)):
             return 0 if are_siblings(name, rest) else 3
@@ -148,4 +152,12 @@ def _is_even(steps: Floats) -> bool:
 
 
 def _is_lattice(own: Floats) -> bool:
-    return len(own) > 2 and _is_even(np.diff(np.sort(own)))
+    """Whether, once sorted, it has even steps or even ratios."""
+    own = np.sort(own)
+    growing = len(own) > 3 and own[0] > 0 and _is_even(np.diff(np.log(own)))
+    return len(own) > 2 and bool(growing or _is_even(np.diff(own)))
+
+
+def _is_similar(own: Floats, others: Floats) -> bool:
+    sums = np.nansum(others, axis=1)
+    return bool((own == np.rint(own)).all() and sums.min() / 2 <= own.sum() <= 2 * sums.max())

@@ -95,6 +95,20 @@ def _interval(label: str, decimal: str) -> Span | None:
     return None
 
 
+def is_interval(label: str) -> bool:
+    return _interval(label, ".") is not None
+
+
+def _mark(labels: Sequence[str]) -> str | None:
+    """The decimal mark that the labels show. It need not be that of the counts."""
+    for digits in re.findall(
+        r"\d[\d.,]*\d", " ".join(x for x in labels if x[:1] not in "([" or " " in x)
+    ):
+        if len(marks := [mark for mark in ".," if not math.isnan(number(digits, mark))]) == 1:
+            return marks[0]
+    return None
+
+
 def _moment(label: str, form: str | None) -> datetime | None:
     try:
         if form is not None:
@@ -117,7 +131,7 @@ def _dated(labels: Sequence[str], form: str | None) -> list[Span | None]:
     )
 
     def span(x: datetime) -> Span:
-        value = 12 * x.year + x.month if monthly else (x - datetime.min) / timedelta(1)
+        value = 12.0 * x.year + x.month if monthly else (x - datetime.min) / timedelta(1)
         return Span(value, value, "months" if monthly else "days")
 
     return [span(x) if x else None for x in moments]
@@ -142,7 +156,8 @@ def _readings(labels: Sequence[str], decimal: str) -> list[list[Span | None]]:
         *(partial(_in_cycle, unit=unit) for unit in _CYCLES),
     ]
     dated = [way(labels) for way in ways]
-    plain = [_interval(label, decimal) for label in labels]
+    mark = _mark(labels) or decimal
+    plain = [_interval(label, mark) for label in labels]
     most = max(len(list(filter(None, own))) for own in (*dated, plain))
     return [own for own in dated if len(list(filter(None, own))) == most] or [plain]
 
@@ -208,7 +223,8 @@ def _placed(found: list[Span], labels: Sequence[str]) -> Placed:
     if len(steps) and np.ptp(widths) <= 2 * EVEN * widths.max():
         pitch = float(np.median(steps[steps < 1.5 * steps.min()]))
         apart = np.rint(steps / pitch)
-        if np.abs(steps / pitch - apart).max() <= EVEN and pitch >= (1 - 2 * EVEN) * widths.max():
+        usual = pitch >= (1 - 2 * EVEN) * widths.max() > 0 or 2 * (apart == 1).sum() > len(apart)
+        if usual and np.abs(steps / pitch - apart).max() <= EVEN:
             ranks = np.unique(middles, return_inverse=True)[1]
             return Placed(np.append(0, apart.cumsum())[ranks], "lie one unit apart, in order")
     if (unit := found[0].unit) in _CYCLES:

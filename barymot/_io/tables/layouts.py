@@ -10,7 +10,7 @@ from ..._errors import InputError
 from .keys import KEY, are_years, as_positions, edges_at
 from .labels import spans
 from .lines import Lines, have_places
-from .numerals import is_number
+from .numerals import is_number, parse
 from .totals import named_totals
 from .words import AXIS, COUNT, PERIOD, POSITION, SUBJECT, key, says
 
@@ -56,6 +56,11 @@ def runs_by_rows(path: Path, rows: Lines, expected: Expected) -> bool:
         return bool(_first(shares) if plain is None else plain)
     if said is None and not all(words):
         said = next((sign for sign in (firm, loose, shape) if sign is not None), None)
+        # A weak sign does not overrule labels that would place the bins the other way.
+        if firm is None and said is not None and have_places(ways[said].labels):
+            numbers = parse(list(filter(is_number, rows.labels or ())), ".")
+            yearly = dated[0] or (len(numbers) > 0 and are_years(numbers))
+            said = said if said and have_places(rows.labels) and not yearly else None
     elif firm not in (None, said) or (
         firm is loose is None and not numbered and shape == (not said)
     ):

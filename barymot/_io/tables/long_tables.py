@@ -104,6 +104,9 @@ def refuse_long(table: Table) -> None:
     if (rows := len(table.lines)) < 4 or not 2 <= len(columns := table.filled) <= 4:
         return
     sizes = {i: len(set(table.texts(i))) for i in columns}
+    lone = sum(table.numeric) == 1 and not table.numeric[columns[0]]
+    if lone and 10 * sizes[columns[0]] <= rows:
+        raise _long(table, columns[0])
     for group in (i for i in columns if 2 * sizes[i] <= rows):
         titled = says(SUBJECT, table.title(group)) or says(PERIOD, table.title(group))
         for bins in (i for i in columns if i != group and sizes[i] < rows):
@@ -115,9 +118,14 @@ def refuse_long(table: Table) -> None:
                 long = lattice and not table.numeric[group] and len(columns) > 2
             else:
                 named = titled or not table.numeric[group]
+                placed |= named and len(columns) == 2  # observations
                 long = (lattice and (named or counted)) or (named and (placed or counted))
             if long and (placed or bins != columns[-1]):
-                raise InputError(
-                    f"{table.path} looks like a long table, as column {table.name(group)} repeats "
-                    f"its values; give --group-by {table.name(group)}, or --mass-columns"
-                )
+                raise _long(table, group)
+
+
+def _long(table: Table, group: int) -> InputError:
+    return InputError(
+        f"{table.path} looks like a long table, as column {table.name(group)} repeats its values; "
+        f"give --group-by {table.name(group)}, or --mass-columns"
+    )

@@ -74,7 +74,11 @@ def read_matrix(path: Path, options: TableOptions, notes: list[str]) -> Matrix:
         return Matrix(matrix, rows, None if counted else columns)
     rising = len(matrix) == len(used) + 1 > 1 and (matrix[0, 1:] > matrix[0, :-1]).all()
     # Under a header, the diagonal would end at 0 only if it began there.
-    if rising and matrix[0, -1] < np.inf and not matrix[0, 0] == matrix[-1, -1] == 0 != matrix[1, 0]:
+    if (
+        rising
+        and matrix[0, -1] < np.inf
+        and not matrix[0, 0] == matrix[-1, -1] == 0 != matrix[1, 0]
+    ):
         notes.append(f"{path}: its first row was taken for the bins' numbers; .npy has no header")
         return Matrix(matrix[1:])
     return Matrix(matrix, rows, rows if rows and len(rows) == len(used) else None)

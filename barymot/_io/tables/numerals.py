@@ -15,6 +15,7 @@ MISSING = frozenset(
 UNCALCULATED = "#FORMULA?"
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _SIGNS = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥%]$")
+_USUAL = re.compile(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _ERROR = re.compile(r"#[¡¿]?[^\sa-z#]+[!?]|#{3,}|Err:\d+")
 
 
@@ -46,6 +47,8 @@ def is_error(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if _USUAL.fullmatch(cell):
+        return True
     plain = _plain(cell)
     infinite = plain.casefold().lstrip("+-") in ("inf", "infinity")
     return infinite or any(grammar.fullmatch(plain) for grammar in _GRAMMARS.values())

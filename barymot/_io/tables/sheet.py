@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from .headers import column_names, has_row_names, header_rows, is_mixed_header, is_numeric_header
+from .labels import is_interval
 from .numerals import is_error, is_missing, is_number, is_value
 from .rows import SAMPLE, Row, usual_width, without_remarks
 
@@ -27,15 +28,18 @@ class Sheet(NamedTuple):
 
 def as_sheet(
     path: Path, rows: list[Row], notes: list[str], *, quoted: set[int], commas: bool,
-    headed: bool | None, by_rows: bool,
+    headed: bool | None, by_rows: bool, wordy: bool,
 ) -> Sheet:  # fmt: skip
     """`headed` says whether a first row of numbers is a header. `by_rows` turns rows to columns.
 
     `quoted` has the lines that begin with a quote, and `commas` says that those part the cells.
+    A table that may be `wordy` needs no numbers, as one of observations and their groups.
     """
     rows, remarks = without_remarks(path, rows, notes)
     if by_rows:
         rows, remarks = _turned(path, rows, notes), []
+    if wordy and 2 * sum(map(_has_numbers, rows[:SAMPLE])) < len(rows[:SAMPLE]) - 4:
+        return _of_words(path, rows, notes)
     numeric = _model(path, rows)
     first, last = _start(rows, numeric), _end(rows, numeric)
     above, body, below, width = rows[:first], rows[first:last], rows[last:], len(numeric)
@@ -61,9 +65,15 @@ def as_sheet(
             raise InputError(f"{path} has one column name above two columns, or decimal commas")
     repeats = [row.cells for row in names]
     body = [row for row in body if row.cells not in repeats] if headed is not True else body
-    own = {row.line for row in names}
+    own = {row.line for row in names if row.line >= names[0].line}
     _note_text(path, [row for row in above if row.line not in own], "above", notes)
     _note_text(path, below, "below", notes)
+    return _sheet(path, names, body, width)
+
+
+def _sheet(path: Path, names: list[Row], body: list[Row], width: int) -> Sheet:
+    if not body:
+        raise InputError(f"{path} has no row of numbers")
     for line, cells in body:
         if len(cells) < width or any(cells[width:]):
             raise InputError(
@@ -74,6 +84,17 @@ def as_sheet(
     columns = list(zip(*(row.cells[:width] for row in body), strict=True))
     numeric = _mostly_numbers([row.cells for row in body[:SAMPLE] if _has_numbers(row)], width)
     return Sheet(header, aliases, columns, numeric, [row.line for row in body])
+
+
+def _of_words(path: Path, rows: list[Row], notes: list[str]) -> Sheet:
+    width = usual_width([row.cells for row in rows[:SAMPLE]])
+    full = [i for i, row in enumerate(rows) if len(row.cells) == width and any(row.cells[1:])]
+    if len(full) < 2:
+        raise InputError(f"{path} has no row of numbers, nor two columns of words")
+    _note_text(path, rows[: full[0]], "above", notes)
+    _note_text(path, rows[full[-1] + 1 :], "below", notes)
+    header, *body = rows[full[0] : full[-1] + 1]
+    return _sheet(path, [header], [row for row in body if row.cells != header.cells], width)
 
 
 def _has_numbers(row: Row) -> bool:
@@ -139,11 +160,17 @@ def _start(rows: list[Row], numeric: list[bool]) -> int:
         if not (header_rows(between, numeric, False) and not any(map(_has_numbers, between))):
             break
         first = second
-    while first and _may_be_data(rows[first - 1], numeric):
+    while first and (_may_be_data(rows[first - 1], numeric) or _is_bound(rows[:first], numeric)):
         first -= 1
     if first > 1 and all(map(is_number, rows[first - 1].cells)):  # a row that was cut short
         first -= bool(header_rows(rows[first - 2 : first - 1], numeric, False))
     return first
+
+
+def _is_bound(rows: list[Row], numeric: list[bool]) -> bool:
+    """Whether the last row has a value such as <5, which is no header if one stands above it."""
+    own = _cells_for_numbers(rows[-1], numeric)
+    return len(own) == 1 and is_interval(own[0]) and bool(header_rows(rows[:-1], numeric, False))
 
 
 def _end(rows: list[Row], numeric: list[bool]) -> int:

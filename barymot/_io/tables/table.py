@@ -137,7 +137,10 @@ class Table:
         return replace(self.without([0]), header=header)
 
 
-def open_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
+def open_table(
+    path: Path, options: TableOptions, notes: list[str], *, wordy: bool = False
+) -> Table:
+    """One that may be `wordy` needs no numbers."""
     suffix, by_rows = path.suffix.lower(), options.layout == "rows"
     if options.sheet is not None and suffix != ".xlsx":
         notes.append(f"{path} is no workbook, so --sheet does not apply to it")
@@ -148,14 +151,15 @@ def open_table(path: Path, options: TableOptions, notes: list[str]) -> Table:
         require_at_most(path, len(array), MAX_POINTS, "rows")
         columns = list(np.array(array, np.float64).reshape(len(array), -1).T)
         return Table(path, options, None, columns, [True] * len(columns), range(1, len(array) + 1))
+    name = str(options.group_by) if wordy and not str(options.group_by).isdecimal() else None
     rows, separator, quoted = (
         (read_workbook(path, options.sheet, notes), "\t", set[int]())
         if suffix == ".xlsx"
-        else read_text(path, options.encoding, notes)
+        else read_text(path, options.encoding, notes, name)
     )
     sheet = as_sheet(
         path, rows, notes, quoted=quoted, commas=separator == ",", headed=options.header,
-        by_rows=by_rows,
+        by_rows=by_rows, wordy=wordy,
     )  # fmt: skip
     if options.decimal is None:
         kinds = zip(sheet.columns, sheet.numeric, strict=True)

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from ..._errors import InputError
 from ..files import MAX_POINTS, require_at_most
+from .labels import is_interval
 from .numerals import is_number
 from .rows import SAMPLE, Row, is_remark, usual_width
+from .words import key
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
@@ -18,16 +20,19 @@ _MARKS = (
 
 
 def read_text(
-    path: Path, encoding: str | None, notes: list[str]
+    path: Path, encoding: str | None, notes: list[str], name: str | None = None
 ) -> tuple[list[Row], str, set[int]]:
-    """The rows, the separator, and which of the first lines begin with a quote."""
+    """The rows, the separator, and which of the first lines begin with a quote.
+
+    A table that may have no numbers to go by needs the `name` of a column.
+    """
     text = re.sub(r"\r\n?", "\n", _decode(path, encoding, notes))
     require_at_most(path, text.count("\n"), MAX_POINTS, "lines")
     text = re.sub(r'\A"?sep=."?\n', "\n", text)
     head = enumerate(text.split("\n", SAMPLE)[:SAMPLE], 1)
     quoted = {number for number, line in head if line.lstrip().startswith('"')}
     try:
-        return _rows(text, separator := _separator(text)), separator, quoted
+        return _rows(text, separator := _separator(text, name)), separator, quoted
     except csv.Error as error:
         raise InputError(f"{path} is not a valid table: {error}; check its quotes") from None
 
@@ -68,9 +73,20 @@ def _rows(text: str, separator: str, *, strict: bool = True) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
-def _separator(text: str) -> str:
+def _is_numeral(cell: str) -> bool:
+    """A label such as "5 to 9" counts, so that spaces are not taken to part it."""
+    return is_number(cell) or (
+        bool(re.search(r"\d .*[^\d\s.,+-]|[^\d\s.,] \d", cell)) and is_interval(cell)
+    )
+
+
+def _separator(text: str, name: str | None) -> str:
     """The separator that gives the most numbers in rows of one width. Rare marks go first."""
     head = "\n".join(text.split("\n", SAMPLE)[:SAMPLE])
+    for separator in "\t;|, " if name else "":
+        rows = (row.cells for row in _rows(head, separator, strict=False) if any(row.cells[1:]))
+        if any(key(name or "") in map(key, cells) for cells in rows):
+            return separator
 
     def merit(separator: str) -> float:
         rows = [row.cells for row in _rows(head, separator, strict=False) if not is_remark(row)]
@@ -78,7 +94,7 @@ def _separator(text: str) -> str:
             return 0.0
         width = usual_width(rows)
         shares = (
-            sum(map(is_number, cells)) / sum(map(bool, cells))
+            sum(map(_is_numeral, cells)) / sum(map(bool, cells))
             for cells in rows
             if len(cells) == width
         )
