@@ -238,6 +238,24 @@ def test_subtotals_shares_and_running_sums_are_left_out(solve):
     assert solve("a.csv b.csv --layout columns")[0] == pytest.approx(0.7)
 
 
+@pytest.mark.parametrize("normalize", [False, "index", "columns", "all"])
+def test_the_margins_of_a_crosstab_are_left_out(normalize, solve):
+    rows = pd.DataFrame({"site": np.repeat(["p", "q"], 50), "bin": np.repeat(2 * AGES, A + B)})
+    pd.crosstab(rows.site, rows.bin, margins=True, normalize=normalize).to_csv("a.csv")
+    counts = np.divide([A, B], np.add(A, B) if normalize == "columns" else 1)
+    cost, said, _ = solve("a.csv --layout rows")
+    assert cost == pytest.approx(optimum(counts)), said
+
+
+def test_a_long_table_may_have_remarks_and_a_total(solve):
+    frame = pd.DataFrame(
+        {"n": A + B, "remark": "ok", "age": 2 * AGES, "town": np.repeat(["p", "q"], 5)}
+    )
+    frame.loc[10] = 100, "", "", "Total"
+    frame[["town", "remark", "n", "age"]].to_csv("a.csv", index=False)
+    assert solve("a.csv --group-by town")[0] == pytest.approx(0.7)
+
+
 def test_a_named_cost_is_matched_in_any_order_and_may_have_more_bins(solve):
     names, places = list("dacbe"), np.array([9, 0, 2, 1, 4])
     costs = pd.DataFrame((places[:, None] - places) ** 2 + (places[:, None] > places), names, names)

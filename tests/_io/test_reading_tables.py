@@ -88,6 +88,12 @@ def test_index_and_colour_columns_are_not_coordinates(header, table, caplog):
     assert "unused" in caplog.text
 
 
+def test_a_group_that_is_called_like_a_total_stays(table):
+    rows = "a,1\nboth,1\nb,2\nboth,5\nTotal,3\na,4\nTotal,9\naverage,2\nb,1\n"
+    groups = barymot.read_groups(table("kind,u\n" + rows), "kind")
+    assert [len(x) for x in groups.values()] == [2, 2, 2, 2, 1]
+
+
 def test_without_a_header(table):
     assert barymot.read(table("3,1\n2,4\n")).points.tolist() == [[3, 1], [2, 4]]
     assert barymot.read(table("0,1\n0.5,1.5\n2.5,3.5\n")).points.tolist() == [

@@ -7,8 +7,10 @@ import numpy as np
 from ..._base.types import Floats
 from ..._errors import InputError
 from .keys import counts_on
+from .lines import have_places
 from .numerals import Typed, is_missing, is_number
 from .table import Table
+from .totals import without_total_rows
 from .words import AXIS, COUNT, INDEX, PERIOD, POSITION, SUBJECT, key, says
 
 
@@ -20,6 +22,7 @@ def widened(table: Table, notes: list[str]) -> Table:
     if counts is None:
         amounts, source = np.ones(len(table.lines)), "each row counts once"
     else:
+        table = without_total_rows(table, [counts], notes)
         amounts, source = table.numbers(counts), f"the counts are {table.name(counts)}"
         if np.isnan(amounts).any():
             raise table.no_number(int(np.isnan(amounts).argmax()), counts)
@@ -85,6 +88,8 @@ def _roles(table: Table, group: int) -> tuple[list[int], int | None]:
     elif bins and not counts and len(free) == 1 == len(numbers):
         counts = [i for i in numbers if not says(AXIS, table.title(i))]
     rest = [i for i in free if i not in counts and not says(COUNT, table.title(i))]
+    if counts:
+        rest = [i for i in rest if have_places(list(set(table.texts(i))))] or rest
     if (
         not bins
         and len(rest) > 1

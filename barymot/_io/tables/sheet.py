@@ -12,7 +12,9 @@ from .numerals import is_error, is_missing, is_number, is_value
 from .rows import SAMPLE, Row, usual_width, without_remarks
 
 # A first cell like this begins a sentence or a setting, and not a row of data.
-_PROSE = re.compile(r".*[:=](\s.*)?|[\[<>*=~(†].*[^\d\])]|\[\D*\]|(sources?|notes?|end)\b.*", re.I)
+_PROSE = re.compile(
+    r".*[:=](\s.*)?|[\[<>*=~(†].*[^\d\])]|\[\D*\]|[`=_-]{3,}|(sources?|notes?|end)\b.*", re.I
+)
 
 
 class Sheet(NamedTuple):

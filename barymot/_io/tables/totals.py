@@ -4,13 +4,14 @@ A line is a row or a column. Counts can sum by chance, as 1, 1, 2 does, so a lin
 name is a total by the odds: those of its place, over the chance of the match.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._base.types import Floats
 from .table import Table
-from .words import LIKE_TOTAL, MEAN, TOTAL, key, says
+from .words import LIKE_TOTAL, MEAN, TOTAL, says
 
 # The odds before the numbers are seen: for the last line, the first and any other. A table without
 # names has a total less often.
@@ -27,19 +28,26 @@ def named_totals(lines: Floats, names: Sequence[str]) -> list[int]:
     marked = [i for i, name in enumerate(names) if name in telling] if telling else []
     if not marked or len(marked) == len(lines):
         return []
-    plain, found, ends = np.delete(lines, marked, axis=0), [], [-1, *marked, len(lines)]
+    plain, ends = np.delete(lines, marked, axis=0), [-1, *marked, len(lines)]
+    times, doubted = Counter(names[i] for i in marked), set()
     for before, i, after in zip(ends, marked, ends[2:], strict=False):
-        blocks = [x for x in (plain, lines[before + 1 : i], lines[i + 1 : after]) if len(x)]
-        if says(MEAN, names[i]):
-            agrees = len(plain) > 1 and _lies_between(lines[i], plain, plain.mean(axis=0))
+        if (name := names[i]) in doubted:  # all lines of one name are totals, or none is
+            continue
+        alone = times[name] == 1 and len(plain) > 1
+        if says(MEAN, name):
+            outer = i < min(len(marked), 2) or i >= len(lines) - len(marked)
+            agrees = alone and outer and _lies_between(lines[i], plain, plain.mean(axis=0))
         else:
+            blocks = [x for x in (plain, lines[before + 1 : i], lines[i + 1 : after]) if len(x)]
             agrees = any(_sums(lines[i], block, named=True) for block in blocks)
-            # pandas' margin of shares is their weighted mean.
-            agrees |= key(names[i]) == "all" and len(plain) > 1 and _lies_between(lines[i], plain)
-        once = sum(names[j] == names[i] for j in marked[:100]) == 1
-        if agrees or (once and len(plain) > 1 and says(TOTAL, names[i])):
-            found.append(i)
-    return found
+            # A margin of shares is their weighted mean.
+            shares = lines.shape[1] > 1 and np.isclose(np.nansum(lines[i]), (1, 100), 0.01).any()
+            agrees |= alone and (
+                says(TOTAL, name) or bool(shares and _lies_between(lines[i], plain))
+            )
+        if not agrees:
+            doubted.add(name)
+    return [i for i in marked if names[i] not in doubted]
 
 
 def likeliest_total(lines: Floats, *, named: bool) -> tuple[int, float]:
