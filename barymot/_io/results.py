@@ -80,7 +80,7 @@ def _require_fit(fits: object) -> None:
 
 
 def _scan_fields(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
-    code, unit, version = arrays["space"].tolist()
+    code, unit, version = World(*arrays["space"].ravel().tolist())
     volume = Volume(arrays["values"], arrays["affine"], World(int(code), unit, int(version)))
     blocks = arrays["blocks"]
     _require_fit(volume.values.ndim == 3 and volume.affine.shape == (4, 4))

@@ -199,9 +199,7 @@ def cloud_maps(pairs: Pairs, affine: Affine, amount: float) -> tuple[Onto, Back]
     every point towards the denser places.
     """
     points, atoms, masses = pairs.projected()
-    near, whole = affine(points), masses
-    rests: Floats = atoms - near
-    mean = masses @ rests
+    rests: Floats = atoms - affine(points)
     if atoms.shape[1] > SPACE and len(atoms) > MOST_ANCHORS:
         labels = _halved(atoms, MOST_ANCHORS)
         totals = sum_by(labels, masses, MOST_ANCHORS)
@@ -212,10 +210,7 @@ def cloud_maps(pairs: Pairs, affine: Affine, amount: float) -> tuple[Onto, Back]
     misses = squared_norms(rests - LocalMean(atoms, rests, masses, count)(atoms))
     masses = masses / (1 + misses / (OUTLYING * np.median(misses) + 1e-9 * misses.max() + 1e-300))
     back = LocalMean(atoms, trust * rests, masses, count)
-    starts = atoms - back(atoms)
-    # Smoothing shifts the mean, which must land where the plan sends it.
-    drift = whole @ LocalMean(starts, trust * rests, masses, count)(near) - trust * mean
-    onto, back = (LocalMean(x, trust * rests - drift, masses, count) for x in (starts, atoms))
+    onto = LocalMean(atoms - back(atoms), trust * rests, masses, count)
     return Onto(affine, onto, amount), Back(affine, back, amount)
 
 

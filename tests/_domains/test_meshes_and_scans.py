@@ -200,4 +200,4 @@ def test_a_volume_is_written_as_a_mesh_in_its_own_spacing(cli):
     for name, side in (("a", 6), ("b", 10)):
         np.save(name, np.pad(np.ones((side,) * 3), (16 - side) // 2))
     assert cli("average a.npy b.npy --spacing 2 1 1 -o mean.off").status == 0
-    np.testing.assert_allclose(trimesh.load_mesh("mean.off").extents, (16, 8, 8), rtol=0.08)
+    np.testing.assert_allclose(trimesh.load_mesh("mean.off").extents, (8, 8, 16), rtol=0.08)

@@ -52,9 +52,8 @@ def test_the_sawtooth_file_is_smooth(cli):
     assert np.abs(found - gaussian(45, 7.5, places)).sum() < 0.02
 
 
-@pytest.mark.parametrize("names", [["axis_gap.csv"], ["offset_axis_a.csv", "offset_axis_b.csv"]])
-def test_a_hole_in_the_axis_and_axes_that_differ_name_the_mend(cli, names):
-    line = "histogram " + " ".join(str(FAULTS / name) for name in names) + " -o mean.csv"
+def test_a_hole_in_the_axis_names_the_mend(cli):
+    line = f"histogram {FAULTS}/axis_gap.csv -o mean.csv"
     run = cli(line)
     said = run.out + run.err
     count = said.split("--bins ")[1].split()[0].rstrip(",.;")

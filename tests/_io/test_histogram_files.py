@@ -197,7 +197,7 @@ AGES = ["0-4", "5-9", "10-14", "15-19", "20-24"]
         (AGES, [("Unknown", 3, 1)], "no place among the other bins", "--skip unknown"),
         (range(1, 6), [(99, 50, 50)], "may be their total", "--skip row6"),
         (AGES, [("0-14", 45, 20)], "overlaps another bin", "--skip 0-14"),
-        ("1/2/2021 1/3/2021 2/2/2021 2/4/2021 3/3/2021".split(), [], "with the month", None),
+        (["1/2/2021", "1/3/2021", "2/2/2021", "2/4/2021", "3/3/2021"], [], "with the month", None),
     ],
 )
 def test_a_bin_without_a_sure_place_is_refused(labels, more, cause, mend, solve):
@@ -217,7 +217,8 @@ def test_a_total_is_known_by_its_numbers(labels, name, solve):
 @pytest.mark.parametrize(
     ("content", "readings"),
     [
-        ("p,q,r\n10,20,30\n5,15,20", {"--skip r": [[10, 20], [5, 15]], "--keep r": [[2, 4, 6], [1, 3, 4]]}),
+        ("p,q,r\n10,20,30\n5,15,20",
+         {"--skip r": [[10, 20], [5, 15]], "--keep r": [[2, 4, 6], [1, 3, 4]]}),
         ("oak,9,7,4,1,0\nash,1,3,4,3,1\nelm,0,1,4,3,2",
          {"--keep oak": [[9, 7, 4, 1, 0], [1, 3, 4, 3, 1], [0, 1, 4, 3, 2]]}),
     ],
@@ -280,13 +281,13 @@ EXPORTS = {
         ">>>>>Begin Spectral Data<<<<<\n{}\n>>>>>End Spectral Data<<<<<\n", "\t",
     ),
     "spaces": ("Exposure time: 100 ms\nPixels: 7\n{}\nEnd of file\n", " "),
-    "units": ("Integration time [ms]: 5\nSmoothing: 0\n\nWave   ;Sample\n[nm]   ;[counts]\n\n{}", ";"),
+    "units": ("Time [ms]: 5\nSmoothing: 0\n\nWave   ;Sample\n[nm]   ;[counts]\n\n{}", ";"),
     "comments": ("##NAMES=Quartz\n##CELL=a: 4.9, b: 4.9\n{}\n##END=\n", ", "),
     "sections": ("#Made\n[Header]\n#Date;20200106\n#Length;7\n[Data]\n{}\n[EndOfFile]\n", ";"),
     "lone numbers": ("PE UV ASCII\n#HDR\n-1\n-1\n#GR\nNM\nA\n1.0\n460\n#DATA\n{}\n", "\t"),
     "quoted": ('"film - RawData"\n"Wavelength nm.","Abs."\n{}\n', ","),
     "method below": (
-        "film,\nWavelength (nm),Abs\n{}\n\nfilm,\nCollection Time: 1/6/2020\nScan Rate (nm/min)  600\n",
+        "film,\nWavelength (nm),Abs\n{}\n\nfilm,\nDate: 1/6/2020\nScan Rate (nm/min)  600\n",
         ",",
     ),
 }  # fmt: skip

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -37,12 +38,12 @@ def some_bins(random, size):
         ("size", list(2**steps), 2.0**steps),
         ("children", [*steps[:-1], f"{size - 1}+"], steps),
         ("age", [f"{width * i}-{width * i + width - 1}" for i in steps], steps),
-        ("age group", [*(f"{5 * i} to {5 * i + 4}" for i in steps[:-1]), f"{5 * size - 5}+"], steps),
-        ("band", [f"{a}–{b - 1}" for a, b in zip(uneven, uneven[1:], strict=False)], middles),
+        ("ages", [*(f"{5 * i} to {5 * i + 4}" for i in steps[:-1]), f"{5 * size - 5}+"], steps),
+        ("band", [f"{a}–{b - 1}" for a, b in itertools.pairwise(uneven)], middles),
         ("value", list(pd.cut([0, 7.3], size).categories), steps),
         ("value", list(pd.cut([1], uneven, right=False).categories), middles),
         ("date", [f"{x:%Y-%m-%d}" for x in pd.to_datetime(days[:size], unit="D")], days[:size]),
-        ("edges", list(zip(uneven, uneven[1:], strict=False)), middles),
+        ("edges", list(itertools.pairwise(uneven)), middles),
     ])  # fmt: skip
 
 

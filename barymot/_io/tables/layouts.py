@@ -12,7 +12,7 @@ from .labels import spans
 from .lines import Lines, have_places
 from .numerals import is_number, parse
 from .totals import named_totals
-from .words import AXIS, COUNT, PERIOD, POSITION, SUBJECT, key, says
+from .words import AXIS, COUNT, INDEX, PERIOD, POSITION, SUBJECT, key, says
 
 
 class Expected(NamedTuple):
@@ -57,10 +57,13 @@ def runs_by_rows(path: Path, rows: Lines, expected: Expected) -> bool:
     if said is None and not all(words):
         said = next((sign for sign in (firm, loose, shape) if sign is not None), None)
         # A weak sign does not overrule labels that would place the bins the other way.
-        if firm is None and said is not None and have_places(ways[said].labels):
+        coded = says(SUBJECT, rows.corner) or (says(INDEX, rows.corner) and bool(rows.corner))
+        if firm is None and said and not coded and have_places(rows.names):
             numbers = parse(list(filter(is_number, rows.labels or ())), ".")
             yearly = dated[0] or (len(numbers) > 0 and are_years(numbers))
-            said = said if said and have_places(rows.labels) and not yearly else None
+            said = said if have_places(rows.labels) and not yearly else None
+        elif firm is None and said is False and have_places(rows.labels):
+            said = None
     elif firm not in (None, said) or (
         firm is loose is None and not numbered and shape == (not said)
     ):

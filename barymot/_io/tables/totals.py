@@ -35,7 +35,7 @@ def named_totals(lines: Floats, names: Sequence[str]) -> list[int]:
             continue
         alone = times[name] == 1 and len(plain) > 1
         if says(MEAN, name):
-            outer = i < min(len(marked), 2) or i >= len(lines) - len(marked)
+            outer = i in (0, len(lines) - 1) or after == i + 1 == len(lines) - 1
             agrees = alone and outer and _lies_between(lines[i], plain, plain.mean(axis=0))
         else:
             blocks = [x for x in (plain, lines[before + 1 : i], lines[i + 1 : after]) if len(x)]
