@@ -195,6 +195,7 @@ AGES = ["0-4", "5-9", "10-14", "15-19", "20-24"]
     ("labels", "more", "cause", "mend"),
     [
         (AGES, [("Unknown", 3, 1)], "no place among the other bins", "--skip unknown"),
+        (range(1, 6), [("(blank)", 3, 1)], "no place among the other bins", "--skip (blank)"),
         (range(1, 6), [(99, 50, 50)], "may be their total", "--skip row6"),
         (AGES, [("0-14", 45, 20)], "overlaps another bin", "--skip 0-14"),
         (["1/2/2021", "1/3/2021", "2/2/2021", "2/4/2021", "3/3/2021"], [], "with the month", None),
@@ -246,6 +247,29 @@ def test_the_margins_of_a_crosstab_are_left_out(normalize, solve):
     counts = np.divide([A, B], np.add(A, B) if normalize == "columns" else 1)
     cost, said, _ = solve("a.csv --layout rows")
     assert cost == pytest.approx(optimum(counts)), said
+
+
+@pytest.mark.parametrize(
+    ("frame", "flags"),
+    [
+        (pd.DataFrame({"A": A, "B": B, "upper": range(1, 6)}).set_index("A"), ""),
+        (
+            pd.DataFrame({"k": range(1, 6), "A": A, "B": B})
+            .iloc[[2, 0, 4, 1, 3]]
+            .reset_index(drop=True),
+            "",
+        ),
+        (pd.DataFrame([A, B], pd.Index(["a", "b"], name="g"), range(1, 6)), ""),
+        (
+            pd.Series(A + B, pd.MultiIndex.from_product([["a", "b"], range(5)], names=["g", "k"])),
+            "--group-by g",
+        ),
+    ],
+)
+def test_a_key_is_found_wherever_pandas_puts_it(frame, flags, solve):
+    frame.to_csv("a.csv")
+    cost, said, _ = solve(f"a.csv {flags}")
+    assert cost == pytest.approx(0.7), said
 
 
 def test_a_long_table_may_have_remarks_and_a_total(solve):

@@ -18,7 +18,7 @@ from .long_tables import refuse_long, widened
 from .numerals import is_error, is_missing, is_number, parse
 from .positions import middles, position_lines
 from .table import Table, TableOptions, open_table
-from .words import INDEX, LIKE_TOTAL, PLAIN_INDEX, says
+from .words import INDEX, LIKE_TOTAL, PLAIN_INDEX, key, says
 from .writing import write_rows
 
 
@@ -82,7 +82,7 @@ def read_histograms(
             f"{path}: {lines.turned.shown(cell)} is a bin without a position; fill it in, or leave "
             "it out (--skip)"
         )
-    if options.layout is None and len(lines) > 1:
+    if table.options.layout is None and len(lines) > 1:
         notes.append(f"{path}: each {lines.kind} was read as a histogram; see --layout")
     found = Histograms(
         _counts(table, lines, notes),
@@ -106,6 +106,12 @@ def _opened(path: Path, options: TableOptions, notes: list[str]) -> Table:
     table = replace(table, options=options)
     if table.header or options.header is False or path.suffix.lower() == ".npy":
         return table
+    if long and any(
+        key(table.texts(i)[0]) == key(str(options.group_by))
+        for i in table.filled
+        if i not in numeric
+    ):
+        return table.headed()
     first = [table.texts(i)[0] for i in numeric]
     cornered = not first[0] and len(set(first)) == len(first) and all(map(is_number, first[1:]))
     counting = len(first) > 1 and first == list(map(str, range(len(first))))

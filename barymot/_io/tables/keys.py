@@ -38,7 +38,8 @@ def as_positions(lines: Lines, i: int = 0) -> int:
     if len(others) > 1 and np.allclose(own, np.nansum(others, axis=0)):  # a total
         return NEVER
     score = _by_numbers(own, others, named=lines.names is not None)
-    if lines.labels and known.all():  # the bins have their names already
+    indexed = lines.labels and lines.labels[:3] in (["0", "1", "2"], ["1", "2", "3"])
+    if lines.labels and known.all() and not indexed:  # the bins have their names already
         score -= 2 if have_places(lines.labels) else 1
     if (name := lines.name(i)) is None:
         return score
@@ -49,7 +50,7 @@ def as_positions(lines: Lines, i: int = 0) -> int:
         return score - 2
     ordered = _is_steady(own) or _is_lattice(own) or any(map(_is_sorted, others))
     series = [other for other in rest if are_siblings(other, [other])]
-    if len(series) > max(len(rest) - 2, 1) and are_siblings(series[-1], series):  # and it is not
+    if len(series) > max(len(rest) - 2, 1) and are_siblings(series[1], series[:1]):  # and it is not
         score += ordered or not _is_similar(own, others)
     heading = not name or says(PERIOD, name) or (lines.by_rows and says(SUBJECT, name))
     if heading or (says(AXIS, name) and not all(says(AXIS, other) for other in rest)):
@@ -66,7 +67,8 @@ def _by_numbers(own: Floats, others: Floats, *, named: bool) -> int:
         score = 3 if count >= RISING else max(count - 3 + named, 0)
         return int(score - penalty)
     if not _is_steady(own):
-        return int(_is_lattice(own) * ((count >= RISING) + (count >= RISING + 2)) - penalty)
+        odd = count >= RISING or (named and not _is_similar(own, others))
+        return int(_is_lattice(own) * (odd + (count >= RISING + 2)) - penalty)
     if count < RISING or alike:
         unlike = named and count > 2 and steps[0] > 0 and not (alike or _is_similar(own, others))
         return int(unlike - penalty)

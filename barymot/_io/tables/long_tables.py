@@ -34,6 +34,10 @@ def widened(table: Table, notes: list[str]) -> Table:
     (names, owners), (labels, places) = _distinct(table, [group]), _distinct(table, bins)
     if counts is not None and len(set(zip(owners, places, strict=True))) < len(owners):
         notes.append(f"{table.path}: rows of the same group and bin were added up")
+    if all(table.numeric[i] for i in bins):  # put in order
+        firsts = np.unique(places, return_index=True)[1]
+        order = np.lexsort(table.matrix(bins)[firsts].T[::-1])
+        labels, places = [labels[i] for i in order], np.argsort(order)[places].tolist()
     sums = np.zeros((len(names), len(labels)))
     np.add.at(sums, (owners, places), amounts)
     header = [*(table.title(i) or "bin" for i in bins), *(name for (name,) in names)]

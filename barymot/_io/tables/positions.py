@@ -55,7 +55,7 @@ def _guessed(table: Table, lines: Lines, counts: Collection[int]) -> Keys:
         first = free[-1] if behind else free[0]
         if (score := as_positions(lines, first)) == MAYBE:
             raise _doubt(table, lines, first)
-        axes = [first] * (score >= KEY)
+        axes = [first] if score >= KEY else _further_on(table, lines, free[1:])
     if not axes:
         return Keys([])
     copies = [i for i in free if i > axes[0] and np.array_equal(*lines.values[[i, axes[0]]])]
@@ -69,6 +69,17 @@ def _guessed(table: Table, lines: Lines, counts: Collection[int]) -> Keys:
             "the right ones (--columns), leave one out (--skip), or say that it is counts (--keep)"
         )
     return Keys(rest, False, [*copies, *(i for i in indices if i not in rest)])
+
+
+def _further_on(table: Table, lines: Lines, free: list[int]) -> list[int]:
+    """A key that does not come first needs a telling name beside its numbers."""
+    named = (i for i in free[:-1] if says(AXIS, lines.name(i)))
+    for i in () if lines.by_rows else (*named, *free[-1:]):
+        if (score := as_positions(lines, i)) > KEY + 1:
+            return [i]
+        if score > KEY and lines.names:
+            raise _doubt(table, lines, i)
+    return []
 
 
 def _describes_bins(lines: Lines, i: int) -> bool:

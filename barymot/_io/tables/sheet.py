@@ -144,7 +144,7 @@ def _may_be_data(row: Row, numeric: list[bool]) -> bool:
     if own := _cells_for_numbers(row, numeric):
         if all(map(is_value, own)):
             return any(own)
-        return any(map(is_number, own)) and not _is_prose(row)
+        return any(map(is_number, own)) and not filled[0].endswith((":", "="))
     fits = all(is_value(x) or not wanted for x, wanted in zip(row.cells, numeric, strict=False))
     return fits and sum(map(is_number, filled)) > 1 and not _is_prose(row)
 

@@ -77,5 +77,6 @@ def are_siblings(name: str, others: Sequence[str]) -> bool:
     def stem(text: str) -> str:
         return re.sub(r"\d+|\b[a-z]\b", "#", key(text))
 
-    series = "#" in stem(name) and key(name) not in ("x", "t", "q")
-    return series and bool(others) and stem(name) == stem(others[0])
+    if len(name) == 1 and name.isalpha():
+        return any(len(other) == 1 and abs(ord(other) - ord(name)) < 3 for other in others)
+    return "#" in stem(name) and bool(others) and stem(name) == stem(others[0])
