@@ -5,15 +5,16 @@ from importlib import import_module
 from types import ModuleType
 
 MOVED = {
-    "_align": ("_tools.align", ("Alignment", "align")),
-    "_batch": ("_tools.batch", ("solve_batch",)),
     "_clouds": ("_domains.clouds", ("barycenter",)),
-    "_compare": ("_tools.compare", ("Comparison", "Row", "compare")),
     "_domains.meshes.barycenter": ("_domains.meshes", ("mesh_barycenter",)),
     "_images": ("_domains.images", ("image_barycenter",)),
     "_mot.plan": ("_plan", ("Plan",)),
-    "_score": ("_tools.score", ("Score", "score")),
+    "_score": ("_compare.score", ("Score", "score")),
     "_tensor_api": ("_domains.tensors", ("MOTSolution", "cost_tensor", "round_plan", "solve_mot")),
+    "_tools.align": ("_align", ("Alignment", "align")),
+    "_tools.batch": ("_batch", ("solve_batch",)),
+    "_tools.compare": ("_compare", ("Comparison", "Row", "compare")),
+    "_tools.score": ("_compare.score", ("Score", "score")),
 }
 
 

@@ -14,8 +14,10 @@ from ._base.types import Floats, Ints
 
 Spacing: TypeAlias = tuple[float, ...] | None
 
-# `reduce="auto"` brings images down to this longest side, and volumes to this many voxels.
-LONGEST_SIDE, MOST_VOXELS = 512, 128**3
+# `reduce="auto"` brings images down to this longest side.
+LONGEST_SIDE = 512
+# It brings volumes down to this many voxels.
+MOST_VOXELS = 128**3
 
 
 def transformed(points: Floats | Ints, affine: Floats) -> Floats:

@@ -100,7 +100,7 @@ class Barycenter(Result):
     Attributes
     ----------
     points, masses : (N, d) and (N,) arrays
-        The barycenter.
+        The barycenter: at most 2 Σ n atoms, or Σ n − m + 1 for ``tol=0`` without `atol`.
     cost, lower_bound : float
         ``lower_bound <= optimum <= cost``, in the inputs' units squared.
     translation : float
@@ -113,7 +113,8 @@ class Barycenter(Result):
         The tolerances of the solve, with defaults and "auto" worked out. `tol` is None if the
         solve was left to end by itself. Both are None in a result of release 0.2.0 or earlier.
     plan : Plan
-        Row j of ``plan.indices`` is the tuple of input rows whose mean is ``points[j]``.
+        Row j of ``plan.indices`` is the tuple of input rows whose mean is ``points[j]``. Every
+        input row gets its mass, to 1e-9 of that mass.
     potentials : tuple of m arrays
         One number for each input row. Over any tuple they sum to at most its cost, and weighted by
         the masses they sum to `lower_bound`.
@@ -269,11 +270,16 @@ class CoupledBarycenter(Result):
     potentials : tuple of m arrays
         One number for each row or bin of an input. Weighted by its masses they sum to the bound.
     translation : float
-        With a ground cost of its own, or a penalty, this is 0, unless some costs are negative.
+        With a ground cost of its own, or a penalty, this is 0, unless some costs are negative: it
+        is then the least of them, for all mass.
+    histogram : array
+        `masses`, in the shape of the inputs.
     shape : tuple of int, or None
         The shape of a histogram.
     ground_cost : str or (n, n_k) array
+        The cost that was solved for. `verify` checks the result against it.
     penalty : float or None
+        The cost of making or of dropping a unit of mass.
     """
 
     masses: Floats

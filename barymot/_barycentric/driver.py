@@ -10,8 +10,8 @@ from .._mot.tensors import require_memory
 from .._plan import Plan
 from .._transport.glue import couple
 from .bounds.radial import may_be_copies, radial_bound
-from .bracket import Bracket
-from .particles.swarm import SWARM_POINTS
+from .bracket import PlanBracket
+from .particles.whole import UNBLOCKED_POINTS
 from .problem import Problem
 from .strategies.blockwise import solve_blockwise
 from .strategies.dense import solve_dense
@@ -29,23 +29,25 @@ DENSE_COPIES = 4
 DENSE_AXES = 26
 # Two inputs with at most this many points in all need no start from AAM: the simplex is faster.
 SIMPLEX_POINTS = 2_500
-# A problem is tiny with at most this many points, above three dimensions and in up to three, and
-# this many tuples.
-TINY_POINTS, TINY_TUPLES = (260, 170), 1e9
+# Points of a problem that the simplex solves at once: above three dimensions, and in up to three.
+TINY_POINTS = (260, 170)
+# Tuples of such a problem, at most.
+TINY_TUPLES = 1e9
 # Its simplex also beats the dense tensor, above three dimensions, with up to this many points.
 EXACT_POINTS = 2_500
 # A tolerance above this share of the variance may be met by matchings, before an exact solve.
 ROUGH = 0.02
-# With more pairs of points, steps that take them all run for many minutes. They then need a gap to
-# reach, and one within the second figure of what is proven.
-VAST_PAIRS, GAINABLE = 2e9, 0.08
+# With more pairs of points, a step that visits them all runs for many minutes.
+VAST_PAIRS = 2e9
+# Such a step runs only if the gap is within this of the tolerance.
+GAINABLE = 0.08
 # Single precision cannot resolve a cost below this share of the inputs' variance.
 RESOLVED = 1e-3
 # If time is up before any plan, more points than this are matched by sorting: worse, but sooner.
 COUPLED_POINTS = 200_000
 
 
-def solve(bracket: Bracket, method: str) -> None:
+def solve(bracket: PlanBracket, method: str) -> None:
     problem, runtime = bracket.problem, bracket.runtime
     strategy = _strategy(problem, method)
     steps = [strategy]
@@ -70,16 +72,16 @@ def solve(bracket: Bracket, method: str) -> None:
                 bracket.offer_plan(sorted_plan(problem) if hurried else _coupled(bracket))
 
 
-def _coupled(bracket: Bracket) -> Plan:
+def _coupled(bracket: PlanBracket) -> Plan:
     problem = bracket.problem
     return couple(problem.masses, problem.points, problem.weights, bracket.runtime)
 
 
-def _quick_strategies(bracket: Bracket) -> list[Callable[[Bracket], None]]:
+def _quick_strategies(bracket: PlanBracket) -> list[Callable[[PlanBracket], None]]:
     """What is tried first, and is often enough."""
     problem = bracket.problem
     flat, tuples = problem.dimension <= SPACE, math.prod(problem.sizes)
-    large = max(problem.sizes) > SWARM_POINTS
+    large = max(problem.sizes) > UNBLOCKED_POINTS
     rough = not flat and (tuples > DENSE_ENTRIES or bracket.tolerance.at(1.0) >= ROUGH)
     few = not flat and problem.count > 2 and tuples <= DENSE_ENTRIES
     most = EXACT_POINTS if few else TINY_POINTS[flat]
@@ -91,7 +93,7 @@ def _quick_strategies(bracket: Bracket) -> list[Callable[[Bracket], None]]:
     return [solve for solve, fits in fitting.items() if fits]
 
 
-def _settled(bracket: Bracket) -> bool:
+def _settled(bracket: PlanBracket) -> bool:
     """Above three dimensions, whether to spare the steps that take all pairs of points."""
     problem = bracket.problem
     if (
@@ -106,7 +108,7 @@ def _settled(bracket: Bracket) -> bool:
     return vast and problem.count > 2 and bracket.gap > bracket.tol + GAINABLE
 
 
-def _strategy(problem: Problem, method: str) -> Callable[[Bracket], None]:
+def _strategy(problem: Problem, method: str) -> Callable[[PlanBracket], None]:
     if problem.count == 1 or (method == "auto" and problem.dimension == 1):
         return solve_line
     if method == "dense":

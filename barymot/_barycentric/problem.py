@@ -6,39 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from .._base.geometry import squared_norms
-from .._base.groups import block_bounds, split_blocks
 from .._base.jit import compiled
 from .._base.types import Floats, Ints
 from .._plan import Plan, means_and_costs
+from .._solving.marginals import Marginals
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Marginals):
     points: list[Floats]
     """One (n_k, max(3, dimension)) array an input."""
     masses: list[Floats]
     weights: Floats
     dimension: int
-
-    @property
-    def count(self) -> int:
-        return len(self.points)
-
-    @cached_property
-    def sizes(self) -> list[int]:
-        return [len(p) for p in self.masses]
-
-    @cached_property
-    def size(self) -> int:
-        return sum(self.sizes)
-
-    @cached_property
-    def bounds(self) -> Ints:
-        return block_bounds(self.sizes)
-
-    @cached_property
-    def all_masses(self) -> Floats:
-        return np.concatenate(self.masses)
 
     @cached_property
     def all_points(self) -> Floats:
@@ -69,12 +49,9 @@ class Problem:
             [p @ squared_norms(x) for x, p in zip(self.points, self.masses, strict=True)]
         )
 
-    def blur(self, k: int, spacing: float) -> float:
+    def bandwidth(self, k: int, spacing: float) -> float:
         """The distance over which the kernel of this hub spacing blurs input k."""
         return spacing / float(np.sqrt(self.count * self.weights[k]))
-
-    def split(self, flat: Floats) -> list[Floats]:
-        return split_blocks(flat, self.bounds)
 
     def means(self, tuples: Ints) -> Floats:
         return means_and_costs(self.all_points, self.bounds, self.weights, tuples)[0]

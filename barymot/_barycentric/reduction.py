@@ -26,7 +26,7 @@ from .specks import EPS, find_specks, raise_specks
 NEGLIGIBLE = 1e-14
 
 
-class Reduction:
+class Standardisation:
     def __init__(self, points: list[Floats], masses: list[Floats], weights: Floats) -> None:
         self._points, self._masses, self._weights = points, masses, weights
         small, offsets = centred(points, masses, weights)

@@ -25,9 +25,11 @@ R = TypeVar("R")
 
 # Handing tasks to threads costs about 0.1 ms; below this many array items it is not repaid.
 MIN_THREADED_WORK = 2_000
-# Between these shares of a time limit are kept back for each step that follows the solve. The least
-# is for work that cannot be cut short.
-LEAST_KEPT, MOST_KEPT = 0.025, 0.25
+# The least share of a time limit that is kept back for a step after the solve, for work that cannot
+# be cut short.
+LEAST_KEPT = 0.025
+# The largest such share.
+MOST_KEPT = 0.25
 
 
 class OutOfTime(Exception):

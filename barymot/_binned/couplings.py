@@ -10,7 +10,7 @@ from .._base.types import Floats, Ints
 from .._plan import Plan
 from .._transport.glue import Coupling
 from .._transport.optimal import transport
-from .kernel import rivals
+from .kernel import active_arcs
 from .problem import Binned
 from .stage import Stage
 
@@ -37,7 +37,7 @@ def completed(
 ) -> list[Coupling]:  # fmt: skip
     """Round each input's start to the hubs' masses and its own, and improve it by the simplex."""
     live = hub_masses > 0
-    live[-1] |= problem.spared
+    live[-1] |= problem.has_dummy
     hubs, numbers = problem.hubs[live], np.cumsum(live) - 1
     supplies = hub_masses[live] / hub_masses.sum()
 
@@ -92,10 +92,10 @@ def of_stage(stage: Stage, slack: float, searches: int, runtime: Runtime) -> lis
     The simplex ignores gains below `slack`. With no `searches` for arcs, it does not run.
     """
     problem, hub_masses = stage.problem, stage.hub_masses.copy()
-    real = hub_masses[: len(hub_masses) - problem.spared]
+    real = hub_masses[: len(hub_masses) - problem.has_dummy]
     rising = np.argsort(real)
     real[rising[np.cumsum(real[rising]) < FAINT * stage.error * real.sum()]] = 0
-    every = rivals(problem, stage.potentials, stage.gamma, WIDTH, runtime)
+    every = active_arcs(problem, stage.potentials, stage.gamma, WIDTH, runtime)
 
     def entropic(k: int) -> Plan:
         (_, hubs, members, excess), masses = every[k], problem.masses[k]

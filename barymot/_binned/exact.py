@@ -1,6 +1,4 @@
-"""Column generation: solve the LP over the arcs found so far, and price all others."""
-
-import logging
+"""Column generation on fixed bins: the columns are arcs between a hub and a point."""
 
 import numpy as np
 
@@ -8,29 +6,34 @@ from .._base.groups import label_rows, sum_by
 from .._base.types import Floats, Ints
 from .._mot.highs import GrowingProgram
 from .._plan import Plan
-from .bracket import Bracket
+from .._solving.skeleton import MasterProblem
+from .bracket import CouplingBracket
 from .couplings import completed
-from .kernel import rivals
+from .kernel import active_arcs
 from .stage import Stage
 
-# The LP starts with the arcs within this many γ of the best, and this many of a hub or a point.
-# More saves rounds; fewer, LP time.
-WIDTH, SEED_ARCS = 3.0, 3
+# The LP starts with the arcs within this many γ of the best. More saves rounds; fewer, LP time.
+WIDTH = 3.0
+# Of those, it takes at most this many for a hub or a point.
+SEED_ARCS = 3
 # Arcs that pricing offers each input at a hub that gains. More need fewer rounds, but slow each.
 OFFERED_ARCS = 3
 # While mass lies at the ceiling, gains count from this share of the tolerance.
 AT_CEILING = 1e-4
 
 
-class _Arcs:
+class ArcProgram(MasterProblem):
     """The LP: arcs send each point's mass to hubs, and every input brings a hub the same mass.
 
     HiGHS's tolerances are absolute, so it gets masses near 1, and costs less the bracket's
     potentials, in units of its difference.
     """
 
-    def __init__(self, bracket: Bracket) -> None:
-        self.problem = problem = bracket.problem
+    bracket: CouplingBracket
+
+    def __init__(self, bracket: CouplingBracket, stage: Stage | None) -> None:
+        """The bracket's arcs keep the LP feasible, and those of the stage make it near optimal."""
+        self.bracket, self.problem = bracket, (problem := bracket.problem)
         self._base, self._hub_base = bracket.potentials, bracket.hub_potentials
         self._unit, self._scale = bracket.difference, problem.size / problem.count
         self.program = GrowingProgram(self._scale * problem.all_masses, bracket.runtime)
@@ -43,6 +46,13 @@ class _Arcs:
         for k, (hubs, bins, _) in enumerate(bracket.couplings):
             arcs.append(_rows(k, hubs, np.searchsorted(problem.supports[k], bins)))
         self._basic = self.add(np.concatenate(arcs))
+        if stage is not None:
+            runtime, hubs = bracket.runtime, stage.problem.hubs
+            found = active_arcs(
+                stage.problem, stage.potentials, stage.gamma, WIDTH, runtime, SEED_ARCS
+            )
+            near = [_rows(k, hubs[own.queries], own.sites) for k, own in enumerate(found)]
+            self.add(np.concatenate(near))
 
     def add(self, arcs: Ints) -> int:
         """Take in rows (input, hub, point); return how many were new."""
@@ -65,62 +75,60 @@ class _Arcs:
         self._arcs = np.concatenate([self._arcs, fresh])
         return len(fresh)
 
-    def solve(self) -> tuple[list[Plan], Floats] | None:
-        """Each input's flows and the points' potentials; None if the LP solver fails."""
+    def optimise(self) -> bool:
+        problem = self.problem
         if self._basic:
             self.program.start_from(self._columns[: self._basic])
             self._basic = 0
         if (solution := self.program.solve()) is None:
-            return None
+            return False
         flows = np.maximum(solution[0][self._columns], 0) / self._scale
-        owned = (self._arcs[:, 0] == k for k in range(self.problem.count))
-        potentials = self._base + self._unit * solution[1][: self.problem.size]
-        return [Plan(self._arcs[own, 1:], flows[own]) for own in owned], potentials
+        owned = (self._arcs[:, 0] == k for k in range(problem.count))
+        self._flows = [Plan(self._arcs[own, 1:], flows[own]) for own in owned]
+        self._potentials = self._base + self._unit * solution[1][: problem.size]
+        costs = (problem.costs(k).of(*x.indices.T) @ x.masses for k, x in enumerate(self._flows))
+        self.value = float(problem.weights @ list(costs))
+        return True
+
+    def add_columns(self) -> bool:
+        self.bracket.prove(self._potentials)
+        if self.program.spent:
+            return False
+        return self.add(np.concatenate(_priced(self.bracket, self._potentials))) > 0
+
+    def is_due(self, shortfall: float) -> bool:
+        return shortfall <= self.bracket.allowed or self.bracket.runtime.may_stop
+
+    def offer_solution(self) -> None:
+        bracket, problem, first = (
+            self.bracket,
+            self.problem,
+            self._flows[self.problem.weights.argmax()],
+        )
+        hub_masses, slack = (
+            sum_by(first.indices[:, 0], first.masses, len(problem.hubs)),
+            0.1 * _enough(bracket),
+        )
+        bracket.offer_couplings(
+            completed(problem, hub_masses, self._flows, slack, 3, bracket.runtime)
+        )
 
 
 def _rows(k: int, hubs: Ints, points: Ints) -> Ints:
     return np.column_stack([np.full(len(hubs), k), hubs, points])
 
 
-def generate_columns(bracket: Bracket, stage: Stage | None) -> None:
-    """The bracket's own arcs keep the LP feasible, and those of the stage make it near optimal."""
-    problem, runtime, arcs = bracket.problem, bracket.runtime, _Arcs(bracket)
-    if stage is not None:
-        found = rivals(stage.problem, stage.potentials, stage.gamma, WIDTH, runtime, SEED_ARCS)
-        near = [_rows(k, stage.problem.hubs[own.queries], own.sites) for k, own in enumerate(found)]
-        arcs.add(np.concatenate(near))
-    while solution := arcs.solve():
-        starts, potentials = solution
-        bracket.prove(potentials)
-        value = sum(
-            w * float(problem.costs(k).of(*start.indices.T) @ start.masses)
-            for k, (w, start) in enumerate(zip(problem.weights, starts, strict=True))
-        )
-        logging.getLogger("barymot").info(
-            "%.2f s: linear program within %.2g of the bound",
-            runtime.elapsed,
-            value - bracket.bound,
-        )
-        spent = arcs.program.spent or not arcs.add(np.concatenate(_priced(bracket, potentials)))
-        if spent or value - bracket.bound <= bracket.allowed or runtime.may_stop:
-            first, slack = starts[problem.weights.argmax()], 0.1 * _enough(bracket)
-            hub_masses = sum_by(first.indices[:, 0], first.masses, len(problem.hubs))
-            bracket.offer_couplings(completed(problem, hub_masses, starts, slack, 3, runtime))
-        if spent or bracket.met:
-            return
-
-
-def _enough(bracket: Bracket) -> float:
+def _enough(bracket: CouplingBracket) -> float:
     """Mass at the ceiling must go, however little it costs there."""
     return bracket.allowed * (AT_CEILING if bracket.at_ceiling else 1)
 
 
-def _priced(bracket: Bracket, potentials: Floats) -> list[Ints]:
+def _priced(bracket: CouplingBracket, potentials: Floats) -> list[Ints]:
     """The best arcs of the hubs at which a tuple costs less than its potentials sum to."""
     problem, runtime = bracket.problem, bracket.runtime
     sums = problem.hub_potentials(potentials, runtime).sum(axis=0)
     gaining = sums < -0.1 * _enough(bracket)
-    gaining[-1] = True  # it may be the spare bin, which every part keeps
+    gaining[-1] = True  # it may be the dummy bin, which every part keeps
     hubs, arcs = np.flatnonzero(gaining), []
     for k, (weight, own) in enumerate(zip(problem.weights, problem.split(potentials), strict=True)):
         slack = max(-float(sums.min()), 0.0) / weight

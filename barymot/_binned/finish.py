@@ -11,10 +11,10 @@ from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._transport.costs import cheapest
 from .._transport.glue import Coupling
-from .._transport.leftovers import leftover, settled_coupling, without_dust
-from .bracket import Bracket
+from .._transport.leftovers import leftover, settled_coupling, without_roundoff
+from .bracket import CouplingBracket
 from .problem import Binned
-from .reduction import Reduction
+from .reduction import BinArrangement
 
 # This share of the mass, which the LP cannot tell from none, is left off forbidden arcs.
 UNPLACED = 2e-10
@@ -29,7 +29,9 @@ class Answer(NamedTuple):
     """In the user's units, under the true costs. It covers any mass that is left over."""
 
 
-def answered(reduction: Reduction, solved: list[Coupling], span: float, runtime: Runtime) -> Answer:
+def answered(
+    reduction: BinArrangement, solved: list[Coupling], span: float, runtime: Runtime
+) -> Answer:
     """`span` is the most that moving a unit of mass elsewhere can add."""
     whole, couplings = reduction.whole, reduction.couplings(solved)
     with runtime.unlimited():
@@ -61,7 +63,7 @@ def _settled(
     def settle(k: int) -> Coupling:
         costs, masses = problem.costs(k), (hub_masses, problem.masses[k])
         found = settled_coupling(costs, masses, own[k], runtime)
-        found = without_dust(found, costs.of(found.groups, found.points))
+        found = without_roundoff(found, costs.of(found.groups, found.points))
         return found._replace(points=problem.supports[k][found.points])
 
     return hub_masses, runtime.map(settle, range(problem.count), problem.work)
@@ -79,14 +81,14 @@ def _opened(problem: Binned, couplings: list[Coupling], runtime: Runtime) -> Flo
                 reach = weighted.hub_potentials(np.zeros(problem.size), runtime)
             others, bins = np.delete(reach, k, axis=0).sum(axis=0), problem.supports[k]
             costs = problem.ground.part(
-                problem.hubs, np.append(bins[rows], bins[-1:][: problem.spared])
+                problem.hubs, np.append(bins[rows], bins[-1:][: problem.has_dummy])
             )
             hubs = cheapest(costs.flipped(), -others / max(weight, 1e-14), runtime)[: len(rows)]
             opened = np.maximum(opened, sum_by(hubs, missing[rows], len(opened)))
     return opened
 
 
-def raise_potentials(bracket: Bracket) -> None:
+def raise_potentials(bracket: CouplingBracket) -> None:
     """Raise each input's potentials as far as the others' allow. A solve overlooks light bins."""
     problem, runtime = bracket.problem, bracket.runtime
     blocks = problem.split(bracket.potentials.copy())

@@ -5,22 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._barycentric.hubs.kernel import FAINTEST, REACH, Blocks, HubKernel
 from .._base.groups import block_bounds, group, min_by
 from .._base.jit import compiled
 from .._base.lanes import LANES, Halves, Singles, exp2, load, store
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
+from .._solving.kernel import FAINTEST, REACH, Blocks, HubKernel
 from .._transport.nearest import Neighbours
 from .problem import Binned
 
-# Arcs of all hubs, about at most, but a hub may always have the second figure. More takes memory.
-MOST_ARCS, LEAST_CAP = 20_000_000, 40
-# A point keeps the hubs within this share of the width, and this many at most. Fewer is faster, but
-# cuts light points off, whose potentials then run away.
-POINT_WIDTH, POINT_ARCS = 0.8, 60
-# The log of the largest scaling that a kernel starts from. No other is this far below it.
-TOP, DEEPEST = REACH / 4, 22.0
+# Arcs of all hubs, about at most. More takes memory.
+MOST_ARCS = 20_000_000
+# A hub may always have this many arcs to an input.
+LEAST_CAP = 40
+# A point keeps the hubs within this share of the truncation width. Less is faster, but cuts light
+# points off, whose potentials then diverge.
+POINT_WIDTH = 0.8
+# It keeps at most this many.
+POINT_ARCS = 60
+# The log of the largest scaling that a kernel starts from.
+TOP = REACH / 4
+# No other scaling's log starts further below that than this.
+DEEPEST = 22.0
 
 
 class Built(NamedTuple):
@@ -33,7 +39,7 @@ class Built(NamedTuple):
     """g_k / γ at each hub."""
 
 
-def rivals(
+def active_arcs(
     problem: Binned, potentials: Floats, gamma: float, width: float, runtime: Runtime,
     most: int = 0,
 ) -> list[Neighbours]:  # fmt: skip
@@ -71,7 +77,7 @@ def rivals(
 def build_kernel(
     problem: Binned, potentials: Floats, gamma: float, width: float, runtime: Runtime
 ) -> Built:
-    every = rivals(problem, potentials, gamma, width, runtime)
+    every = active_arcs(problem, potentials, gamma, width, runtime)
     tiles = -(-len(problem.hubs) // LANES)
 
     def block(k: int) -> tuple[Floats, Ints, Ints, Halves]:

@@ -1,20 +1,19 @@
 """The problem as the solver sees it: positive masses of total 1, on bins in a neighbourly order."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from .._base.groups import block_bounds, split_blocks
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._transport.costs import Costs, Spared
+from .._solving.marginals import Marginals
+from .._transport.costs import Costs, WithDummy
 from .._transport.glue import Coupling
 
 
 @dataclass(frozen=True, eq=False)
-class Binned:
-    """With a penalty, the last hub and each input's last point are the spare bin."""
+class Binned(Marginals):
+    """With a penalty, the last hub and each input's last point are the dummy bin."""
 
     ground: Costs
     """Between all bins: the barycenter's by the inputs'."""
@@ -27,36 +26,17 @@ class Binned:
     """For each of the inputs' bins, the hub at the same place, or else the cheapest."""
 
     @property
-    def count(self) -> int:
-        return len(self.weights)
-
-    @property
-    def spared(self) -> bool:
-        return isinstance(self.ground, Spared)
-
-    @cached_property
-    def bounds(self) -> Ints:
-        return block_bounds([len(p) for p in self.masses])
-
-    @property
-    def size(self) -> int:
-        return int(self.bounds[-1])
+    def has_dummy(self) -> bool:
+        return isinstance(self.ground, WithDummy)
 
     @property
     def work(self) -> float:
         """Of a search over all inputs, in the units of `Runtime.map`."""
         return self.size * len(self.hubs) / 2_000
 
-    @cached_property
-    def all_masses(self) -> Floats:
-        return np.concatenate(self.masses)
-
     def costs(self, k: int) -> Costs:
         """Between the hubs and the points of input k."""
         return self.ground.part(self.hubs, self.supports[k])
-
-    def split(self, flat: Floats) -> list[Floats]:
-        return split_blocks(flat, self.bounds)
 
     def cost(self, couplings: list[Coupling]) -> float:
         """Couplings join bins, not the numbers of hubs and points."""

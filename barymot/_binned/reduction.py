@@ -1,7 +1,7 @@
 """From the user's histograms to the solver's `Binned`, and from its answer back.
 
 The solver gets the bins in its own order, and neither empty bins of an input nor inputs without
-weight. With a penalty it gets a spare bin, which fills every input up to the same total.
+weight. With a penalty it gets a dummy bin, which fills every input up to the same total.
 """
 
 import math
@@ -14,9 +14,9 @@ from .._base.geometry import squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats, Ints, Mask
-from .._transport.costs import Costs, Spared, Squared, Tabled, cheapest
+from .._transport.costs import Costs, Squared, Tabled, WithDummy, cheapest
 from .._transport.glue import Coupling
-from .bracket import Bracket
+from .bracket import CouplingBracket
 from .couplings import completed, is_large, unrouted
 from .problem import Binned
 from .tree import bisected
@@ -28,7 +28,7 @@ NEGLIGIBLE = 1e-14
 FAR = 30.0
 
 
-class Reduction:
+class BinArrangement:
     def __init__(
         self, histograms: Floats, weights: Floats, ground: Costs, penalty: float | None,
         lowest: float, ceiling: float, runtime: Runtime,
@@ -50,7 +50,7 @@ class Reduction:
             most = totals.sum() if lowest < 0 else 2 * weights @ totals
             self.total = float(1.01 * totals.max() + most) or 1.0
             masses = np.column_stack([masses, self.total - totals]) / self.total
-            ground, capped = Spared(ground, penalty), Spared(capped, penalty)
+            ground, capped = WithDummy(ground, penalty), WithDummy(capped, penalty)
             homes = np.append(homes, len(self._hubs))
         supports: list[Ints] = [np.flatnonzero(row) for row in masses]
         amounts = [row[own] for row, own in zip(masses, supports, strict=True)]
@@ -116,7 +116,7 @@ class Reduction:
         return masses
 
     def users(self, coupling: Coupling) -> Coupling:
-        """Without the spare bin, and in the user's order and units."""
+        """Without the dummy bin, and in the user's order and units."""
         hubs, bins, masses = coupling
         real = (hubs < len(self._hubs)) & (bins < len(self.bins))
         if self._penalty is not None:
@@ -128,7 +128,7 @@ class Reduction:
         hubs, bins, masses = coupling
         return Coupling(np.argsort(self._hubs)[hubs], np.argsort(self.bins)[bins], masses)
 
-    def potentials(self, bracket: Bracket) -> list[Floats]:
+    def potentials(self, bracket: CouplingBracket) -> list[Floats]:
         """For every bin of every input. An empty one gets the highest that time allows."""
         problem, count = self.problem, len(self.bins)
         full = np.outer(self.whole.weights, np.full(self._shape[1], self._lowest))
@@ -140,7 +140,7 @@ class Reduction:
             with suppress(OutOfTime):
                 if len(empty):
                     costs = problem.ground.part(
-                        problem.hubs, np.append(empty, np.full(int(problem.spared), count))
+                        problem.hubs, np.append(empty, np.full(int(problem.has_dummy), count))
                     )
                     least = weight * costs.flipped().least(at_hubs / weight, self._runtime)
                     full[row, self.bins[empty]] = (least - 1e-14 * np.abs(least))[: len(empty)]
@@ -148,7 +148,7 @@ class Reduction:
             full[row, self.bins[problem.supports[k][real]]] = blocks[k][real]
         return list(full)
 
-    def bound(self, bracket: Bracket) -> float:
+    def bound(self, bracket: CouplingBracket) -> float:
         idle = float(self.whole.weights[~self._solved].sum())
         return self.total * (bracket.bound + idle * self._lowest)
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._barycentric.strategies.line import steps_on_line
 from .._base.geometry import centred
 from .._base.groups import label_rows, sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._mot.rounding import corner_plan
 from .._plan import Plan, tuple_means
+from .._solving.line import steps_on_line
 from .._transport.glue import Coupling, couple
 from .._transport.nearest import best_sites
 from .problem import Binned

@@ -1,18 +1,16 @@
 """One stage of the cooling: AAM on the factored kernel of the bins, at one γ."""
 
 import logging
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from .._barycentric.hubs.kernel import REACH
-from .._barycentric.hubs.level import NOISE, SMOOTHING, settled
-from .._barycentric.hubs.modes import SmoothModes, WithModes, grid_cell
 from .._base.geometry import SPACE
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._mot.aam import aam
+from .._solving.entropic import iterations, smoothed_marginals
+from .._solving.kernel import REACH
+from .._solving.modes import SmoothModes, WithModes, grid_cell
 from .._transport.costs import Squared
 from .kernel import TOP, Built, build_kernel
 from .problem import Binned
@@ -20,10 +18,11 @@ from .problem import Binned
 # Row widths in units of γ, one for each kernel of a stage. Wider is slower and safer.
 # Inputs that are alike to within a bin need many: their potentials go far.
 WIDTHS = (8.0, 10.0, 13.0, 17.0, *[22.0] * 36)
-ITERATIONS = 150
-# A kernel is outdated once this share of the mass has moved its potentials by this many widths, or
-# if the arcs that it left out would change that much.
-OUTDATED, DRIFT = 0.01, 1.5
+# A kernel is rebuilt once this share of the mass has drifted, or if the arcs that it left out would
+# change that much mass.
+OUTDATED = 0.01
+# A point has drifted when its potential has moved by this many truncation widths.
+DRIFT = 1.5
 # With fewer hubs than this, sweeps cross them all sooner than the smooth modes are set up.
 MODE_HUBS = 500
 # A point's largest flow is at least e to minus this of its mass.
@@ -32,7 +31,7 @@ SPREAD = 12.0
 
 class Stage(NamedTuple):
     problem: Binned
-    blur: float
+    epsilon: float
     """m γ: the difference of ground costs that the kernel cannot tell, at equal weights."""
     potentials: Floats
     hub_masses: Floats
@@ -42,30 +41,25 @@ class Stage(NamedTuple):
 
     @property
     def gamma(self) -> float:
-        return self.blur / self.problem.count
-
-
-def _smoothed(problem: Binned) -> Floats:
-    sizes = np.diff(problem.bounds)
-    return np.asarray((1 - SMOOTHING) * problem.all_masses + SMOOTHING / np.repeat(sizes, sizes))
+        return self.epsilon / self.problem.count
 
 
 def solve_stage(
-    problem: Binned, blur: float, potentials: Floats, error: float, kernels: int | None,
+    problem: Binned, epsilon: float, potentials: Floats, error: float, kernels: int | None,
     runtime: Runtime,
 ) -> Stage:  # fmt: skip
     """Run AAM down to a marginal `error`, on a new kernel whenever the potentials outrun one.
 
     With `kernels`, give up after that many.
     """
-    gamma, masses, sizes = blur / problem.count, _smoothed(problem), np.diff(problem.bounds)
+    gamma, sizes = epsilon / problem.count, np.diff(problem.bounds)
+    masses = smoothed_marginals(problem.all_masses, problem.bounds)
     for width in WIDTHS[:kernels]:
         built = kernel, start, potentials, _ = build_kernel(
             problem, potentials, gamma, width, runtime
         )
-        solver = WithModes(kernel, _modes(problem, built, masses, blur, runtime), gamma)
-        steps = aam(solver, masses, settled(kernel, masses, start), noise=NOISE)
-        for step in islice(steps, ITERATIONS):
+        solver = WithModes(kernel, _modes(problem, built, masses, epsilon, runtime), gamma)
+        for step in iterations(kernel, solver, masses, start):
             moves = step.potentials - start
             means = np.repeat(np.add.reduceat(moves * masses, problem.bounds[:-1]), sizes)
             far = (np.abs(moves - means) > DRIFT * width) | (np.abs(step.potentials) > REACH - 2)
@@ -80,17 +74,17 @@ def solve_stage(
             potentials = mended
         potentials -= gamma * level
         logging.getLogger("barymot").debug(
-            "%.2f s: blur %.4g, %d hubs, %d columns, error %.1e",
-            runtime.elapsed, blur, len(problem.hubs), len(kernel.blocks.points), step.error,
+            "%.2f s: epsilon %.4g, %d hubs, %d columns, error %.1e",
+            runtime.elapsed, epsilon, len(problem.hubs), len(kernel.blocks.points), step.error,
         )  # fmt: skip
         if step.error <= error and changed <= OUTDATED * problem.count:
             break
     hub_masses = kernel.shares()[: len(problem.hubs)]
-    return Stage(problem, blur, potentials, hub_masses, step.error, step.error <= 2 * error)
+    return Stage(problem, epsilon, potentials, hub_masses, step.error, step.error <= 2 * error)
 
 
 def _modes(
-    problem: Binned, built: Built, masses: Floats, blur: float, runtime: Runtime
+    problem: Binned, built: Built, masses: Floats, epsilon: float, runtime: Runtime
 ) -> SmoothModes | None:
     """Under the squared distance only. Each point stands at the hub that it sends the most."""
     ground = problem.ground
@@ -102,17 +96,22 @@ def _modes(
         return None
 
     def places(k: int) -> Floats:
-        others = (built.bests[k] - built.bests.sum(axis=0)) * blur / problem.count
+        others = (built.bests[k] - built.bests.sum(axis=0)) * epsilon / problem.count
         found = problem.costs(k).flipped().near(others / problem.weights[k], 0.0, 1, runtime)
         return np.asarray(hubs[found.sites[np.argsort(found.queries)]])
 
-    cell = grid_cell(hubs, blur**0.5, problem.size / problem.count)
+    cell = grid_cell(hubs, epsilon**0.5, problem.size / problem.count)
     every = np.concatenate(runtime.map(places, range(problem.count), problem.work))
     return SmoothModes(every, masses, problem.bounds, problem.weights, cell)
 
 
 def _within_reason(
-    problem: Binned, built: Built, scaled: Floats, masses: Floats, gamma: float, runtime: Runtime
+    problem: Binned,
+    built: Built,
+    scaled: Floats,
+    masses: Floats,
+    gamma: float,
+    runtime: Runtime,
 ) -> Floats:
     """Clip potentials that have run away, as those of points do that a kernel has cut off.
 

@@ -16,9 +16,11 @@ from .problem import Binned
 
 # Bins are merged only if that leaves less than this share of them.
 WORTHWHILE = 0.4
-# Parts are a blur wide, or wider if more than so many would lie within so many blurs. More parts
-# make a better start for the next stage, and a denser kernel.
-PARTS, REACH = 6, 8.0
+# Parts are ε wide, or wider where more than this many would lie within `REACH`. More parts make a
+# better start for the next stage, and a denser kernel.
+PARTS = 6
+# The width, in ε, within which parts are counted.
+REACH = 8.0
 
 
 class Tree(NamedTuple):
@@ -58,13 +60,13 @@ def bisected(ground: Costs, runtime: Runtime) -> Tree:
     return Tree(order, widths)
 
 
-def coarsened(problem: Binned, widths: Floats, blur: float) -> Binned:
+def coarsened(problem: Binned, widths: Floats, epsilon: float) -> Binned:
     """The problem with each part that the kernel cannot resolve moved to a bin near its middle."""
-    count = min(PARTS * int((widths > REACH * blur).sum()), len(widths)) - 1
-    begins = (widths > blur) & (widths >= -np.partition(-widths, count)[count])
+    count = min(PARTS * int((widths > REACH * epsilon).sum()), len(widths)) - 1
+    begins = (widths > epsilon) & (widths >= -np.partition(-widths, count)[count])
     if begins.mean() > WORTHWHILE or not widths[~begins].any():
         return problem
-    begins = np.append(begins, [True] * problem.spared).astype(bool)
+    begins = np.append(begins, [True] * problem.has_dummy).astype(bool)
     starts = np.flatnonzero(begins)
     labels, every, homes = np.cumsum(begins) - 1, np.arange(len(begins)), problem.homes
     own, reach = problem.ground.of(homes, every), np.zeros(len(every))

@@ -25,7 +25,7 @@ BINNED_OPTIONS = (
 
 
 @dataclass
-class Binned:
+class BinnedInputs:
     """Either a table's histograms, or pictures."""
 
     names: list[str]
@@ -36,7 +36,9 @@ class Binned:
     pictures: tuple[Picture, ...] = ()
 
 
-def load_problem(arguments: Namespace, notes: list[str]) -> tuple[Binned, Floats | str | None]:
+def load_problem(
+    arguments: Namespace, notes: list[str]
+) -> tuple[BinnedInputs, Floats | str | None]:
     """The inputs and their ground cost. A --cost that has no suffix and is no file is a name."""
     cost = arguments.cost
     if cost is None or not (Path(cost).suffix or Path(cost).exists()):
@@ -58,7 +60,7 @@ def has_own_bins(cost: Floats | str | None) -> bool:
 
 def load_binned(
     arguments: Namespace, expected: Expected, notes: list[str], *, resampled: bool = True
-) -> Binned:
+) -> BinnedInputs:
     """Curves were not `resampled` to one axis for a result of release 0.2.0."""
     options = reading_options(arguments)
     paths = [check_input(name, (*IMAGES, *TABLES, ".npy")) for name in arguments.inputs]
@@ -79,7 +81,7 @@ def load_binned(
         table = on_common_bins(
             parts, "all" if bins is None and not resampled else bins, expected, notes
         )
-        return Binned(table.names, notes, table.counts, table.positions, table)
+        return BinnedInputs(table.names, notes, table.counts, table.positions, table)
     if not all(pictorial):
         raise InputError("some inputs are images and some are tables; give one kind")
     if (
@@ -102,7 +104,7 @@ def load_binned(
     note_modes(pictures, arguments, notes)
     counts = np.array([picture.unit * picture.mass for picture in pictures])
     places = pixel_grid(first.mass.shape) * (first.spacing or 1.0)
-    return Binned(arguments.inputs, notes, counts, places, pictures=tuple(pictures))
+    return BinnedInputs(arguments.inputs, notes, counts, places, pictures=tuple(pictures))
 
 
 def _is_picture(path: Path, layout: str | None, *, alone: bool) -> bool:

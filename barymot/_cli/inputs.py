@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._barycentric.tolerance import unseen
+from .._align import align, moved
 from .._base import checks
 from .._base.types import Floats
 from .._domains.images import pixel_step
@@ -24,7 +24,7 @@ from .._io.tables.table import TableOptions
 from .._io.tables.words import key
 from .._measure import Measure, pixel_measures, require_dimension, solid_measure
 from .._mesh.mesh import Mesh
-from .._tools.align import align, moved
+from .._solving.tolerance import auto_atol
 
 READING_OPTIONS = (
     "mass", "background", "full_size", "samples", "seed",
@@ -111,7 +111,7 @@ class Inputs:
         if not self.pictures:
             return {"inputs": self.measures[chosen], **options}
         if options["atol"] == "auto":  # by the pixel, however far apart those with mass lie
-            options["atol"] = unseen(self.dimension, pixel_step(self.spacing))
+            options["atol"] = auto_atol(self.dimension, pixel_step(self.spacing))
         images = self.arrays[chosen]
         if drawn and not needs_ink(self.pictures, self.pictures[0].mode):
             reduce = self.reduce if isinstance(self.reduce, int) else "auto"

@@ -63,7 +63,9 @@ def build_parser() -> argparse.ArgumentParser:
         help="an image, a scan (.nii .nii.gz .nrrd), a mesh (.obj .stl .off), points (.csv .tsv "
         ".xlsx .ply .xyz .npy) or the whole result (.npz); repeatable",
     )  # fmt: skip
-    average.add_argument("--points", type=int, metavar="N", help="give N points of equal mass")
+    average.add_argument(
+        "--points", type=int, metavar="N", help="give N points of equal mass, from images too"
+    )
     average.add_argument(
         "--carried", metavar="FOLDER", help="write each input, moved onto the barycenter, here"
     )
@@ -141,11 +143,27 @@ def _histogram(parser: argparse.ArgumentParser) -> None:
     add("--layout", choices=("rows", "columns", "grid"), help="what one histogram is")
     add(
         "--bins", type=_bins, metavar="N",
-        help="put all inputs on N even bins, keeping their mass; or all: on every position",
+        help="put all inputs on N even bins, keeping their totals and means; or all, for every "
+        "position that occurs",
     )  # fmt: skip
-    add("--group-by", metavar="C", help="of a long table: the column that names the histograms")
-    add("--skip", nargs="+", metavar="NAME", help="leave out these rows or columns")
-    add("--keep", nargs="+", metavar="NAME", help="count these, even if they look like totals")
+    add(
+        "--group-by",
+        metavar="C",
+        help="the column that names the histograms of a long table; without a column of counts, "
+        "each row counts once",
+    )
+    add(
+        "--skip",
+        nargs="+",
+        metavar="NAME",
+        help="leave out these rows or columns; one without a name is row3 or column3",
+    )
+    add(
+        "--keep",
+        nargs="+",
+        metavar="NAME",
+        help="count these, even if they look like totals or positions",
+    )
     add("--columns", nargs="+", metavar="C", help="the bins' positions: names, or numbers from 1")
     add("--mass-columns", nargs="+", metavar="C", help="the histograms (default all other columns)")
     _text(add)
@@ -165,7 +183,13 @@ def _solver(parser: argparse.ArgumentParser, *, weights: bool, limits: bool) -> 
     group = parser.add_argument_group("solving")
     add = group.add_argument
     if weights:
-        add("--weights", type=float, nargs="+", metavar="W", help="one an input (default equal)")
+        add(
+            "--weights",
+            type=float,
+            nargs="+",
+            metavar="W",
+            help="one for each input, or for each group in the summary's order (default equal)",
+        )
     add("--tol", type=float, metavar="T", help="the gap to prove (default 0.01); 0 is exact")
     absolute = group.add_mutually_exclusive_group().add_argument
     absolute(
@@ -208,7 +232,9 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
     )
     if align:
         parser.add_argument(
-            "--align", choices=("rigid", "similarity"), help="first take the pose of input 0"
+            "--align",
+            choices=("rigid", "similarity"),
+            help="first turn and move, or also scale, each input into the pose of the first",
         )
         parser.add_argument("--mirror", action="store_true", help="let --align mirror an input")
     images = _images(parser)
@@ -222,7 +248,7 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
         "--label", type=int, nargs="+", metavar="N", help="the regions of a label map"
     )
     add = parser.add_argument_group("reading meshes and tables").add_argument
-    add("--solid", action="store_true", default=None, help="take the interiors of closed meshes")
+    add("--solid", action="store_true", default=None, help="average the interiors of closed meshes")
     add("--samples", type=int, metavar="N", help="resample each input to N points")
     add("--seed", type=int, metavar="N", help="the seed of --samples (default 0)")
     add("--columns", nargs="+", metavar="C", help="the coordinates: names, or numbers from 1")
@@ -243,7 +269,8 @@ def _images(parser: argparse.ArgumentParser) -> Any:
     add("--mass", choices=("auto", "light", "dark", "alpha"), help="what is mass (default auto)")
     add(
         "--background", type=_level, nargs="?", const="auto", metavar="LEVEL",
-        help="take off a floor: a level in the file's units, or auto if none is given",
+        help="take a floor off pixels or counts: a level in the file's units, or auto if none is "
+        "given; put it after the inputs",
     )  # fmt: skip
     add("--frame", type=int, metavar="N", help="which image, moment or channel of a file, from 1")
     add("--spacing", type=float, nargs="+", metavar="S", help="a voxel's sides, the slices' first")

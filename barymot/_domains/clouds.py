@@ -9,10 +9,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.bracket import EXACT, Bracket
+from .._barycentric.bracket import PlanBracket
 from .._barycentric.driver import solve
-from .._barycentric.reduction import Reduction
-from .._barycentric.tolerance import Tolerance, neighbour_distance, unseen
+from .._barycentric.reduction import Standardisation
+from .._barycentric.reporting import Solution, reported, with_light_points
+from .._barycentric.separation import solve_apart, suspected_distance, telling_distance
 from .._base import checks
 from .._base.geometry import SPACE
 from .._base.runtime import MOST_KEPT, Runtime
@@ -20,11 +21,10 @@ from .._base.types import Floats
 from .._errors import ConvergenceWarning
 from .._measure import Input, Measure, as_problem
 from .._plan import Plan
+from .._precompile import compile_ahead
 from .._result import Barycenter, Progress, Result
+from .._solving.tolerance import EXACT, Tolerance, auto_atol, neighbour_distance
 from .._transport.glue import HALVES
-from .ahead import compile_ahead
-from .figures import Solution, reported, with_light_points
-from .separation import solve_apart, suspected_distance, telling_distance
 
 Method: TypeAlias = Literal["auto", "dense", "factored"]
 Atol: TypeAlias = float | Literal["auto"] | None
@@ -141,7 +141,7 @@ def solve_measures(
     @cache
     def auto() -> float:
         inputs = [(x.points, x.masses) for x in measures]
-        return unseen(measures[0].points.shape[1], step or neighbour_distance(inputs))
+        return auto_atol(measures[0].points.shape[1], step or neighbour_distance(inputs))
 
     atol = auto() if given is None else given
 
@@ -163,11 +163,11 @@ def solve_measures(
 
     if result := in_groups(suspected_distance(measures)):
         return result
-    reduction = Reduction([x.points for x in measures], [x.masses for x in measures], weights)
+    reduction = Standardisation([x.points for x in measures], [x.masses for x in measures], weights)
     asked = DEFAULT_TOL if tol is None and reduction.problem.dimension <= SPACE else tol
     tolerance = Tolerance(OPEN_TOL if asked is None else asked, reduction.difference(atol))
     advise = partial(_advise, reduction, auto)
-    bracket = Bracket(reduction.problem, tolerance, runtime, advise, open_ended=asked is None)
+    bracket = PlanBracket(reduction.problem, tolerance, runtime, advise, open_ended=asked is None)
     bracket.wants_plan = planned or asked is not None or atol > 0
     found = _solved(reduction, bracket, request.method)
     result = judged(found, asked)
@@ -198,7 +198,7 @@ def rematched(measure: Measure, atoms: Measure, runtime: Runtime) -> Barycenter:
     return solve_measures([measure, atoms], HALVES, request, runtime)
 
 
-def _solved(reduction: Reduction, bracket: Bracket, method: str) -> Solution:
+def _solved(reduction: Standardisation, bracket: PlanBracket, method: str) -> Solution:
     problem, runtime, unit = bracket.problem, bracket.runtime, reduction.unit
     if 1 < problem.dimension <= SPACE:
         compile_ahead(runtime)
@@ -215,7 +215,7 @@ def _solved(reduction: Reduction, bracket: Bracket, method: str) -> Solution:
     )
 
 
-def _advise(reduction: Reduction, auto: Callable[[], float], bracket: Bracket) -> None:
+def _advise(reduction: Standardisation, auto: Callable[[], float], bracket: PlanBracket) -> None:
     """Tell a waiting user when the rest of the proof is long, and is more than can be seen."""
     runtime, difference = bracket.runtime, bracket.cost - bracket.bound
     if runtime.watch and not bracket.met and bracket.problem.dimension <= SPACE:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.particles.swarm import SWARM_POINTS, Swarm
+from .._barycentric.particles.whole import UNBLOCKED_POINTS, ParticlePlan
 from .._barycentric.plans.compact import (
     Atoms,
     around,
@@ -17,6 +17,7 @@ from .._barycentric.plans.compact import (
     of_plan,
 )
 from .._barycentric.problem import Problem
+from .._barycentric.reporting import LAST_DIGITS
 from .._base import checks
 from .._base.geometry import SPACE, centred, padded, squared_norms
 from .._base.groups import sum_by
@@ -33,7 +34,6 @@ from .._transport.glue import Coupling
 from .._transport.leftovers import leftover, settled_coupling
 from .._transport.nearest import best_sites, near_best
 from .clouds import Atol, Request, solve_measures, warn_if_short
-from .figures import LAST_DIGITS
 
 # Atoms times inputs, at most. Each such pair takes about 200 bytes.
 MOST_ARCS = 50_000_000
@@ -200,13 +200,13 @@ def _atoms(problem: Problem, plan: Plan, count: int, runtime: Runtime, uniform: 
 def _matched(problem: Problem, count: int, runtime: Runtime) -> Atoms | None:
     """The better start in many dimensions, if each atom can take one point of every input."""
     whole = all(count % len(p) == 0 and np.ptp(p) == 0 for p in problem.masses)
-    whole &= max(problem.sizes) <= SWARM_POINTS
+    whole &= max(problem.sizes) <= UNBLOCKED_POINTS
     if not whole or problem.dimension <= SPACE or problem.weights.max() > 1 - 1e-9:
         return None
-    swarm = Swarm(problem, count, runtime)
-    swarm.anneal(count)
-    swarm.sweep()
-    return of_plan(problem, Plan(swarm.tuples, np.full(count, 1 / count)), np.arange(count))
+    particles = ParticlePlan(problem, count, runtime)
+    particles.anneal(count)
+    particles.sweep()
+    return of_plan(problem, Plan(particles.tuples, np.full(count, 1 / count)), np.arange(count))
 
 
 def _settled(

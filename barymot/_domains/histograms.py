@@ -9,26 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.bracket import EXACT
-from .._barycentric.tolerance import Tolerance
 from .._base import checks
 from .._base.geometry import centred, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
-from .._binned.bracket import Bracket
+from .._binned.bracket import CouplingBracket
 from .._binned.ceilings import ceilings
 from .._binned.driver import solve
 from .._binned.finish import UNPLACED, Answer, answered, raise_potentials
-from .._binned.reduction import Reduction
+from .._binned.ground import Ground, as_binned
+from .._binned.reduction import BinArrangement
 from .._binned.squared import sorted_couplings
 from .._drawing.curves import hole_note, is_comb, smooth_histogram
 from .._errors import InputError
 from .._result import CoupledBarycenter, Progress
+from .._solving.tolerance import EXACT, Tolerance
 from .._transport.costs import Squared, Tabled
 from .._transport.glue import Coupling
 from .clouds import DEFAULT_TOL, Atol, Request, warn_if_short
-from .ground import Ground, as_binned
 
 # Seconds for each bin of each input that are kept back from a time limit to finish the result.
 FINISHING = 1e-6
@@ -64,7 +63,7 @@ def histogram_barycenter(
 
     Parameters
     ----------
-    histograms : (m, n) or (m, *shape) array-like
+    histograms : (m, n) or (m, ...) array-like
         One in each row, or m grids. Each is scaled to sum to 1, unless there is a `penalty`.
         pandas objects are matched by their labels.
     weights, time_limit, threads
@@ -117,7 +116,7 @@ def solve_histograms(
     masses, ground = as_binned(histograms, bins, ground_cost, normalise=penalty is None)
     shares = checks.shares(weights, len(masses), "weights", "histograms")
     mean_total = float(shares @ masses.sum(axis=1))
-    atol = ground.unseen() * mean_total if atol is None else atol
+    atol = ground.auto_atol() * mean_total if atol is None else atol
     floor = _translation(ground, masses, shares) if penalty is None else ground.lowest * mean_total
     task = _Task(masses, shares, ground, penalty, floor, Tolerance(tol, 0.999 * atol))
     reduction, bracket, (hub_masses, couplings, cost) = _solved(task, runtime)
@@ -157,7 +156,7 @@ def solve_histograms(
     )
 
 
-def _solved(task: _Task, runtime: Runtime) -> tuple[Reduction, Bracket, Answer]:
+def _solved(task: _Task, runtime: Runtime) -> tuple[BinArrangement, CouplingBracket, Answer]:
     """Solve under rising ceilings, until the couplings stay below one."""
     masses, weights, ground, penalty, floor, (relative, absolute) = task
     span = ground.highest - ground.lowest + 2 * (penalty or 0.0)
@@ -165,11 +164,13 @@ def _solved(task: _Task, runtime: Runtime) -> tuple[Reduction, Bracket, Answer]:
     for ceiling in ceilings(ground.costs, ground.lowest, ground.highest, penalty):
         if ceiling.tier == passed:
             continue
-        reduction = Reduction(
+        reduction = BinArrangement(
             masses, weights, ground.costs, penalty, ground.lowest, ceiling.cost, runtime
         )
         tolerance = Tolerance(relative, absolute / reduction.total)
-        bracket = Bracket(reduction.problem, floor / reduction.total, tolerance, runtime, ceiling)
+        bracket = CouplingBracket(
+            reduction.problem, floor / reduction.total, tolerance, runtime, ceiling
+        )
         with runtime.keeping(FINISHING * masses.size):
             solve(bracket, reduction.widths)
         if isinstance(ground.costs, Squared) and not ground.costs.sources[:, 1:].any():
@@ -211,14 +212,14 @@ def _allowed_couplings(task: _Task, runtime: Runtime) -> list[Coupling]:
     return [Coupling(own.row, own.col, own.data) for own in arcs]
 
 
-def _on_a_line(bracket: Bracket, places: Floats, masses: Floats, weights: Floats) -> None:
+def _on_a_line(bracket: CouplingBracket, places: Floats, masses: Floats, weights: Floats) -> None:
     """Take the smooth answer if it meets the tolerance, and say what else spoils the curve."""
     order, problem, warn = np.argsort(places), bracket.problem, logging.getLogger("barymot").warning
     if len(places) < 2 or not np.diff(places := places[order]).all():
         return
     if note := hole_note(places, masses[:, order], weights):
         warn("%s", note)
-    if bracket.exact or problem.spared:
+    if bracket.exact or problem.has_dummy:
         return
     smooth, best = smooth_histogram(places, masses[:, order], weights), bracket.couplings[0]
     if not bracket.settle_for(sorted_couplings(problem, smooth)) and is_comb(

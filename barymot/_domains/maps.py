@@ -34,8 +34,10 @@ from .clouds import is_light, rematched
 
 # Inputs are taken for those of a result if its masses and points follow from them this closely.
 SAME = 1e-6
-# `inverse` undoes a map to this share of a cloud's spread, and of a pixel.
-CLOUD_ACCURACY, PIXEL_ACCURACY = 1e-4, 1e-3
+# `inverse` undoes a cloud's map to this share of the cloud's spread.
+CLOUD_ACCURACY = 1e-4
+# It undoes an image's map to this share of a pixel.
+PIXEL_ACCURACY = 1e-3
 _BARYCENTER = "the barycenter"
 
 

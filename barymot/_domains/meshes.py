@@ -17,8 +17,10 @@ from .._mesh.mesh import Mesh, as_mesh
 from .._result import Barycenter, MeshBarycenter
 from .clouds import Atol, Request, is_light, rematched, solve_measures, warn_if_short
 
-# Seconds for each vertex of the template, and for each solid, that are kept back from a time limit.
-MOVING, SKINNING = 2e-5, 0.1
+# Seconds that are kept back from a time limit for each vertex of the template.
+MOVING = 2e-5
+# Seconds that are kept back for each solid.
+SKINNING = 0.1
 
 
 def mesh_barycenter(

@@ -58,7 +58,7 @@ class MOTSolution:
 
 
 def cost_tensor(inputs: Iterable[Input], weights: ArrayLike | None = None) -> Floats:
-    """The barycentric cost of every tuple: C[i_1, …, i_m] = Σ_k λ_k |x_k[i_k] − x̄|².
+    """The barycentric cost of every tuple: ``C[i_1, …, i_m] = Σ_k λ_k |x_k[i_k] − x̄|²``.
 
     Here λ are the weights and x̄ is the tuple's weighted mean. A tensor that would not fit in
     memory raises `TooLargeError` before it is allocated.

@@ -23,8 +23,10 @@ HASTY_ATOMS = 100_000
 FEW_PIXELS = (0.25, 0.6)
 # An input that counts for less than this share of the heaviest is left out.
 FAINT = 1e-3
-# Seconds on one thread to fit a cell of one input, and to carry a pixel, by dimension.
-FITTING, CARRYING = {2: 1.6e-6, 3: 3.5e-6}, {2: 1.2e-7, 3: 3e-7}
+# Seconds on one thread to fit a cell of one input, by dimension.
+FITTING = {2: 1.6e-6, 3: 3.5e-6}
+# Seconds on one thread to carry a pixel, by dimension.
+CARRYING = {2: 1.2e-7, 3: 3e-7}
 
 
 class Drawing(NamedTuple):

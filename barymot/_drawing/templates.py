@@ -15,15 +15,20 @@ from .._mesh.refine import refined
 # Moves are smoothed over this many spacings of the points at first. More flips fewer faces, and
 # strays further from the barycenter.
 SMOOTHING = 1.0
-# While more than this share of the faces flip, the mesh is stiffened around them, by this factor
-# and at most this often.
-FLIPPED, STIFFENING, TRIES = 2e-4, 3.0, 7
+# While more than this share of the faces flip, the mesh is stiffened around them.
+FLIPPED = 2e-4
+# The factor of each stiffening.
+STIFFENING = 3.0
+# Stiffenings, at most.
+TRIES = 7
 # A refined template has edges of at most this many spacings of its points.
 LONGEST_EDGE = 1.2
 # A mesh strays if the barycenter's mass lies further from it than this share of its radius, rms.
 ASTRAY = 0.03
-# It also strays if this share of its area lies further from all atoms than a few of their spacings.
-BARE, BARE_SPACINGS = 0.05, 2.0
+# A mesh also strays if this share of its area is far from all atoms.
+BARE = 0.05
+# Far is more than this many spacings between atoms.
+BARE_SPACINGS = 2.0
 # Points on the mesh by which those are judged. Their own gaps must be well below `ASTRAY`.
 PROBES = 40_000
 

@@ -21,9 +21,11 @@ from .deformation import Deformation
 # A patch meets its neighbours at their mean corner if that is within this many cells of its own.
 # More closes wider seams, and drags mass into tears.
 SEAM = 0.5
-# A pixel is cut into one more piece for each this many pixels that its edge leans, up to the most.
-# Less leaves less ripple where the map shears or turns, and is slower.
-LEAN, MOST_PIECES = 0.25, 16
+# A pixel is cut into one more piece for each this many pixels that its edge leans. Less leaves less
+# ripple where the map shears or turns, and is slower.
+LEAN = 0.25
+# Such pieces, at most.
+MOST_PIECES = 16
 # The canvas is cut into a slab for each thread if at least this many pixels are carried.
 THREADED = 20_000
 # Adding and taking off this rounds a box's ends to 3e-8 of a pixel, so that errors of

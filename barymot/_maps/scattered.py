@@ -15,8 +15,10 @@ from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._measure import Measure
 
-# The numbers of neighbours that are tried. None may be more than this share of the points.
-NEIGHBOURS, WIDEST = (16, 32, 64, 128, 256), 1 / 6
+# The numbers of neighbours that are tried.
+NEIGHBOURS = (16, 32, 64, 128, 256)
+# None may be more than this share of the points.
+WIDEST = 1 / 6
 # The widest mean is taken whose error on held-out points is within this factor of the least. Their
 # noise is shared with their neighbours, so the least error belongs to a mean that is too narrow.
 LENIENCE = 1.25
@@ -30,10 +32,14 @@ MOST_ANCHORS = 4_096
 SOFTENING = 1e-4
 # An input is flat if it has less than this share of the variance along some direction.
 FLAT = 1e-13
-# Steps towards the Gaussians' barycenter: at most so many, and of about so many operations in all.
-GAUSSIAN_STEPS, GAUSSIAN_WORK = 200, 3e9
-# Points in a task, and those whose distances to all anchors stay in the cache.
-CHUNK, TILE = 2_048, 16
+# Fixed-point steps towards the Gaussians' barycenter, at most.
+GAUSSIAN_STEPS = 200
+# Operations of all those steps, about at most.
+GAUSSIAN_WORK = 3e9
+# Points in a task.
+CHUNK = 2_048
+# Points whose distances to all anchors stay in the cache.
+TILE = 16
 
 
 class Pairs(NamedTuple):

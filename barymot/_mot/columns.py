@@ -16,9 +16,11 @@ NEW_TUPLES = 2
 KEPT_TUPLES = 4
 # HiGHS's tolerances are absolute, so costs are given in units of this share of the plan's.
 COST_UNIT = 1e-3
-# Potentials stay within this many gaps of their start, and a limit that is reached grows by this
-# factor. Equal masses leave the pool's potentials free to run off; too tight a limit costs rounds.
-RADIUS, WIDENING = 150.0, 4.0
+# Potentials stay within this many duality gaps of their start, since equal masses leave the
+# restricted LP's potentials free to diverge. Too tight a limit costs rounds.
+RADIUS = 150.0
+# A limit that is reached grows by this factor.
+WIDENING = 4.0
 # A pool is solved at most this often. Few problems need a tenth of that.
 ROUNDS = 400
 

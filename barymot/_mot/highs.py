@@ -10,8 +10,10 @@ from .._base.types import Floats, Ints
 
 # The interior point method needs a few dozen iterations, or else stalls and would never stop.
 ITERATIONS = 200
-# A program gets this many pivots for each row, and some to spare. Most need under one a row.
-PIVOTS, SPARE_PIVOTS = 50, 20_000
+# Pivots allowed for each row of a program. Most need under one.
+PIVOTS = 50
+# Pivots allowed beyond those.
+SPARE_PIVOTS = 20_000
 # A solve of a growing program counts as at least this many pivots a row, for its pricing.
 PRICING = 0.1
 

@@ -14,8 +14,14 @@ from .._plan import Plan
 
 # Tuples that are kept, for each point. More need fewer searches, but slow every pivot.
 SEATS = 6
-# γ falls between these shares of the cost, over m, in so many stages of so many sweeps.
-HOT, COLD, STAGES, SWEEPS = 0.3, 0.007, 16, 22
+# The first γ of the start, as a share of the cost, over m.
+HOT = 0.3
+# Its last γ, in the same unit.
+COLD = 0.007
+# The values of γ from the first to the last.
+STAGES = 16
+# Sweeps at each.
+SWEEPS = 22
 # The largest factor of one block update. The kept tuples may not be able to meet the masses.
 FACTOR = 1.5
 # A point may stand alone, for this many γ above its potential at first. Less guides the simplex
@@ -23,8 +29,10 @@ FACTOR = 1.5
 SLACK = 5.0
 # Pivots between two looks at the gap, for each point.
 PIVOTS = 0.5
-# Such looks, and nodes of one branch and bound, after which the solve gives up.
-ROUNDS, NODES = 300, 2_000_000
+# Rounds of pivots after which the solve gives up.
+ROUNDS = 300
+# Nodes of one branch and bound after which it gives up.
+NODES = 2_000_000
 # Masses are shaken by this share, so that ties cannot stall the simplex.
 SHAKE = 1e-9
 # A price this little below 0 is rounding, for costs of up to about 1.

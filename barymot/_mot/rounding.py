@@ -14,8 +14,8 @@ from .._base.groups import sum_by
 from .._base.types import Floats
 from .._plan import Plan, marginal
 
-# Missing mass below this is floating-point dust, far inside the promised 1e-9.
-DUST = 1e-14
+# Missing mass below this is floating-point roundoff, far inside the promised 1e-9.
+ROUNDOFF = 1e-14
 # A point is light if rounding is more than this share of its mass.
 LIGHT = 1e-3
 
@@ -60,7 +60,9 @@ def round_sparse(
         kept *= _shrinkage(sum_by(column, kept, len(target)), target)[column]
     plan = Plan(plan.indices, kept)
     missing: list[Floats] = [p - marginal(plan, k, len(p)) for k, p in enumerate(masses)]
-    missing = [np.where(part > DUST * p, part, 0) for part, p in zip(missing, masses, strict=True)]
+    missing = [
+        np.where(part > ROUNDOFF * p, part, 0) for part, p in zip(missing, masses, strict=True)
+    ]
     if min(part.sum() for part in missing) == 0:
         return plan
     rest = couple(missing)
@@ -78,7 +80,7 @@ def corner_plan(masses: Sequence[Floats]) -> Plan:
     tuples = np.column_stack([np.searchsorted(edge, cuts) for edge in edges])
     # Edges that differ by rounding alone are one edge, unless a light point lies between them.
     lengths = np.diff(cuts, prepend=0)
-    dust = lengths <= 4 * np.finfo(float).eps * cuts
+    roundoff = lengths <= 4 * np.finfo(float).eps * cuts
     for p, rows in zip(masses, tuples.T, strict=True):
-        dust[dust] = lengths[dust] * total <= LIGHT * p[rows[dust]]
-    return Plan(tuples[~dust], (np.diff(cuts[~dust], prepend=0) * total).astype(np.float64))
+        roundoff[roundoff] = lengths[roundoff] * total <= LIGHT * p[rows[roundoff]]
+    return Plan(tuples[~roundoff], (np.diff(cuts[~roundoff], prepend=0) * total).astype(np.float64))

@@ -22,18 +22,18 @@ WAR = 40
 KEPT_PRODUCTS = 4_000_000
 # Multiplications in one compiled call. Fewer answers Ctrl-C and the time limit sooner.
 CALL_WORK = 1_000_000_000
-# The worth of a lane that holds no point.
+# The bias of a lane that holds no point.
 NOTHING = -1e30
 
 _SCRATCH = threading.local()
 
 
-class Market(NamedTuple):
-    """Points in blocks of `LANES`. To a particle at y, x is worth y · x − |x|² / 2 − its price."""
+class AuctionObjects(NamedTuple):
+    """Points in blocks of `LANES`. A bidder at y values the point x at y · x + its bias."""
 
     blocks: Singles
     """(block, axis, lane)"""
-    worths: Singles
+    biases: Singles
     """−|x|² / 2 − price. An auction changes them in place, for the next one to start from."""
     masses: Floats
     known_slots: dict[int, tuple[Ints, bool]]
@@ -55,15 +55,15 @@ class Market(NamedTuple):
         return self._shared_out(count)[1]
 
 
-def market(points: Floats, masses: Floats) -> Market:
+def auction_objects(points: Floats, masses: Floats) -> AuctionObjects:
     room = -(-len(points) // LANES) * LANES
-    table, worths = (
+    table, biases = (
         np.zeros((room, points.shape[1]), np.float32),
         np.full(room, NOTHING, np.float32),
     )
-    table[: len(points)], worths[: len(points)] = points, -squared_norms(points) / 2
+    table[: len(points)], biases[: len(points)] = points, -squared_norms(points) / 2
     blocks = table.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1)
-    return Market(np.ascontiguousarray(blocks), worths, masses, {})
+    return AuctionObjects(np.ascontiguousarray(blocks), biases, masses, {})
 
 
 def _table(rows: int, columns: int) -> Singles:
@@ -73,20 +73,31 @@ def _table(rows: int, columns: int) -> Singles:
     return np.reshape(_SCRATCH.items[: rows * columns], (rows, columns))
 
 
-def auction(places: Floats, goods: Market, first: float, last: float, runtime: Runtime) -> Ints:
+def auction(
+    places: Floats, objects: AuctionObjects, first: float, last: float, runtime: Runtime
+) -> Ints:
     """The point of each particle. The step, in halved squared distances, falls to `last`."""
-    count, room = len(places), len(goods.worths)
-    queries, slots = np.ascontiguousarray(places, np.float32), goods.slots(len(places))
+    count, room = len(places), len(objects.biases)
+    queries, slots = np.ascontiguousarray(places, np.float32), objects.slots(len(places))
     kept = count * room <= KEPT_PRODUCTS
     products = _table((count + 3) // 4 * 4 if kept else 0, room)
     if kept:
-        _all_products(queries, goods.blocks, products)
+        _all_products(queries, objects.blocks, products)
     state = np.empty((3, count), np.int64)  # each slot's holder, each particle's point, the queue
     prices, counters = np.empty(count, np.float32), np.zeros(3, np.int64)
     steps = np.array([max(first, last), last])
     bids = max(CALL_WORK // (room * (1 if kept else queries.shape[1])), 1)
     while not _bid(
-        queries, goods.blocks, products, goods.worths, slots, prices, state, counters, steps, bids
+        queries,
+        objects.blocks,
+        products,
+        objects.biases,
+        slots,
+        prices,
+        state,
+        counters,
+        steps,
+        bids,
     ):
         runtime.check()
     return np.asarray(state[1])
@@ -118,13 +129,13 @@ def _all_products(queries: Singles, blocks: Singles, out: Singles) -> None:
 
 @inlined
 def _best_two(
-    queries: Singles, q: int, blocks: Singles, products: Singles, worths: Singles, lanes: Singles
+    queries: Singles, q: int, blocks: Singles, products: Singles, biases: Singles, lanes: Singles
 ) -> tuple[int, float]:
     """A particle's best point, and by how much it beats the second."""
     count, dimension = blocks.shape[:2]
     best, second, where = spread(-np.inf), spread(-np.inf), spread(0.0)
     for block in range(count):
-        value = load(worths, block)
+        value = load(biases, block)
         if len(products):
             value += load(products, q * count + block)
         else:
@@ -148,18 +159,18 @@ def _best_two(
 
 @compiled
 def _bid(
-    queries: Singles, blocks: Singles, products: Singles, worths: Singles, slots: Ints,
+    queries: Singles, blocks: Singles, products: Singles, biases: Singles, slots: Ints,
     prices: Singles, state: Ints, counters: Ints, steps: Floats, most: int,
 ) -> bool:  # fmt: skip
     """Make up to `most` bids, and say if the auction is over.
 
-    `counters` has the queue's length, the round's bids and the rounds. `prices` has the worth of
-    each slot, and a point's worth is that of its best slot.
+    `counters` has the queue's length, the round's bids and the rounds. `prices` has the bias of
+    each slot, and a point's bias is that of its best slot.
     """
     holders, chosen, queue = state[0], state[1], state[2]
-    lanes, open_worths = np.empty(3 * LANES, np.float32), np.empty(len(worths), np.float32)
-    for j in range(len(worths)):
-        open_worths[j] = worths[j] if j + 1 < len(slots) and slots[j + 1] > slots[j] else NOTHING
+    lanes, open_biases = np.empty(3 * LANES, np.float32), np.empty(len(biases), np.float32)
+    for j in range(len(biases)):
+        open_biases[j] = biases[j] if j + 1 < len(slots) and slots[j + 1] > slots[j] else NOTHING
     for _ in range(most):
         if counters[0] == 0:
             if counters[2] > 0 and steps[0] <= steps[1]:
@@ -168,21 +179,21 @@ def _bid(
                 steps[0] = max(steps[0] / SCALING, steps[1])
             for j in range(len(slots) - 1):
                 for slot in range(slots[j], slots[j + 1]):
-                    holders[slot], prices[slot], queue[slot] = -1, worths[j], slot
+                    holders[slot], prices[slot], queue[slot] = -1, biases[j], slot
             counters[0], counters[1], counters[2] = len(queue), 0, counters[2] + 1
         counters[1] += 1
         if counters[1] % (WAR * len(queue)) == 0:
             steps[0] *= SCALING
             steps[1] *= 1.5  # so that wars cannot recur for ever
         q = queue[counters[0] - 1]
-        j, lead = _best_two(queries, q, blocks, products, open_worths, lanes)
-        taken, worth = slots[j], -np.inf
+        j, lead = _best_two(queries, q, blocks, products, open_biases, lanes)
+        taken, bias = slots[j], -np.inf
         for slot in range(slots[j], slots[j + 1]):
             taken = slot if prices[slot] > prices[taken] else taken
         prices[taken] -= lead + max(steps[0], 2e-7 * abs(prices[taken]))
         for slot in range(slots[j], slots[j + 1]):
-            worth = max(worth, prices[slot])
-        worths[j] = open_worths[j] = worth
+            bias = max(bias, prices[slot])
+        biases[j] = open_biases[j] = bias
         queue[counters[0] - 1], holders[taken], chosen[q] = holders[taken], q, j
         counters[0] -= queue[counters[0] - 1] < 0
     return False

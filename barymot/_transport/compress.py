@@ -15,8 +15,10 @@ from .glue import HALVES, couple
 from .nearest import best_sites
 from .optimal import transport
 
-# Lloyd's iterations, at most, and the share of the error that one must remove for another to run.
-ITERATIONS, LEAST_GAIN = 30, 2e-3
+# Lloyd's iterations, at most.
+ITERATIONS = 30
+# The share of the error that an iteration must remove for another to run.
+LEAST_GAIN = 2e-3
 
 
 def compress(points: Floats, masses: Floats, count: int, *, uniform: bool) -> Measure:

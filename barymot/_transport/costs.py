@@ -153,10 +153,10 @@ class Tabled:
 
 
 @dataclass(frozen=True, eq=False)
-class Spared:
-    """Other costs, and a last row and column: a spare bin, which costs `price` to enter or leave.
+class WithDummy:
+    """Other costs, and a last row and column: a dummy bin, which costs `price` to enter or leave.
 
-    Every part keeps the spare bin, and keeps it last.
+    Every part keeps the dummy bin, and keeps it last.
     """
 
     inner: Costs
@@ -172,14 +172,14 @@ class Spared:
         costs[real] = self.inner.of(rows[real], columns[real])
         return np.asarray(costs)
 
-    def part(self, rows: Ints, columns: Ints) -> "Spared":
-        return Spared(self.inner.part(rows[:-1], columns[:-1]), self.price)
+    def part(self, rows: Ints, columns: Ints) -> "WithDummy":
+        return WithDummy(self.inner.part(rows[:-1], columns[:-1]), self.price)
 
-    def flipped(self) -> "Spared":
-        return Spared(self.inner.flipped(), self.price)
+    def flipped(self) -> "WithDummy":
+        return WithDummy(self.inner.flipped(), self.price)
 
     def near(self, offsets: Floats, slack: float, most: int, runtime: Runtime) -> Neighbours:
-        """The spare bin's arcs do not count towards `most`."""
+        """The dummy bin's arcs do not count towards `most`."""
         rows, columns = self.inner.shape
         real = Neighbours(np.full(rows, np.inf), np.arange(0), np.arange(0), np.empty(0))
         if rows and columns:

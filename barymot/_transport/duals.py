@@ -25,23 +25,30 @@ from .._base.lanes import (
 )
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .auction import CALL_WORK, NOTHING, market
+from .auction import CALL_WORK, NOTHING, auction_objects
 from .glue import couple
 
 # Each sample is this many times as large as the one before. More saves work, and starts worse.
 GROWTH = 4
 # The size of the first sample, at most.
 COARSEST = 128
-# A point's γ is a share of its best partner's lead over the one of this rank, so that sparse tails
-# move as freely as the core. The shares are those of a sample's first round and of its last: lower
-# is tighter, and converges more slowly.
-RANK, HOT, COLD = 8, 0.8, 0.045
-# Sinkhorn's iterations in a round, and their over-relaxation.
-ITERATIONS, RELAXATION = 12, 1.5
+# A point's γ is a share of its best partner's lead over the partner of this rank, so that sparse
+# tails move as freely as the core.
+RANK = 8
+# That share in a sample's first round.
+HOT = 0.8
+# That share in its last round. Lower is tighter, and converges more slowly.
+COLD = 0.045
+# Sinkhorn's iterations in a round.
+ITERATIONS = 12
+# Their over-relaxation.
+RELAXATION = 1.5
 # No potential moves by more than this many of its γ in a round. The arcs may hold no feasible plan.
 TRUST = 200.0
-# A pair's work is its dimension plus the first figure. Sinkhorn takes the second for each point.
-PAIR_WORK, POINT_WORK = 3, 75_000
+# The work of a pair of points is its dimension plus this.
+PAIR_WORK = 3
+# Sinkhorn's work for each point, in the same unit.
+POINT_WORK = 75_000
 # Blocks of points that stay in the fastest cache while all queries pass.
 TILE = 24
 
@@ -200,25 +207,27 @@ def _partners(
     queries: Singles, points: Singles, b: Floats, runtime: Runtime
 ) -> tuple[Floats, Ints]:
     """Among every sixteenth point, from each start: the greatest x · y + b(y), and its point."""
-    goods = market(points, b)
-    goods.worths[: len(b)] = b
+    objects = auction_objects(points, b)
+    objects.biases[: len(b)] = b
     room = -(-len(queries) // 4) * 4
     values, places = (
         np.full((room, LANES), -np.inf, np.float32),
         np.zeros((room, LANES), np.float32),
     )
-    step = 4 * (1 + CALL_WORK // goods.blocks.size)
+    step = 4 * (1 + CALL_WORK // objects.blocks.size)
     for start in range(0, len(queries), step):
         runtime.check()
         part = slice(start, start + step)
-        _lane_bests(np.array(queries[part]), goods.blocks, goods.worths, values[part], places[part])
+        _lane_bests(
+            np.array(queries[part]), objects.blocks, objects.biases, values[part], places[part]
+        )
     rows = LANES * places[: len(queries)].astype(np.int64) + np.arange(LANES)
     return values[: len(queries)].astype(np.float64), rows
 
 
 @compiled
 def _lane_bests(
-    queries: Singles, blocks: Singles, worths: Singles, values: Singles, places: Singles
+    queries: Singles, blocks: Singles, biases: Singles, values: Singles, places: Singles
 ) -> None:
     """Four queries meet two blocks at a time, so that no product waits for another."""
     (count, dimension), last = blocks.shape[:2], len(queries) - 1
@@ -227,8 +236,8 @@ def _lane_bests(
             j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
             for block in range(tile, min(tile + TILE, count), 2):
                 other = min(block + 1, count - 1)
-                a = b = c = d = load(worths, block)
-                e = f = g = h = load(worths, other)
+                a = b = c = d = load(biases, block)
+                e = f = g = h = load(biases, other)
                 for axis in range(dimension):
                     x, y = (
                         load(blocks, block * dimension + axis),

@@ -23,9 +23,10 @@ from .._plan import Plan
 SNAP = 1e-12
 # Entries in one task. Fewer spreads over more threads; more saves calls.
 TASK_ENTRIES = 30_000
-# A direction is judged from about this many entries, and a cut's place from this many lists. More
-# is slower, and cuts a little better.
-SAMPLE, LEADERS = 96, 6
+# A direction is judged from about this many entries. More is slower, and cuts a little better.
+SAMPLE = 96
+# A cut's place is judged from this many lists.
+LEADERS = 6
 # The weights for gluing two lists.
 HALVES = np.array([0.5, 0.5])
 
@@ -252,7 +253,7 @@ def _glue(
         for k in range(inputs):
             size = starts[k, g + 1] - starts[k, g]
             ends[k + 1], owners[k] = ends[k] + size, k
-            if size == 0:  # the group's mass is dust that this input has rounded away
+            if size == 0:  # the group's mass is roundoff that this input has rounded away
                 stack.pop()
                 break
             if ends[k + 1] > len(members):

@@ -1,4 +1,4 @@
-"""What rounding leaves over in a coupling: light points that it missed, and dust on dear arcs."""
+"""What rounding leaves in a coupling: light points that it missed, and round-off on costly arcs."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from .._base.types import Floats, Ints
 from .._mot.rounding import round_sparse
 from .._mot.settling import RELATIVE, settled
 from .._plan import Plan, marginal, merged
-from .costs import Costs, Spared, cheapest
+from .costs import Costs, WithDummy, cheapest
 from .glue import Coupling
 
 # Masses that sum to 1 are off by up to this in all, from the rounding of their own sums.
-DUST = 3e-14
+ROUNDOFF = 3e-14
 # Up to this much may be left over in all, and count as that rounding. `verify` allows twice this.
 EXCUSED = 1e-13
 
@@ -26,7 +26,7 @@ def settled_coupling(
         own, queries = (costs if side else costs.flipped()), rows[1 - side]
         found = np.full(len(rows[0]) + len(rows[1]), among[0])
         if count := len(queries):
-            if isinstance(own, Spared):  # every part keeps the spare bin
+            if isinstance(own, WithDummy):  # every part keeps the dummy bin
                 queries, among = map(np.union1d, (queries, among), np.subtract(own.shape, 1))
             best = cheapest(own.part(queries, among), np.zeros(len(among)), runtime)
             found[slice(count) if side else slice(-count, None)] = among[best[:count]]
@@ -39,20 +39,20 @@ def settled_coupling(
     return Coupling(plan.indices[:, 0].copy(), plan.indices[:, 1].copy(), plan.masses)
 
 
-def without_dust(coupling: Coupling, costs: Floats) -> Coupling:
+def without_roundoff(coupling: Coupling, costs: Floats) -> Coupling:
     """Drop flows that are mere rounding of both their ends, the dearest first.
 
     They would pass for a cost where the optimum is 0, and for a large one on a forbidden arc.
     """
     rows, columns, flows = coupling
-    if not len(faint := np.flatnonzero((flows <= DUST) & (costs > costs.min()))):
+    if not len(faint := np.flatnonzero((flows <= ROUNDOFF) & (costs > costs.min()))):
         return coupling
     for ends in (rows, columns):
-        totals, dust = (sum_by(ends[x], flows[x], ends.max() + 1) for x in (slice(None), faint))
-        faint = faint[(dust <= RELATIVE * totals)[ends[faint]]]
+        totals, roundoff = (sum_by(ends[x], flows[x], ends.max() + 1) for x in (slice(None), faint))
+        faint = faint[(roundoff <= RELATIVE * totals)[ends[faint]]]
     faint = faint[np.argsort(-costs[faint], kind="stable")]
     kept = np.ones(len(flows), bool)
-    kept[faint[np.cumsum(flows[faint]) <= DUST]] = False
+    kept[faint[np.cumsum(flows[faint]) <= ROUNDOFF]] = False
     return coupling.only(kept)
 
 

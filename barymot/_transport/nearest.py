@@ -1,4 +1,4 @@
-"""For each query q, the sites x with the least |q − x|² − offset(x), and their close rivals."""
+"""For each query q, the sites x with the least |q − x|² − offset(x), and those that come close."""
 
 from typing import Any, NamedTuple
 

@@ -19,8 +19,10 @@ from .searches import BLOCK, search_boxes, try_all
 
 # Up to this many tuples are priced by their own differences.
 EXACT_TUPLES = 100_000
-# Up to this many tuples are simply all tried. Above three dimensions there is no other way.
-FEW_TUPLES, MANY_TUPLES = BLOCK, 5_000_000_000
+# Up to this many tuples are simply all tried.
+FEW_TUPLES = BLOCK
+# Above three dimensions there is no other way, and up to this many are tried.
+MANY_TUPLES = 5_000_000_000
 
 
 class Centred(NamedTuple):

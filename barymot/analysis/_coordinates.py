@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Floats
+from .._batch import run_all
 from .._labels import first_columns
 from .._measure import (
     Input,
@@ -19,8 +20,7 @@ from .._measure import (
     require_dimension,
 )
 from .._result import ImageBarycenter, MeshBarycenter
-from .._tools.batch import run_all
-from .._tools.pairs import displacements
+from .._wasserstein import displacements
 
 # Images are reduced to about this many pixels.
 PIXELS = 128**2

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.types import Floats
+from .._batch import run_all
 from .._domains.clouds import barycenter
 from .._drawing.templates import carried
 from .._errors import InputError
 from .._labels import first_columns
 from .._measure import Input, Measure, as_measures, require_dimension, surface_measure
 from .._mesh.mesh import as_mesh, is_mesh
-from .._tools.batch import run_all
-from .._tools.pairs import displacements
+from .._wasserstein import displacements
 from ._estimator import Estimator
 
 

@@ -31,7 +31,7 @@ from ._surfaces import RESULT_SHADE, corners
 from ._volumes import slices, upright
 
 if TYPE_CHECKING:
-    from .._tools.compare import Comparison, Row
+    from .._compare.comparison import Comparison, Row
 
 # Inputs that get a panel, and tuples that get lines, at most.
 MOST_INPUTS, MOST_TUPLES = 20, 60

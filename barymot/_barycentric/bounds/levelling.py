@@ -22,8 +22,8 @@ from ..._base.lanes import (
 )
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
+from ..._solving.kernel import tile_spans
 from ..hubs.clusters import clustered_inputs
-from ..hubs.kernel import tile_spans
 from ..hubs.level import Level
 from ..hubs.tiles import tile_terms
 from ..hubs.truncation import select_columns

@@ -14,7 +14,7 @@ from ..._base.remote import Shared
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._plan import Plan, merged
-from ..._transport.auction import auction, market
+from ..._transport.auction import auction, auction_objects
 from ..._transport.costs import Squared
 from ..._transport.duals import Cloud, pair_potentials, schedule
 from ..._transport.glue import Coupling
@@ -24,10 +24,12 @@ from ..blocks import BLOCK
 from ..problem import Problem
 from .search import rounding_margin
 
-# An auction's last step, in grains. Finer is tighter, and takes more bids.
+# An auction's last step, in units of the `axis_variance`. Finer is tighter, and takes more bids.
 STEP = 0.05
-# Masses that must be rounded get this many particles a point, up to so many pairs of points.
-COPIES, SMALL = 4, 20_000_000
+# Particles for each point, where the masses must be rounded. More rounds less, and is slower.
+COPIES = 4
+# Pairs of points above which there are no such copies.
+COPIED_PAIRS = 20_000_000
 # Pairs whose potentials are held at once.
 PAIRS_AT_ONCE = 200
 
@@ -119,29 +121,34 @@ def _pair_potentials(
     return pair_potentials(clouds[pair[0]], clouds[pair[1]], rounds, runtime)
 
 
-def auction_bound(problem: Problem, grain: float, runtime: Runtime) -> Bound:
+def auction_bound(problem: Problem, variance: float, runtime: Runtime) -> Bound:
     """The same bound from each pair's prices at auction, made feasible in double precision.
 
-    `grain` is the scale of the differences between a point's costs.
+    `variance` is the scale of the differences between a point's costs.
     """
     points, count = problem.points, max(problem.sizes)
-    markets = list(map(market, points, problem.masses))
-    if not all(goods.fits(count) for goods in markets) and count * problem.size <= SMALL:
+    all_objects = list(map(auction_objects, points, problem.masses))
+    if (
+        not all(objects.fits(count) for objects in all_objects)
+        and count * problem.size <= COPIED_PAIRS
+    ):
         count *= COPIES
     particles = [
-        x if len(x) == count and goods.fits(count) else np.repeat(x, np.diff(goods.slots(count)), 0)
-        for x, goods in zip(points, markets, strict=True)
+        x
+        if len(x) == count and objects.fits(count)
+        else np.repeat(x, np.diff(objects.slots(count)), 0)
+        for x, objects in zip(points, all_objects, strict=True)
     ]
     singles = [x.astype(np.float32) for x in particles]
-    unsold = [np.where(np.diff(goods.slots(count)) > 0, 0, -np.inf) for goods in markets]
+    unsold = [np.where(np.diff(objects.slots(count)) > 0, 0, -np.inf) for objects in all_objects]
     squares = problem.split(squared_norms(problem.all_points))
 
     def solve_pair(pair: tuple[int, int]) -> tuple[Floats, Floats]:
         k, other = pair
-        goods = markets[other]._replace(worths=markets[other].worths.copy())
-        auction(singles[k], goods, 1 / problem.dimension, STEP * grain, runtime)
-        worths = goods.worths[: len(points[other])] + unsold[other]  # no bid has priced those
-        first, second = _conjugates(points[k], points[other], worths, runtime)
+        objects = all_objects[other]._replace(biases=all_objects[other].biases.copy())
+        auction(singles[k], objects, 1 / problem.dimension, STEP * variance, runtime)
+        biases = objects.biases[: len(points[other])] + unsold[other]  # no bid has priced those
+        first, second = _conjugates(points[k], points[other], biases, runtime)
         return squares[k] + 2 * first, squares[other] + 2 * second
 
     work = count * problem.size / 20
@@ -149,26 +156,26 @@ def auction_bound(problem: Problem, grain: float, runtime: Runtime) -> Bound:
 
 
 def _conjugates(
-    sources: Floats, targets: Floats, worths: Floats, runtime: Runtime
+    sources: Floats, targets: Floats, biases: Floats, runtime: Runtime
 ) -> tuple[Floats, Floats]:
-    """u and v with u + v ≤ −x · y for all pairs: u from the worths, and v from u."""
+    """u and v with u + v ≤ −x · y for all pairs: u from the biases, and v from u."""
     first, second = np.empty(len(sources)), np.full(len(targets), np.inf)
     step = max(32, BLOCK_ENTRIES // len(targets))
     for start in range(0, len(sources), step):
         runtime.check()
         rows = slice(start, start + step)
-        _lower(sources[rows] @ targets.T, worths, first[rows], second)
+        _lower(sources[rows] @ targets.T, biases, first[rows], second)
     return first, second
 
 
 @compiled
-def _lower(products: Floats, worths: Floats, first: Floats, second: Floats) -> None:
+def _lower(products: Floats, biases: Floats, first: Floats, second: Floats) -> None:
     for i in range(len(products)):
         a = b = c = d = -np.inf  # four maxima, so that none waits for another
-        for j in range(len(worths)):
-            value = products[i, j] + worths[j]
+        for j in range(len(biases)):
+            value = products[i, j] + biases[j]
             a, b, c, d = b, c, d, value if value > a else a
         first[i] = -max(max(a, b), max(c, d))
-        for j in range(len(worths)):
+        for j in range(len(biases)):
             value = -products[i, j] - first[i]
             second[j] = value if value < second[j] else second[j]

@@ -34,13 +34,17 @@ FIRST_SPLITS = 4
 TASK_VISITS = 20_000_000
 # Boxes are not halved below this fraction of the root, where rounding takes over.
 SMALLEST_BOX = 1e-13
-# When mending, a box lists points up to this many precisions and this share of its Σ h² above the
-# best. Less makes shorter lists, and sends more dips to the longer lists of larger boxes.
-LEAST_SLACK, SLACK_SHARE = 2.0, 0.15
+# While potentials are repaired, a box lists the points within this many precisions of its best.
+# Less makes shorter lists, and sends more minima to the longer lists of larger boxes.
+LEAST_SLACK = 2.0
+# This share of the box's Σ h² is added to that slack.
+SLACK_SHARE = 0.15
 # When mending, dips deeper than this many precisions are reported as places.
 DIP_PRECISIONS = 12.0
-# Lists count as long from this many points, and g as low below this share of a squared half side.
-LONG_LISTS, LOW_SHARE = 60, 0.1
+# A box's lists count as long from this many points for each input.
+LONG_LISTS = 60
+# g counts as low in a box below this share of its squared half side.
+LOW_SHARE = 0.1
 # Where g is far below 0, places are sought on boxes whose squared side is this share of its depth.
 # Less finds more tuples in a round of pricing, in a number of boxes that has no limit.
 DEPTH_SHARE = 0.25
@@ -55,10 +59,10 @@ class Goal(NamedTuple):
     precision: float = math.inf
     """Halve while the bound is more than this below both `level` and the least g seen."""
     deepest: float = 0.0
-    """Mend dips below `level` where they lie, to this depth at most; see `Survey.drops`."""
+    """Mend dips below `level` where they lie, to this depth at most; see `SearchResult.drops`."""
 
 
-class Survey(NamedTuple):
+class SearchResult(NamedTuple):
     floor: float
     """A proven lower bound on min g, rounding included."""
     places: Floats
@@ -69,7 +73,9 @@ class Survey(NamedTuple):
     """`floor` holds once the potentials are lowered by these."""
 
 
-def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -> Survey:
+def branch_and_bound(
+    problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime
+) -> SearchResult:
     table = np.column_stack(
         [problem.all_points, potentials / np.repeat(problem.weights, problem.sizes)]
     )
@@ -97,7 +103,7 @@ def survey(problem: Problem, potentials: Floats, goal: Goal, runtime: Runtime) -
     low = np.concatenate(found).reshape(-1, 4)
     lowered = np.maximum.reduce(list(drops.values()))
     margin = rounding_margin(problem, np.abs(potentials) + lowered)
-    return Survey(floor - margin, low[:, :3], low[:, 3], lowered)
+    return SearchResult(floor - margin, low[:, :3], low[:, 3], lowered)
 
 
 def rounding_margin(problem: Problem, potentials: Floats) -> float:

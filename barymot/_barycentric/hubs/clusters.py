@@ -74,7 +74,7 @@ def clustered_inputs(
     def cluster(k: int) -> Cloud:
         if coarser is not None and coarser.clouds[k].whole:
             return coarser.clouds[k]
-        return clustered(problem.points[k], problem.masses[k], problem.blur(k, spacing))
+        return clustered(problem.points[k], problem.masses[k], problem.bandwidth(k, spacing))
 
     clouds = runtime.map(cluster, range(problem.count), problem.size / problem.count)
     bounds = block_bounds([len(cloud.masses) for cloud in clouds])

@@ -24,9 +24,9 @@ from ..._base.lanes import (
 )
 from ..._base.runtime import Runtime, spans
 from ..._base.types import Floats, Ints
+from ..._solving.kernel import HubKernel, tile_spans
 from ..._transport.glue import Coupling
 from .clusters import Clusters
-from .kernel import HubKernel, tile_spans
 from .tiles import Tiles
 
 # Columns in one task. Fewer spreads over more threads; more saves calls.

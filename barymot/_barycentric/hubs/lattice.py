@@ -13,11 +13,13 @@ from ..problem import Problem
 from .flows import hub_needs
 from .level import Level, solve_level
 
-# A hub has children if it comes within the first figure, in squared spacings, of a point's best.
-# They fill its cell, widened by the second, in their own spacings. Less of either is faster, but
-# loses places that the finer plan needs. Hubs around single points in 3-D are many, and get less.
-FERTILE, FERTILE_IN_SPACE = (1.3, 1.0), (1.0, 0.3)
-# With more care, so has a hub that takes this share of the best one's flow, over the care squared.
+# A hub is refined if it comes within so many squared spacings of a point's best hub, and its
+# children fill its cell and so many of their own spacings around it. Less of either is faster, but
+# loses places that the finer plan needs.
+PARENTS = (1.3, 1.0)
+# The same for hubs around single points in three dimensions, which are many.
+PARENTS_IN_3D = (1.0, 0.3)
+# At a tightening t above 1, a hub is also refined if it takes this / t² of the best hub's flow.
 FAINTEST_FLOW = 0.02
 
 
@@ -31,20 +33,20 @@ def first_level(problem: Problem, runtime: Runtime) -> Level:
 
 
 def next_level(
-    level: Level, spacing: float, extra: Floats, runtime: Runtime, care: float = 1.0
+    level: Level, spacing: float, extra: Floats, runtime: Runtime, tightening: float = 1.0
 ) -> Level:
     """Put hubs around those that matter, at their means, and at the `extra` places.
 
-    With more `care`, that many times smaller shares of the mass matter.
+    With more `tightening`, that many times smaller shares of the mass matter.
     """
     many = level.problem.dimension == SPACE and level.discrete
-    reach, spread = FERTILE_IN_SPACE if many else FERTILE
-    faintest = math.log(care**2 / FAINTEST_FLOW) if care > 1 else 0.0
+    reach, spread = PARENTS_IN_3D if many else PARENTS
+    faintest = math.log(tightening**2 / FAINTEST_FLOW) if tightening > 1 else 0.0
     keep = hub_needs(level.kernel, runtime) <= max(reach * level.problem.count, faintest)
     places = np.concatenate([level.means[keep], extra])
     side = level.spacing + spread * spacing
     hubs = _lattice(level.problem, spacing, places, level.tiles.hubs[keep], side)
-    return solve_level(level.problem, hubs, spacing, level, runtime, care)
+    return solve_level(level.problem, hubs, spacing, level, runtime, tightening)
 
 
 def _lattice(

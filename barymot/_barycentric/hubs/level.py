@@ -8,7 +8,6 @@ import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,13 @@ import numpy as np
 from ..._base.geometry import SPACE, squared_norms
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
-from ..._mot.aam import aam
+from ..._solving.entropic import DRIFT, iterations, smoothed_marginals
+from ..._solving.kernel import REACH, HubKernel
+from ..._solving.modes import SmoothModes, WithModes, grid_cell
 from ..._transport.glue import Coupling
 from ..problem import Problem
 from .clusters import Clusters, clustered_inputs
 from .flows import conditioned, hub_means
-from .kernel import REACH, HubKernel
-from .modes import SmoothModes, WithModes, grid_cell
 from .tiles import Tiles, tiled
 from .truncation import build_kernel
 
@@ -31,27 +30,25 @@ ERROR = 3e-3
 # With single points, its smooth part must also be within this many squared spacings. The same error
 # costs rounding far more if it has to be carried across the whole input.
 SMOOTH_ERROR = 0.01
-# Row widths in units of γ. Wider is slower and safer. The next is taken whenever a kernel leaves
-# this share of the error before it. Far-apart clusters need many: their potentials go far.
-WIDTHS, WIDEN = (*[6.0] * 4, *[9.0] * 3, 12.0, *[16.0] * 3, *[30.0] * 6), 0.98
-# Kernels for one level, at most, and of those for a smaller error than the usual one.
-BUILDS, CAREFUL_BUILDS = 60, 12
-# Iterations on one kernel, and the drift of the scaled potentials that outdates its rows.
-ITERATIONS, DRIFT = 150, 26.0
-# Uniform mass mixed into each marginal. More biases the bound; less lets potentials run far.
-SMOOTHING = 1e-6
-# Damped updates of all blocks at once come first: this many, or down to this error. A block
-# update alone would load all of the new hubs' imbalance on one input.
-SETTLING_STEPS, SETTLED = 8, 0.2
+# Truncation widths of the kernel's rows, in γ, in the order in which they are tried. Wider is
+# slower and safer. Far-apart clusters need many, since their potentials move far.
+WIDTHS = (*[6.0] * 4, *[9.0] * 3, 12.0, *[16.0] * 3, *[30.0] * 6)
+# The next width is taken when a kernel leaves this share of the marginal error before it.
+WIDEN = 0.98
+# Kernels built for one level, at most.
+BUILDS = 60
+# Of those, the most that aim below the usual marginal error.
+TIGHTENED_BUILDS = 12
 # With fewer hubs than this, sweeps cross them all sooner than the smooth modes are set up.
 MODE_HUBS = 100
-# Work, in passes over a column: of an iteration's calls, and of clustering a point. A build, with
-# what follows it, counts as this many iterations.
-CALL_WORK, CLUSTER_WORK, BUILD_WORK = 25_000, 6, 25
+# The work of an iteration's calls, in passes over a column of the kernel.
+CALL_WORK = 25_000
+# The work of clustering one point, in the same unit.
+CLUSTER_WORK = 6
+# Building a kernel, with what follows, counts as this many iterations.
+BUILD_WORK = 25
 # A level whose error stays above this has not settled.
 UNSETTLED = 0.05
-# The error of φ in float32.
-NOISE = 1e-7
 
 
 class Extension(NamedTuple):
@@ -119,17 +116,16 @@ class Level:
 
 def solve_level(
     problem: Problem, hubs: Floats, spacing: float, start: Level | Floats, runtime: Runtime,
-    care: float = 1.0,
+    tightening: float = 1.0,
 ) -> Level:  # fmt: skip
     """Solve the entropic problem at γ = spacing² / m, from a coarser level or from potentials.
 
-    The marginal error that ends it is divided by `care`.
+    The marginal error that ends it is divided by `tightening`.
     """
     gamma, tiles = spacing**2 / problem.count, tiled(hubs, spacing, problem.dimension)
     coarser = start if isinstance(start, Level) else None
     clusters = clustered_inputs(problem, spacing, runtime, coarser.clusters if coarser else None)
-    sizes, modes = np.diff(clusters.bounds), None
-    masses = (1 - SMOOTHING) * clusters.masses + SMOOTHING / np.repeat(sizes, sizes)
+    masses, modes = smoothed_marginals(clusters.masses, clusters.bounds), None
     if isinstance(start, Level):
         _, potentials, places, _ = start.extend(clusters, runtime)
         if start.trend is not None:
@@ -142,7 +138,7 @@ def solve_level(
         potentials = start[clusters.firsts]
 
     kernel, potentials, error, work = _minimised(
-        problem, tiles, clusters, masses, potentials, gamma, modes, ERROR / care, runtime
+        problem, tiles, clusters, masses, potentials, gamma, modes, ERROR / tightening, runtime
     )
     means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
     estimate, trend = max(float(kernel.shares() @ costs), 0.0), None
@@ -166,9 +162,9 @@ def _minimised(
     base -= np.repeat(np.maximum.reduceat(base, bounds[:-1]), np.diff(bounds))
     base = np.maximum(base + REACH / 4, DRIFT + 2 - REACH)
     # Mass that is far out costs more to put right, so its error counts for more.
-    stakes = (1 + squared_norms(clusters.points)) / (2 * problem.count)
+    importance = (1 + squared_norms(clusters.points)) / (2 * problem.count)
     overhead = CALL_WORK + len(masses) + len(tiles.centres) * (8 + problem.count)
-    work, before, careful = CLUSTER_WORK * problem.size, math.inf, 0
+    work, before, tightened = CLUSTER_WORK * problem.size, math.inf, 0
     farthest = SMOOTH_ERROR * problem.count * gamma if clusters.whole else math.inf
     widths = iter(WIDTHS)
     width, ahead, reached = next(widths), potentials, None
@@ -178,10 +174,9 @@ def _minimised(
         )
         size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
-        steps = aam(solver, masses, settled(kernel, masses, base), noise=NOISE)
-        for step in islice(steps, ITERATIONS):
+        for step in iterations(kernel, solver, masses, base):
             gradient = solver.found - masses
-            work, error = work + size, float(np.abs(gradient) @ stakes)
+            work, error = work + size, float(np.abs(gradient) @ importance)
             close = error <= goal and solver.smooth_within(gradient, farthest)
             outrun = np.abs(step.potentials - base).max() > DRIFT
             if close or outrun:
@@ -189,8 +184,8 @@ def _minimised(
         potentials = potentials + gamma * (step.potentials - base)
         if error > WIDEN * before or (error > UNSETTLED and before < math.inf):
             width = next(widths, WIDTHS[-1] if outrun else 0.0)
-        careful += error <= ERROR and not outrun
-        if close or (error <= goal and not outrun) or careful > CAREFUL_BUILDS or not width:
+        tightened += error <= ERROR and not outrun
+        if close or (error <= goal and not outrun) or tightened > TIGHTENED_BUILDS or not width:
             break
         earlier, reached, before = reached, (potentials, gradient), error
         ahead = carried_on(*earlier, *reached) if earlier and error <= UNSETTLED else potentials
@@ -206,18 +201,3 @@ def carried_on(start: Floats, start_gradient: Floats, end: Floats, end_gradient:
     move = end - start
     first, last = -float(start_gradient @ move), -float(end_gradient @ move)
     return end if last <= 0 else end + move * (last / max(first - last, last))
-
-
-def settled(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:
-    """Scaled potentials after the damped updates."""
-    firsts, sizes = kernel.bounds[:-1], np.diff(kernel.bounds)
-    potentials = start.copy()
-    for _ in range(SETTLING_STEPS):
-        kernel.move_to(potentials)
-        marginals = kernel.marginals()
-        move = np.log(masses / np.maximum(marginals, 1e-300))
-        move -= np.repeat(np.add.reduceat(move * masses, firsts), sizes)
-        potentials = np.clip(potentials + move / len(sizes), start - DRIFT, start + DRIFT)
-        if np.abs(marginals - masses).sum() < SETTLED * len(sizes):
-            break
-    return potentials

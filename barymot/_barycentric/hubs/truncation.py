@@ -11,8 +11,8 @@ from ..._base.jit import ZERO, compiled, grown
 from ..._base.lanes import LANES, Halves, Singles, exp2, greater, lane_min, load, store
 from ..._base.runtime import Runtime, spans
 from ..._base.types import Floats, Ints
+from ..._solving.kernel import FAINTEST, Blocks, HubKernel, tile_spans
 from ..._transport.nearest import filter_sites, near_best
-from .kernel import FAINTEST, Blocks, HubKernel, tile_spans
 from .tiles import Tiles, tile_terms
 
 # Points of one input in a tile, about at most. More is exact in many dimensions, and large.

@@ -12,7 +12,7 @@ from ..._base.jit import compiled
 from ..._base.lanes import Singles, exp2, greater, lane_max, lane_sum, load, spread, store
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
-from ..._transport.auction import Market, four_products
+from ..._transport.auction import AuctionObjects, four_products
 
 # Steps at the first temperature that only balance the masses.
 BALANCING = 2
@@ -21,27 +21,40 @@ FAINTEST = 60.0
 
 
 def annealed(
-    places: Floats, markets: list[Market], weights: Floats, temperatures: Floats, runtime: Runtime
+    places: Floats,
+    all_objects: list[AuctionObjects],
+    weights: Floats,
+    temperatures: Floats,
+    runtime: Runtime,
 ) -> Floats:
-    """Where the particles end. The markets' worths change with them."""
+    """Where the particles end. The objects' biases change with them."""
     means = np.array(places, np.float32)
-    members = np.repeat(means[None], len(markets), axis=0)
-    for step, heat in enumerate((*[temperatures[0]] * BALANCING, *temperatures)):
-        for goods, weight, own in zip(markets, weights, members, strict=True):
+    members = np.repeat(means[None], len(all_objects), axis=0)
+    for step, temperature in enumerate((*[temperatures[0]] * BALANCING, *temperatures)):
+        for objects, weight, own in zip(all_objects, weights, members, strict=True):
             for moving in (False, True)[: 1 + (step >= BALANCING)]:
                 runtime.check()
-                _update(means, own, weight, goods.blocks, goods.worths, goods.masses, heat, moving)
+                _update(
+                    means,
+                    own,
+                    weight,
+                    objects.blocks,
+                    objects.biases,
+                    objects.masses,
+                    temperature,
+                    moving,
+                )
     return means.astype(np.float64)
 
 
 @compiled
 def _update(
-    means: Singles, members: Singles, weight: float, blocks: Singles, worths: Singles,
-    masses: Floats, heat: float, moving: bool,
+    means: Singles, members: Singles, weight: float, blocks: Singles, biases: Singles,
+    masses: Floats, temperature: float, moving: bool,
 ) -> None:  # fmt: skip
     """Share each particle out over one input's points, as seen from the mean of the others."""
-    (count, dimension), scale = blocks.shape[:2], 1 / (heat * math.log(2))
-    shares, loads = np.empty((4, len(worths)), np.float32), np.zeros(len(worths), np.float32)
+    (count, dimension), scale = blocks.shape[:2], 1 / (temperature * math.log(2))
+    shares, loads = np.empty((4, len(biases)), np.float32), np.zeros(len(biases), np.float32)
     queries, sums = np.empty((4, dimension), np.float32), np.empty(4, np.float32)
     own = min(weight, 0.5)
     for first in range(0, len(means), 4):
@@ -54,10 +67,10 @@ def _update(
         for r in range(rows):
             tops, total = spread(-np.inf), spread(0.0)
             for block in range(count):
-                tops = greater(tops, load(shares, r * count + block) + load(worths, block))
+                tops = greater(tops, load(shares, r * count + block) + load(biases, block))
             top = lane_max(tops)
             for block in range(count):
-                power = (load(shares, r * count + block) + load(worths, block) - top) * scale
+                power = (load(shares, r * count + block) + load(biases, block) - top) * scale
                 share = exp2(greater(power, -FAINTEST))
                 store(shares, r * count + block, share)
                 total += share
@@ -81,4 +94,4 @@ def _update(
                 means[first + r, a] += weight * (new - members[first + r, a])
                 members[first + r, a] = new
     for i in range(len(masses)):
-        worths[i] += heat * math.log(max(masses[i] * len(means), 1e-12) / loads[i])
+        biases[i] += temperature * math.log(max(masses[i] * len(means), 1e-12) / loads[i])

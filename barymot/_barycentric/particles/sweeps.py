@@ -13,15 +13,18 @@ from ..._base.remote import Shared
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._mot.rounding import corner_plan
-from ..._transport.auction import auction, market
+from ..._transport.auction import auction, auction_objects
 from ..._transport.duals import Cloud, evenly
 from ..._transport.glue import Coupling, couple
 from ..blocks import block_count, cut
-from .swarm import SAMPLE, grain
+from .whole import SAMPLE, axis_variance
 
-# An auction's first step from no prices, its first from those of the last sweep, and its last, in
-# grains.
-COLD, WARM, FINE = 5.0, 0.3, 0.06
+# An auction's first ε when it has no prices, in units of the `axis_variance`.
+COLD_STEP = 5.0
+# Its first ε when it starts from the last sweep's prices.
+WARM_STEP = 0.3
+# Its last ε. Smaller is nearer to optimal, in more bids.
+LAST_STEP = 0.06
 # Duplicate rows get a particle each, while that adds no more than this share.
 REPEATS = 0.3
 
@@ -53,7 +56,7 @@ class Particles:
                 back,
             )
         self._slots = couple([np.ones(count)] * len(places), places, weights, runtime).indices
-        self._random, self.sweeps, self.grain = np.random.default_rng(0), 0, 0.0
+        self._random, self.sweeps, self.variance = np.random.default_rng(0), 0, 0.0
 
     def _of(self, table: NDArray[Any]) -> NDArray[Any]:
         return table[np.arange(len(table)), self._slots]
@@ -67,13 +70,15 @@ class Particles:
     def sweep(self) -> float:
         """In each block, match each input anew with the mean of the others. Returns the cost."""
         rows, prices, blocks = self.rows(), self._of(self._prices), self.blocks()
-        task = partial(_matched, weights=self._weights, step=WARM if self.sweeps else COLD)
+        task = partial(
+            _matched, weights=self._weights, step=WARM_STEP if self.sweeps else COLD_STEP
+        )
         items = [_Block(rows[own], prices[own]) for own in blocks]
         found, columns = self._runtime.spread(task, self.clouds, items), np.arange(rows.shape[1])
         for own, (takes, new, *_) in zip(blocks, found, strict=True):
             self._prices[columns, self._slots[own]] = new
             self._slots[own] = self._slots[own[takes], columns]
-        self.sweeps, self.grain = self.sweeps + 1, float(np.median([own[2] for own in found]))
+        self.sweeps, self.variance = self.sweeps + 1, float(np.median([own[2] for own in found]))
         return sum(cost for *_, cost in found) / self.count
 
     def couplings(self) -> list[Coupling]:
@@ -109,7 +114,7 @@ def _count(masses: list[Floats]) -> int:
 def _matched(
     clouds: list[Cloud], block: _Block, runtime: Runtime, *, weights: Floats, step: float
 ) -> tuple[Ints, Singles, float, float]:
-    """Whose slot each particle takes, the slots' new prices, the grain, and the summed cost."""
+    """Whose slot each particle takes, the slots' new prices, the variance, and the summed cost."""
     inputs = zip(clouds, block.rows.T, strict=True)
     members = [cloud.points.take(rows, axis=0).astype(np.float64) for cloud, rows in inputs]
     means: Any = sum(w * x for w, x in zip(weights, members, strict=True))
@@ -118,7 +123,7 @@ def _matched(
     def costs() -> Floats:
         return np.asarray(weights @ [squared_norms(x - means) for x in members])
 
-    unit = grain(costs(), (members[weights.argmin()] - means)[:: 1 + len(means) // SAMPLE])
+    unit = axis_variance(costs(), (members[weights.argmin()] - means)[:: 1 + len(means) // SAMPLE])
     takes = np.repeat(np.arange(len(means), dtype=np.int16)[:, None], len(clouds), axis=1)
     prices = block.prices.copy()
     for k in np.flatnonzero(weights < 1 - 1e-9):
@@ -128,15 +133,15 @@ def _matched(
         counts, centre, shift = np.bincount(labels), equal @ own, equal @ rest
         # Single precision needs both sides near the origin. Their shifts change the prices.
         places, points = rest - shift, own.take(firsts, axis=0) - centre
-        goods, before = (
-            market(points, counts / len(own)),
+        objects, before = (
+            auction_objects(points, counts / len(own)),
             np.bincount(labels, prices[:, k]) / counts,
         )
-        worths, tilted = goods.worths[: len(points)], before - points @ (shift - centre)
-        worths -= tilted - tilted.mean()
-        start = worths.copy()
-        chosen = auction(places, goods, step * unit, FINE * unit, runtime)
-        prices[:, k] = (before + (start - worths) - (start - worths).mean())[labels]
+        biases, tilted = objects.biases[: len(points)], before - points @ (shift - centre)
+        biases -= tilted - tilted.mean()
+        start = biases.copy()
+        chosen = auction(places, objects, step * unit, LAST_STEP * unit, runtime)
+        prices[:, k] = (before + (start - biases) - (start - biases).mean())[labels]
         taken = np.empty(len(own), np.int64)
         taken[group(chosen, len(points))[0]] = group(labels, len(points))[0]
         if np.vdot(places, (new := own.take(taken, axis=0)) - own) > 0:

@@ -23,13 +23,18 @@ from ..blocks import block_count, cut
 from ..problem import Problem
 from .recouple import Step, recoupled
 
-# Iterations at most, and the share of the cost that one must remove for another to run.
-ITERATIONS, LEAST_GAIN = 60, 5e-4
-# The simplex ignores gains below this share of the cost: on the way, and at the end.
-SLACK, LAST_SLACK = 1e-3, 1e-5
-# Above three dimensions, more pairs of atom and point are coupled in blocks, of at least so many
-# atoms.
-WHOLE_PAIRS, FEWEST_ATOMS = 4_000_000, 16
+# Fixed-point iterations, at most.
+ITERATIONS = 60
+# The share of the cost that an iteration must remove for another to run.
+LEAST_GAIN = 5e-4
+# Between iterations, the simplex ignores gains below this share of the cost.
+SLACK = 1e-3
+# The same share for the last coupling.
+LAST_SLACK = 1e-5
+# Above three dimensions, more pairs of atom and point than this are coupled in blocks.
+WHOLE_PAIRS = 4_000_000
+# Atoms in such a block, at least.
+FEWEST_ATOMS = 16
 
 
 class Atoms(NamedTuple):

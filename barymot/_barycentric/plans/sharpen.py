@@ -22,12 +22,15 @@ from ..hubs.level import Level
 LIGHTEST = 1e-4
 # Flows from this share of their hub's mass start the simplex. Fewer leave it short of arcs.
 HUB_SHARE = 0.03
-# Points within this many blur lengths are coupled as one. Less is sharper, and slower.
+# Points within this many bandwidths are coupled as one. Less is sharper, and slower.
 CLUSTER = 0.5
-# An arc this many γ above its site's best is a stray. While strays cost more than a share of the
-# allowed difference, the simplex searches for new arcs, at most so often. Each search is slow.
-STRAY, STRAY_SHARE, SEARCHES = 6.0, 0.05, 3
-# The simplex ignores gains below this many squared blur lengths.
+# An arc that costs this many γ more than its site's best arc is a stray.
+STRAY = 6.0
+# The simplex searches for new arcs while strays cost this share of the allowed duality gap.
+STRAY_SHARE = 0.05
+# Such searches, at most. Each is slow.
+SEARCHES = 3
+# The simplex ignores gains below this many squared bandwidths.
 SLACK = 0.01
 
 
@@ -46,7 +49,7 @@ def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
     ends = np.searchsorted(entropic.points, clusters.bounds)
 
     def couple_input(k: int) -> Coupling:
-        cloud, blur = clusters.clouds[k], problem.blur(k, level.spacing)
+        cloud, blur = clusters.clouds[k], problem.bandwidth(k, level.spacing)
         hubs, members, flows = Coupling._make(part[ends[k] : ends[k + 1]] for part in entropic)
         kept = heavy[hubs] & (flows > 0)
         arcs = np.column_stack([site_of[hubs[kept]], members[kept] - clusters.bounds[k]])

@@ -1,6 +1,5 @@
 """Large samples above three dimensions: sweeps over blocks, and a bound for half of their work."""
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,30 +10,42 @@ from ..._base.remote import Shared
 from ..._base.runtime import OutOfTime
 from ..._base.types import Ints
 from ..._plan import Plan, merged
+from ..._solving.bracket import report
 from ..._transport.duals import ordered
 from ..._transport.glue import glue
 from ..bounds.gaussian import gaussian_bound, gaussian_maps
 from ..bounds.pairwise import sampled_bound
-from ..bracket import Bracket
+from ..bracket import PlanBracket
 from ..particles.sweeps import Particles
 from ..plans.recouple import Step, recoupled
 
-# Sweeps at most, and the share of the cost that the last two must have gained for another to run.
-SWEEPS, LEAST_GAIN = 48, 2e-4
-# Sweeps by the simplex that fit the masses, and the gains that it ignores, in grains.
-FITTINGS, SLACK = 3, 0.12
-# What a sweep takes for each particle and input: this, and so much more for each dimension. The
-# unit is that of `duals.schedule`. A fitting takes the third figure.
-SWEEP_WORK, AXIS_WORK, FITTING_WORK = 140_000, 2_000, 1_300_000
-# The bound's share of the plan's work, and its rounds at each size.
-BOUND_WORK, ROUNDS = 0.45, 3
+# Sweeps of matchings, at most.
+SWEEPS = 48
+# The share of the cost that the last two sweeps must remove for another to run.
+LEAST_GAIN = 2e-4
+# Sweeps by the simplex, which restore masses that the particles rounded.
+FITTINGS = 3
+# Those sweeps ignore gains below this, in units of the `axis_variance`.
+SLACK = 0.12
+# A sweep's work for each particle and input, in the unit of `duals.schedule`.
+SWEEP_WORK = 140_000
+# What each dimension adds to that.
+AXIS_WORK = 2_000
+# The work of a sweep by the simplex, for each particle and input.
+FITTING_WORK = 1_300_000
+# The bound's work, as a share of the plan's. More narrows the gap, and is slower.
+BOUND_WORK = 0.45
+# The bound's rounds at each sample size.
+ROUNDS = 3
 # For a gap that is asked for, there are so many times the sweeps and the rounds.
 THOROUGH = 3
-# Under a time limit, the plan gets this share of it, and the bound aims at this share of the rest.
-PLANNING, TIMELY = 0.65, 0.7
+# The share of a time limit that goes to the plan.
+PLANNING = 0.65
+# The share of the remaining time that the bound aims to use.
+TIMELY = 0.7
 
 
-def solve_blockwise(bracket: Bracket) -> None:
+def solve_blockwise(bracket: PlanBracket) -> None:
     problem, runtime = bracket.problem, bracket.runtime
     if maps := gaussian_maps(problem, runtime):
         bracket.offer_bound(*gaussian_bound(problem, *maps))
@@ -56,24 +67,26 @@ def solve_blockwise(bracket: Bracket) -> None:
             return
 
 
-def _improve(bracket: Bracket, particles: Particles, orders: Sequence[Ints], most: int) -> float:
+def _improve(
+    bracket: PlanBracket, particles: Particles, orders: Sequence[Ints], most: int
+) -> float:
     """Offer a plan, also when time runs out. Returns the work that it took."""
     problem, runtime, costs = bracket.problem, bracket.runtime, list[float]()
     whole = particles.whole()
     with _until(bracket, PLANNING if whole else PLANNING / 2):
         while particles.sweeps < most:
             costs.append(cost := particles.sweep())
-            _tell(bracket, f"sweep {particles.sweeps} of at most {most}")
+            report(runtime, f"sweep {particles.sweeps} of at most {most}")
             stalled = len(costs) > 2 and cost >= (1 - LEAST_GAIN * SWEEPS / most) * costs[-3]
             if stalled or (whole and cost - bracket.bound <= 0.9 * bracket.tolerance.at(cost)):
                 break
     work = len(costs) * (SWEEP_WORK + AXIS_WORK * problem.dimension)
     if not whole:
         couplings = particles.couplings()
-        step = Step(problem.weights, SLACK * particles.grain, rounds=2, glued=True)
+        step = Step(problem.weights, SLACK * particles.variance, rounds=2, glued=True)
         with _until(bracket, PLANNING):
             for number in range(FITTINGS):
-                _tell(bracket, f"fitting the masses, sweep {number + 1} of {FITTINGS}")
+                report(runtime, f"fitting the masses, sweep {number + 1} of {FITTINGS}")
                 couplings = recoupled(
                     particles.clouds, couplings, particles.blocks(), step, runtime
                 )
@@ -91,7 +104,7 @@ def _improve(bracket: Bracket, particles: Particles, orders: Sequence[Ints], mos
 
 
 @contextmanager
-def _until(bracket: Bracket, share: float) -> Iterator[None]:
+def _until(bracket: PlanBracket, share: float) -> Iterator[None]:
     """End the block at this share of the time limit."""
     runtime, limit = bracket.runtime, bracket.runtime.time_limit
     runtime.time_limit *= share
@@ -101,7 +114,3 @@ def _until(bracket: Bracket, share: float) -> Iterator[None]:
         bracket.timed_out = True
     finally:
         runtime.time_limit = limit
-
-
-def _tell(bracket: Bracket, news: str) -> None:
-    logging.getLogger("barymot").info("%.2f s: %s", bracket.runtime.elapsed, news)

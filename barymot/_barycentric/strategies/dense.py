@@ -9,13 +9,15 @@ from ..._base.types import Floats, Ints
 from ..._mot.aam import aam
 from ..._mot.annealing import Annealer
 from ..._mot.tensors import cheapest_tuples, feasible_potentials
-from ..bracket import Bracket
-from .exact import generate_columns
+from ..bracket import PlanBracket
+from .exact import TupleProgram
 
 # γ ends at this share of the plan's cost, over m. Lower seeds the LP better, in more iterations.
 FINAL_GAMMA = 1e-2
-# The marginal error and the iterations allowed at one γ.
-ERROR, ITERATIONS = 1e-3, 300
+# The marginal error that ends the iterations at one γ.
+ERROR = 1e-3
+# Iterations at one γ, at most.
+ITERATIONS = 300
 # Entries of the entropic plan that are rounded, for each point. One input that is much larger
 # than the others has few points that split, and needs hardly more than one.
 KEPT_ENTRIES = 6
@@ -39,7 +41,7 @@ def barycentric_tensor(points: list[Floats], weights: Floats) -> Floats:
     )
 
 
-def solve_dense(bracket: Bracket) -> None:
+def solve_dense(bracket: PlanBracket) -> None:
     """Cool AAM on the whole tensor, round its heaviest entries, and close the gap by LP."""
     problem, runtime = bracket.problem, bracket.runtime
     cost = barycentric_tensor(problem.points, problem.weights)
@@ -57,4 +59,4 @@ def solve_dense(bracket: Bracket) -> None:
         if bracket.met or not settled:
             break
     if not bracket.met:
-        generate_columns(bracket, price)
+        TupleProgram(bracket, price).run()

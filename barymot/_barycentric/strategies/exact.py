@@ -1,6 +1,5 @@
-"""Column generation: solve the LP over the tuples found so far, and price all others."""
+"""Column generation on free hubs: the columns are tuples."""
 
-import logging
 import math
 from collections.abc import Callable
 
@@ -9,9 +8,10 @@ import numpy as np
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._mot.columns import Pool
+from ..._solving.skeleton import MasterProblem
 from ..._transport.nearest import best_sites
-from ..bounds.search import Goal, survey
-from ..bracket import ROUNDING, Bracket
+from ..bounds.search import Goal, branch_and_bound
+from ..bracket import ROUNDING, PlanBracket
 from ..hubs.clusters import grid_labels
 from ..problem import Problem
 
@@ -26,41 +26,54 @@ Pricer = Callable[[Floats, float], Ints]
 """Offers the bound of some potentials, and returns tuples that price below about a margin."""
 
 
-def generate_columns(bracket: Bracket, price: Pricer) -> None:
-    problem, start, potentials = bracket.problem, bracket.plan, bracket.potentials
-    pool = Pool(problem.masses, problem.costs, start, potentials, bracket.runtime)
-    pool.add(price(potentials, bracket.cost - bracket.bound), SEED_TUPLES)
-    idle, least = 0, math.inf
-    while not bracket.met and pool.optimise():
-        shortfall = (bracket.cost if pool.held_back else pool.value) - bracket.bound
-        found = price(pool.potentials, shortfall)
+class TupleProgram(MasterProblem):
+    bracket: PlanBracket
+
+    def __init__(self, bracket: PlanBracket, price: Pricer) -> None:
+        self.bracket, self._price, self._idle, self._least = bracket, price, 0, math.inf
+        problem, potentials = bracket.problem, bracket.potentials
+        self._pool = Pool(problem.masses, problem.costs, bracket.plan, potentials, bracket.runtime)
+        self._pool.add(price(potentials, bracket.difference), SEED_TUPLES)
+
+    def optimise(self) -> bool:
+        solved = self._pool.optimise()
+        self.value = math.nan if self._pool.held_back else self._pool.value
+        return solved
+
+    def add_columns(self) -> bool:
+        bracket, pool = self.bracket, self._pool
+        margin = bracket.difference if pool.held_back else pool.value - bracket.bound
+        gaining = pool.add(self._price(pool.potentials, margin))
         if pool.held_back:
-            pool.add(found)
-            continue
+            return True
         shortfall = pool.value - bracket.bound
-        logging.getLogger("barymot").info(
-            "%.2f s: linear program within %.2g of the bound", bracket.runtime.elapsed, shortfall
-        )
-        idle, least = (idle + 1 if shortfall > 0.99 * least else 0), min(least, shortfall)
-        close = shortfall <= max(2 * bracket.tol, 1e-6) * pool.value + ROUNDING
-        spent = (not pool.add(found) and (close or idle > 0)) or idle > PATIENCE
-        if close or spent or math.isfinite(bracket.runtime.time_limit):
-            bracket.offer_plan(pool.vertex(bracket.plan))
-        if spent:
-            return
+        self._idle = self._idle + 1 if shortfall > 0.99 * self._least else 0
+        self._least = min(self._least, shortfall)
+        return self._idle <= PATIENCE and (gaining > 0 or not (self._idle or self._near(shortfall)))
+
+    def is_due(self, shortfall: float) -> bool:
+        return self._near(shortfall) or math.isfinite(self.bracket.runtime.time_limit)
+
+    def offer_solution(self) -> None:
+        self.bracket.offer_plan(self._pool.vertex(self.bracket.plan))
+
+    def _near(self, shortfall: float) -> bool:
+        return shortfall <= max(2 * self.bracket.tol, 1e-6) * self.value + ROUNDING
 
 
-def search_pricer(bracket: Bracket) -> Pricer:
+def search_pricer(bracket: PlanBracket) -> Pricer:
     """Price by the certificate's own search, in up to three dimensions."""
     problem, runtime = bracket.problem, bracket.runtime
 
     def price(potentials: Floats, margin: float) -> Ints:
         margin = max(margin, bracket.tol * bracket.cost, ROUNDING)
         goal = Goal(margin, math.sqrt(margin) / 2, 0.05 * margin)
-        found = survey(problem, potentials, goal, runtime)
+        found = branch_and_bound(problem, potentials, goal, runtime)
         if -found.floor < margin:  # these potentials may prove more than the margin's share
             fine = Goal(margin, precision=0.1 * max(bracket.tol * bracket.cost, ROUNDING))
-            bracket.offer_bound(potentials, survey(problem, potentials, fine, runtime).floor)
+            bracket.offer_bound(
+                potentials, branch_and_bound(problem, potentials, fine, runtime).floor
+            )
         distinct = grid_labels(found.places, 1e-9)[1]  # many boxes share their best tuple
         distinct = distinct[np.argsort(found.prices[distinct], kind="stable")]
         places = found.places[distinct[: PLACES * problem.size]]

@@ -1,25 +1,28 @@
 """The main path, in up to three dimensions: refine the hubs until the gap is proven."""
 
-import logging
 from contextlib import nullcontext
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._base.geometry import SPACE
-from ..._base.runtime import OutOfTime
 from ..._base.types import Floats
+from ..._solving.bracket import report
+from ..._solving.skeleton import Cooling
 from ..bounds.levelling import levelled
-from ..bracket import Bracket
+from ..bracket import PlanBracket
 from ..hubs.lattice import first_level, next_level
 from ..hubs.level import Level
 from ..plans.glued import glued
 from ..plans.sharpen import sharpen
-from .exact import generate_columns, search_pricer
+from .exact import TupleProgram, search_pricer
 from .pairs import pairs_may_help, solve_pairs
-from .schedule import Schedule
+from .schedule import SpacingSchedule
 
-# The LP takes over from AAM at this gap, in problems with at most this many points.
-LP_GAP, LP_POINTS = 1e-3, 20_000
+# The relative gap at which the LP takes over from AAM.
+LP_GAP = 1e-3
+# Points of a problem that the LP may finish, at most.
+LP_POINTS = 20_000
 # With two inputs the simplex takes over at this gap, or once the hubs are finer than the points.
 PAIR_GAP = 4e-3
 # The share of a level's expected difference that its proof may give away. Less takes
@@ -30,44 +33,54 @@ DIPS = 1_000.0
 NOWHERE: Floats = np.empty((0, SPACE))
 
 
-def solve_factored(bracket: Bracket) -> None:
+def solve_factored(bracket: PlanBracket) -> None:
     problem = bracket.problem
     small = problem.size <= LP_POINTS
     handover = PAIR_GAP if problem.count == 2 else LP_GAP if small else 0.0
-    _refine(bracket, Schedule(bracket, handover))
+    _Refinement(bracket, SpacingSchedule(bracket, handover)).run()
     ready_for_lp = small and problem.count > 2 and bracket.gap < 5 * LP_GAP
     if not (bracket.met or ready_for_lp) and (small or pairs_may_help(bracket)):
         solve_pairs(bracket)
     if not bracket.met and small:
-        generate_columns(bracket, search_pricer(bracket))
+        TupleProgram(bracket, search_pricer(bracket)).run()
 
 
-def _refine(bracket: Bracket, schedule: Schedule) -> None:
-    runtime = bracket.runtime
-    level = first_level(bracket.problem, runtime)
-    try:
-        while True:
-            if bracket.problem.count == 2 and level.discrete and not schedule.aimed(level):
-                return bracket.offer_plan(sharpen(level, np.inf, runtime))
-            low_places = NOWHERE
-            if schedule.due(level):
-                low_places = _check(bracket, level, schedule)
-                if schedule.finished(level):
-                    return None
-            spacing, care = schedule.next_spacing(level), schedule.care(level)
-            level = next_level(level, spacing, low_places, runtime, care)
-            logging.getLogger("barymot").info("%.2f s: %d hubs", runtime.elapsed, level.hub_count)
-    except OutOfTime:
-        unproved = runtime.interrupted and not schedule.checks
-        with runtime.unlimited():  # keep what the levels so far have found
-            if not bracket.history:
-                bracket.offer_plan(glued(level, runtime))
-            if unproved:
-                _offer_bound(bracket, level, schedule)
-        raise
+@dataclass
+class _Refinement(Cooling[Level]):
+    """γ falls with the squared spacing of the hubs."""
+
+    bracket: PlanBracket
+    schedule: SpacingSchedule
+    missed: Floats = field(default_factory=lambda: NOWHERE)
+    """Places where the last check found g low, which get hubs in the next level."""
+
+    def first(self) -> Level:
+        return first_level(self.bracket.problem, self.bracket.runtime)
+
+    def colder(self, level: Level) -> Level:
+        spacing, tightening = self.schedule.next_spacing(level), self.schedule.tightening(level)
+        level = next_level(level, spacing, self.missed, self.bracket.runtime, tightening)
+        report(self.bracket.runtime, f"{level.hub_count} hubs")
+        return level
+
+    def check(self, level: Level) -> bool:
+        bracket, schedule, self.missed = self.bracket, self.schedule, NOWHERE
+        if bracket.problem.count == 2 and level.discrete and not schedule.aimed(level):
+            bracket.offer_plan(sharpen(level, np.inf, bracket.runtime))
+            return True
+        if not schedule.due(level):
+            return False
+        self.missed = _check(bracket, level, schedule)
+        return schedule.finished(level)
+
+    def salvage(self, level: Level, interrupted: bool) -> None:
+        if not self.bracket.history:
+            self.bracket.offer_plan(glued(level, self.bracket.runtime))
+        if interrupted and not self.schedule.checks:
+            _offer_bound(self.bracket, level, self.schedule)
 
 
-def _check(bracket: Bracket, level: Level, schedule: Schedule) -> Floats:
+def _check(bracket: PlanBracket, level: Level, schedule: SpacingSchedule) -> Floats:
     """Offer a level's plans and bound, the cheap before the dear, for as long as the gap is open.
 
     Returns the places where g was found low, which the hubs have missed.
@@ -88,6 +101,6 @@ def _check(bracket: Bracket, level: Level, schedule: Schedule) -> Floats:
     return low_places
 
 
-def _offer_bound(bracket: Bracket, level: Level, schedule: Schedule) -> Floats:
+def _offer_bound(bracket: PlanBracket, level: Level, schedule: SpacingSchedule) -> Floats:
     precision = PRECISION[level.problem.dimension] * schedule.expected(level.spacing)
     return bracket.prove(levelled(level, bracket.runtime), precision, DIPS * level.spacing**2)

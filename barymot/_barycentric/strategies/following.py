@@ -4,25 +4,31 @@ import math
 
 import numpy as np
 
-from ..bracket import Bracket
+from ..bracket import PlanBracket
 from ..hubs.level import solve_level
-from ..particles.swarm import Swarm
+from ..particles.whole import ParticlePlan
 from ..plans.sharpen import sharpen
 from .pairs import solve_pairs
 
 # Squared spacings, as shares of the cost, from which AAM cools in turn. Heat frees a plan from
 # its local optimum; too much makes the hubs collapse.
 HEATS = (0.3, 0.15)
-# Each cooling step multiplies the squared spacing by this, down to `COLDEST` of the cost.
-COOLING, COLDEST = 0.85, 0.03
-# Particles for each point in the slow annealings that come first, their steps, and the pairs of
-# particle and point at most. More of each comes nearer to the optimum.
-COPIES, STEPS, MOST_PAIRS = (4, 12), 120, 100_000_000
+# Each cooling step multiplies the squared spacing by this.
+COOLING = 0.85
+# The last squared spacing, as a share of the cost.
+COLDEST = 0.03
+# Particles for each point, in the slow annealings that come first. More comes nearer to the
+# optimum.
+COPIES = (4, 12)
+# Temperatures of each of those annealings.
+STEPS = 120
+# Pairs of particle and point above which such an annealing is skipped.
+MOST_PAIRS = 100_000_000
 # Polishing stops when a sweep gains less than this share of the cost.
 LEAST_GAIN = 3e-4
 
 
-def solve_following(bracket: Bracket) -> None:
+def solve_following(bracket: PlanBracket) -> None:
     problem, runtime = bracket.problem, bracket.runtime
     bracket.polish(bracket.plan, rounds=2)
     solve_pairs(bracket)
@@ -41,19 +47,19 @@ def solve_following(bracket: Bracket) -> None:
             _descend(bracket)
 
 
-def _anneal_slowly(bracket: Bracket) -> None:
-    problem, swarm = bracket.problem, None
+def _anneal_slowly(bracket: PlanBracket) -> None:
+    problem, particles = bracket.problem, None
     for count in (copies * max(problem.sizes) for copies in COPIES):
         if bracket.met or count * problem.size > MOST_PAIRS:
             return
-        swarm = swarm or Swarm(problem, max(problem.sizes), bracket.runtime)
-        swarm.anneal(count, STEPS)
-        swarm.sweep()
-        bracket.polish(bracket.feasible(swarm.plan()), rounds=2)
+        particles = particles or ParticlePlan(problem, max(problem.sizes), bracket.runtime)
+        particles.anneal(count, STEPS)
+        particles.sweep()
+        bracket.polish(bracket.feasible(particles.plan()), rounds=2)
         _descend(bracket)
 
 
-def _descend(bracket: Bracket) -> None:
+def _descend(bracket: PlanBracket) -> None:
     before = np.inf
     while not bracket.met and bracket.cost < before * (1 - LEAST_GAIN):
         before = bracket.cost

@@ -5,10 +5,10 @@ import numpy as np
 from ..._base.geometry import squared_norms
 from ..._base.types import Floats, Ints
 from ..bounds.pairwise import pair_transport, pairwise_bound
-from ..bracket import ROUNDING, Bracket
+from ..bracket import ROUNDING, PlanBracket
 
 
-def solve_pairs(bracket: Bracket) -> None:
+def solve_pairs(bracket: PlanBracket) -> None:
     slack = 0.4 * max(min(bracket.tol, 1e-3) * bracket.cost, ROUNDING)
     bound, plan = pairwise_bound(bracket.problem, bracket.plan, slack, bracket.runtime)
     if bracket.problem.count == 2:
@@ -16,7 +16,7 @@ def solve_pairs(bracket: Bracket) -> None:
     bracket.offer_bound(*bound)
 
 
-def pairs_may_help(bracket: Bracket) -> bool:
+def pairs_may_help(bracket: PlanBracket) -> bool:
     """Whether the pairs' bound may beat the one at hand, judged by a try on the heaviest pair.
 
     It falls short of the cost by what the pairs gain on the plan when each is solved alone.

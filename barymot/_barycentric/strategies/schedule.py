@@ -9,53 +9,82 @@ from functools import cached_property
 from itertools import pairwise
 
 from ..._base.machine import memory_size
-from ..bracket import ROUNDING, Bracket
+from ..._solving.tolerance import neighbour_distance
+from ..bracket import ROUNDING, PlanBracket
 from ..hubs.level import Level
-from ..tolerance import neighbour_distance
 
-# A level proves a difference of about its squared spacing over this. Higher checks sooner, and
-# fails more. Hundreds of inputs prove a little less.
-YIELD, YIELD_OF_MANY, MANY = 4.0, 3.3, 150
-# The spacing shrinks by at most the first factor a level: more leaves AAM further to go. Less than
-# the second is not worth a level.
-REFINEMENT, LEAST_STEP = 1.8, 1.1
-# After a failed check, the spacing aims this much below what its gap suggests, within these shares.
-MARGIN, RETRY = 0.9, (0.35, 0.85)
-# A sharp plan that misses by this many times what its level should prove is spoilt by the error of
-# the marginals, as when a little mass must travel far. Later levels take so many times more care.
-SPOILT, MORE_CARE, MOST_CARE = 2.0, 6.0, 200.0
-# Below this cost, in squared steps between points, most of the mass stays where it is. The care
-# then grows as the cost falls, up to the second figure.
-STILL, STILL_CARE = 0.1, 30.0
+# A level's expected duality gap is spacing² / this. A higher value tries the proof on coarser
+# levels, where it fails more often.
+GAP_DIVISOR = 4.0
+# The same with many inputs, whose levels prove a little less.
+GAP_DIVISOR_OF_MANY = 3.3
+# Inputs count as many from this number.
+MANY = 150
+# The spacing shrinks by at most this factor a level. More leaves AAM further to go.
+REFINEMENT = 1.8
+# A smaller factor than this is not worth a level.
+LEAST_STEP = 1.1
+# After a failed check, the next spacing is this share of the one that the gap suggests.
+MARGIN = 0.9
+# The limits of that spacing, as shares of the failed one.
+RETRY = (0.35, 0.85)
+# A plan whose duality gap is this many times the expected one has lost too much in rounding, as
+# when a little mass must travel far.
+LOSSY = 2.0
+# Later levels then aim at a marginal error that is this many times smaller.
+TIGHTENING = 6.0
+# No further factor is added once their product reaches this.
+MOST_TIGHTENING = 200.0
+# Below this cost, in squared steps between points, most of the mass stays where it is. The marginal
+# error then shrinks with the cost.
+STILL = 0.1
+# It shrinks by at most this factor.
+STILL_TIGHTENING = 30.0
 # A gap within this factor of the one asked for is a near miss.
 NEAR_MISS = 1.5
-# The work for each point of a proof with a glued plan, and of the simplex after it. For each point
-# and input, the further work of either, and that of a sweep of polishing.
-GLUING, SIMPLEX, PER_INPUT, POLISHING = 250, 1_200, 4, 2_000
-# A check on the way waits for this many times its own work, and for the least wait; for the longer
-# one if the next level should close the gap. Less has a result sooner, and the last one later.
-BETWEEN_CHECKS, LEAST_WAIT, LONGER_WAIT = 2.0, 3e7, 2e8
-# The refinement ends after this many aimed checks in a row that leave this share of the gap.
-# On coarse hubs, which have more to gain, it waits for more.
-TRIES, COARSE_TRIES, IDLE = 2, 5, 0.8
-# It also ends if, after this much work, the gap closes so slowly that it would take this many times
-# as much.
-LONG_WORK, HORIZON = 1e9, 10.0
-# The bytes that a level takes for each column of its kernel, and for each hub.
-COLUMN_BYTES, HUB_BYTES = 60, 300
-# Polishing starts within these multiples of the allowed difference from the goal, on coarse and on
-# fine hubs; from anywhere on fine hubs that should have closed the gap. It goes on while this many
-# sweeps like the last would close it.
-POLISH_REACH, SWEEPS = (0.3, 2.0), 3
+# The work, for each point, of a check with a glued plan.
+GLUING = 250
+# The work, for each point, of the simplex after it.
+SIMPLEX = 1_200
+# What each input adds to a check's work for each point.
+PER_INPUT = 4
+# The work of a sweep of polishing, for each point and input.
+POLISHING = 2_000
+# A check of an intermediate level waits for this many times its own work. Less gives a first result
+# sooner, and the last one later.
+BETWEEN_CHECKS = 2.0
+# It waits for at least this much work.
+LEAST_WAIT = 3e7
+# It waits for this much if the next level should close the gap.
+LONGER_WAIT = 2e8
+# The refinement ends after this many aimed checks in a row that make no progress.
+TRIES = 2
+# The same number on coarse hubs, which have more to gain.
+COARSE_TRIES = 5
+# A check that leaves this share of the gap has made no progress.
+IDLE = 0.8
+# After this much work, the rate at which the gap closes is extrapolated.
+LONG_WORK = 1e9
+# The refinement ends if the tolerance would take this many times the work done so far.
+HORIZON = 10.0
+# A level's bytes for each column of its kernel.
+COLUMN_BYTES = 60
+# A level's bytes for each hub.
+HUB_BYTES = 300
+# Polishing starts within these multiples of the allowed duality gap from the goal, on coarse and on
+# fine hubs. On fine hubs that should have closed the gap, it starts from anywhere.
+POLISH_REACH = (0.3, 2.0)
+# It goes on while this many sweeps like the last would reach the goal.
+SWEEPS = 3
 
 
-class Schedule:
-    def __init__(self, bracket: Bracket, handover: float) -> None:
+class SpacingSchedule:
+    def __init__(self, bracket: PlanBracket, handover: float) -> None:
         """If less than half the gap `handover` is asked for, the refinement ends at that gap."""
         self.bracket, self.problem, self.runtime = bracket, bracket.problem, bracket.runtime
         self.handover, self.checks = handover, 0
-        self._yield = YIELD if self.problem.count < MANY else YIELD_OF_MANY
-        self._care = 1.0  # what spoilt plans have called for
+        self._yield = GAP_DIVISOR if self.problem.count < MANY else GAP_DIVISOR_OF_MANY
+        self._tightening = 1.0  # what lossy roundings have called for
         self._aim = math.inf  # the spacing that the last aimed check called for
         self._work = self._checked_at = 0.0
         self._aimed: list[float] = []  # the gap at each aimed check
@@ -121,9 +150,9 @@ class Schedule:
         if sharpened:
             self._sharpened.append((self._work, bracket.gap))
         difference, expected = bracket.cost - bracket.bound, self.expected(level.spacing)
-        spoilt = sharpened and level.settled and difference > SPOILT * expected
-        if spoilt and self._care < MOST_CARE:
-            self._care, difference = MORE_CARE * self._care, expected
+        lossy = sharpened and level.settled and difference > LOSSY * expected
+        if lossy and self._tightening < MOST_TIGHTENING:
+            self._tightening, difference = TIGHTENING * self._tightening, expected
         if self.aimed(level):
             self._aimed.append(bracket.gap)
             share = MARGIN * math.sqrt(self._target(bracket.cost) / difference)
@@ -138,12 +167,12 @@ class Schedule:
         steps = math.ceil(math.log(ratio) / math.log(REFINEMENT) - 0.1)
         return float(level.spacing / ratio ** (1 / max(steps, 1)))
 
-    def care(self, level: Level) -> float:
+    def tightening(self, level: Level) -> float:
         """How many times smaller than usual the shares of mass are that the next level heeds."""
         if not level.discrete:
-            return self._care
+            return self._tightening
         cost = max(level.estimate, self.expected(level.spacing / REFINEMENT))
-        return max(self._care, min(STILL * self._step**2 / cost, STILL_CARE))
+        return max(self._tightening, min(STILL * self._step**2 / cost, STILL_TIGHTENING))
 
     @cached_property
     def _step(self) -> float:

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._mot.pairwise_lp import PairwiseProgram
 from ..bounds.search import rounding_margin
-from ..bracket import ROUNDING, Bracket
+from ..bracket import ROUNDING, PlanBracket
 
 
-def solve_tiny(bracket: Bracket) -> None:
+def solve_tiny(bracket: PlanBracket) -> None:
     """C = Σ_{k<l} λ_k λ_l |x_k − x_l|². If the simplex gives up, the gap stays open."""
     from scipy.spatial.distance import cdist
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.runtime import Runtime
+from ..._batch import solve_problem
 from ..._domains.clouds import Request
 from ..._domains.scans import scan_reading, solve_scans
 from ..._drawing.pictures import paint
@@ -16,7 +17,6 @@ from ..._errors import InputError
 from ..._io.files import IMAGES, SCANS, suffix_of
 from ..._io.images.write import write_picture
 from ..._result import ImageBarycenter, MeshBarycenter, save
-from ..._tools.batch import solve_problem
 from ..cluster import cluster
 from ..console import Console
 from ..figures import save_figure

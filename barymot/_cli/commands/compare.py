@@ -4,10 +4,10 @@ import json
 from argparse import Namespace
 from typing import Any
 
+from ..._compare.comparison import compare
 from ..._errors import InputError
 from ..._io.files import check_output
 from ..._io.images.write import write_figure
-from ..._tools.compare import compare
 from ..binned import load_problem
 from ..console import Console
 from ..inputs import load

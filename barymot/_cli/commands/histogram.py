@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.atomic import atomically
+from ..._batch import solve_problem
 from ..._drawing.pictures import as_strong_as
 from ..._errors import InputError
 from ..._io.files import IMAGES, TABLES
@@ -15,8 +16,7 @@ from ..._io.images.write import write_figure, write_picture
 from ..._io.tables.histograms import Histograms, write_histogram
 from ..._io.tables.writing import write_rows
 from ..._result import CoupledBarycenter, save
-from ..._tools.batch import solve_problem
-from ..binned import BINNED_OPTIONS, Binned, has_own_bins, load_problem
+from ..binned import BINNED_OPTIONS, BinnedInputs, has_own_bins, load_problem
 from ..console import Console
 from ..inputs import SOLVING_OPTIONS
 from ..outputs import Outputs, summarise
@@ -32,7 +32,7 @@ def run(arguments: Namespace, console: Console) -> int:
     inputs, cost = load_problem(arguments, notes)
     if has_own_bins(cost):  # of which nothing is known but their order
         table = Histograms(inputs.counts, inputs.names, bool(inputs.table and inputs.table.by_rows))
-        inputs = Binned(
+        inputs = BinnedInputs(
             inputs.names, notes, inputs.counts.reshape(len(inputs.counts), -1), None, table
         )
         notes.append("the barycenter has one bin for each row of the cost matrix, in their order")
@@ -57,7 +57,7 @@ def run(arguments: Namespace, console: Console) -> int:
     return outputs.conclude(result, watcher, console)
 
 
-def _require_fit(path: Path, inputs: Binned) -> None:
+def _require_fit(path: Path, inputs: BinnedInputs) -> None:
     suffix, axes = path.suffix.lower(), inputs.counts.ndim - 1
     if axes == 1 and suffix in IMAGES:
         raise InputError(f"cannot write {path}: the inputs are tables; --plot draws them")
@@ -65,7 +65,7 @@ def _require_fit(path: Path, inputs: Binned) -> None:
         raise InputError(f"cannot write {path}: the inputs are volumes; use .tif or .npy")
 
 
-def _write(path: Path, result: CoupledBarycenter, inputs: Binned) -> None:
+def _write(path: Path, result: CoupledBarycenter, inputs: BinnedInputs) -> None:
     histogram, pictures = result.histogram, list(inputs.pictures)
     if inputs.table is not None:
         write_histogram(path, histogram, inputs.table)
@@ -82,7 +82,7 @@ def _write(path: Path, result: CoupledBarycenter, inputs: Binned) -> None:
         write_picture(path, Picture(mass, mode, voxel=pictures[0].voxel))
 
 
-def _save_figure(path: Path, result: CoupledBarycenter, inputs: Binned) -> None:
+def _save_figure(path: Path, result: CoupledBarycenter, inputs: BinnedInputs) -> None:
     from ... import plot
 
     titles = [Path(name).name if Path(name).suffix else name for name in inputs.names]

@@ -16,8 +16,10 @@ from .layouts import Expected
 from .numerals import is_number, number
 from .words import key
 
-# An axis samples a curve if it has so many points, and no step is this many times its neighbour.
-CURVE, SMOOTH = 10, 1.25
+# An axis samples a curve only if it has at least this many points.
+CURVE = 10
+# No step of such an axis is this many times its neighbour.
+SMOOTH = 1.25
 # A common axis has at most this many times the points of all inputs.
 SPARSEST = 4
 

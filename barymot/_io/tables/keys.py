@@ -25,8 +25,10 @@ from .words import (
 )
 
 KEY, MAYBE, NEVER = 2, 1, -9
-# So many counts seldom rise throughout by chance, and so many hardly ever.
-RISING, LONG = 5, 12
+# This many counts seldom rise throughout by chance.
+RISING = 5
+# This many hardly ever do.
+LONG = 12
 
 
 def as_positions(lines: Lines, i: int = 0) -> int:

@@ -13,11 +13,18 @@ from ..._base.types import Floats
 from .table import Table
 from .words import LIKE_TOTAL, MEAN, TOTAL, says
 
-# The odds before the numbers are seen: for the last line, the first and any other. A table without
-# names has a total less often.
-LAST, FIRST, INNER, UNNAMED = 1.0, 0.1, 0.001, 0.1
-# From these odds a line is a total, and from the second it may be one.
-SURE, PLAUSIBLE = 100.0, 5.0
+# The prior odds that a table's last line is a total.
+LAST = 1.0
+# Those of its first line.
+FIRST = 0.1
+# Those of any other line.
+INNER = 0.001
+# Their factor in a table without names, which has a total less often.
+UNNAMED = 0.1
+# From these odds, a line is taken for a total.
+SURE = 100.0
+# From these, it may be one.
+PLAUSIBLE = 5.0
 # Whole numbers from this size may have been rounded one by one.
 LARGE = 1_000
 

@@ -14,9 +14,13 @@ from .._base.types import Floats
 from .._domains.histograms import histogram_barycenter
 from .._measure import Measure, pixel_grid
 
-# What fits: the LP's variables, the dense kernel's entries, and the entries of all the matrices of
-# the free-support solver. Higher runs more peers, and makes a comparison take many minutes.
-LP_VARIABLES, KERNEL_ENTRIES, FREE_ENTRIES = 600_000, 20_000_000, 30_000_000
+# The most variables of a peer's LP. Higher limits run more peers, and make a comparison take many
+# minutes.
+LP_VARIABLES = 600_000
+# The most entries of a peer's dense kernel.
+KERNEL_ENTRIES = 20_000_000
+# The most entries of all the free-support solver's matrices.
+FREE_ENTRIES = 30_000_000
 # Grid points along the longest side of clouds in 1, 2 and 3 dimensions.
 GRID_SIDES = {1: 256, 2: 64, 3: 16}
 

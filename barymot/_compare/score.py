@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._barycentric.reporting import LAST_DIGITS
 from .._base import checks
 from .._base.geometry import centred
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
-from .._domains.figures import LAST_DIGITS
 from .._labels import first_columns
 from .._measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
 from .._result import Result
-from .pairs import squared_distance
+from .._wasserstein import squared_distance
 
 # POT's dense simplex scores a pair of up to this many entries; the sparse solver is faster beyond.
 DENSE_PAIR = 8_000_000

@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base import checks
-from .._base.machine import available_cores
-from .._base.remote import as_executor
-from .._base.runtime import Runtime
-from .._domains.clouds import Request, shortfall, solve_measures
-from .._domains.compact import solve_compact
-from .._domains.histograms import solve_histograms
-from .._domains.images import solve_images
-from .._domains.meshes import solve_meshes
-from .._errors import ConvergenceWarning, InputError
-from .._measure import as_images, as_problem
+from ._base import checks
+from ._base.machine import available_cores
+from ._base.remote import as_executor
+from ._base.runtime import Runtime
+from ._domains.clouds import Request, shortfall, solve_measures
+from ._domains.compact import solve_compact
+from ._domains.histograms import solve_histograms
+from ._domains.images import solve_images
+from ._domains.meshes import solve_meshes
+from ._errors import ConvergenceWarning, InputError
+from ._measure import as_images, as_problem
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -14,19 +14,19 @@ from pathlib import Path
 
 import numpy as np
 
-from .._barycentric.bounds.search import Goal, survey
-from .._barycentric.problem import Problem
-from .._base.geometry import padded
-from .._base.jit import fills_cache
-from .._base.runtime import Runtime
-from .._base.types import Floats
-from .._drawing.rasters import draw
-from .._grid import gridded_images
-from .._measure import pixel_measures
-from .._transport.costs import Squared
-from .._transport.glue import HALVES, couple
-from .._transport.optimal import transport
-from .figures import Solution, reported
+from ._barycentric.bounds.search import Goal, branch_and_bound
+from ._barycentric.problem import Problem
+from ._barycentric.reporting import Solution, reported
+from ._base.geometry import padded
+from ._base.jit import fills_cache
+from ._base.runtime import Runtime
+from ._base.types import Floats
+from ._drawing.rasters import draw
+from ._grid import gridded_images
+from ._measure import pixel_measures
+from ._transport.costs import Squared
+from ._transport.glue import HALVES, couple
+from ._transport.optimal import transport
 
 
 def compile_ahead(runtime: Runtime) -> None:
@@ -42,7 +42,7 @@ def compile_ahead(runtime: Runtime) -> None:
 @cache
 def _start() -> None:
     command = [sys.executable, "-P", "-c", f"import {__name__} as m; m.run_last_loops()"]
-    paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+    paths = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
     nothing = subprocess.DEVNULL
     with suppress(OSError):
         process = subprocess.Popen(
@@ -58,7 +58,7 @@ def run_last_loops() -> None:
     problem = Problem([points, points], [masses, masses], HALVES, 2)
     with Runtime(1) as runtime:
         plan = couple(problem.masses, problem.points, HALVES, runtime)
-        survey(problem, np.zeros(problem.size), Goal(0.0), runtime)
+        branch_and_bound(problem, np.zeros(problem.size), Goal(0.0), runtime)
         images: list[Floats] = [np.ones((2, 2))] * 2
         proof = Solution(plan, [masses, masses], 0.0, True)
         result = reported(pixel_measures(images), HALVES, proof, 0.0)

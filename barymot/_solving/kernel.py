@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import ZERO, compiled, helper, inlined, vectorised
-from ..._base.lanes import (
+from .._base.jit import ZERO, compiled, helper, inlined, vectorised
+from .._base.lanes import (
     LANES,
     Halves,
     Lanes,
@@ -27,19 +27,24 @@ from ..._base.lanes import (
     spread,
     store,
 )
-from ..._base.runtime import Runtime
-from ..._base.turns import new_turns, next_turn
-from ..._base.types import Floats, Ints
+from .._base.runtime import Runtime
+from .._base.turns import new_turns, next_turn
+from .._base.types import Floats, Ints
 
-# The largest |u| that the kernel takes, and the largest factor of one block update.
-REACH, MAX_FACTOR = 40.0, 1e4
-# Entries and hubs are at least 2 to minus `FAINTEST` of the largest, and hubs' masses are held
-# `LIFT` times too large. That keeps products clear of subnormal numbers, which are slow.
-FAINTEST, LIFT = 56.0, 2.0**40
+# The largest |u| that the kernel takes.
+REACH = 40.0
+# The largest factor of one block update.
+MAX_FACTOR = 1e4
+# Entries and hubs are at least 2 to minus this of the largest. That keeps products clear of
+# subnormal numbers, which are slow.
+FAINTEST = 56.0
+# Hubs' masses are held this many times too large, for the same reason.
+LIFT = 2.0**40
 LEAST_FACTOR = 2.0 ** (FAINTEST - 126)
-# Columns of one input, and of all, that repay a second task in a pass; more tasks need four times
-# as many each.
-TASK_COLUMNS, PASS_COLUMNS = 300, 15_000
+# Columns of one input that repay a second task in a pass. More tasks need four times as many each.
+TASK_COLUMNS = 300
+# The same for the columns of all inputs.
+PASS_COLUMNS = 15_000
 MAX_TASKS = 16
 
 

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from ..._base.envelope import Envelope
-from ..._base.groups import label_rows, sum_by
-from ..._base.jit import compiled
-from ..._base.lanes import Singles
-from ..._base.types import Floats, Ints
+from .._base.envelope import Envelope
+from .._base.groups import label_rows, sum_by
+from .._base.jit import compiled
+from .._base.lanes import Singles
+from .._base.types import Floats, Ints
 from .kernel import HubKernel
 
 # The grid's cells are at least this many spacings wide. Finer ones leave the sweeps less to do, but

@@ -6,30 +6,37 @@ from ..._base.geometry import squared_norms
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._plan import Plan, merged
-from ..._transport.auction import auction, market
+from ..._transport.auction import auction, auction_objects
 from ..._transport.costs import Squared
 from ..._transport.glue import Coupling, glue
 from ..._transport.optimal import transport
 from ..problem import Problem
 from .annealing import annealed
 
-# Inputs of more points are matched in blocks, as a swarm's time grows with their square.
-SWARM_POINTS = 1_500
-# An auction's last step, and its first from known prices, in grains: a tuple's typical cost along
-# one axis. A finer step takes more bids.
-FINE, WARM = 0.03, 0.15
-# Annealing starts and ends at these temperatures, in grains. Heat frees a plan from its local
-# optimum; too much makes the particles collapse.
-HOT, COLD, STEPS = 0.9, 0.22, 28
-# Copies of a particle are set this many grains apart, squared.
+# Inputs of more points are matched in blocks, as time here grows with their square.
+UNBLOCKED_POINTS = 1_500
+# An auction's last ε, in units of the `axis_variance`. Smaller is nearer to optimal, in more bids.
+LAST_STEP = 0.03
+# An auction's first ε when it starts from known prices, in the same unit.
+WARM_STEP = 0.15
+# Annealing's first temperature, in the same unit. Heat frees a plan from its local optimum; too
+# much makes the particles collapse.
+HOT = 0.9
+# Annealing's last temperature.
+COLD = 0.22
+# Temperatures of an annealing. More comes nearer to the optimum, and takes longer.
+STEPS = 28
+# The squared distance between copies of a particle, in units of the `axis_variance`.
 JITTER = 0.02
-# Sweeps of matchings at most, and the share of the cost that one must gain for another to run.
-SWEEPS, LEAST_GAIN = 6, 1e-3
-# Tuples from which the grain is judged.
+# Sweeps of matchings, at most.
+SWEEPS = 6
+# The share of the cost that a sweep must remove for another to run.
+LEAST_GAIN = 1e-3
+# Tuples from which the variance is judged.
 SAMPLE = 100
 
 
-def grain(costs: Floats, steps: Floats) -> float:
+def axis_variance(costs: Floats, steps: Floats) -> float:
     """A tuple's typical cost along one axis. `steps` lead from some tuples' means to a member."""
     steps = steps / (np.sqrt(squared_norms(steps))[:, None] + 1e-150)
     cosines = np.triu(steps @ steps.T, 1) ** 2  # in d dimensions, their mean is 1 / d
@@ -38,28 +45,28 @@ def grain(costs: Floats, steps: Floats) -> float:
     return float(typical * max(share, 1 / steps.shape[1]))
 
 
-class Swarm:
+class ParticlePlan:
     """Each input's masses are rounded to whole particles, so they may be only nearly met."""
 
     def __init__(self, problem: Problem, count: int, runtime: Runtime) -> None:
         """Match each input in turn with the mean of those before it."""
         self.problem, self._runtime = problem, runtime
-        self.markets = list(map(market, problem.points, problem.masses))
+        self.all_objects = list(map(auction_objects, problem.points, problem.masses))
         self.tuples: Ints = np.empty((count, problem.count), np.int64)
         first, *rest = np.argsort(-problem.weights, kind="stable")
-        slots = np.diff(self.markets[first].slots(count))
+        slots = np.diff(self.all_objects[first].slots(count))
         self.tuples[:, first] = np.repeat(np.arange(len(slots)), slots)
         means, weight = problem.points[first][self.tuples[:, first]], problem.weights[first]
         wide = 1 / problem.dimension
         for k in rest:
             runtime.check()
-            self.tuples[:, k] = auction(means, self.markets[k], wide, wide / 100, runtime)
+            self.tuples[:, k] = auction(means, self.all_objects[k], wide, wide / 100, runtime)
             weight += problem.weights[k]
             means += problem.weights[k] / weight * (problem.points[k][self.tuples[:, k]] - means)
         costs, lightest = problem.costs(self.tuples), problem.weights.argmin()
         sample = self.tuples[:: 1 + count // SAMPLE]
         steps = problem.points[lightest][sample[:, lightest]] - problem.means(sample)
-        self.cost, self.grain = float(costs.mean()), grain(costs, steps)
+        self.cost, self.variance = float(costs.mean()), axis_variance(costs, steps)
 
     def sweep(self) -> None:
         """Match each input anew with the mean of the others, for as long as that pays."""
@@ -79,9 +86,9 @@ class Swarm:
         self._runtime.check()
         problem, random = self.problem, np.random.default_rng(0)
         places = problem.means(self.tuples[np.arange(count) * len(self.tuples) // count])
-        places += random.normal(0, (JITTER * self.grain) ** 0.5, places.shape)
-        heats = self.grain * np.geomspace(HOT, COLD, steps)
-        places = annealed(places, self.markets, problem.weights, heats, self._runtime)
+        places += random.normal(0, (JITTER * self.variance) ** 0.5, places.shape)
+        temperatures = self.variance * np.geomspace(HOT, COLD, steps)
+        places = annealed(places, self.all_objects, problem.weights, temperatures, self._runtime)
         columns = self._runtime.map(
             lambda k: self._matched(places, k), range(problem.count), count * problem.size / 500
         )
@@ -89,11 +96,17 @@ class Swarm:
         self.cost = float(problem.costs(self.tuples).mean())
 
     def _matched(self, places: Floats, k: int) -> Ints:
-        return auction(places, self.markets[k], WARM * self.grain, FINE * self.grain, self._runtime)
+        return auction(
+            places,
+            self.all_objects[k],
+            WARM_STEP * self.variance,
+            LAST_STEP * self.variance,
+            self._runtime,
+        )
 
     @property
     def feasible(self) -> bool:
-        return all(goods.fits(len(self.tuples)) for goods in self.markets)
+        return all(objects.fits(len(self.tuples)) for objects in self.all_objects)
 
     def plan(self) -> Plan:
         """If the masses were rounded, the simplex fits each input to the particles."""
@@ -107,7 +120,7 @@ class Swarm:
             start = Plan(np.column_stack([np.arange(count), self.tuples[:, k]]), equal)
             return transport(
                 Squared(means, problem.points[k]), (equal, problem.masses[k]), start, runtime,
-                slack=FINE * self.grain, rounds=2,
+                slack=LAST_STEP * self.variance, rounds=2,
             ).coupling  # fmt: skip
 
         couplings = runtime.map(fitted, range(problem.count), problem.size)

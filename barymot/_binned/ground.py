@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.tolerance import neighbour_distance, unseen
 from .._base import checks
 from .._base.geometry import SPACE, padded
 from .._base.machine import memory_size
@@ -15,6 +14,7 @@ from .._errors import InputError, TooLargeError
 from .._labels import columns_of, in_order
 from .._measure import Measure, as_histograms, labelled_histograms, pixel_grid
 from .._result import SQUARED
+from .._solving.tolerance import auto_atol, neighbour_distance
 from .._transport.costs import Costs, Squared, Tabled
 
 # Matrices that a solve holds: its own copy, the transpose, and working room.
@@ -37,12 +37,12 @@ class Ground(NamedTuple):
     highest: float
     """No finite cost is higher."""
 
-    def unseen(self) -> float:
+    def auto_atol(self) -> float:
         """What `atol="auto"` stands for: a quarter of the cost of a step between neighbours."""
         if isinstance(self.costs, Squared):
             dimension = max(int((np.ptp(self.bins, axis=0) > 0).sum()), 1)
             bins = Measure(self.bins)
-            return unseen(dimension, neighbour_distance([(bins.points, bins.masses)]))
+            return auto_atol(dimension, neighbour_distance([(bins.points, bins.masses)]))
         every, count, steps = np.arange(len(self.bins)), self.costs.shape[1], []
         for column in range(0, count, 1 + count // 100):
             costs = np.unique(self.costs.of(every, np.full(len(every), column)))

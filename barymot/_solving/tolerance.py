@@ -7,8 +7,14 @@ import numpy as np
 from .._base.groups import label_rows
 from .._base.types import Floats
 
-# Inputs, and points of each, from which the typical distance between neighbours is judged.
-SAMPLED_INPUTS, SAMPLED_POINTS = 5, 100
+# The gap that `tol=0` stands for.
+EXACT = 1e-7
+# The gap that it aims for, so that costs agree to more digits.
+EXACT_AIM = 1e-9
+# Inputs from which the typical distance between neighbours is judged.
+SAMPLED_INPUTS = 5
+# Points of each that are looked at.
+SAMPLED_POINTS = 100
 
 
 class Tolerance(NamedTuple):
@@ -22,7 +28,7 @@ class Tolerance(NamedTuple):
         return max(self.relative * cost, self.absolute)
 
 
-def unseen(dimension: int, step: float) -> float:
+def auto_atol(dimension: int, step: float) -> float:
     """What `atol="auto"` stands for: in a plane, half a `step`, squared."""
     return dimension * step**2 / 8
 

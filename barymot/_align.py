@@ -6,18 +6,21 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._base import checks
-from .._base.geometry import centred, squared_norms
-from .._base.groups import sum_by
-from .._base.runtime import Runtime
-from .._base.types import Floats
-from .._measure import Input, Measure, as_measures
-from .._transport.auction import auction, market
-from .._transport.glue import HALVES, couple
+from ._base import checks
+from ._base.geometry import centred, squared_norms
+from ._base.groups import sum_by
+from ._base.runtime import Runtime
+from ._base.types import Floats
+from ._measure import Input, Measure, as_measures
+from ._transport.auction import auction, auction_objects
+from ._transport.glue import HALVES, couple
 
-# Particles to which shapes are reduced, to rank the starting poses, to choose among the best, and
-# to refine the choice.
-ROUGH, FINE, FINEST = 100, 400, 1_800
+# Particles to which a shape is reduced to rank the starting poses.
+ROUGH = 100
+# Particles with which the best of those are compared.
+FINE = 400
+# Particles with which the chosen pose is refined.
+FINEST = 1_800
 # Rounds of matching and turning, from each start and for the best one.
 ROUNDS = 12
 # A shape is a copy of the first if its points come this close to the first's, for its size.
@@ -127,10 +130,10 @@ class _Goal:
     def _by_transport(self, particles: Floats, rotation: Floats) -> tuple[float, Floats]:
         count, cost, first = len(particles), np.inf, 0.1
         targets = self._particles[count]
-        goods = market(targets, np.full(count, 1 / count))
+        objects = auction_objects(targets, np.full(count, 1 / count))
         for _ in range(ROUNDS):
             turned = particles @ rotation.T
-            matched = targets[auction(turned, goods, first, STEP / count, self._runtime)]
+            matched = targets[auction(turned, objects, first, STEP / count, self._runtime)]
             before, cost, first = cost, float(squared_norms(turned - matched).mean()), 0.5 / count
             rotation = _rotation(matched.T @ particles / count + 1e-12 * rotation)
             if cost > 0.999 * before:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._base.groups import sum_by
-from .._base.types import Floats
-from .._measure import Measure
-from .batch import solve_problem
+from ._base.groups import sum_by
+from ._base.types import Floats
+from ._batch import solve_problem
+from ._measure import Measure
 
 Pair = tuple[Measure, Measure, float]
 """Two measures, and the gap to prove."""

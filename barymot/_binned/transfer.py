@@ -9,9 +9,11 @@ from .._base.types import Floats
 from .problem import Binned
 from .stage import Stage
 
-# A hub stays while its g is within this many blurs of those that carry all but `FAINT` of the mass.
-# Less is faster, but loses hubs that the next stage needs.
-IDLE, FAINT = 2.0, 1e-6
+# A hub stays while its g is within this many ε of the hubs that carry the mass. Less is faster, but
+# loses hubs that the next stage needs.
+IDLE = 2.0
+# The share of the mass that those hubs need not carry.
+FAINT = 1e-6
 
 
 def carried(stage: Stage, finer: Binned, runtime: Runtime) -> Floats:
@@ -29,6 +31,6 @@ def without_idle_hubs(stage: Stage, finer: Binned, potentials: Floats, runtime: 
     own = sums[nearest]
     falling = np.argsort(-own)
     highest = own[falling[np.searchsorted(np.cumsum(stage.hub_masses[falling]), FAINT)]]
-    busy = sums <= highest + IDLE * stage.blur
-    busy[-1] |= finer.spared
+    busy = sums <= highest + IDLE * stage.epsilon
+    busy[-1] |= finer.has_dummy
     return replace(finer, hubs=finer.hubs[busy])

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from array_api_compat import array_namespace, device, is_array_api_obj, is_numpy_array
 
-from .._base import checks
-from .._base.groups import block_bounds, split_blocks
-from .._base.types import Floats, Ints
-from .._errors import InputError
-from .._labels import first_columns
-from .._measure import as_measure
-from .._result import Barycenter, CoupledBarycenter
+from ._base import checks
+from ._base.groups import block_bounds, split_blocks
+from ._base.types import Floats, Ints
+from ._errors import InputError
+from ._labels import first_columns
+from ._measure import as_measure
+from ._result import Barycenter, CoupledBarycenter
 
 
 class _Library(NamedTuple):

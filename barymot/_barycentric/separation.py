@@ -15,11 +15,13 @@ from .._base.types import Floats, Ints
 from .._measure import Measure
 from .._plan import Plan, means_and_costs
 from .._result import Barycenter
-from .figures import EPS, Solution, plan_costs
+from .reporting import EPS, Solution, plan_costs
 
-# Before a solve, groups are sought at this share of an input's extent, if it fills no more than so
-# many cells of that side. More finds them sooner, and looks more often in vain.
-CELL, FEW_CELLS = 1e-3, 200
+# Before a solve, far-apart groups are sought in cells of this share of an input's extent.
+CELL = 1e-3
+# The search is made only if the input fills no more cells than this. More finds groups sooner, and
+# looks more often in vain.
+FEW_CELLS = 200
 # After one, they are sought at this many times the plan's longest move.
 MOVES = 8.0
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.types import Floats
+from .._binned.ground import as_binned
 from .._domains.clouds import Atol, barycenter
-from .._domains.ground import as_binned
 from .._domains.histograms import histogram_barycenter
 from .._domains.images import image_barycenter
 from .._errors import ConvergenceWarning, InputError, TooLargeError

@@ -1,0 +1,1 @@
+"""What the solves on free hubs and on fixed bins share."""
