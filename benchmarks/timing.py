@@ -83,7 +83,7 @@ def _finish(run: Run, folder: Path | None, scored: bool) -> tuple[float | None, 
         )
     elif scored:
         from barymot import Measure
-        from barymot._tools.score import pot_distance
+        from barymot._compare.score import pot_distance
 
         measures = data.clouds(run.inputs, folder)
         output = Measure.from_image(output) if isinstance(output, np.ndarray) else output

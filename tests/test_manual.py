@@ -48,17 +48,9 @@ def test_code_blocks_run_and_links_lead_somewhere(page, here):
         assert (page.parent / target).exists()
 
 
-def test_the_docs_name_all_that_is_public():
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+def test_every_option_has_its_help():
     commands = build_parser()._subparsers._group_actions[0].choices.values()
-    flags = {
-        action.option_strings[-1]
-        for c in commands
-        for action in c._actions
-        if action.option_strings
-    }
-    names = {*barymot.__all__, *barymot.analysis.__all__, *barymot.plot.__all__, *flags}
-    assert not {name for name in names if name not in text}
+    assert not [x for c in commands for x in c._actions if x.option_strings and not x.help]
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

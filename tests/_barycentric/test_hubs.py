@@ -9,17 +9,17 @@ from barymot._barycentric.hubs import level as levels
 from barymot._barycentric.hubs.clusters import clustered_inputs
 from barymot._barycentric.hubs.flows import hub_needs
 from barymot._barycentric.hubs.lattice import first_level, next_level
-from barymot._barycentric.hubs.modes import SmoothModes, WithModes
 from barymot._barycentric.hubs.tiles import WIDEST, tiled
 from barymot._barycentric.hubs.truncation import build_kernel
-from barymot._barycentric.reduction import Reduction
+from barymot._barycentric.reduction import Standardisation
 from barymot._base.geometry import padded
 from barymot._base.groups import block_bounds
 from barymot._mot.dense_kernel import DenseKernel
+from barymot._solving.modes import SmoothModes, WithModes
 
 
 def refined(points, masses, steps, runtime):
-    problem = Reduction(points, masses, np.full(len(points), 1 / len(points))).problem
+    problem = Standardisation(points, masses, np.full(len(points), 1 / len(points))).problem
     level = first_level(problem, runtime)
     for _ in range(steps):
         level = next_level(level, level.spacing / 1.8, np.empty((0, 3)), runtime)

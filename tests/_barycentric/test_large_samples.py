@@ -55,7 +55,7 @@ def assert_same(result, other):
 
 @pytest.mark.parametrize("seed", range(36))
 def test_blocks_bracket_the_lp(seed, monkeypatch):
-    for name in ("TINY_TUPLES", "DENSE_ENTRIES", "SWARM_POINTS"):
+    for name in ("TINY_TUPLES", "DENSE_ENTRIES", "UNBLOCKED_POINTS"):
         monkeypatch.setattr(driver, name, 0)
     monkeypatch.setattr(blocks, "BLOCK", 4)
     monkeypatch.setattr(blockwise, "BOUND_WORK", 100)
@@ -98,8 +98,8 @@ def test_two_large_inputs_come_near_pots_optimum(monkeypatch):
     assert found.gap < 0.015
 
 
-def test_blocks_come_near_the_whole_swarm_in_cost_and_bound(solved, monkeypatch):
-    monkeypatch.setattr(driver, "SWARM_POINTS", 10**6)
+def test_blocks_come_near_the_whole_plan_in_cost_and_bound(solved, monkeypatch):
+    monkeypatch.setattr(driver, "UNBLOCKED_POINTS", 10**6)
     whole = barycenter(UNEQUAL)
     assert solved.converged
     assert solved.cost - solved.translation <= 1.025 * (whole.cost - whole.translation)

@@ -6,15 +6,17 @@ import numpy as np
 import pytest
 from references import all_tuples, random_problem, tuple_costs
 
-from barymot._barycentric.bounds.search import Goal, survey
+from barymot._barycentric.bounds.search import Goal, branch_and_bound
 from barymot._barycentric.plans.thin import thin
-from barymot._barycentric.reduction import Reduction
+from barymot._barycentric.reduction import Standardisation
 from barymot._plan import Plan
 
 
 def reduced(seed, **options):
     measures, weights = random_problem(seed, **options)
-    return Reduction([x.points for x in measures], [x.masses for x in measures], weights).problem
+    return Standardisation(
+        [x.points for x in measures], [x.masses for x in measures], weights
+    ).problem
 
 
 @pytest.mark.parametrize("seed", range(48))
@@ -25,7 +27,9 @@ def test_the_search_bounds_the_least_price_for_any_potentials(seed, runtime):
     paid = potentials[tuples + problem.bounds[:-1]].sum(axis=1)
     least = (tuple_costs(problem.points, problem.weights, tuples) - paid).min()
     for precision in (1.0, 1e-2, 1e-9):
-        floor = survey(problem, potentials, Goal(least + 1, precision=precision), runtime).floor
+        floor = branch_and_bound(
+            problem, potentials, Goal(least + 1, precision=precision), runtime
+        ).floor
         assert least - precision - 1e-11 <= floor <= least
 
 
@@ -38,7 +42,7 @@ def test_mended_potentials_keep_the_floor_that_the_search_reports(seed, runtime)
     potentials += ((costs - potentials[rows].sum(axis=1)).min() + 0.3) / problem.count
     for precision, depth in ((0.1, 1.0), (1e-3, 1.0), (1e-3, 0.1)):
         goal = Goal(0.0, precision=precision, deepest=depth)
-        found = survey(problem, potentials, goal, runtime)
+        found = branch_and_bound(problem, potentials, goal, runtime)
         least = (costs - (potentials - found.drops)[rows].sum(axis=1)).min()
         assert min(depth - 0.3 - precision, 0) - 1e-11 <= found.floor <= least
         assert found.drops.max() <= (0.3 + precision) / problem.count + 1e-12

@@ -13,8 +13,8 @@ import barymot
 from barymot import Measure, VerificationError, barycenter, compact_barycenter, verify
 from barymot._barycentric import driver
 from barymot._barycentric.bounds.gaussian import gaussian_bound, gaussian_maps
-from barymot._barycentric.reduction import Reduction
-from barymot._transport.auction import auction, market
+from barymot._barycentric.reduction import Standardisation
+from barymot._transport.auction import auction, auction_objects
 from barymot._verify import bound as second_check
 
 DIMENSIONS = (4, 5, 7, 30, 128, 512)
@@ -66,7 +66,7 @@ def test_the_gaussian_potentials_hold_for_every_tuple(seed, runtime):
     random = np.random.default_rng(seed)
     points = [random.normal(size=(9, 4)) @ random.normal(size=(4, 4)) for _ in range(3)]
     points[0][:, seed % 4] *= seed % 3  # sometimes flat
-    problem = Reduction(points, [np.full(9, 1 / 9)] * 3, np.array([0.5, 0.3, 0.2])).problem
+    problem = Standardisation(points, [np.full(9, 1 / 9)] * 3, np.array([0.5, 0.3, 0.2])).problem
     potentials, floor = gaussian_bound(problem, *gaussian_maps(problem, runtime))
     tuples = np.array(list(itertools.product(range(9), repeat=3)))
     assert (problem.costs(tuples) - potentials[tuples + problem.bounds[:-1]].sum(1)).min() >= floor
@@ -104,7 +104,7 @@ def test_an_auction_ends_within_its_step_of_the_best_matching(
     monkeypatch.setattr("barymot._transport.auction.KEPT_PRODUCTS", kept)
     random = np.random.default_rng(size)
     places, points = random.normal(size=(size * copies, 6)), random.normal(size=(size, 6))
-    chosen = auction(places, market(points, np.full(size, 1 / size)), 1.0, 1e-3, runtime)
+    chosen = auction(places, auction_objects(points, np.full(size, 1 / size)), 1.0, 1e-3, runtime)
     costs = ot.dist(places, np.repeat(points, copies, axis=0))
     assert (np.bincount(chosen) == copies).all()
     best = costs[linear_sum_assignment(costs)].mean()

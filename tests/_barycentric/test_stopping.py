@@ -89,7 +89,7 @@ def levels_alone(monkeypatch):
 
 @pytest.mark.usefixtures("levels_alone")
 def test_a_solve_that_stalls_ends_by_itself_and_says_what_to_try(monkeypatch):
-    monkeypatch.setattr(level, "ITERATIONS", 1)
+    monkeypatch.setattr("barymot._solving.entropic.ITERATIONS", 1)
     monkeypatch.setattr(level, "WIDTHS", (6.0,))
     clouds = list(np.random.default_rng(0).normal(size=(3, 300, 2)))
     with pytest.warns(ConvergenceWarning, match="no more can be proven.*atol=") as caught:

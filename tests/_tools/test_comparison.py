@@ -7,8 +7,8 @@ from references import all_tuples, optimum, random_problem
 
 import barymot
 from barymot import Measure, datasets
-from barymot._tools import peers
-from barymot._tools import score as _score
+from barymot._compare import peers
+from barymot._compare import score as _score
 
 
 def test_on_ellipses_no_method_beats_the_bound_or_barymot():
