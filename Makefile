@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint lowest signatures benchmark
+.PHONY: demo test lint docs lowest signatures benchmark
 
 demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.lint $(VENV)/.test
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache --no-logo
+
+docs: $(VENV)/.docs
+	$(VENV)/bin/python -m sphinx --quiet --fail-on-warning --fresh-env docs site
 
 # The tests, with each of the package's own requirements at the lowest version that it allows.
 lowest: | $(VENV)/bin/python

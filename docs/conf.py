@@ -1,0 +1,27 @@
+"""Sphinx's settings for `make docs`."""
+
+from sphinx.application import Sphinx
+from sphinx.util import logging
+
+import barymot
+
+project, release = "barymot", barymot.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
+default_role = "code"
+smartquotes = False  # they would turn an option's -- into a dash
+myst_heading_anchors = 3
+autodoc_typehints = "none"  # the docstrings give the types, with their shapes
+napoleon_use_ivar = True
+html_theme, html_show_copyright, html_copy_source = "furo", False, False
+
+
+def require_every_public_name(app: Sphinx, error: Exception | None) -> None:
+    known = app.env.domains["py"].objects
+    for module in (barymot, barymot.analysis, barymot.plot, barymot.datasets):
+        for name in module.__all__:
+            if not error and f"{module.__name__}.{name}" not in known:
+                logging.getLogger(__name__).warning("%s is not in the reference", name)
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("build-finished", require_every_public_name)
