@@ -78,6 +78,16 @@ def moved(measure: Measure, transform: Floats) -> Measure:
     return Measure(points, measure.masses, colors=measure.colors)
 
 
+def described(transform: Floats) -> str:
+    linear = transform[:-1, :-1]
+    scale, mirrored = float(np.linalg.norm(linear[:, 0])), bool(np.linalg.det(linear) < 0)
+    angles = np.sort(np.abs(np.angle(np.linalg.eigvals(linear))))
+    angle = np.degrees(angles[: len(angles) - mirrored].max(initial=0))
+    shift = ", ".join(f"{value:.6g}" for value in transform[:-1, -1])
+    turn = "mirrored, " * mirrored + f"turned by {angle:.2f} degrees"
+    return f"{turn}, scaled by {scale:.6g}, then moved by ({shift})"
+
+
 def _standard(measure: Measure) -> tuple[Measure, Floats, float]:
     """The measure at the origin and of size 1, its mean and its size."""
     points, masses = measure.points[measure.masses > 0], measure.masses[measure.masses > 0]

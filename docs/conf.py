@@ -1,9 +1,12 @@
 """Sphinx's settings for `make docs`."""
 
+import argparse
+
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
 import barymot
+from barymot._cli.parser import build_parser
 
 project, release = "barymot", barymot.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
@@ -13,6 +16,14 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types, with their shapes
 napoleon_use_ivar = True
 html_theme, html_show_copyright, html_copy_source = "furo", False, False
+
+
+def documented_parser() -> argparse.ArgumentParser:
+    """The command's parser, with each command's examples as a block of code."""
+    parser = build_parser()
+    for command in parser._subparsers._group_actions[0].choices.values():
+        command.epilog = command.epilog.replace("examples:", "Examples::\n")
+    return parser
 
 
 def require_every_public_name(app: Sphinx, error: Exception | None) -> None:

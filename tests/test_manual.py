@@ -1,4 +1,4 @@
-"""Every code block of the README and the docs, every example, and the installed package."""
+"""The code blocks of this manual and the released ones, the examples, and the installed package."""
 
 import os
 import re
@@ -18,6 +18,11 @@ from barymot._cli.parser import build_parser
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = {
+    f"{path.stem}, {name}": text
+    for path in sorted((ROOT / "tests" / "saved").glob("manual_*.md"))
+    for name, text in re.findall(r"<!-- (\S+) -->([\s\S]*?)(?=<!--|\Z)", path.read_text("utf-8"))
+}
 
 
 def run(*command, **options):
@@ -26,15 +31,14 @@ def run(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks_run_and_links_lead_somewhere(page, here):
+def run_blocks(text, page):
     """A page's Python blocks share their names. `make` would run these tests, so it is dry-run."""
-    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    names = {"__name__": "__main__"}
     shutil.copytree(ROOT / "datasets", "datasets")
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         assert language in ("python", "sh")
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            exec(compile(code, page, "exec"), names)
             continue
         for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
             if program == "barymot":
@@ -44,6 +48,16 @@ def test_code_blocks_run_and_links_lead_somewhere(page, here):
                 run("make", "--dry-run", *arguments, cwd=ROOT)
             else:  # test_the_installed_package_runs does this
                 assert (program, *arguments) == ("pip", "install", ".")
+
+
+@pytest.mark.parametrize("page", RELEASED)
+def test_the_programs_of_a_released_manual_run(page, here):
+    run_blocks(RELEASED[page], page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run_and_links_lead_somewhere(page, here):
+    run_blocks(text := page.read_text(encoding="utf-8"), page.name)
     for target in re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"(?s)```.*?```|`.*?`", "", text)):
         assert (page.parent / target).exists()
 

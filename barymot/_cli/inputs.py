@@ -5,9 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._align import align, moved
+from .._align import align, described, moved
 from .._base import checks
 from .._base.types import Floats
 from .._domains.images import pixel_step
@@ -19,7 +17,7 @@ from .._io.images.resample import on_one_grid, reduced, size_name, warped
 from .._io.meshes.read import stated_space
 from .._io.reading import Options, read_file
 from .._io.scans import Scan, note_worlds
-from .._io.tables.cells_to_measures import Cloud, Rows
+from .._io.tables.cells_to_measures import FileCloud, Rows
 from .._io.tables.table import TableOptions
 from .._io.tables.words import key
 from .._measure import Measure, pixel_measures, require_dimension, solid_measure
@@ -197,7 +195,8 @@ def load(arguments: Namespace, *, shrunk: bool = False) -> Inputs:
     if kind := getattr(arguments, "align", None):
         inputs.move(align(inputs.clouds, kind=kind, mirror=arguments.mirror).transforms)
         notes.append("the cost and the gap are those of the aligned inputs")
-        notes.extend(map(_described, inputs.names[1:], inputs.transforms[1:]))
+        for name, transform in zip(inputs.names[1:], inputs.transforms[1:], strict=True):
+            notes.append(f"{name}: {described(transform)}")
     elif getattr(arguments, "mirror", False):
         raise InputError("--mirror is for --align; give --align rigid too")
     if getattr(arguments, "solid", None):
@@ -227,7 +226,7 @@ def _of_pictures(
     return Inputs(arguments.inputs, notes, pictures, factor)
 
 
-def _of_clouds(numbered: list[tuple[int, Cloud]], notes: list[str]) -> Inputs:
+def _of_clouds(numbered: list[tuple[int, FileCloud]], notes: list[str]) -> Inputs:
     """Each has the number of its file. Columns that two tables both name are matched by name."""
     clouds, measures, sources = [cloud for _, cloud in numbered], [], []
     first = clouds[0]
@@ -257,20 +256,7 @@ def _of_clouds(numbered: list[tuple[int, Cloud]], notes: list[str]) -> Inputs:
     )  # fmt: skip
 
 
-def _space(cloud: Cloud) -> str:
+def _space(cloud: FileCloud) -> str:
     if isinstance(cloud.source, Mesh):
         return stated_space(Path(cloud.name))
     return "SPACE=RAS" * isinstance(cloud.source, Scan)
-
-
-def _described(name: str, transform: Floats) -> str:
-    linear = transform[:-1, :-1]
-    scale = float(np.linalg.norm(linear[:, 0]))
-    angles, mirrored = (
-        np.sort(np.abs(np.angle(np.linalg.eigvals(linear)))),
-        np.linalg.det(linear) < 0,
-    )
-    angle = np.degrees(angles[: len(angles) - mirrored].max(initial=0))
-    shift = ", ".join(f"{value:.6g}" for value in transform[:-1, -1])
-    turn = "mirrored, " * bool(mirrored) + f"turned by {angle:.2f} degrees"
-    return f"{name}: {turn}, scaled by {scale:.6g}, then moved by ({shift})"

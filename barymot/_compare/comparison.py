@@ -19,7 +19,7 @@ from .._domains.histograms import histogram_barycenter
 from .._domains.images import image_barycenter
 from .._errors import ConvergenceWarning, InputError, TooLargeError
 from .._measure import Input, Measure, are_images, as_images, as_measure, as_problem
-from .peers import KERNEL_ENTRIES, PEERS, Grid, Output, Task, Unfit, on_bins, same_bins
+from .peers import KERNEL_ENTRIES, PEERS, Output, PeerGrid, Task, Unfit, on_bins, same_bins
 from .score import against, pot_distance, true_cost
 
 # The cross-check of two inputs is left out above this many entries.
@@ -187,7 +187,7 @@ def _of_histograms(
         )
 
     def output(solve: Callable[[], Floats]) -> Output:
-        return Grid(ground.bins, rows, 1.0).output(solve())._replace(detail="")
+        return PeerGrid(ground.bins, rows, 1.0).output(solve())._replace(detail="")
 
     calls = on_bins(rows, matrix, result.weights, reg)
     peers = (_attempt(name, partial(output, solve), scored) for name, solve in calls.items())

@@ -35,7 +35,7 @@ class Output(NamedTuple):
     detail: str = ""
 
 
-class Grid(NamedTuple):
+class PeerGrid(NamedTuple):
     points: Floats
     histograms: Floats
     """One array of the grid's shape for each input."""
@@ -68,11 +68,11 @@ class Task:
     options: dict[str, Any]
     """barymot's own."""
 
-    def grid(self, most: float = math.inf) -> Grid:
+    def grid(self, most: float = math.inf) -> PeerGrid:
         """The images' own grid, or one of at most `most` points over the clouds."""
         if self.images is not None:
             shape = self.images[0].shape
-            return Grid(pixel_grid(shape), np.array(self.images), max(max(shape) - 1, 1))
+            return PeerGrid(pixel_grid(shape), np.array(self.images), max(max(shape) - 1, 1))
         pooled = np.concatenate([x.points[x.masses > 0] for x in self.measures])
         if (dimension := pooled.shape[1]) not in GRID_SIDES:
             raise Unfit(f"there is no grid in {dimension} dimensions")
@@ -87,7 +87,7 @@ class Task:
         for histogram, x in zip(histograms, self.measures, strict=True):
             cells = np.rint((x.points[x.masses > 0] - low) / step).astype(int)
             np.add.at(histogram, tuple(cells.T), x.masses[x.masses > 0])
-        return Grid(low + step * pixel_grid(shape), histograms, step * (side - 1))
+        return PeerGrid(low + step * pixel_grid(shape), histograms, step * (side - 1))
 
 
 def same_bins(task: Task) -> Output:

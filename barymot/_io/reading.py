@@ -30,7 +30,7 @@ from .images.pixels_to_mass import Picture, as_picture
 from .images.raster import Raster, Voxel
 from .meshes.read import read_mesh
 from .scans import read_scan
-from .tables.cells_to_measures import LAYOUTS, Cloud, read_grid, read_table
+from .tables.cells_to_measures import LAYOUTS, FileCloud, read_grid, read_table
 from .tables.table import TableOptions
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
@@ -168,14 +168,14 @@ def log_notes(notes: list[str]) -> None:
         logging.getLogger("barymot").warning("%s", note)
 
 
-def _logged(path: PathLike, options: Options) -> Picture | list[Cloud]:
+def _logged(path: PathLike, options: Options) -> Picture | list[FileCloud]:
     notes: list[str] = []
     content = read_file(path, options, notes)
     log_notes(notes)
     return content
 
 
-def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | list[Cloud]:
+def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | list[FileCloud]:
     path = check_input(name, READABLE)
     kind = _kind(path, options)
     if options.labels is not None and kind != "a scan":
@@ -210,15 +210,15 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         clouds = read_table(path, replace(options.table, background=options.background), notes)
     else:
         measure, mesh = read_mesh(path, options.samples, options.seed, notes)
-        clouds = [Cloud(str(path), measure, source=mesh)]
+        clouds = [FileCloud(str(path), measure, source=mesh)]
     return [cloud._replace(measure=_at_most(cloud.measure, options)) for cloud in clouds]
 
 
-def _scan(path: Path, options: Options, notes: list[str]) -> Cloud:
+def _scan(path: Path, options: Options, notes: list[str]) -> FileCloud:
     labels = None if options.labels is None else tuple(checks.listed(options.labels, "labels"))
     reading = ScanReading(labels, options.background, options.mass, options.frame)
     scan = read_scan(path, path, reading, options.block, notes)
-    return Cloud(str(path), scan.measure, source=scan)
+    return FileCloud(str(path), scan.measure, source=scan)
 
 
 def read_picture(path: Path, options: Options, notes: list[str], *, blank: bool = False) -> Picture:

@@ -15,7 +15,7 @@ from ..problem import Problem
 WORTHWHILE = 0.6
 
 
-class Cloud(NamedTuple):
+class MergedPoints(NamedTuple):
     """Points, with those of each grid cell merged into their centre of mass."""
 
     points: Floats
@@ -33,7 +33,7 @@ class Cloud(NamedTuple):
 class Clusters(NamedTuple):
     """The clouds of all inputs, and the same end to end, with labels that count through."""
 
-    clouds: list[Cloud]
+    clouds: list[MergedPoints]
     bounds: Ints
     points: Floats
     masses: Floats
@@ -49,19 +49,19 @@ def grid_labels(points: Floats, cell: float) -> tuple[Ints, Ints]:
     return label_rows(np.floor(points / cell).astype(np.int64))
 
 
-def merge_cells(points: Floats, masses: Floats, labels: Ints, firsts: Ints) -> Cloud:
+def merge_cells(points: Floats, masses: Floats, labels: Ints, firsts: Ints) -> MergedPoints:
     totals = sum_by(labels, masses, len(firsts))
     centres = sum_by(labels, points * masses[:, None], len(firsts)) / totals[:, None]
-    return Cloud(centres, totals, labels, firsts)
+    return MergedPoints(centres, totals, labels, firsts)
 
 
-def clustered(points: Floats, masses: Floats, cell: float) -> Cloud:
+def clustered(points: Floats, masses: Floats, cell: float) -> MergedPoints:
     if points.shape[1] == SPACE and np.abs(points).max() < 1e15 * cell:
         labels, firsts = grid_labels(points, cell)
         if len(firsts) < WORTHWHILE * len(points):
             return merge_cells(points, masses, labels, firsts)
     every = np.arange(len(points))
-    return Cloud(points, masses, every, every)
+    return MergedPoints(points, masses, every, every)
 
 
 def clustered_inputs(
@@ -71,7 +71,7 @@ def clustered_inputs(
     if coarser is not None and coarser.whole:
         return coarser
 
-    def cluster(k: int) -> Cloud:
+    def cluster(k: int) -> MergedPoints:
         if coarser is not None and coarser.clouds[k].whole:
             return coarser.clouds[k]
         return clustered(problem.points[k], problem.masses[k], problem.bandwidth(k, spacing))

@@ -21,7 +21,7 @@ from ..._transport.nearest import best_sites
 from ..._transport.optimal import Transport, transport
 from ..blocks import block_count, cut
 from ..problem import Problem
-from .recouple import Step, recoupled
+from .recouple import Recoupling, recoupled
 
 # Fixed-point iterations, at most.
 ITERATIONS = 60
@@ -127,7 +127,10 @@ def _in_blocks(problem: Problem, runtime: Runtime) -> Callable[[Atoms, float, in
     clouds, random = Shared(list(map(Cloud, singles, problem.masses))), np.random.default_rng(0)
 
     def recouple(atoms: Atoms, slack: float, rounds: int) -> Atoms:
-        count, step = len(atoms.masses), Step(problem.weights, slack * atoms.cost, rounds, False)
+        count, step = (
+            len(atoms.masses),
+            Recoupling(problem.weights, slack * atoms.cost, rounds, False),
+        )
         parts = min(block_count(math.sqrt(count * max(problem.sizes))), -(-count // FEWEST_ATOMS))
         couplings = recoupled(
             clouds, atoms.couplings, cut(atoms.points, parts, random), step, runtime

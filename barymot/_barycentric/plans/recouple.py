@@ -16,7 +16,7 @@ from ..._transport.glue import Coupling
 from ..._transport.optimal import transport
 
 
-class Step(NamedTuple):
+class Recoupling(NamedTuple):
     weights: Floats
     slack: float
     """The simplex ignores gains below this."""
@@ -27,7 +27,7 @@ class Step(NamedTuple):
 
 
 def recoupled(
-    clouds: Shared[list[Cloud]], couplings: list[Coupling], blocks: list[Ints], step: Step,
+    clouds: Shared[list[Cloud]], couplings: list[Coupling], blocks: list[Ints], step: Recoupling,
     runtime: Runtime,
 ) -> list[Coupling]:  # fmt: skip
     """Within a block, every atom and every point keeps the mass that it has there."""
@@ -50,7 +50,7 @@ def recoupled(
 
 
 def _in_block(
-    clouds: list[Cloud], block: tuple[Coupling, ...], runtime: Runtime, *, step: Step
+    clouds: list[Cloud], block: tuple[Coupling, ...], runtime: Runtime, *, step: Recoupling
 ) -> list[Coupling]:
     couplings, count = list(block), 1 + int(block[0].groups.max())
     masses = sum_by(block[0].groups, block[0].masses, count)

@@ -15,7 +15,7 @@ from ..._plan import Plan, merged
 from ..._transport.costs import Squared
 from ..._transport.glue import Coupling, glue
 from ..._transport.optimal import transport
-from ..hubs.clusters import Cloud, clustered_inputs, merge_cells, unclustered
+from ..hubs.clusters import MergedPoints, clustered_inputs, merge_cells, unclustered
 from ..hubs.level import Level
 
 # Hubs with less than this share of the mean hub's mass give no site.
@@ -97,10 +97,10 @@ def _trimmed(start: Plan, supplies: Floats, demands: Floats) -> Plan:
     return Plan(start.indices, flows)
 
 
-def _at_most(points: Floats, masses: Floats, count: int, cell: float) -> Cloud:
+def _at_most(points: Floats, masses: Floats, count: int, cell: float) -> MergedPoints:
     """Merge points to at most `count`, in cells from `cell` up: larger cells for lighter ones."""
     every = np.arange(len(points))
-    merger, least = Cloud(points, masses, every, every), 0.1 / count
+    merger, least = MergedPoints(points, masses, every, every), 0.1 / count
     low, widest = points.min(axis=0), np.log2(2 + np.ptp(points, axis=0).max() / cell)
     while len(merger.firsts) > max(count, 8) and points.shape[1] == SPACE:
         # A cell doubles until its mass times its area is enough.

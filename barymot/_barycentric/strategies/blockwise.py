@@ -17,7 +17,7 @@ from ..bounds.gaussian import gaussian_bound, gaussian_maps
 from ..bounds.pairwise import sampled_bound
 from ..bracket import PlanBracket
 from ..particles.sweeps import Particles
-from ..plans.recouple import Step, recoupled
+from ..plans.recouple import Recoupling, recoupled
 
 # Sweeps of matchings, at most.
 SWEEPS = 48
@@ -83,7 +83,7 @@ def _improve(
     work = len(costs) * (SWEEP_WORK + AXIS_WORK * problem.dimension)
     if not whole:
         couplings = particles.couplings()
-        step = Step(problem.weights, SLACK * particles.variance, rounds=2, glued=True)
+        step = Recoupling(problem.weights, SLACK * particles.variance, rounds=2, glued=True)
         with _until(bracket, PLANNING):
             for number in range(FITTINGS):
                 report(runtime, f"fitting the masses, sweep {number + 1} of {FITTINGS}")

@@ -24,7 +24,7 @@ LAYOUTS = ("points", "rows", "grid")
 WIDE = 16
 
 
-class Cloud(NamedTuple):
+class FileCloud(NamedTuple):
     name: str
     measure: Measure
     axes: list[str] | None = None
@@ -53,7 +53,7 @@ def open_points(path: Path, options: TableOptions, notes: list[str]) -> Table:
     return without_total_rows(table, used, notes) if used else table
 
 
-def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[Cloud]:
+def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[FileCloud]:
     """One cloud, or one for each mass column, or for each group as they first appear."""
     table = open_points(path, options, notes)
     if options.layout is None and _is_by_rows(table, options, notes):
@@ -115,7 +115,7 @@ def _is_by_rows(table: Table, options: TableOptions, notes: list[str]) -> bool:
 def _clouds(
     table: Table, axes: list[int], mass: int | None, colours: list[int], group: int | None,
     notes: list[str],
-) -> list[Cloud]:  # fmt: skip
+) -> list[FileCloud]:  # fmt: skip
     path = table.path
     values = np.column_stack([table.numbers(i) for i in (*axes, *colours, mass) if i is not None])
     keep = np.asarray(~np.isnan(values).any(axis=1))
@@ -143,7 +143,7 @@ def _clouds(
     tints = values[:, len(axes) : len(axes) + len(colours)]
     tints = np.clip(tints / (255 if colours and tints[keep].max() > 1 else 1), 0, 1)
 
-    def cloud(rows: list[int]) -> Cloud:
+    def cloud(rows: list[int]) -> FileCloud:
         name = str(path) if group is None else labels[rows[0]]
         try:
             measure = Measure(
@@ -153,7 +153,7 @@ def _clouds(
         except InputError as error:
             raise InputError(f"{path}{'' if group is None else f', {name!r}'}: {error}") from None
         names = (table.header and [table.header[i] for i in axes]) or None
-        return Cloud(name, measure, names, Rows(path, table.options, axes, np.array(rows)))
+        return FileCloud(name, measure, names, Rows(path, table.options, axes, np.array(rows)))
 
     return [cloud(rows) for rows in members.values()]
 

@@ -7,13 +7,13 @@ import numpy as np
 from ..._errors import InputError
 from .labels import is_bin
 from .numerals import is_error, is_missing, is_number, is_value, number
-from .rows import Row
+from .rows import FileRow
 from .words import AXIS, INDEX, LIKE_TOTAL, PERIOD, SUBJECT, UNITS, says
 
 YEARS = range(1800, 2200)
 
 
-def header_rows(above: list[Row], numeric: list[bool], labelled: bool | None) -> list[Row]:
+def header_rows(above: list[FileRow], numeric: list[bool], labelled: bool | None) -> list[FileRow]:
     """The last row above the data that names most numeric columns, and any second row of names.
 
     A row of units comes second. See `has_row_names` for `labelled`.
@@ -21,11 +21,11 @@ def header_rows(above: list[Row], numeric: list[bool], labelled: bool | None) ->
     for index in reversed(range(len(above))):
         line, cells = above[index]
         before = index and _as_header(above[index - 1].cells, numeric, labelled)
-        upper = [Row(above[index - 1].line, before)] if before else []
+        upper = [FileRow(above[index - 1].line, before)] if before else []
         if upper and any(cells[1:]) and all(says(UNITS, cell) for cell in cells):
-            return [*upper, Row(line, (cells + [""] * len(numeric))[: len(numeric)])]
+            return [*upper, FileRow(line, (cells + [""] * len(numeric))[: len(numeric)])]
         if names := _as_header(cells, numeric, labelled):
-            return [Row(line, names), *(row for row in upper if all(row.cells[1:]))]
+            return [FileRow(line, names), *(row for row in upper if all(row.cells[1:]))]
         if any(map(is_number, cells)):  # a setting of an instrument, as all above it will be
             break
     return []

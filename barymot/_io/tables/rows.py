@@ -11,7 +11,7 @@ from .numerals import is_error, is_missing, is_number, is_value
 SAMPLE = 500
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -20,7 +20,7 @@ def usual_width(rows: list[list[str]]) -> int:
     return max((count, width) for width, count in Counter(map(len, rows)).items())[1]
 
 
-def is_remark(row: Row) -> bool:
+def is_remark(row: FileRow) -> bool:
     """A comment line. A cell such as #N/A, #REF! or #12 may begin a row of data."""
     first = row.cells[0]
     if not first.startswith(("#", "//")) or is_missing(first):
@@ -30,7 +30,9 @@ def is_remark(row: Row) -> bool:
     return not re.match(r"#\w+$", first) or not any(map(is_number, row.cells))
 
 
-def without_remarks(path: Path, rows: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
+def without_remarks(
+    path: Path, rows: list[FileRow], notes: list[str]
+) -> tuple[list[FileRow], list[FileRow]]:
     """Where rows begin with a name, one that begins with # and fits the others is one of them."""
     remarks = [row for row in rows if is_remark(row)]
     marked = [row.cells for row in remarks[:SAMPLE] if re.match(r"#[^\s#]", row.cells[0])]

@@ -9,7 +9,7 @@ from ..._errors import InputError
 from .headers import column_names, has_row_names, header_rows, is_mixed_header, is_numeric_header
 from .labels import is_interval
 from .numerals import is_error, is_missing, is_number, is_value
-from .rows import SAMPLE, Row, usual_width, without_remarks
+from .rows import SAMPLE, FileRow, usual_width, without_remarks
 
 # A first cell like this begins a sentence or a setting, and not a row of data.
 _PROSE = re.compile(
@@ -29,7 +29,7 @@ class Sheet(NamedTuple):
 
 
 def as_sheet(
-    path: Path, rows: list[Row], notes: list[str], *, quoted: set[int], commas: bool,
+    path: Path, rows: list[FileRow], notes: list[str], *, quoted: set[int], commas: bool,
     headed: bool | None, by_rows: bool, wordy: bool,
 ) -> Sheet:  # fmt: skip
     """`headed` says whether a first row of numbers is a header. `by_rows` turns rows to columns.
@@ -47,7 +47,7 @@ def as_sheet(
     above, body, below, width = rows[:first], rows[first:last], rows[last:], len(numeric)
     labelled = has_row_names([row.cells for row in body[:SAMPLE]], quoted=body[0].line in quoted)
     marked = [
-        Row(line, [cells[0].lstrip("#/ "), *cells[1:]])
+        FileRow(line, [cells[0].lstrip("#/ "), *cells[1:]])
         for line, cells in remarks
         if line < body[0].line
     ]
@@ -73,7 +73,7 @@ def as_sheet(
     return _sheet(path, names, body, width)
 
 
-def _sheet(path: Path, names: list[Row], body: list[Row], width: int) -> Sheet:
+def _sheet(path: Path, names: list[FileRow], body: list[FileRow], width: int) -> Sheet:
     if not body:
         raise InputError(f"{path} has no row of numbers")
     for line, cells in body:
@@ -88,7 +88,7 @@ def _sheet(path: Path, names: list[Row], body: list[Row], width: int) -> Sheet:
     return Sheet(header, aliases, columns, numeric, [row.line for row in body])
 
 
-def _of_words(path: Path, rows: list[Row], notes: list[str]) -> Sheet:
+def _of_words(path: Path, rows: list[FileRow], notes: list[str]) -> Sheet:
     width = usual_width([row.cells for row in rows[:SAMPLE]])
     full = [i for i, row in enumerate(rows) if len(row.cells) == width and any(row.cells[1:])]
     if len(full) < 2:
@@ -99,7 +99,7 @@ def _of_words(path: Path, rows: list[Row], notes: list[str]) -> Sheet:
     return _sheet(path, [header], [row for row in body if row.cells != header.cells], width)
 
 
-def _has_numbers(row: Row) -> bool:
+def _has_numbers(row: FileRow) -> bool:
     return any(map(is_number, row.cells))
 
 
@@ -108,7 +108,7 @@ def _mostly_numbers(rows: list[list[str]], width: int) -> list[bool]:
     return [2 * sum(is_number(x) or is_error(x) for x in own) > len(own) for own in columns]
 
 
-def _model(path: Path, rows: list[Row]) -> list[bool]:
+def _model(path: Path, rows: list[FileRow]) -> list[bool]:
     """Which columns hold numbers, in the unbroken run of rows that has the most of them."""
     runs = [list(run) for numbered, run in groupby(rows[:SAMPLE], _has_numbers) if numbered]
     if not runs:
@@ -122,23 +122,23 @@ def _model(path: Path, rows: list[Row]) -> list[bool]:
     return numeric if any(numeric) else next(found)
 
 
-def _cells_for_numbers(row: Row, numeric: list[bool]) -> list[str]:
+def _cells_for_numbers(row: FileRow, numeric: list[bool]) -> list[str]:
     """None of a row that is not as wide as the data."""
     if len(row.cells) < len(numeric) or any(row.cells[len(numeric) :]):
         return []
     return [cell for cell, wanted in zip(row.cells, numeric, strict=False) if wanted]
 
 
-def _is_full(row: Row, numeric: list[bool]) -> bool:
+def _is_full(row: FileRow, numeric: list[bool]) -> bool:
     own = _cells_for_numbers(row, numeric)
     return bool(own) and all(map(is_number, own))
 
 
-def _is_prose(row: Row) -> bool:
+def _is_prose(row: FileRow) -> bool:
     return bool(_PROSE.fullmatch(next(filter(None, row.cells))))
 
 
-def _may_be_data(row: Row, numeric: list[bool]) -> bool:
+def _may_be_data(row: FileRow, numeric: list[bool]) -> bool:
     """It may be damaged. It then belongs to the data, so that an error names it."""
     filled = list(filter(None, row.cells))
     if own := _cells_for_numbers(row, numeric):
@@ -149,7 +149,7 @@ def _may_be_data(row: Row, numeric: list[bool]) -> bool:
     return fits and sum(map(is_number, filled)) > 1 and not _is_prose(row)
 
 
-def _start(rows: list[Row], numeric: list[bool]) -> int:
+def _start(rows: list[FileRow], numeric: list[bool]) -> int:
     """The first full row of numbers, and any rows of data just above it."""
     full = (i for i, row in enumerate(rows) if _is_full(row, numeric))
     first = next(full, None)
@@ -169,13 +169,13 @@ def _start(rows: list[Row], numeric: list[bool]) -> int:
     return first
 
 
-def _is_bound(rows: list[Row], numeric: list[bool]) -> bool:
+def _is_bound(rows: list[FileRow], numeric: list[bool]) -> bool:
     """Whether the last row has a value such as <5, which is no header if one stands above it."""
     own = _cells_for_numbers(rows[-1], numeric)
     return len(own) == 1 and is_interval(own[0]) and bool(header_rows(rows[:-1], numeric, False))
 
 
-def _end(rows: list[Row], numeric: list[bool]) -> int:
+def _end(rows: list[FileRow], numeric: list[bool]) -> int:
     """After the last full row of numbers, the data go on until a row that is plainly text."""
     full = (i for i in reversed(range(len(rows))) if _is_full(rows[i], numeric))
     for index in range(next(full, len(rows)) + 1, len(rows)):
@@ -190,32 +190,32 @@ def _end(rows: list[Row], numeric: list[bool]) -> int:
     return len(rows)
 
 
-def _is_title(names: Row, first: Row, numeric: list[bool]) -> bool:
+def _is_title(names: FileRow, first: FileRow, numeric: list[bool]) -> bool:
     """Whether words that fit the columns by chance stand above a header with numbers."""
     return names.line < first.line and is_mixed_header(first.cells, numeric) and not names.cells[-1]
 
 
-def _begins_with_numbers(path: Path, body: list[Row], numeric: list[bool]) -> bool:
+def _begins_with_numbers(path: Path, body: list[FileRow], numeric: list[bool]) -> bool:
     return is_numeric_header(path, [row.cells for row in body[:SAMPLE]], numeric)
 
 
-def _note_text(path: Path, rows: list[Row], where: str, notes: list[str]) -> None:
+def _note_text(path: Path, rows: list[FileRow], where: str, notes: list[str]) -> None:
     if rows:
         lines = f"lines {rows[0].line} to {rows[-1].line}" if rows[1:] else f"line {rows[0].line}"
         begins = " ".join(filter(None, rows[0].cells))[:40]
         notes.append(f"{path}: skipped the text {where} the table, on {lines}: {begins!r}")
 
 
-def _turned(path: Path, rows: list[Row], notes: list[str]) -> list[Row]:
+def _turned(path: Path, rows: list[FileRow], notes: list[str]) -> list[FileRow]:
     _note_text(path, [row for row in rows if not _has_numbers(row)], "around", notes)
     rows = list(filter(_has_numbers, rows))
     if len({len(row.cells) for row in rows}) > 1:
         raise InputError(f"{path} has rows of different lengths; it may be cut short")
     columns = zip(*(row.cells for row in rows), strict=True)
-    return [Row(rows[0].line, list(cells)) for cells in columns if any(cells)]
+    return [FileRow(rows[0].line, list(cells)) for cells in columns if any(cells)]
 
 
-def _maybe_halves(above: Row, body: list[Row]) -> bool:
+def _maybe_halves(above: FileRow, body: list[FileRow]) -> bool:
     """Whether two columns of whole numbers under one word may be one of decimal commas."""
     one_word = len(above.cells) == 1 and " " not in above.cells[0]
     whole = (re.fullmatch(r"[+-]?\d+,\d+", ",".join(row.cells)) for row in body[:SAMPLE])

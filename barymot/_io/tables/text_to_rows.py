@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..files import MAX_POINTS, require_at_most
 from .labels import is_interval
 from .numerals import is_number
-from .rows import SAMPLE, Row, is_remark, usual_width
+from .rows import SAMPLE, FileRow, is_remark, usual_width
 from .words import key
 
 _MARKS = (
@@ -21,7 +21,7 @@ _MARKS = (
 
 def read_text(
     path: Path, encoding: str | None, notes: list[str], name: str | None = None
-) -> tuple[list[Row], str, set[int]]:
+) -> tuple[list[FileRow], str, set[int]]:
     """The rows, the separator, and which of the first lines begin with a quote.
 
     A table that may have no numbers to go by needs the `name` of a column.
@@ -60,7 +60,7 @@ def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _rows(text: str, separator: str, *, strict: bool = True) -> list[Row]:
+def _rows(text: str, separator: str, *, strict: bool = True) -> list[FileRow]:
     """The rows that are not blank, with their cells trimmed."""
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
@@ -69,7 +69,7 @@ def _rows(text: str, separator: str, *, strict: bool = True) -> list[Row]:
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
     )
-    rows = (Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
+    rows = (FileRow(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
     return [row for row in rows if any(row.cells)]
 
 

@@ -13,7 +13,7 @@ from ..._base.atomic import atomically
 from ..._errors import InputError
 from ..files import MAX_BYTES, MAX_PIXELS, MAX_POINTS, decoding, require_at_most
 from .numerals import UNCALCULATED, Typed, is_number
-from .rows import Row
+from .rows import FileRow
 from .words import key
 
 # The rows and the columns of a sheet, at most.
@@ -21,7 +21,7 @@ MOST_ROWS, MOST_COLUMNS = 2**20, 2**14
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def read_workbook(path: Path, wanted: str | int | None, notes: list[str]) -> list[Row]:
+def read_workbook(path: Path, wanted: str | int | None, notes: list[str]) -> list[FileRow]:
     """The rows of the sheet that is `wanted`, or else of the only visible one that has numbers."""
     with decoding(path, "XLSX"):
         with zipfile.ZipFile(path) as archive:
@@ -37,7 +37,7 @@ def read_workbook(path: Path, wanted: str | int | None, notes: list[str]) -> lis
                 rows = list(_rows(path, book[sheet.title], dict(rows)))
     width = max((len(row.cells) for row in rows), default=0)
     require_at_most(path, len(rows) * width, MAX_PIXELS, "cells")
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return [FileRow(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
 
 @contextmanager
@@ -72,7 +72,9 @@ def _chosen(path: Path, sheets: list[Any], wanted: str | int | None) -> Any:
     return (filled or shown)[0]
 
 
-def _rows(path: Path, sheet: Any, formulas: dict[int, list[str]] | None = None) -> Iterator[Row]:
+def _rows(
+    path: Path, sheet: Any, formulas: dict[int, list[str]] | None = None
+) -> Iterator[FileRow]:
     """Those that are not blank. `formulas` has the cells as they were read without values."""
     sheet.reset_dimensions()  # some programs state a wrong size
     count = 0
@@ -86,7 +88,7 @@ def _rows(path: Path, sheet: Any, formulas: dict[int, list[str]] | None = None) 
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, cells)
+            yield FileRow(line, cells)
 
 
 def _text(cell: Any) -> str:
