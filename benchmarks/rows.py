@@ -265,6 +265,12 @@ def _drawing_rows() -> list[Row]:
     return rows
 
 
+def beside(rows: list[Row], commit: str) -> list[Row]:
+    """Our side of each row, beside itself at `commit`. A time limit would hide any change."""
+    runs = {row.ours: row.case for row in rows if not row.limited}
+    return [Row(case, commit, run, run._replace(commit=commit), 1.15) for run, case in runs.items()]
+
+
 def _methods(name: str, slow: bool) -> dict[str, Run]:
     return {
         "barymot": _ours(name, atol="auto"),
@@ -278,8 +284,33 @@ def _methods(name: str, slow: bool) -> dict[str, Run]:
 ROWS = (
     _rows() + _alike_rows() + _histogram_rows() + _sample_rows() + _table_rows() + _drawing_rows()
 )
+# The rows of docs/benchmarks.md, by section. The others check targets and earlier releases.
+_PAGE = {
+    "Images": (
+        "Shapes, 128²", "6 alike, camera, 128², auto", "6 alike, camera, 256², auto",
+        "6 alike, camera, 128²", "6 alike, moon, 128²", "100 faces, auto",
+    ),
+    "Shapes": ("Ellipses", "Ellipses, tol=0", "10 digits", "50 digits", "5 surfaces of 2,000"),
+    "Histograms": (
+        "Bins: 12 threes, squared", "Bins: 12 threes, plain", "Bins: 5 on Spot, squared",
+        "Bins: 4 × 200, squared, tol=0", "Bins: shapes, 256²",
+    ),
+    "Samples": (
+        "Samples: 5 × 30 in 3-D", "Samples: 6 × 900 in 5-D", "Samples: posterior",
+        "Samples: posterior, compact", "Tables: T cells", "Tables: 5 × 10,000",
+    ),
+    "Dense tensors": ("Entropic solve, 300^3",),
+    "Large inputs": (
+        "Shapes, 512²", "4 alike, 96³, auto", "5 surfaces of 100,000", "Tables: 5 × 100,000",
+        "Tables: 5 × 1,000,000",
+    ),
+}  # fmt: skip
+PAGE = {
+    section: [next(r for r in ROWS if r.case == case and not r.peer.commit) for case in cases]
+    for section, cases in _PAGE.items()
+}
 # The second table: each method's error and time on inputs whose barycenter is known.
 KNOWN = {
     f"Errors: 5 × {base}, {side}²": _methods(f"known-{base}-{side}", slow=side <= 128)
-    for base, side in (("camera", 128), ("coins", 128), ("phantom", 128), ("camera", 512))
+    for base, side in (("camera", 128), ("phantom", 128), ("camera", 512))
 }
