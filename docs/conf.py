@@ -14,7 +14,8 @@ default_role = "code"
 smartquotes = False  # they would turn an option's -- into a dash
 myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types, with their shapes
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # keeps "a, b" and "labels_" whole
+napoleon_use_param = False
 html_theme, html_show_copyright, html_copy_source = "furo", False, False
 
 
@@ -26,6 +27,12 @@ def documented_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def without_private_arguments(*event: object) -> tuple[str, None] | None:
+    """Results are made by solves, and their constructors are not for users."""
+    *_, signature, _returns = event
+    return ("", None) if " _" in str(signature) else None
+
+
 def require_every_public_name(app: Sphinx, error: Exception | None) -> None:
     known = app.env.domains["py"].objects
     for module in (barymot, barymot.analysis, barymot.plot, barymot.datasets):
@@ -35,4 +42,5 @@ def require_every_public_name(app: Sphinx, error: Exception | None) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", without_private_arguments)
     app.connect("build-finished", require_every_public_name)
