@@ -101,11 +101,15 @@ class Runtime:
             )
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self._closed = True  # tasks still running stop at their next check
         if self._pool is not None:
             self._pool.shutdown(wait=False, cancel_futures=True)
         self._held.close()
+        # Numba wraps a Ctrl-C that arrives while a loop hands back its arrays.
+        while isinstance(error, SystemError):
+            if isinstance(error := error.__cause__, KeyboardInterrupt):
+                raise error from None
 
     @property
     def elapsed(self) -> float:

@@ -110,6 +110,22 @@ def test_ctrl_c_while_numba_sets_itself_up_spoils_nothing(tmp_path):
     assert output.split() == ["finished", "interrupted", "[1.", "1.]"]
 
 
+@posix
+def test_ctrl_c_inside_a_compiled_loop_is_a_keyboard_interrupt():
+    code = """
+        import ctypes, signal, numba, numpy as np
+        from barymot._base.runtime import Runtime
+        press = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", ctypes.CDLL(None)))
+        loop = numba.njit(lambda number: (press(number), np.zeros(1)))
+        try:
+            with Runtime():
+                loop(int(signal.SIGINT))
+        except KeyboardInterrupt:
+            print("interrupted")
+    """
+    assert run(dedent(code)).split() == ["interrupted"]
+
+
 def test_a_thread_may_outlive_the_main_one():
     code = """
         import threading, barymot
