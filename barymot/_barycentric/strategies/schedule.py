@@ -16,10 +16,6 @@ from ..hubs.level import Level
 # A level's expected duality gap is spacing² / this. A higher value tries the proof on coarser
 # levels, where it fails more often.
 GAP_DIVISOR = 4.0
-# The same with many inputs, whose levels prove a little less.
-GAP_DIVISOR_OF_MANY = 3.3
-# Inputs count as many from this number.
-MANY = 150
 # The spacing shrinks by at most this factor a level. More leaves AAM further to go.
 REFINEMENT = 1.8
 # A smaller factor than this is not worth a level.
@@ -83,7 +79,6 @@ class SpacingSchedule:
         """If less than half the gap `handover` is asked for, the refinement ends at that gap."""
         self.bracket, self.problem, self.runtime = bracket, bracket.problem, bracket.runtime
         self.handover, self.checks = handover, 0
-        self._yield = GAP_DIVISOR if self.problem.count < MANY else GAP_DIVISOR_OF_MANY
         self._tightening = 1.0  # what lossy roundings have called for
         self._aim = math.inf  # the spacing that the last aimed check called for
         self._work = self._checked_at = 0.0
@@ -93,7 +88,7 @@ class SpacingSchedule:
 
     def expected(self, spacing: float) -> float:
         """The difference between cost and bound that a level of this spacing should prove."""
-        return spacing**2 / self._yield
+        return spacing**2 / GAP_DIVISOR
 
     def aimed(self, level: Level) -> bool:
         """Whether this level should close the gap, or finer ones would be built on sand."""
@@ -193,7 +188,7 @@ class SpacingSchedule:
         return max(self.bracket.tolerance.at(cost), self.handover / 2 * cost, ROUNDING)
 
     def _wanted(self, level: Level) -> float:
-        return min(self._aim, math.sqrt(self._yield * self._target(level.estimate)))
+        return min(self._aim, math.sqrt(GAP_DIVISOR * self._target(level.estimate)))
 
     def _check_work(self, level: Level, *, sharpened: bool) -> float:
         each = GLUING + PER_INPUT * self.problem.count + SIMPLEX * sharpened
