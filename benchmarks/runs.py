@@ -181,11 +181,11 @@ def kernel_pass(name: str, folder: Path | None, spacing: float) -> Call:
 
     This release and the first both keep every entry within 9 γ of its row's best.
     """
-    from barymot._barycentric.reduction import Reduction
-
+    module = import_module("barymot._barycentric.reduction")
+    standardised = getattr(module, "Reduction", None) or module.Standardisation
     measures, runtime = data.clouds(name, folder), Runtime().__enter__()
     weights = np.full(len(measures), 1 / len(measures))
-    reduction = Reduction([x.points for x in measures], [x.masses for x in measures], weights)
+    reduction = standardised([x.points for x in measures], [x.masses for x in measures], weights)
     place = "barymot._barycentric" + ("" if RELEASED else ".hubs")
     lattice, build = (
         import_module(f"{place}.lattice"),
