@@ -6,6 +6,7 @@ import numpy as np
 import ot
 import pandas as pd
 import pytest
+import sklearn
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
@@ -44,6 +45,8 @@ INAPPLICABLE = {
     "check_dtype_object": "it puts a dict among the groups, and expects the error for a number",
     "check_array_api_input": "it is for estimators that compute in the caller's array library",
 }
+if sklearn.__version__.startswith("1.6."):
+    INAPPLICABLE["check_positive_only_tag_during_fit"] = "it fails in making its own integer data"
 # These fit on random numbers, which leave some group with one row. They are run on `OneGroup`.
 LONE_ROWS = {
     "check_dict_unchanged", "check_dont_overwrite_parameters", "check_estimators_fit_returns_self",
