@@ -84,11 +84,8 @@ class _Stages(Cooling[Stage]):
     bracket: CouplingBracket
 
     def __init__(self, bracket: CouplingBracket, widths: Floats, potentials: Floats) -> None:
-        self.bracket, self.schedule, self._widths = (
-            bracket,
-            EpsilonSchedule(bracket, widths),
-            widths,
-        )
+        self.bracket, self._widths = bracket, widths
+        self.schedule = EpsilonSchedule(bracket, widths)
         self._earlier = Stage(bracket.problem, math.inf, potentials, np.empty(0), 0.0, True)
 
     def first(self) -> Stage:

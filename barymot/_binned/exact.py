@@ -100,15 +100,10 @@ class ArcProgram(MasterProblem):
         return shortfall <= self.bracket.allowed or self.bracket.runtime.may_stop
 
     def offer_solution(self) -> None:
-        bracket, problem, first = (
-            self.bracket,
-            self.problem,
-            self._flows[self.problem.weights.argmax()],
-        )
-        hub_masses, slack = (
-            sum_by(first.indices[:, 0], first.masses, len(problem.hubs)),
-            0.1 * _enough(bracket),
-        )
+        bracket, problem = self.bracket, self.problem
+        heaviest = self._flows[problem.weights.argmax()]
+        hub_masses = sum_by(heaviest.indices[:, 0], heaviest.masses, len(problem.hubs))
+        slack = 0.1 * _enough(bracket)
         bracket.offer_couplings(
             completed(problem, hub_masses, self._flows, slack, 3, bracket.runtime)
         )

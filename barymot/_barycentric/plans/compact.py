@@ -127,10 +127,8 @@ def _in_blocks(problem: Problem, runtime: Runtime) -> Callable[[Atoms, float, in
     clouds, random = Shared(list(map(Cloud, singles, problem.masses))), np.random.default_rng(0)
 
     def recouple(atoms: Atoms, slack: float, rounds: int) -> Atoms:
-        count, step = (
-            len(atoms.masses),
-            Recoupling(problem.weights, slack * atoms.cost, rounds, False),
-        )
+        count = len(atoms.masses)
+        step = Recoupling(problem.weights, slack * atoms.cost, rounds, glued=False)
         parts = min(block_count(math.sqrt(count * max(problem.sizes))), -(-count // FEWEST_ATOMS))
         couplings = recoupled(
             clouds, atoms.couplings, cut(atoms.points, parts, random), step, runtime
