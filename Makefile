@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint docs lowest signatures benchmark
+.PHONY: demo test lint docs frameworks lowest signatures benchmark
 
 demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.lint $(VENV)/.test
 
 docs: $(VENV)/.docs
 	$(VENV)/bin/python -m sphinx --quiet --fail-on-warning --fresh-env docs site
+
+# Without torch and JAX, the tests of gradients are skipped.
+frameworks: $(VENV)/.frameworks
 
 # The tests, with each of the package's own requirements at the lowest version that it allows.
 lowest: | $(VENV)/bin/python
