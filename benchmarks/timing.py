@@ -47,7 +47,8 @@ def _checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
     )
     packed = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=True)
     zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder.name)
-    # A long run is timed once, so its loops must be compiled by then. 0.1.0 lacks this command.
+    # A long run is timed once, so its loops must be compiled by then. Before 0.3.0 there is no
+    # such command, and the small solves of `runs.ours` compile them.
     compile_all = [sys.executable, "-m", "barymot", "compile"]
     subprocess.run(compile_all, cwd=folder.name, capture_output=True, check=False)
     return folder
