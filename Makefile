@@ -31,7 +31,7 @@ lowest: | $(VENV)/bin/python
 
 # Record the types for which `barymot compile` compiles. A fresh cache shows those of inner loops too.
 signatures: $(VENV)/.test
-	echo [] > barymot/_base/signatures.json
+	echo [] > barymot/_base/compiling/signatures.json
 	NUMBA_CACHE_DIR=$$(mktemp -d) $(VENV)/bin/python -m pytest -n auto --record-signatures
 
 benchmark: $(VENV)/.benchmark

@@ -1,25 +1,31 @@
 # The public names. `__init__.py` imports each from here on first use.
 
 from . import analysis, datasets, plot
-from ._align import align
-from ._batch import solve_batch
+from ._base.errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
 from ._compare.comparison import compare
 from ._compare.score import score
+from ._domains.batch import solve_batch
 from ._domains.clouds import barycenter
 from ._domains.compact import compact_barycenter
+from ._domains.gradients import differentiable
 from ._domains.histograms import histogram_barycenter
 from ._domains.images import image_barycenter
 from ._domains.maps import transport_maps
 from ._domains.meshes import mesh_barycenter
+from ._domains.poses import align
 from ._domains.scans import scan_barycenter
 from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
-from ._errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
-from ._gradients import differentiable
 from ._io.reading import read, read_groups, read_image
 from ._io.results import load
 from ._maps.transport_map import TransportMap
-from ._measure import Measure
-from ._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter, ScanBarycenter
+from ._model.measure import Measure
+from ._model.result import (
+    Barycenter,
+    CoupledBarycenter,
+    ImageBarycenter,
+    MeshBarycenter,
+    ScanBarycenter,
+)
 from ._verify import verify
 
 __version__: str

@@ -4,17 +4,35 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
+_RESULTS = (
+    "Barycenter",
+    "CoupledBarycenter",
+    "ImageBarycenter",
+    "MeshBarycenter",
+    "ScanBarycenter",
+)
+_ERRORS = ("ConvergenceWarning", "InputError", "TooLargeError", "VerificationError")
 MOVED = {
+    "_align": ("_domains.poses", ("Alignment", "align")),
+    "_batch": ("_domains.batch", ("solve_batch",)),
     "_clouds": ("_domains.clouds", ("barycenter",)),
     "_domains.meshes.barycenter": ("_domains.meshes", ("mesh_barycenter",)),
+    "_errors": ("_base.errors", _ERRORS),
+    "_gradients": ("_domains.gradients", ("differentiable",)),
+    "_grid": ("_model.grid", ("Grid",)),
     "_images": ("_domains.images", ("image_barycenter",)),
-    "_mot.plan": ("_plan", ("Plan",)),
+    "_measure": ("_model.measure", ("Measure",)),
+    "_mesh.mesh": ("_model.mesh.mesh", ("Mesh",)),
+    "_mot.plan": ("_model.plan", ("Plan",)),
+    "_plan": ("_model.plan", ("Plan",)),
+    "_result": ("_model.result", (*_RESULTS, "Progress", "ScanReading")),
     "_score": ("_compare.score", ("Score", "score")),
     "_tensor_api": ("_domains.tensors", ("MOTSolution", "cost_tensor", "round_plan", "solve_mot")),
-    "_tools.align": ("_align", ("Alignment", "align")),
-    "_tools.batch": ("_batch", ("solve_batch",)),
+    "_tools.align": ("_domains.poses", ("Alignment", "align")),
+    "_tools.batch": ("_domains.batch", ("solve_batch",)),
     "_tools.compare": ("_compare", ("Comparison", "Row", "compare")),
     "_tools.score": ("_compare.score", ("Score", "score")),
+    "_volume": ("_model.volume", ("Volume", "World")),
 }
 
 

@@ -5,7 +5,7 @@ import matplotlib as mpl
 import pytest
 from hypothesis import settings
 
-from barymot._base import signatures
+from barymot._base.compiling import signatures
 from barymot._base.runtime import Runtime
 from barymot._cli import main
 

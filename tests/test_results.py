@@ -11,7 +11,7 @@ from saved.make_pickles import IMAGES, SCANS
 
 import barymot
 from barymot import Measure, barycenter, datasets
-from barymot._plan import Plan
+from barymot._model.plan import Plan
 
 
 @cache

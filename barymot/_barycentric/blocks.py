@@ -6,7 +6,7 @@ the borders of the last ones.
 
 import numpy as np
 
-from .._base.lanes import Singles
+from .._base.compiling.lanes import Singles
 from .._base.types import Floats, Ints
 
 # Atoms in a block. The work for each grows with this, and the sweeps that are needed fall.

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
+from .._model.plan import Plan, all_marginals, merged
+from .._model.result import Progress as Progress  # the pickles of 0.1.0 look for it here
 from .._mot.rounding import round_sparse
-from .._plan import Plan, all_marginals, merged
-from .._result import Progress as Progress  # the pickles of 0.1.0 look for it here
 from .._solving.bracket import Bracket
 from .._solving.tolerance import EXACT_AIM, Tolerance
 from .._transport.glue import couple

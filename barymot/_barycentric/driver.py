@@ -6,8 +6,8 @@ from collections.abc import Callable
 from .._base.geometry import SPACE
 from .._base.machine import memory_size
 from .._base.runtime import OutOfTime
+from .._model.plan import Plan
 from .._mot.tensors import require_memory
-from .._plan import Plan
 from .._transport.glue import couple
 from .bounds.radial import may_be_copies, radial_bound
 from .bracket import PlanBracket

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
 from .._base.geometry import squared_norms
-from .._base.jit import compiled
 from .._base.types import Floats, Ints
-from .._plan import Plan, means_and_costs
+from .._model.plan import Plan, means_and_costs
 from .._solving.marginals import Marginals
 
 

@@ -10,12 +10,12 @@ from itertools import combinations
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
 from .._base.geometry import SPACE, centred, padded, squared_norms
 from .._base.groups import label_rows, sum_by
-from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints, Mask
-from .._plan import Plan
+from .._model.plan import Plan
 from .._transport.glue import HALVES, Coupling, couple
 from .hubs.clusters import unclustered
 from .problem import Problem

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
 from .._base.geometry import centred, padded, squared_norms
 from .._base.groups import block_bounds, split_blocks
-from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._measure import Measure
+from .._model.measure import Measure
+from .._model.plan import Plan, all_marginals, tuple_means
+from .._model.result import Barycenter, Progress
 from .._mot.settling import refined, settled
-from .._plan import Plan, all_marginals, tuple_means
-from .._result import Barycenter, Progress
 from .._transport.nearest import best_sites
 
 EPS = float(np.finfo(float).eps)

@@ -12,9 +12,9 @@ from .._base.geometry import centred, squared_norms
 from .._base.groups import block_bounds, group, label_rows, split_blocks, sum_by
 from .._base.proximity import apart, safe_distance
 from .._base.types import Floats, Ints
-from .._measure import Measure
-from .._plan import Plan, means_and_costs
-from .._result import Barycenter
+from .._model.measure import Measure
+from .._model.plan import Plan, means_and_costs
+from .._model.result import Barycenter
 from .reporting import EPS, Solution, plan_costs
 
 # Before a solve, far-apart groups are sought in cells of this share of an input's extent.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from .errors import InputError
 from .types import Floats
 
 # Coordinates above this have squares, or sums of squares, that overflow.

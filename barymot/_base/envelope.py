@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from .compiling.jit import vectorised
 from .groups import min_by
-from .jit import vectorised
 from .types import Floats, Ints
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .jit import compiled
+from .compiling.jit import compiled
 from .types import Floats, Ints
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from .._errors import InputError
+from .errors import InputError
 
 S = TypeVar("S")
 

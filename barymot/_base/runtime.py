@@ -14,7 +14,7 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from .blas import serial_blas
-from .jit import clock
+from .compiling.jit import clock
 from .machine import available_cores
 from .remote import Remote, Shared
 from .types import Ints

@@ -11,7 +11,7 @@ from .._solving.tolerance import Tolerance
 from .._transport.costs import EPS, WithDummy
 from .._transport.glue import Coupling
 from .._transport.leftovers import without_roundoff
-from .ceilings import Ceiling
+from .costs.ceilings import Ceiling
 from .problem import Binned
 
 # A bin with less than this mass counts as light.

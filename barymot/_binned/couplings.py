@@ -7,7 +7,7 @@ import numpy as np
 from .._base.groups import min_by, sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._plan import Plan
+from .._model.plan import Plan
 from .._transport.glue import Coupling
 from .._transport.optimal import transport
 from .kernel import active_arcs

@@ -12,11 +12,11 @@ from .._base.types import Floats
 from .._solving.skeleton import Cooling
 from .._transport.costs import Squared, WithDummy
 from .bracket import CouplingBracket
+from .costs.squared import line_potentials, matched, shifting_potentials
 from .couplings import dropped, is_large, of_stage, rerouted, unmoved
 from .exact import ArcProgram
 from .problem import Binned
 from .schedule import HURRY, EpsilonSchedule
-from .squared import line_potentials, matched, shifting_potentials
 from .stage import Stage, solve_stage
 from .transfer import carried, without_idle_hubs
 from .tree import coarsened

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._base.groups import label_rows, sum_by
 from .._base.types import Floats, Ints
+from .._model.plan import Plan
 from .._mot.highs import GrowingProgram
-from .._plan import Plan
 from .._solving.skeleton import MasterProblem
 from .bracket import CouplingBracket
 from .couplings import completed

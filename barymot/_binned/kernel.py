@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
+from .._base.compiling.lanes import LANES, Halves, Singles, exp2, load, store
 from .._base.groups import block_bounds, group, min_by
-from .._base.jit import compiled
-from .._base.lanes import LANES, Halves, Singles, exp2, load, store
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._solving.kernel import FAINTEST, REACH, Blocks, HubKernel

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from .._errors import ConvergenceWarning, InputError
+from .._base.errors import ConvergenceWarning, InputError
 from .console import BAD_INPUT, INTERRUPTED, Console
 from .parser import build_parser
 

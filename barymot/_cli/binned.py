@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base.errors import InputError
 from .._base.types import Floats
-from .._errors import InputError
 from .._io.files import IMAGES, TABLES, check_input, open_array
 from .._io.images.pixels_to_mass import Picture
 from .._io.reading import NARROW, read_picture
 from .._io.tables.common_bins import bin_names, on_common_bins
 from .._io.tables.histograms import Histograms, read_histograms
-from .._io.tables.layouts import Expected
+from .._io.tables.layout.layouts import Expected
 from .._io.tables.matrices import Matrix, read_matrix
-from .._measure import pixel_grid
+from .._model.measure import pixel_grid
 from .inputs import note_modes, reading_options
 
 BINNED_OPTIONS = (

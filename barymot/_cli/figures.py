@@ -6,7 +6,7 @@ from typing import Any
 from .._io.images.pixels_to_mass import Picture
 from .._io.images.resample import reduced
 from .._io.images.write import levels, write_figure
-from .._result import Barycenter, MeshBarycenter, ScanBarycenter
+from .._model.result import Barycenter, MeshBarycenter, ScanBarycenter
 from .inputs import Inputs
 
 # Pictures are reduced to about this side, which is more than a panel shows.

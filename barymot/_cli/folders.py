@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
+from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._domains.maps import GridMaps, maps_of_clouds
 from .._drawing.carried_files import carry_mesh, carry_picture, carry_scan, write_displacements
-from .._errors import InputError
-from .._grid import gridded_images, transformed
 from .._io.files import check_outputs_in
 from .._io.tables.rewriting import read_points, rewrite
-from .._measure import pixel_measures
-from .._result import Barycenter, CoupledBarycenter
+from .._model.grid import gridded_images, transformed
+from .._model.measure import pixel_measures
+from .._model.result import Barycenter, CoupledBarycenter
 from .inputs import Inputs, reading_options
 from .watch import Watcher
 

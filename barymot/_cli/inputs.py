@@ -5,23 +5,23 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._align import align, described, moved
 from .._base import checks
+from .._base.errors import InputError
 from .._base.types import Floats
 from .._domains.images import pixel_step
+from .._domains.poses import align, described, moved
 from .._drawing.pictures import needs_ink
-from .._errors import InputError
-from .._grid import image_grid, reduction
 from .._io.images.pixels_to_mass import Picture
 from .._io.images.resample import on_one_grid, reduced, size_name, warped
 from .._io.meshes.read import stated_space
 from .._io.reading import Options, read_file
 from .._io.scans import Scan, note_worlds
 from .._io.tables.cells_to_measures import FileCloud, Rows
-from .._io.tables.table import TableOptions
-from .._io.tables.words import key
-from .._measure import Measure, pixel_measures, require_dimension, solid_measure
-from .._mesh.mesh import Mesh
+from .._io.tables.parse.table import TableOptions
+from .._io.tables.parse.words import key
+from .._model.grid import image_grid, reduction
+from .._model.measure import Measure, pixel_measures, require_dimension, solid_measure
+from .._model.mesh.mesh import Mesh
 from .._solving.tolerance import auto_atol
 
 READING_OPTIONS = (

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base.errors import InputError
 from .._base.types import Floats
 from .._domains.clouds import shortfall
-from .._errors import InputError
 from .._io.files import IMAGES, MESHES, SCANS, check_output
 from .._io.write_points import POINT_FORMATS
-from .._measure import Measure
-from .._plan import tuple_means
-from .._result import Barycenter, CoupledBarycenter, Result, met_only_atol, within
+from .._model.measure import Measure
+from .._model.plan import tuple_means
+from .._model.result import Barycenter, CoupledBarycenter, Result, met_only_atol, within
 from .console import INTERRUPTED, NOT_CONVERGED, Console
 from .inputs import Inputs
 from .watch import Watcher

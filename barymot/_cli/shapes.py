@@ -7,23 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._domains.clouds import is_light
 from .._domains.meshes import moved_template
 from .._drawing.scans import mean_scan
 from .._drawing.solids import Solids
-from .._errors import InputError
 from .._io.files import MESHES, SCANS, suffix_of
 from .._io.images.pixels_to_mass import Picture
 from .._io.meshes.write import write_mesh
 from .._io.scans import write_scan
 from .._io.write_points import write_points
-from .._measure import Measure
-from .._mesh.mesh import Mesh
-from .._mesh.skin import skin
-from .._result import Barycenter, CoupledBarycenter, ScanBarycenter
-from .._volume import Volume
+from .._model.measure import Measure
+from .._model.mesh.mesh import Mesh
+from .._model.mesh.skin import skin
+from .._model.result import Barycenter, CoupledBarycenter, ScanBarycenter
+from .._model.volume import Volume
 from .inputs import Inputs
 from .outputs import as_cloud
 

@@ -12,7 +12,7 @@ import ot
 
 from .._base.types import Floats
 from .._domains.histograms import histogram_barycenter
-from .._measure import Measure, pixel_grid
+from .._model.measure import Measure, pixel_grid
 
 # The most variables of a peer's LP. Higher limits run more peers, and make a comparison take many
 # minutes.

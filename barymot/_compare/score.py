@@ -11,10 +11,10 @@ from .._base import checks
 from .._base.geometry import centred
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
-from .._labels import first_columns
-from .._measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
-from .._result import Result
-from .._wasserstein import squared_distance
+from .._domains.wasserstein import squared_distance
+from .._model.labels import first_columns
+from .._model.measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
+from .._model.result import Result
 
 # POT's dense simplex scores a pair of up to this many entries; the sparse solver is faster beyond.
 DENSE_PAIR = 8_000_000

@@ -15,16 +15,16 @@ from .._barycentric.reduction import Standardisation
 from .._barycentric.reporting import Solution, reported, with_light_points
 from .._barycentric.separation import solve_apart, suspected_distance, telling_distance
 from .._base import checks
+from .._base.errors import ConvergenceWarning
 from .._base.geometry import SPACE
 from .._base.runtime import MOST_KEPT, Runtime
 from .._base.types import Floats
-from .._errors import ConvergenceWarning
-from .._measure import Input, Measure, as_problem
-from .._plan import Plan
-from .._precompile import compile_ahead
-from .._result import Barycenter, Progress, Result
+from .._model.measure import Input, Measure, as_problem
+from .._model.plan import Plan
+from .._model.result import Barycenter, Progress, Result
 from .._solving.tolerance import EXACT, Tolerance, auto_atol, neighbour_distance
 from .._transport.glue import HALVES
+from .precompile import compile_ahead
 
 Method: TypeAlias = Literal["auto", "dense", "factored"]
 Atol: TypeAlias = float | Literal["auto"] | None

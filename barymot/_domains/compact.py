@@ -19,15 +19,15 @@ from .._barycentric.plans.compact import (
 from .._barycentric.problem import Problem
 from .._barycentric.reporting import LAST_DIGITS
 from .._base import checks
+from .._base.errors import InputError, TooLargeError
 from .._base.geometry import SPACE, centred, padded, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
-from .._errors import InputError, TooLargeError
-from .._labels import first_columns, in_order
-from .._measure import Input, Measure, as_measure, as_problem, require_dimension
-from .._plan import Plan
-from .._result import Barycenter, CoupledBarycenter, Progress
+from .._model.labels import first_columns, in_order
+from .._model.measure import Input, Measure, as_measure, as_problem, require_dimension
+from .._model.plan import Plan
+from .._model.result import Barycenter, CoupledBarycenter, Progress
 from .._transport.compress import compress
 from .._transport.costs import Squared
 from .._transport.glue import Coupling

@@ -10,20 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.errors import InputError
 from .._base.geometry import centred, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
 from .._binned.bracket import CouplingBracket
-from .._binned.ceilings import ceilings
+from .._binned.costs.ceilings import ceilings
+from .._binned.costs.ground import Ground, as_binned
+from .._binned.costs.squared import sorted_couplings
 from .._binned.driver import solve
 from .._binned.finish import UNPLACED, Answer, answered, raise_potentials
-from .._binned.ground import Ground, as_binned
 from .._binned.reduction import BinArrangement
-from .._binned.squared import sorted_couplings
 from .._drawing.curves import hole_note, is_comb, smooth_histogram
-from .._errors import InputError
-from .._result import CoupledBarycenter, Progress
+from .._model.result import CoupledBarycenter, Progress
 from .._solving.tolerance import EXACT, Tolerance
 from .._transport.costs import Squared, Tabled
 from .._transport.glue import Coupling

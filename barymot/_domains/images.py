@@ -10,9 +10,9 @@ from .._base import checks
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._drawing.rasters import draw, drawing_seconds
-from .._grid import Spacing, gridded_images, reduction
-from .._measure import as_images, pixel_measures
-from .._result import ImageBarycenter
+from .._model.grid import Spacing, gridded_images, reduction
+from .._model.measure import as_images, pixel_measures
+from .._model.result import ImageBarycenter
 from .clouds import Atol, Method, Request, solve_measures, warn_if_short
 
 

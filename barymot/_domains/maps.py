@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
+from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._errors import InputError
-from .._grid import Gridded, gridded_images
 from .._io.scans import is_scan, solved_scans
-from .._labels import Labels, first_columns
 from .._maps.deformation import Deformation
 from .._maps.inversion import Inverse, PointMap
 from .._maps.matching import Matching, noise_of, on_grids
 from .._maps.scattered import Affine, Pairs, cloud_maps, gaussian_maps, line_maps
 from .._maps.transport_map import Direction, TransportMap
-from .._measure import (
+from .._model.grid import Gridded, gridded_images
+from .._model.labels import Labels, first_columns
+from .._model.measure import (
     Measure,
     as_histograms,
     as_images,
@@ -27,9 +27,15 @@ from .._measure import (
     pixel_grid,
     pixel_measures,
 )
-from .._plan import marginal, tuple_means
-from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter, ScanBarycenter
-from .._volume import World
+from .._model.plan import marginal, tuple_means
+from .._model.result import (
+    Barycenter,
+    CoupledBarycenter,
+    ImageBarycenter,
+    MeshBarycenter,
+    ScanBarycenter,
+)
+from .._model.volume import World
 from .clouds import is_light, rematched
 
 # Inputs are taken for those of a result if its masses and points follow from them this closely.

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Ints
 from .._drawing.solids import Solids
 from .._drawing.templates import carried, fine_template, warn_if_astray
-from .._errors import InputError
-from .._measure import Measure, solid_measure, surface_measure
-from .._mesh.mesh import Mesh, as_mesh
-from .._result import Barycenter, MeshBarycenter
+from .._model.measure import Measure, solid_measure, surface_measure
+from .._model.mesh.mesh import Mesh, as_mesh
+from .._model.result import Barycenter, MeshBarycenter
 from .clouds import Atol, Request, is_light, rematched, solve_measures, warn_if_short
 
 # Seconds that are kept back from a time limit for each vertex of the template.

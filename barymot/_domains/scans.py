@@ -12,7 +12,7 @@ from .._drawing.rasters import drawing_seconds
 from .._drawing.scans import with_scan
 from .._io.reading import Background, Mass, log_notes
 from .._io.scans import Scan, read_scans
-from .._result import ScanBarycenter, ScanReading
+from .._model.result import ScanBarycenter, ScanReading
 from .clouds import Atol, Request, solve_measures, warn_if_short
 
 

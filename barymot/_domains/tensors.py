@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from .._barycentric.strategies.dense import barycentric_tensor
 from .._base import checks
+from .._base.errors import ConvergenceWarning, InputError
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
-from .._errors import ConvergenceWarning, InputError
-from .._measure import Input, as_problem
+from .._model.measure import Input, as_problem
 from .._mot.aam import aam
 from .._mot.rounding import round_dense
 from .._mot.sinkhorn import sinkhorn

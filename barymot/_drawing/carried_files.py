@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from .._base.runtime import Runtime
-from .._grid import Grid, transformed
 from .._io.images.pixels_to_mass import Picture
 from .._io.images.write import write_raster
 from .._io.meshes.read import read_mesh
@@ -16,9 +15,10 @@ from .._io.write_points import write_points
 from .._maps.fields import Field
 from .._maps.inversion import PointMap
 from .._maps.sampling import labels_at, sources, values_at
-from .._measure import Measure
-from .._mesh.mesh import Mesh
-from .._volume import Volume, World, world_affine
+from .._model.grid import Grid, transformed
+from .._model.measure import Measure
+from .._model.mesh.mesh import Mesh
+from .._model.volume import Volume, World, world_affine
 
 
 def carry_picture(

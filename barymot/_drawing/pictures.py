@@ -4,10 +4,10 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._grid import gridded_images
 from .._io.images.pixels_to_mass import Picture
-from .._mesh.skin import level_at
-from .._result import Barycenter, ImageBarycenter
+from .._model.grid import gridded_images
+from .._model.mesh.skin import level_at
+from .._model.result import Barycenter, ImageBarycenter
 from .rasters import draw
 
 # The output is scaled so that the pixel at this share of the mass, from the faintest up, is as

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._grid import Grid, Gridded
 from .._maps.carrying import carry
 from .._maps.deformation import Deformation
 from .._maps.matching import on_grids
-from .._result import Barycenter
+from .._model.grid import Grid, Gridded
+from .._model.result import Barycenter
 
 # Atoms in the deformations that are fitted at once. More balances the threads, in more memory.
 BATCH_ATOMS = 2_000_000

@@ -5,9 +5,9 @@ import numpy as np
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._io.scans import Scan
-from .._mesh.skin import typical
-from .._result import Barycenter, ScanBarycenter, ScanReading
-from .._volume import Volume
+from .._model.mesh.skin import typical
+from .._model.result import Barycenter, ScanBarycenter, ScanReading
+from .._model.volume import Volume
 from .rasters import draw
 
 

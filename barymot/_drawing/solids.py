@@ -7,12 +7,12 @@ import numpy as np
 from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._grid import Grid
-from .._measure import Measure
-from .._mesh.interior import finely_filled
-from .._mesh.mesh import Mesh, components
-from .._mesh.skin import skin
-from .._result import Barycenter
+from .._model.grid import Grid
+from .._model.measure import Measure
+from .._model.mesh.interior import finely_filled
+from .._model.mesh.mesh import Mesh, components
+from .._model.mesh.skin import skin
+from .._model.result import Barycenter
 from .rasters import draw
 
 # A solid is warned of if more than this share of its surface is that of walls too thin to draw.

@@ -7,10 +7,10 @@ import numpy as np
 from .._base.geometry import squared_norms
 from .._base.groups import sum_by
 from .._base.types import Floats, Ints
-from .._measure import Measure
-from .._mesh.area import sample
-from .._mesh.mesh import Mesh
-from .._mesh.refine import refined
+from .._model.measure import Measure
+from .._model.mesh.area import sample
+from .._model.mesh.mesh import Mesh
+from .._model.mesh.refine import refined
 
 # Moves are smoothed over this many spacings of the points at first. More flips fewer faces, and
 # strays further from the barycenter.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.atomic import PathLike, temporary_beside
-from .._errors import InputError, TooLargeError
+from .._base.errors import InputError, TooLargeError
 
 # Limits on one input. They lie above real use, and below what would exhaust a laptop's memory.
 MAX_BYTES = 2**30

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.atomic import atomically
+from .._base.errors import InputError
 from .._base.types import Floats
-from .._errors import InputError
-from .._volume import SCANNER, Volume, World
+from .._model.volume import SCANNER, Volume, World
 from .files import MAX_BYTES, MAX_PIXELS, require_at_most
 
 LPS = (-1.0, -1.0, 1.0)

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._base import checks
 from .._base.atomic import PathLike
+from .._base.errors import InputError
 from .._base.types import Floats
-from .._errors import InputError
-from .._measure import Measure
-from .._result import ScanReading
+from .._model.measure import Measure
+from .._model.result import ScanReading
 from .files import (
     IMAGES,
     MAX_POINTS,
@@ -31,7 +31,7 @@ from .images.raster import Raster, Voxel
 from .meshes.read import read_mesh
 from .scans import read_scan
 from .tables.cells_to_measures import LAYOUTS, FileCloud, read_grid, read_table
-from .tables.table import TableOptions
+from .tables.parse.table import TableOptions
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
 Background: TypeAlias = float | Literal["auto"] | None

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.atomic import PathLike
+from .._base.errors import InputError
 from .._base.machine import memory_size
-from .._errors import InputError
-from .._mesh.mesh import as_mesh
-from .._plan import Plan
-from .._result import (
+from .._model.mesh.mesh import as_mesh
+from .._model.plan import Plan
+from .._model.result import (
     FIGURES,
     FORMAT_VERSION,
     TOLERANCES,
@@ -26,7 +26,7 @@ from .._result import (
     ScanBarycenter,
     ScanReading,
 )
-from .._volume import Volume, World
+from .._model.volume import Volume, World
 from .files import check_input, decoding, require_at_most
 
 

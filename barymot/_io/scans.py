@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.atomic import atomically
+from .._base.errors import InputError
 from .._base.types import Floats, Ints
-from .._errors import InputError
-from .._grid import Grid, Gridded, merged_voxels, transformed
-from .._measure import Measure
-from .._result import Barycenter, ScanBarycenter, ScanReading
-from .._volume import Volume, World, is_nibabel, world_affine, world_of
+from .._model.grid import Grid, Gridded, merged_voxels, transformed
+from .._model.measure import Measure
+from .._model.result import Barycenter, ScanBarycenter, ScanReading
+from .._model.volume import Volume, World, is_nibabel, world_affine, world_of
 from .files import MAX_PIXELS, SCANS, check_input, decoding, require_at_most, suffix_of
 from .images.pixels_to_mass import as_picture
 from .images.raster import Raster, chosen_frame

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.atomic import atomically
-from .._measure import Measure
+from .._model.measure import Measure
 from .tables.writing import write_rows
 
 POINT_FORMATS = (".csv", ".tsv", ".xlsx", ".npy", ".ply", ".xyz")

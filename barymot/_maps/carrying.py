@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.jit import compiled, inlined
+from .._base.compiling.jit import compiled, inlined
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .deformation import Deformation

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.compiling.jit import compiled
 from .._base.geometry import squared_norms
-from .._base.jit import compiled
 from .._base.types import Floats, Ints, Mask
-from .._grid import Grid, transformed
+from .._model.grid import Grid, transformed
 from .fields import Field, filled
 
 # A plan within its tolerance sends a little mass astray. Up to this share of an input is taken for

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.jit import compiled
+from .._base.compiling.jit import compiled
 from .._base.types import Floats, Mask
-from .._grid import Grid, transformed
+from .._model.grid import Grid, transformed
 
 # Sweeps that smooth the filled corners at each scale. More comes nearer to a harmonic fill.
 SWEEPS = 3

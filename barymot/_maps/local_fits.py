@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
+from .._base.compiling.lanes import LANES, Singles, greater, lesser, load, load_from, spread, store
 from .._base.groups import ranked
-from .._base.jit import compiled
-from .._base.lanes import LANES, Singles, greater, lesser, load, load_from, spread, store
 from .._base.types import Floats, Ints, Mask
 from .curl import curl_part
 

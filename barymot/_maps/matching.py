@@ -12,9 +12,9 @@ import numpy as np
 
 from .._base.groups import ranked, sum_by
 from .._base.types import Floats, Ints
-from .._grid import Grid, Gridded, grid_around, transformed
-from .._plan import tuple_means
-from .._result import Barycenter
+from .._model.grid import Grid, Gridded, grid_around, transformed
+from .._model.plan import tuple_means
+from .._model.result import Barycenter
 from .deformation import STRAY, Deformation
 from .local_fits import Fits, Lattice
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.jit import compiled
+from .._base.compiling.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .fields import Field

@@ -13,7 +13,7 @@ from .._base.geometry import SPACE, squared_norms
 from .._base.groups import label_rows, sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._measure import Measure
+from .._model.measure import Measure
 
 # The numbers of neighbours that are tried.
 NEIGHBOURS = (16, 32, 64, 128, 256)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base import checks
+from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._errors import InputError
-from .._labels import Labels, in_order
-from .._volume import Volume, World, is_nibabel, world_affine
+from .._model.labels import Labels, in_order
+from .._model.volume import Volume, World, is_nibabel, world_affine
 from .carrying import carry
 from .deformation import Deformation
 from .inversion import PointMap

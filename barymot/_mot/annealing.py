@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._plan import Plan
+from .._model.plan import Plan
 from .dense_kernel import DenseKernel
 from .kernel import Solver, smoothed
 

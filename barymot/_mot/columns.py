@@ -7,7 +7,7 @@ import numpy as np
 from .._base.groups import block_bounds, label_rows
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._plan import Plan
+from .._model.plan import Plan
 from .highs import solve_lp
 
 # New tuples a round, for each point. More need fewer rounds, but slow every LP.

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from .._base.compiling.jit import compiled, vectorised
 from .._base.groups import block_bounds
-from .._base.jit import compiled, vectorised
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .kernel import update_block

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._base.jit import compiled
+from .._base.compiling.jit import compiled
 from .._base.types import Floats, Ints
 
 # The largest factor of one block update. More risks overflow; less costs further updates.

@@ -7,10 +7,10 @@ simplex, which holds its basis's inverse whole, then makes the plan. Points are 
 
 import numpy as np
 
-from .._base.jit import ZERO, compiled, helper, vectorised
+from .._base.compiling.jit import ZERO, compiled, helper, vectorised
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._plan import Plan
+from .._model.plan import Plan
 
 # Tuples that are kept, for each point. More need fewer searches, but slow every pivot.
 SEATS = 6

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.groups import sum_by
 from .._base.types import Floats
-from .._plan import Plan, marginal
+from .._model.plan import Plan, marginal
 
 # Missing mass below this is floating-point roundoff, far inside the promised 1e-9.
 ROUNDOFF = 1e-14

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._base.compiling.jit import compiled, grown
 from .._base.groups import block_bounds, sum_by
-from .._base.jit import compiled, grown
 from .._base.types import Floats, Ints
-from .._plan import Plan, all_marginals, merged
+from .._model.plan import Plan, all_marginals, merged
 
 # The share of its mass by which a point may be missed. Results promise 1e-9.
 RELATIVE = 4e-10

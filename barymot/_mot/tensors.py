@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._base.errors import TooLargeError
 from .._base.groups import block_bounds, split_blocks
 from .._base.machine import memory_size
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._errors import TooLargeError
 
 # Entries in one task of a pass. Fewer spreads over more threads; more repays the hand-over.
 TASK_ENTRIES = 3_000_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._result import Progress
+from .._model.result import Progress
 from .marginals import Marginals
 from .tolerance import EXACT_AIM, Tolerance
 

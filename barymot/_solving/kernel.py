@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.jit import ZERO, compiled, helper, inlined, vectorised
-from .._base.lanes import (
+from .._base.compiling.jit import ZERO, compiled, helper, inlined, vectorised
+from .._base.compiling.lanes import (
     LANES,
     Halves,
     Lanes,
@@ -27,8 +27,8 @@ from .._base.lanes import (
     spread,
     store,
 )
+from .._base.compiling.turns import new_turns, next_turn
 from .._base.runtime import Runtime
-from .._base.turns import new_turns, next_turn
 from .._base.types import Floats, Ints
 
 # The largest |u| that the kernel takes.

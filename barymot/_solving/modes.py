@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
+from .._base.compiling.lanes import Singles
 from .._base.envelope import Envelope
 from .._base.groups import label_rows, sum_by
-from .._base.jit import compiled
-from .._base.lanes import Singles
 from .._base.types import Floats, Ints
 from .kernel import HubKernel
 

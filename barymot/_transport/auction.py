@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.compiling.jit import compiled, inlined
+from .._base.compiling.lanes import LANES, Singles, greater, if_below, lesser, load, spread, store
 from .._base.geometry import squared_norms
-from .._base.jit import compiled, inlined
-from .._base.lanes import LANES, Singles, greater, if_below, lesser, load, spread, store
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 

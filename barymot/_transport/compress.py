@@ -8,8 +8,8 @@ from .._base.geometry import centred, padded, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._measure import Measure
-from .._plan import Plan
+from .._model.measure import Measure
+from .._model.plan import Plan
 from .costs import Squared
 from .glue import HALVES, couple
 from .nearest import best_sites

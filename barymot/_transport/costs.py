@@ -5,12 +5,12 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
 from .._base.geometry import SPACE, squared_norms
-from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
+from .._model.plan import Plan
 from .._mot.rounding import corner_plan
-from .._plan import Plan
 from .glue import HALVES, couple
 from .nearest import Neighbours, near_best, scan_rows
 

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.geometry import squared_norms
-from .._base.jit import compiled, inlined
-from .._base.lanes import (
+from .._base.compiling.jit import compiled, inlined
+from .._base.compiling.lanes import (
     LANES,
     Lanes,
     Singles,
@@ -23,6 +22,7 @@ from .._base.lanes import (
     load,
     store,
 )
+from .._base.geometry import squared_norms
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .auction import CALL_WORK, NOTHING, auction_objects

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.compiling.jit import ZERO, compiled, grown, helper
 from .._base.groups import group
-from .._base.jit import ZERO, compiled, grown, helper
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints, Mask
-from .._plan import Plan
+from .._model.plan import Plan
 
 # A cut this close to a point's edge, relative to the mass being cut, is taken as the edge.
 SNAP = 1e-12

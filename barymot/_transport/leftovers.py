@@ -5,9 +5,9 @@ import numpy as np
 from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
+from .._model.plan import Plan, marginal, merged
 from .._mot.rounding import round_sparse
 from .._mot.settling import RELATIVE, settled
-from .._plan import Plan, marginal, merged
 from .costs import Costs, WithDummy, cheapest
 from .glue import Coupling
 

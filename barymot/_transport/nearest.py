@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.compiling.jit import ZERO, compiled, grown, helper, inlined
 from .._base.geometry import SPACE, squared_norms
-from .._base.jit import ZERO, compiled, grown, helper, inlined
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 

@@ -9,8 +9,8 @@ import numpy as np
 from .._base.groups import label_rows
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
+from .._model.plan import Plan
 from .._mot.rounding import round_sparse
-from .._plan import Plan
 from .costs import Costs
 from .glue import Coupling
 from .simplex import Forest

@@ -9,8 +9,8 @@ Arcs run from rows to columns, and from a tree's top to the root. Ties follow Cu
 
 import numpy as np
 
+from .._base.compiling.jit import compiled
 from .._base.groups import group
-from .._base.jit import compiled
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 

@@ -8,10 +8,10 @@ import numpy as np
 from .._base import checks
 from .._base.geometry import squared_norms
 from .._base.types import Floats
-from .._grid import image_grid, transformed
 from .._io.scans import is_scan, solved_scans
-from .._measure import Input, Measure, as_images, as_measures, mesh_measure, pixel_measures
-from .._result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
+from .._model.grid import image_grid, transformed
+from .._model.measure import Input, Measure, as_images, as_measures, mesh_measure, pixel_measures
+from .._model.result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
 from .bound import centred, check_bound
 from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
 from .coupled import check_coupled

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.errors import VerificationError
 from .._base.types import Floats, Ints
-from .._errors import VerificationError
-from .._result import CoupledBarycenter, Result
+from .._model.result import CoupledBarycenter, Result
 
 # The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.
 ACCURACY = 1e-9

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.geometry import squared_norms
 from .._base.types import Floats, Ints
-from .._measure import as_histograms, as_measures
-from .._result import SQUARED, CoupledBarycenter
+from .._model.measure import as_histograms, as_measures
+from .._model.result import SQUARED, CoupledBarycenter
 from .bound import centred, check_bound
 from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
 from .searches import Nearest

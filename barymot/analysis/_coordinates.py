@@ -7,9 +7,10 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Floats
-from .._batch import run_all
-from .._labels import first_columns
-from .._measure import (
+from .._domains.batch import run_all
+from .._domains.wasserstein import displacements
+from .._model.labels import first_columns
+from .._model.measure import (
     Input,
     are_images,
     as_images,
@@ -19,8 +20,7 @@ from .._measure import (
     pixel_measures,
     require_dimension,
 )
-from .._result import ImageBarycenter, MeshBarycenter
-from .._wasserstein import displacements
+from .._model.result import ImageBarycenter, MeshBarycenter
 
 # Images are reduced to about this many pixels.
 PIXELS = 128**2

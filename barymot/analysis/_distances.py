@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.types import Floats
-from .._batch import run_all
+from .._domains.batch import run_all
 from .._domains.clouds import barycenter
-from .._labels import first_columns
-from .._measure import Input, Measure, as_measure, as_measures, require_dimension
-from .._wasserstein import squared_distance
+from .._domains.wasserstein import squared_distance
+from .._model.labels import first_columns
+from .._model.measure import Input, Measure, as_measure, as_measures, require_dimension
 
 
 def distances(

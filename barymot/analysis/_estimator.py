@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.exceptions import NotFittedError
 
 from .._base import checks
-from .._errors import InputError
-from .._labels import Labels
+from .._base.errors import InputError
+from .._model.labels import Labels
 
 
 class NotFitted(InputError, NotFittedError):  # type: ignore[misc]

@@ -10,11 +10,11 @@ import numpy as np
 from sklearn.base import ClusterMixin
 
 from .._base import checks
+from .._base.errors import ConvergenceWarning, InputError
 from .._base.types import Floats, Ints
-from .._batch import run_all, solve_problem
-from .._errors import ConvergenceWarning, InputError
-from .._labels import first_columns
-from .._measure import Input, Measure, as_measures
+from .._domains.batch import run_all, solve_problem
+from .._model.labels import first_columns
+from .._model.measure import Input, Measure, as_measures
 from ._distances import squared_distances
 from ._estimator import Estimator
 

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.errors import InputError
 from .._base.types import Floats
-from .._batch import run_all
+from .._domains.batch import run_all
 from .._domains.clouds import barycenter
+from .._domains.wasserstein import displacements
 from .._drawing.templates import carried
-from .._errors import InputError
-from .._labels import first_columns
-from .._measure import Input, Measure, as_measures, require_dimension, surface_measure
-from .._mesh.mesh import as_mesh, is_mesh
-from .._wasserstein import displacements
+from .._model.labels import first_columns
+from .._model.measure import Input, Measure, as_measures, require_dimension, surface_measure
+from .._model.mesh.mesh import as_mesh, is_mesh
 from ._estimator import Estimator
 
 

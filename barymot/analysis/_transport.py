@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import _check_feature_names_in, check_array, validate_data
 
 from .._base import checks
+from .._base.errors import InputError
 from .._base.geometry import SPACE
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._domains.clouds import Request, solve_measures
 from .._domains.maps import cloud_ways
-from .._errors import InputError
-from .._labels import columns_of, index_of
 from .._maps.inversion import PointMap
 from .._maps.scattered import gaussian_maps
-from .._measure import Measure
+from .._model.labels import columns_of, index_of
+from .._model.measure import Measure
 from ._estimator import Estimator
 
 KINDS = ("smooth", "affine")

@@ -7,8 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from .._base.types import Floats
-from .._measure import Measure
-from .._result import CoupledBarycenter
+from .._model.measure import Measure
+from .._model.result import CoupledBarycenter
 from ._panels import RESULT_COLOUR, image, new_axes, share_limits, title
 
 # Inputs that are named in a legend, at most.

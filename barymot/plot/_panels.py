@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from .._base.errors import InputError
 from .._base.geometry import SPACE
 from .._base.types import Floats
-from .._errors import InputError
-from .._measure import Input, Measure, as_measure
-from .._mesh.mesh import as_mesh, is_mesh
-from .._volume import Volume
+from .._model.measure import Input, Measure, as_measure
+from .._model.mesh.mesh import as_mesh, is_mesh
+from .._model.volume import Volume
 from ._surfaces import INPUT_SHADE, corners, surface
 from ._volumes import slices
 

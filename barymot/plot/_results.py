@@ -10,11 +10,18 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from numpy.typing import NDArray
 
 from .._base import checks
-from .._errors import InputError
+from .._base.errors import InputError
 from .._io.scans import is_scan, solved_scans
-from .._measure import Input, Measure, as_histograms, as_measures, mesh_measure, pixel_measures
-from .._mesh.mesh import as_mesh
-from .._result import (
+from .._model.measure import (
+    Input,
+    Measure,
+    as_histograms,
+    as_measures,
+    mesh_measure,
+    pixel_measures,
+)
+from .._model.mesh.mesh import as_mesh
+from .._model.result import (
     Barycenter,
     CoupledBarycenter,
     ImageBarycenter,
@@ -24,7 +31,7 @@ from .._result import (
     headline,
     met_only_atol,
 )
-from .._volume import Volume
+from .._model.volume import Volume
 from . import _histograms
 from ._panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
 from ._surfaces import RESULT_SHADE, corners

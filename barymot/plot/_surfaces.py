@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .._measure import Measure
-from .._mesh.mesh import Mesh
+from .._model.measure import Measure
+from .._model.mesh.mesh import Mesh
 
 INPUT_SHADE, RESULT_SHADE = "#8fb0d4", "#e88a70"
 # The light comes from above and to the left of Matplotlib's usual eye.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Floats
-from .._volume import Volume
+from .._model.volume import Volume
 
 # The space between two slices, as a share of the widest.
 GUTTER = 0.04

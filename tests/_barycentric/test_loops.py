@@ -9,7 +9,7 @@ from references import all_tuples, random_problem, tuple_costs
 from barymot._barycentric.bounds.search import Goal, branch_and_bound
 from barymot._barycentric.plans.thin import thin
 from barymot._barycentric.reduction import Standardisation
-from barymot._plan import Plan
+from barymot._model.plan import Plan
 
 
 def reduced(seed, **options):

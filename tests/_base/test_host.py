@@ -167,7 +167,7 @@ def test_compile_fills_the_cache_for_later_runs(tmp_path):
     """With a short table. The fixture in conftest.py checks that the real one is complete."""
     code = """
         import json, logging, sys, numpy as np
-        from barymot._base import signatures
+        from barymot._base.compiling import signatures
         from barymot._base.groups import sum_by
         from barymot._cli import main
         rows = [["barymot._base.groups._add_rows", "int64 1 C", "float64 2 C", "float64 2 C"]]

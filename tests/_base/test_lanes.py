@@ -5,9 +5,9 @@ import threading
 import numba
 import numpy as np
 
-from barymot._base import lanes
+from barymot._base.compiling import lanes
+from barymot._base.compiling.turns import new_turns, next_turn
 from barymot._base.envelope import Envelope
-from barymot._base.turns import new_turns, next_turn
 
 
 def every_operation(given, out, halves):

@@ -13,13 +13,14 @@ import barymot
 from barymot._base.machine import cgroup_limits
 from barymot._cli import main
 
-CALLER = """from .jit import compiled
+CALLER = """from .compiling.jit import compiled
 from .callee import answer
 
 @compiled
 def ask():
     return answer()
 """
+CALLEE = "from .compiling.jit import compiled\n@compiled\ndef answer():\n    return {}\n"
 
 
 def test_the_cache_follows_every_file_and_survives_damage(tmp_path):
@@ -28,7 +29,7 @@ def test_the_cache_follows_every_file_and_survives_damage(tmp_path):
     (package / "_base" / "caller.py").write_text(CALLER)
 
     def ask(answer, prelude=""):
-        callee = f"from .jit import compiled\n@compiled\ndef answer():\n    return {answer}\n"
+        callee = CALLEE.format(answer)
         (package / "_base" / "callee.py").write_text(callee)
         code = f"{prelude}from barymot._base.caller import ask; print(ask())"
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}

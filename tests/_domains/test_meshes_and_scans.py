@@ -12,8 +12,8 @@ from trimesh.creation import box, icosphere, torus, uv_sphere
 
 import barymot
 from barymot import InputError, mesh_barycenter, verify
-from barymot._mesh.interior import interior
-from barymot._mesh.mesh import as_mesh
+from barymot._model.mesh.interior import interior
+from barymot._model.mesh.mesh import as_mesh
 
 
 def ellipsoids():
@@ -59,7 +59,7 @@ def test_solid_ellipsoids_give_the_one_with_the_mean_axes(tmp_path):
 
 
 def test_a_ball_and_a_torus_give_a_watertight_file(cli, monkeypatch):
-    monkeypatch.setattr("barymot._mesh.interior.VOXELS", 1_000)
+    monkeypatch.setattr("barymot._model.mesh.interior.VOXELS", 1_000)
     icosphere(2).export("ball.stl")
     torus(1.2, 0.4).export("torus.off")
     assert cli("average ball.stl torus.off --solid --quick -o mean.stl -o mean.npz").status == 0

@@ -8,8 +8,8 @@ import pytest
 import trimesh
 
 import barymot
-from barymot._measure import solid_measure
-from barymot._mesh.mesh import Mesh
+from barymot._model.measure import solid_measure
+from barymot._model.mesh.mesh import Mesh
 
 FAULTS = Path(__file__).parent / "faults"
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from barymot._grid import Grid, image_grid, merged_voxels
 from barymot._maps.carrying import carry
 from barymot._maps.curl import curl_part
 from barymot._maps.deformation import Deformation
 from barymot._maps.fields import Field, filled
 from barymot._maps.local_fits import HEAVIEST, RIDGE, Lattice
 from barymot._maps.sampling import labels_at, values_at
+from barymot._model.grid import Grid, image_grid, merged_voxels
 
 
 def pixels(shape):

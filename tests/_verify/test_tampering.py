@@ -10,7 +10,7 @@ from references import optimum, random_problem
 
 import barymot
 from barymot import Measure, VerificationError, verify
-from barymot._plan import Plan
+from barymot._model.plan import Plan
 
 
 def clouds(random, dimension, shift=0.0):

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._base.jit import helper
+from ..._base.compiling.jit import helper
 from ..._base.types import Floats, Ints
 
 Box: TypeAlias = tuple[float, float, float, float, float, float]

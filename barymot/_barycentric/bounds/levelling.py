@@ -7,9 +7,8 @@ places around the hubs, in float32. What it misses, the search finds and mends.
 
 import numpy as np
 
-from ..._base.geometry import SPACE, padded
-from ..._base.jit import compiled
-from ..._base.lanes import (
+from ..._base.compiling.jit import compiled
+from ..._base.compiling.lanes import (
     LANES,
     Singles,
     greater,
@@ -20,6 +19,7 @@ from ..._base.lanes import (
     spread,
     store,
 )
+from ..._base.geometry import SPACE, padded
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._solving.kernel import tile_spans

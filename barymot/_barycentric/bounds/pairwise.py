@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..._base.compiling.jit import compiled
 from ..._base.geometry import squared_norms
-from ..._base.jit import compiled
 from ..._base.remote import Shared
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from ..._plan import Plan, merged
+from ..._model.plan import Plan, merged
 from ..._transport.auction import auction, auction_objects
 from ..._transport.costs import Squared
 from ..._transport.duals import Cloud, pair_potentials, schedule

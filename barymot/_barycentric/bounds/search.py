@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, grown
+from ..._base.compiling.jit import compiled, grown
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._transport.nearest import filter_sites

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, grown, helper, inlined
-from ..._base.lanes import (
+from ..._base.compiling.jit import compiled, grown, helper, inlined
+from ..._base.compiling.lanes import (
     LANES,
     Halves,
     Lanes,

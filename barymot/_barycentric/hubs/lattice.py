@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..._base.compiling.jit import compiled
 from ..._base.geometry import SPACE, padded
 from ..._base.groups import label_rows
-from ..._base.jit import compiled
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..problem import Problem

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import compiled, grown, helper
-from ..._base.lanes import LANES, Lanes, Singles, lesser, load, spread, store
+from ..._base.compiling.jit import compiled, grown, helper
+from ..._base.compiling.lanes import LANES, Lanes, Singles, lesser, load, spread, store
 from ..._base.types import Floats, Ints, Mask
 from ..._transport.glue import order_around
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.compiling.jit import ZERO, compiled, grown
+from ..._base.compiling.lanes import LANES, Halves, Singles, exp2, greater, lane_min, load, store
 from ..._base.geometry import SPACE
 from ..._base.groups import block_bounds
-from ..._base.jit import ZERO, compiled, grown
-from ..._base.lanes import LANES, Halves, Singles, exp2, greater, lane_min, load, store
 from ..._base.runtime import Runtime, spans
 from ..._base.types import Floats, Ints
 from ..._solving.kernel import FAINTEST, Blocks, HubKernel, tile_spans

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..._base.jit import compiled
-from ..._base.lanes import Singles, exp2, greater, lane_max, lane_sum, load, spread, store
+from ..._base.compiling.jit import compiled
+from ..._base.compiling.lanes import Singles, exp2, greater, lane_max, lane_sum, load, spread, store
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
 from ..._transport.auction import AuctionObjects, four_products

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.compiling.lanes import Singles
 from ..._base.geometry import squared_norms
 from ..._base.groups import group, label_rows
-from ..._base.lanes import Singles
 from ..._base.remote import Shared
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints

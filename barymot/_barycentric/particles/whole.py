@@ -5,7 +5,7 @@ import numpy as np
 from ..._base.geometry import squared_norms
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from ..._plan import Plan, merged
+from ..._model.plan import Plan, merged
 from ..._transport.auction import auction, auction_objects
 from ..._transport.costs import Squared
 from ..._transport.glue import Coupling, glue

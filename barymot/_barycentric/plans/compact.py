@@ -13,7 +13,7 @@ from ..._base.groups import label_rows, sum_by
 from ..._base.remote import Shared
 from ..._base.runtime import OutOfTime, Runtime
 from ..._base.types import Floats, Ints
-from ..._plan import Plan
+from ..._model.plan import Plan
 from ..._transport.costs import Squared
 from ..._transport.duals import Cloud, ordered, pair_potentials, schedule
 from ..._transport.glue import HALVES, Coupling, couple, glue

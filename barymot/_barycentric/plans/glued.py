@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from ..._base.runtime import Runtime
-from ..._plan import Plan
+from ..._model.plan import Plan
 from ..._transport.glue import couple
 from ..hubs.clusters import clustered_inputs
 from ..hubs.level import Level

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.groups import label_rows, sum_by
 from ..._base.runtime import Runtime
-from ..._plan import Plan
+from ..._model.plan import Plan
 from ..._transport.costs import Squared
 from ..._transport.optimal import transport
 from ..problem import Problem

@@ -9,7 +9,7 @@ from ..._base.groups import group, sum_by
 from ..._base.remote import Shared
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from ..._plan import Plan
+from ..._model.plan import Plan
 from ..._transport.costs import Squared
 from ..._transport.duals import Cloud
 from ..._transport.glue import Coupling

@@ -11,7 +11,7 @@ from ..._base.geometry import SPACE, squared_norms
 from ..._base.groups import label_rows, min_by, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from ..._plan import Plan, merged
+from ..._model.plan import Plan, merged
 from ..._transport.costs import Squared
 from ..._transport.glue import Coupling, glue
 from ..._transport.optimal import transport

@@ -7,11 +7,11 @@ dense inverse, so it is done in patches of nearby atoms, with the patches cut an
 
 import numpy as np
 
+from ..._base.compiling.jit import vectorised
 from ..._base.groups import label_rows, sum_by
-from ..._base.jit import vectorised
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from ..._plan import Plan
+from ..._model.plan import Plan
 from ..problem import Problem
 
 # Points that the first round's patches may touch. More removes more atoms, at cubic cost.

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.remote import Shared
 from ..._base.runtime import OutOfTime
 from ..._base.types import Ints
-from ..._plan import Plan, merged
+from ..._model.plan import Plan, merged
 from ..._solving.bracket import report
 from ..._transport.duals import ordered
 from ..._transport.glue import glue

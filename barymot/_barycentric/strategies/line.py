@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._base.types import Ints
+from ..._model.plan import Plan
 from ..._mot.rounding import corner_plan
-from ..._plan import Plan
 from ..._solving.line import steps_on_line
 from ..bracket import ROUNDING, PlanBracket
 from ..problem import Problem

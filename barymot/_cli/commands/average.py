@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..._base import checks
+from ..._base.errors import InputError
 from ..._base.runtime import Runtime
-from ..._batch import solve_problem
+from ..._domains.batch import solve_problem
 from ..._domains.clouds import Request
 from ..._domains.scans import scan_reading, solve_scans
 from ..._drawing.pictures import paint
-from ..._errors import InputError
 from ..._io.files import IMAGES, SCANS, suffix_of
 from ..._io.images.write import write_picture
-from ..._result import ImageBarycenter, MeshBarycenter, save
+from ..._model.result import ImageBarycenter, MeshBarycenter, save
 from ..cluster import cluster
 from ..console import Console
 from ..figures import save_figure

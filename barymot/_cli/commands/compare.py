@@ -4,8 +4,8 @@ import json
 from argparse import Namespace
 from typing import Any
 
+from ..._base.errors import InputError
 from ..._compare.comparison import compare
-from ..._errors import InputError
 from ..._io.files import check_output
 from ..._io.images.write import write_figure
 from ..binned import load_problem

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.atomic import atomically
-from ..._batch import solve_problem
+from ..._base.errors import InputError
+from ..._domains.batch import solve_problem
 from ..._drawing.pictures import as_strong_as
-from ..._errors import InputError
 from ..._io.files import IMAGES, TABLES
 from ..._io.images.pixels_to_mass import Picture
 from ..._io.images.write import write_figure, write_picture
 from ..._io.tables.histograms import Histograms, write_histogram
 from ..._io.tables.writing import write_rows
-from ..._result import CoupledBarycenter, save
+from ..._model.result import CoupledBarycenter, save
 from ..binned import BINNED_OPTIONS, BinnedInputs, has_own_bins, load_problem
 from ..console import Console
 from ..inputs import SOLVING_OPTIONS

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base import checks
-from ..._batch import run_all, solve_problem
+from ..._base.errors import InputError
+from ..._domains.batch import run_all, solve_problem
 from ..._drawing.pictures import paint
-from ..._errors import InputError
 from ..._io.files import IMAGES, check_output, suffix_of, tagged
 from ..._io.images.pixels_to_mass import Picture
 from ..._io.images.write import levels, write_gif, write_picture, write_pixels
-from ..._result import Barycenter
+from ..._model.result import Barycenter
 from ..cluster import cluster
 from ..console import Console
 from ..inputs import Inputs, load

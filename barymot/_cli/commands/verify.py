@@ -7,11 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError, VerificationError
+from ..._base.errors import InputError, VerificationError
 from ..._io import results
 from ..._io.files import decoding
-from ..._io.tables.layouts import Expected
-from ..._result import READING_RULES, CoupledBarycenter, ImageBarycenter, Result, ScanBarycenter
+from ..._io.tables.layout.layouts import Expected
+from ..._model.result import (
+    READING_RULES,
+    CoupledBarycenter,
+    ImageBarycenter,
+    Result,
+    ScanBarycenter,
+)
 from ..._verify import verify
 from ..binned import BINNED_OPTIONS, has_own_bins, load_binned
 from ..console import REFUTED, Console

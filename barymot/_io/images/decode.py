@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._base.errors import InputError
 from ..files import MAX_PIXELS, decoding, open_array, require_at_most
 from .raster import ORIENTATION, Raster, chosen_frame, upright
 from .tiff import decode_tiff

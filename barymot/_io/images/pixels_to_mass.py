@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base import checks
+from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._errors import InputError
 from ..background import floor_of
 from .raster import Raster, Voxel
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._base.errors import InputError
 
 ORIENTATION = 0x0112
 

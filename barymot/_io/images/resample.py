@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._errors import InputError
-from ..._grid import image_grid, reduction
+from ..._model.grid import image_grid, reduction
 from .pixels_to_mass import Picture
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._base.errors import InputError
 from ..files import MAX_PIXELS, require_at_most
 from .raster import ORIENTATION, Raster, Voxel, chosen_frame, upright
 

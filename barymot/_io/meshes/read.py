@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._base.errors import InputError
 from ..._base.groups import sum_by
 from ..._base.types import Floats, Ints
-from ..._errors import InputError
-from ..._measure import Measure, surface_measure
-from ..._mesh.area import areas, sample
-from ..._mesh.mesh import Mesh
+from ..._model.measure import Measure, surface_measure
+from ..._model.mesh.area import areas, sample
+from ..._model.mesh.mesh import Mesh
 from ..files import MAX_POINTS, decoding, require_at_most
 from .ply import read_ply
 from .surface import Surface, triangulated

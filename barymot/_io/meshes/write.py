@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.atomic import atomically
-from ..._mesh.mesh import Mesh
+from ..._model.mesh.mesh import Mesh
 from ..write_points import ply_bytes
 
 # STL's rounding is reported from this share of the median edge.

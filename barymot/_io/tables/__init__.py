@@ -1,1 +1,1 @@
-"""Tables of points, as text or as arrays."""
+"""Tables. One is parsed into cells, its layout is judged, and clouds or histograms are built."""

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base import checks
+from ..._base.errors import InputError
 from ..._base.types import Floats, Ints
-from ..._errors import InputError
-from ..._measure import Measure
+from ..._model.measure import Measure
 from ..background import above_floor
-from .numerals import is_missing
-from .table import Table, TableOptions, open_table
-from .totals import sure_totals, without_total_rows
-from .words import COLOUR, INDEX, key, says
+from .layout.totals import sure_totals, without_total_rows
+from .parse.numerals import is_missing
+from .parse.table import Table, TableOptions, open_table
+from .parse.words import COLOUR, INDEX, key, says
 
 # A column that counts at least this many rows is taken for an index.
 COUNTED_ROWS = 4

@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 
 from ..._base import checks
+from ..._base.errors import InputError
 from ..._base.groups import sum_by
 from ..._base.types import Floats
-from ..._errors import InputError
 from .histograms import Histograms
-from .labels import placed
-from .layouts import Expected
-from .numerals import is_number, number
-from .words import key
+from .layout.layouts import Expected
+from .parse.labels import placed
+from .parse.numerals import is_number, number
+from .parse.words import key
 
 # An axis samples a curve only if it has at least this many points.
 CURVE = 10

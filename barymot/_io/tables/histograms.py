@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.atomic import atomically
+from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._errors import InputError
 from ..background import above_floor
-from . import extras
-from .keys import KEY, MAYBE, as_names, as_positions, counts_on
-from .labels import is_bin
-from .layouts import Expected, runs_by_rows
-from .lines import Lines, have_places, rows_of
+from .layout import extras
+from .layout.keys import KEY, MAYBE, as_names, as_positions, counts_on
+from .layout.layouts import Expected, runs_by_rows
+from .layout.lines import Lines, have_places, rows_of
+from .layout.positions import middles, position_lines
 from .long_tables import refuse_long, widened
-from .numerals import is_error, is_missing, is_number, parse
-from .positions import middles, position_lines
-from .table import Table, TableOptions, open_table
-from .words import INDEX, LIKE_TOTAL, PLAIN_INDEX, key, says
+from .parse.labels import is_bin
+from .parse.numerals import is_error, is_missing, is_number, parse
+from .parse.table import Table, TableOptions, open_table
+from .parse.words import INDEX, LIKE_TOTAL, PLAIN_INDEX, key, says
 from .writing import write_rows
 
 

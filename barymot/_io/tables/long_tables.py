@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._errors import InputError
-from .keys import counts_on
-from .lines import have_places
-from .numerals import Typed, is_missing, is_number
-from .table import Table
-from .totals import without_total_rows
-from .words import AXIS, COUNT, INDEX, PERIOD, POSITION, SUBJECT, key, says
+from .layout.keys import counts_on
+from .layout.lines import have_places
+from .layout.totals import without_total_rows
+from .parse.numerals import Typed, is_missing, is_number
+from .parse.table import Table
+from .parse.words import AXIS, COUNT, INDEX, PERIOD, POSITION, SUBJECT, key, says
 
 
 def widened(table: Table, notes: list[str]) -> Table:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._errors import InputError
 from .common_bins import bin_key
-from .table import TableOptions, open_table
-from .words import INDEX, key, says
+from .parse.table import TableOptions, open_table
+from .parse.words import INDEX, key, says
 
 
 class Matrix(NamedTuple):

@@ -9,7 +9,7 @@ from ..._base.atomic import atomically
 from ..._base.types import Floats
 from ..files import open_array
 from .cells_to_measures import Rows, open_points
-from .numerals import Typed
+from .parse.numerals import Typed
 from .writing import write_rows
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..._base.atomic import atomically
-from .numerals import is_value
-from .workbooks import write_workbook
+from .parse.numerals import is_value
+from .parse.workbooks import write_workbook
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t", ".xyz": " "}
 

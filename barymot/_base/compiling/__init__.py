@@ -1,0 +1,1 @@
+"""Compiled loops: how they are compiled, cached, vectorised and shared between threads."""

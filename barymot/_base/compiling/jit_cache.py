@@ -1,0 +1,49 @@
+"""Numba's cache of machine code, keyed on the whole package and harmless when it fails.
+
+Numba looks only at a loop's own file, though other files' loops and constants are compiled into it.
+"""
+
+import hashlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache
+
+
+@cache
+def _package_stamp() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _PackageCache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _package_stamp()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged file can raise anything as it is unpickled
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that cannot be replaced
+            super().save_overload(signature, result)
+
+
+def attach_cache(loop: Any) -> None:
+    # Numba refuses if neither the install nor the user's cache folder can be written.
+    with suppress(RuntimeError, OSError, AttributeError):
+        loop._cache = _PackageCache(loop.py_func)
+
+
+def cache_folder(loop: Any) -> str | None:
+    own = getattr(loop, "_cache", None)
+    return own.cache_path if isinstance(own, _PackageCache) else None

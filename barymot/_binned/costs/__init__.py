@@ -1,0 +1,1 @@
+"""Ground costs between bins: given, forbidden, or the squared distance."""

@@ -1,0 +1,188 @@
+"""Many solves at once, in this process or on an executor."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._base import checks
+from .._base.errors import ConvergenceWarning, InputError
+from .._base.machine import available_cores
+from .._base.remote import as_executor
+from .._base.runtime import Runtime
+from .._model.measure import as_images, as_problem
+from .clouds import Request, shortfall, solve_measures
+from .compact import solve_compact
+from .histograms import solve_histograms
+from .images import solve_images
+from .meshes import solve_meshes
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# A problem is small with at most this many points or bins in all.
+SMALL = 5_000
+# The key that holds each kind of problem's inputs, and the options that only some kinds take.
+_KINDS = {
+    "inputs": ("method", "volume", "spacing", "n_points", "uniform", "init"),
+    "images": ("method", "volume", "spacing", "reduce"),
+    "meshes": ("solid", "refine"),
+    "histograms": ("bins", "ground_cost", "penalty"),
+}
+_SHARED = ("weights", "tol", "atol", "time_limit", "threads")
+_OPTIONS = tuple(dict.fromkeys((*_SHARED, *(name for own in _KINDS.values() for name in own))))
+
+
+def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any) -> list[Any]:
+    """Solve many barycenters. A problem that fails gives its exception, and a warning.
+
+    Parameters
+    ----------
+    problems : iterable
+        Each is a list of inputs, or a dict of the arguments of `barycenter` (with the key
+        "inputs"), or of the solver of "images", "meshes" or "histograms".
+        With "n_points" beside "inputs", they are those of `compact_barycenter`.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to solve them. If left out, they are solved here: small ones side by side, each on
+        one thread, and large ones one after another.
+    **options
+        Arguments for every problem that does not give its own, such as `tol`.
+
+    Examples
+    --------
+    >>> results = solve_batch([[[0], [2]], {"inputs": [[0], [4]], "weights": [1, 3]}])
+    >>> [result.points.item() for result in results]
+    [1.0, 3.0]
+    """
+    for name in options:
+        checks.choice(name, "an option", _OPTIONS)
+    if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):
+        raise InputError(f"problems must be a list, not a {type(problems).__name__}")
+    tasks = [
+        _with_options(p if isinstance(p, Mapping) else {"inputs": p}, options) for p in problems
+    ]
+    if executor is None:
+        results = _solve_here(tasks, options.get("threads"))
+    else:
+        results = attempt_all(solve_problem, tasks, executor)
+    for number, (task, result) in enumerate(zip(tasks, results, strict=True)):
+        if isinstance(result, Exception):
+            warnings.warn(f"problem {number} failed: {result}", stacklevel=2)
+        elif not result.converged:
+            message = f"problem {number}: {shortfall(result, task.get('time_limit'))}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return results
+
+
+def _solve_here(tasks: list[dict[str, Any]], threads: Any) -> list[Any]:
+    """A small solve cannot keep several cores busy, but its loops can run beside others."""
+    small = [number for number, task in enumerate(tasks) if _is_small(task)]
+    limit = threads if isinstance(threads, int) and threads > 0 else len(small)
+    results: dict[int, Any] = {}
+    if (workers := min(available_cores(), limit, len(small))) > 1:
+        with Runtime(workers) as runtime:  # on Ctrl-C, its end calls the running solves off
+            solved = runtime.map(
+                lambda number: _attempt(solve_problem, {**tasks[number], "threads": 1}), small
+            )
+        results = dict(zip(small, solved, strict=True))
+    rest = [number for number in range(len(tasks)) if number not in results]
+    results |= zip(rest, attempt_all(solve_problem, [tasks[n] for n in rest], None), strict=True)
+    return [results[number] for number in range(len(tasks))]
+
+
+def _is_small(task: Mapping[str, Any]) -> bool:
+    """One with a time limit is not, as others would take its time. Nor is a faulty one."""
+    given, threads = (
+        next((task[kind] for kind in _KINDS if kind in task), None),
+        task.get("threads"),
+    )
+    if task.get("time_limit") is not None or not (
+        threads is None or (type(threads) is int and threads > 0)
+    ):
+        return False
+    if "meshes" in task or not isinstance(given, Sized) or not isinstance(given, Iterable):
+        return False
+    try:
+        sizes = map(len if "inputs" in task else np.size, given)
+        return bool(sum(sizes) <= SMALL)
+    except (TypeError, ValueError):
+        return False
+
+
+def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Only clouds and images take a batch's `method`. A ground cost is never passed over."""
+    unused = _KINDS["images"] if "histograms" in problem or "meshes" in problem else ()
+    return {**{name: options[name] for name in options if name not in unused}, **problem}
+
+
+def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
+    """Solve without a warning, which would be lost in another process."""
+    for name in problem:
+        checks.choice(name, "a problem's key", (*_KINDS, *_OPTIONS))
+    if len(kinds := [kind for kind in _KINDS if kind in problem]) != 1:
+        raise InputError(
+            "a problem needs either the key 'inputs', 'images', 'meshes' or 'histograms'"
+        )
+    if stray := sorted(set(problem) - {*kinds, *_SHARED, *_KINDS[kinds[0]]}):
+        raise InputError(f"{stray[0]} does not apply to a problem with the key {kinds[0]!r}")
+    given, weights = problem[kinds[0]], problem.get("weights")
+    request = Request(**{name: problem[name] for name in Request._fields if name in problem})
+    limits = checks.limits(problem.get("threads"), problem.get("time_limit"))
+    with Runtime(*limits, executor) as runtime:
+        if "histograms" in problem:
+            bins, cost, penalty = map(problem.get, _KINDS["histograms"])
+            return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
+        if "meshes" in problem:
+            kinds_of_mesh = {name: problem.get(name, False) for name in _KINDS["meshes"]}
+            return solve_meshes(given, weights, request, runtime, **kinds_of_mesh)
+        if problem.get("n_points") is not None:
+            count, uniform = problem["n_points"], problem.get("uniform", True)
+            return solve_compact(
+                *as_problem(given, weights),
+                count,
+                request,
+                runtime,
+                uniform=uniform,
+                init=problem.get("init"),
+            )
+        if "inputs" in problem:
+            return solve_measures(*as_problem(given, weights), request, runtime)
+        images = as_images(given, volume=problem.get("volume", False))
+        spacing, reduce = problem.get("spacing"), problem.get("reduce", 1)
+        return solve_images(images, weights, request, runtime, spacing, reduce)
+
+
+def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return work(*arguments)
+    except Exception as error:
+        return error
+
+
+def attempt_all(task: Callable[[T], R], items: Sequence[T], executor: Any) -> list[R | Exception]:
+    """Each item's result, or else the exception that it raised."""
+    if executor is None:
+        return [_attempt(task, item) for item in items]
+    executor = as_executor(executor)
+    futures: list[Future[R] | Exception] = [_attempt(executor.submit, task, item) for item in items]
+    try:
+        return [f if isinstance(f, Exception) else _attempt(f.result) for f in futures]
+    finally:
+        for future in futures:
+            if not isinstance(future, Exception):
+                future.cancel()
+
+
+def run_all(task: Callable[[T], R], items: Sequence[T], executor: Any) -> list[R]:
+    """For work that needs every result: what fails on the executor is reported, and redone here."""
+    if executor is None:
+        return [task(item) for item in items]
+    results = []
+    for number, result in enumerate(attempt_all(task, items, executor)):
+        if isinstance(result, Exception):
+            warnings.warn(f"problem {number} failed ({result}), and is solved here", stacklevel=3)
+            result = task(items[number])
+        results.append(result)
+    return results

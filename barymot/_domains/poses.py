@@ -1,0 +1,189 @@
+"""Bring shapes into one pose."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._base import checks
+from .._base.geometry import centred, squared_norms
+from .._base.groups import sum_by
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .._model.measure import Input, Measure, as_measures
+from .._transport.auction import auction, auction_objects
+from .._transport.glue import HALVES, couple
+
+# Particles to which a shape is reduced to rank the starting poses.
+ROUGH = 100
+# Particles with which the best of those are compared.
+FINE = 400
+# Particles with which the chosen pose is refined.
+FINEST = 1_800
+# Rounds of matching and turning, from each start and for the best one.
+ROUNDS = 12
+# A shape is a copy of the first if its points come this close to the first's, for its size.
+COPY = 1e-4
+# Points with which a copy is sought. More are surer, and slower.
+PROBES = 200
+# An auction's last step, for shapes of size 1, times the number of particles.
+STEP = 0.02
+# A mirror image is taken if it leaves at most this share of the cost, which chance would not.
+MIRRORED = 0.9
+
+
+class Alignment(NamedTuple):
+    """The moved inputs, and for each the (d + 1, d + 1) matrix that moved its column vectors."""
+
+    measures: list[Measure]
+    transforms: list[Floats]
+
+
+def align(
+    inputs: Iterable[Input], *, kind: Literal["rigid", "similarity"] = "rigid", mirror: bool = False
+) -> Alignment:
+    """Turn and move each input, and for "similarity" scale it, into the pose of the first.
+
+    Each rotation is the best that a search from many starts finds for the Wasserstein distance. It
+    is not proven to be the best. With `mirror`, an input is also mirrored if that fits better, as
+    left and right bones need.
+
+    Examples
+    --------
+    >>> moved = align([[[0, 0], [4, 0], [0, 1]], [[9, 9], [9, 13], [8, 9]]]).measures[1]
+    >>> moved.points.round(9) + 0.0
+    array([[0., 0.],
+           [4., 0.],
+           [0., 1.]])
+    """
+    checks.choice(kind, "kind", ("rigid", "similarity"))
+    measures = as_measures(inputs)
+    shapes, means, sizes = zip(*map(_standard, measures), strict=True)
+    dimension = len(means[0])
+    transforms: list[Floats] = [np.eye(dimension + 1)]
+    with Runtime() as runtime:
+        goal = _Goal(shapes[0], runtime)
+        rotations = runtime.map(lambda shape: goal.best_pose(shape, mirror), shapes[1:])
+    for linear, mean, size in zip(rotations, means[1:], sizes[1:], strict=True):
+        if kind == "similarity" and size > 0 and sizes[0] > 0:
+            linear = linear * sizes[0] / size
+        transforms.append(np.eye(dimension + 1))
+        transforms[-1][:-1] = np.column_stack([linear, means[0] - linear @ mean])
+    return Alignment(list(map(moved, measures, transforms)), transforms)
+
+
+def moved(measure: Measure, transform: Floats) -> Measure:
+    points = measure.points @ transform[:-1, :-1].T + transform[:-1, -1]
+    return Measure(points, measure.masses, colors=measure.colors)
+
+
+def described(transform: Floats) -> str:
+    linear = transform[:-1, :-1]
+    scale, mirrored = float(np.linalg.norm(linear[:, 0])), bool(np.linalg.det(linear) < 0)
+    angles = np.sort(np.abs(np.angle(np.linalg.eigvals(linear))))
+    angle = np.degrees(angles[: len(angles) - mirrored].max(initial=0))
+    shift = ", ".join(f"{value:.6g}" for value in transform[:-1, -1])
+    turn = "mirrored, " * mirrored + f"turned by {angle:.2f} degrees"
+    return f"{turn}, scaled by {scale:.6g}, then moved by ({shift})"
+
+
+def _standard(measure: Measure) -> tuple[Measure, Floats, float]:
+    """The measure at the origin and of size 1, its mean and its size."""
+    points, masses = measure.points[measure.masses > 0], measure.masses[measure.masses > 0]
+    near = centred([points], [masses], np.ones(1))[0][0]
+    size = float(np.sqrt(masses @ squared_norms(near)))
+    return Measure(near / (size or 1.0), masses), points[0] - near[0], size
+
+
+class _Goal:
+    """The first input, in the forms that every search needs."""
+
+    def __init__(self, goal: Measure, runtime: Runtime) -> None:
+        from scipy.spatial import KDTree
+
+        self._goal, self._runtime, self._tree = goal, runtime, KDTree(goal.points)
+        self._particles = {
+            count: self._as_particles(goal, count) for count in (ROUGH, FINE, FINEST)
+        }
+
+    def best_pose(self, shape: Measure, mirror: bool) -> Floats:
+        cost, rotation = self._best_rotation(shape)
+        if not mirror or cost == 0:
+            return rotation
+        signs = np.append(np.ones(len(rotation) - 1), -1)
+        other, turn = self._best_rotation(Measure(shape.points * signs, shape.masses))
+        return turn * signs if other < MIRRORED * cost else rotation
+
+    def _best_rotation(self, shape: Measure) -> tuple[float, Floats]:
+        """With its cost, which is 0 for a copy."""
+        rough = self._as_particles(shape, ROUGH)
+        found = [self._by_transport(rough, start) for start in _starts(shape, self._goal)]
+        # Of poses that a symmetry makes equally good, the one that turns least comes first.
+        found.sort(key=lambda pose: pose[0] - 1e-3 * np.trace(pose[1]))
+        for _, rotation in found[:6]:
+            distance, rotation = self._by_neighbours(shape, rotation, PROBES)
+            if distance < COPY**2:
+                return 0.0, self._by_neighbours(shape, rotation, 10 * PROBES)[1]
+        fine = self._as_particles(shape, FINE)
+        refined = [self._by_transport(fine, rotation) for _, rotation in found[:3]]
+        best = min(refined, key=lambda pose: pose[0] - 1e-4 * np.trace(pose[1]))[1]
+        return self._by_transport(self._as_particles(shape, FINEST), best)
+
+    def _as_particles(self, shape: Measure, count: int) -> Floats:
+        """The means of `count` compact parts of equal mass."""
+        points = [np.zeros((count, shape.points.shape[1])), np.array(shape.points)]
+        parts = couple([np.full(count, 1 / count), shape.masses], points, HALVES, self._runtime)
+        owners, rows = parts.indices.T
+        return sum_by(owners, shape.points[rows] * (count * parts.masses[:, None]), count)
+
+    def _by_transport(self, particles: Floats, rotation: Floats) -> tuple[float, Floats]:
+        count, cost, first = len(particles), np.inf, 0.1
+        targets = self._particles[count]
+        objects = auction_objects(targets, np.full(count, 1 / count))
+        for _ in range(ROUNDS):
+            turned = particles @ rotation.T
+            matched = targets[auction(turned, objects, first, STEP / count, self._runtime)]
+            before, cost, first = cost, float(squared_norms(turned - matched).mean()), 0.5 / count
+            rotation = _rotation(matched.T @ particles / count + 1e-12 * rotation)
+            if cost > 0.999 * before:
+                break
+        return cost, rotation
+
+    def _by_neighbours(self, shape: Measure, rotation: Floats, most: int) -> tuple[float, Floats]:
+        """Iterative closest points, which ends exactly on a copy."""
+        points, distance = shape.points[:: max(1, len(shape) // most)], np.inf
+        for _ in range(4 * ROUNDS):
+            lengths, rows = self._tree.query(points @ rotation.T)
+            before, distance = distance, float(np.mean(lengths**2))
+            rotation = _rotation(self._goal.points[rows].T @ points + 1e-12 * rotation)
+            if distance >= 0.999 * before:
+                break
+        return distance, rotation
+
+
+def _starts(shape: Measure, goal: Measure) -> list[Floats]:
+    """No turn at all, and the turns that lay the three longest principal axes on each other."""
+    own, other = (np.linalg.eigh((x.points.T * x.masses) @ x.points)[1] for x in (shape, goal))
+    dimension = len(own)
+    starts: list[Floats] = [np.eye(dimension)]
+    last = range(max(dimension - 3, 0), dimension)
+    for order in itertools.permutations(last):
+        for signs in itertools.product((1, -1), repeat=len(last)):
+            axes = other.copy()
+            axes[:, last] = other[:, order] * signs
+            if np.linalg.det(axes @ own.T) > 0:
+                starts.append(axes @ own.T)
+    if dimension == 2:  # for shapes whose axes are equally long
+        for angle in np.arange(1, 12) * np.pi / 6:
+            starts.append(
+                np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+            )
+    return starts
+
+
+def _rotation(covariance: Floats) -> Floats:
+    """The rotation R with the largest ⟨R, covariance⟩ (Kabsch)."""
+    left, _, right = np.linalg.svd(covariance)
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    return np.asarray(left @ right)

@@ -1,0 +1,1 @@
+"""From a file to cells: its rows, its header, and its numbers as people write them."""

@@ -1,0 +1,174 @@
+"""A table from any file, with its columns by name or number, as texts or as numbers."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...._base import checks
+from ...._base.errors import InputError
+from ...._base.types import Floats
+from ...files import MAX_POINTS, open_array, require_at_most
+from .headers import column_names
+from .numerals import UNCALCULATED, decimal_mark, is_missing, is_value, parse
+from .sheet import as_sheet
+from .text_to_rows import read_text
+from .words import key, unguarded
+from .workbooks import read_workbook
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    columns: Sequence[str | int] | None = None
+    mass_column: str | int | None = None
+    group_by: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    layout: str | None = None
+    mass_columns: Sequence[str | int] | None = None
+    sheet: str | int | None = None
+    background: float | str | None = None
+    skip: Sequence[str] = ()
+    """The rows and columns of histograms to leave out, by name."""
+    keep: Sequence[str] = ()
+    """Those that are counts, whatever they look like."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Path
+    options: TableOptions
+    header: list[str] | None
+    columns: Sequence[Any]
+    """Each is a sequence of cells or, from an array, of numbers."""
+    numeric: list[bool]
+    """Whether each column is mostly numbers."""
+    lines: Sequence[int]
+    aliases: list[str] | None = None
+    separator: str = ","
+    decimal: str = "."
+    _parsed: dict[int, Floats] = field(default_factory=dict, init=False)
+
+    def title(self, column: int) -> str | None:
+        return self.header[column] if self.header else None
+
+    def name(self, column: int) -> str:
+        return repr(self.title(column)) if self.title(column) else f"{column + 1}"
+
+    def names(self, columns: Sequence[int]) -> str:
+        return ", ".join(map(self.name, columns))
+
+    def find(self, wanted: str | int) -> int:
+        """A column by its name, in any letter case, or by its number from 1."""
+        for names in (self.header, self.aliases):
+            for same in (str, key):
+                found = [i for i, name in enumerate(names or ()) if same(name) == same(str(wanted))]
+                if len(found) > 1:
+                    raise InputError(
+                        f"{self.path} has several columns named {wanted!r}; give a number"
+                    )
+                if found:
+                    return found[0]
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(self.numeric):
+            return int(wanted) - 1
+        every = self.names(range(len(self.numeric)))
+        raise InputError(f"{self.path} has no column {wanted!r}; its columns are {every}")
+
+    @property
+    def filled(self) -> list[int]:
+        """The columns that have a name or a cell."""
+        kinds = enumerate(self.numeric)
+        return [i for i, numeric in kinds if numeric or self.title(i) or any(self.columns[i])]
+
+    def texts(self, column: int) -> Sequence[str]:
+        cells = self.columns[column]
+        return [f"{value:.15g}" for value in cells] if isinstance(cells, np.ndarray) else cells
+
+    def values(self, column: int) -> Floats:
+        """NaN for each cell that is no number."""
+        if isinstance(cells := self.columns[column], np.ndarray):
+            return cells
+        if column not in self._parsed:
+            self._parsed[column] = parse(cells, self.decimal)
+        return self._parsed[column]
+
+    def matrix(self, columns: Sequence[int]) -> Floats:
+        """The `values` of these columns."""
+        return np.array([self.values(i) for i in columns]).reshape(-1, len(self.lines)).T
+
+    def numbers(self, column: int, *, infinite: bool = False) -> Floats:
+        """NaN for what is missing. Any other cell that is no number is an error."""
+        values = self.values(column)
+        odd = ~np.isfinite(values) & ~(infinite & (values == np.inf))
+        for row in () if isinstance(self.columns[column], np.ndarray) else np.flatnonzero(odd):
+            if not is_missing(self.columns[column][row]):
+                raise self.no_number(int(row), column)
+        return values
+
+    def no_number(self, row: int, column: int) -> InputError:
+        cell, place = self.texts(column)[row], f"{self.path}, column {self.name(column)},"
+        if cell == UNCALCULATED:
+            return InputError(
+                f"{place} has a formula without a value on line {self.lines[row]}; open it in a "
+                "spreadsheet program, and save it again"
+            )
+        may_be_name = row == 0 and not self.header and not is_value(cell)
+        return InputError(
+            f"{place} has {cell[:40]!r} on line {self.lines[row]}, not a finite number; replace it"
+            + ", or give --header yes if that line names the columns" * may_be_name
+        )
+
+    def without(self, rows: Collection[int]) -> "Table":
+        if not rows:
+            return self
+        kept = np.delete(np.arange(len(self.lines)), list(rows)).tolist()
+
+        def taken(cells: Any) -> Any:
+            return cells[kept] if isinstance(cells, np.ndarray) else [cells[row] for row in kept]
+
+        return replace(self, columns=list(map(taken, self.columns)), lines=taken(self.lines))
+
+    def headed(self) -> "Table":
+        """With its first row as the header."""
+        header = column_names([self.texts(i)[0] for i in range(len(self.columns))])
+        return replace(self.without([0]), header=header)
+
+
+def open_table(
+    path: Path, options: TableOptions, notes: list[str], *, wordy: bool = False
+) -> Table:
+    """One that may be `wordy` needs no numbers."""
+    suffix, by_rows = path.suffix.lower(), options.layout == "rows"
+    if options.sheet is not None and suffix != ".xlsx":
+        notes.append(f"{path} is no workbook, so --sheet does not apply to it")
+    if suffix == ".npy":
+        array = open_array(path).T if by_rows else open_array(path)
+        if array.ndim not in (1, 2):
+            raise InputError(f"{path} has shape {array.shape}, but a table needs 1 or 2 axes")
+        require_at_most(path, len(array), MAX_POINTS, "rows")
+        columns = list(np.array(array, np.float64).reshape(len(array), -1).T)
+        return Table(path, options, None, columns, [True] * len(columns), range(1, len(array) + 1))
+    name = str(options.group_by) if wordy and not str(options.group_by).isdecimal() else None
+    rows, separator, quoted = (
+        (read_workbook(path, options.sheet, notes), "\t", set[int]())
+        if suffix == ".xlsx"
+        else read_text(path, options.encoding, notes, name)
+    )
+    sheet = as_sheet(
+        path, rows, notes, quoted=quoted, commas=separator == ",", headed=options.header,
+        by_rows=by_rows, wordy=wordy,
+    )  # fmt: skip
+    if options.decimal is None:
+        kinds = zip(sheet.columns, sheet.numeric, strict=True)
+        cells = (cell for column, numeric in kinds if numeric for cell in column)
+        mark = decimal_mark(str(path), cells, separator, notes)
+    else:
+        mark = checks.choice(options.decimal, "decimal", (".", ","))
+    header = sheet.header and list(map(unguarded, sheet.header))
+    return Table(
+        path, options, header, sheet.columns, sheet.numeric, sheet.lines, sheet.aliases, separator,
+        mark,
+    )  # fmt: skip

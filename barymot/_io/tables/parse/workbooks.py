@@ -1,0 +1,133 @@
+"""Excel workbooks, through openpyxl."""
+
+import datetime
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...._base.atomic import atomically
+from ...._base.errors import InputError
+from ...files import MAX_BYTES, MAX_PIXELS, MAX_POINTS, decoding, require_at_most
+from .numerals import UNCALCULATED, Typed, is_number
+from .rows import FileRow
+from .words import key
+
+# The rows and the columns of a sheet, at most.
+MOST_ROWS, MOST_COLUMNS = 2**20, 2**14
+_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def read_workbook(path: Path, wanted: str | int | None, notes: list[str]) -> list[FileRow]:
+    """The rows of the sheet that is `wanted`, or else of the only visible one that has numbers."""
+    with decoding(path, "XLSX"):
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+        require_at_most(path, unpacked, MAX_BYTES, "bytes once unpacked")
+        with _opened(path, values=False) as book:
+            sheet = _chosen(path, book.worksheets, wanted)
+            if wanted is None and len(book.worksheets) > 1:
+                notes.append(f"{path}: read its sheet {sheet.title!r}; see --sheet")
+            rows = list(_rows(path, sheet))
+        if any(UNCALCULATED in row.cells for row in rows):
+            with _opened(path, values=True) as book:
+                rows = list(_rows(path, book[sheet.title], dict(rows)))
+    width = max((len(row.cells) for row in rows), default=0)
+    require_at_most(path, len(rows) * width, MAX_PIXELS, "cells")
+    return [FileRow(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+@contextmanager
+def _opened(path: Path, *, values: bool) -> Iterator[Any]:
+    """With the `values` that were saved for its formulas, or with the formulas."""
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings(), path.open("rb") as file:
+        warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions
+        with closing(
+            load_workbook(file, read_only=True, data_only=values, keep_links=False)
+        ) as book:
+            yield book
+
+
+def _chosen(path: Path, sheets: list[Any], wanted: str | int | None) -> Any:
+    titles = ", ".join(repr(sheet.title) for sheet in sheets)
+    if wanted is not None:
+        found = [sheet for sheet in sheets if key(sheet.title) == key(str(wanted))]
+        found += [sheet for n, sheet in enumerate(sheets, 1) if str(n) == str(wanted)]
+        if not found:
+            raise InputError(f"{path} has no sheet {wanted!r}; its sheets are {titles}")
+        return found[0]
+    shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    filled = [
+        sheet
+        for sheet in shown
+        if any(is_number(x) or x == UNCALCULATED for row in _rows(path, sheet) for x in row.cells)
+    ]
+    if len(filled) > 1:
+        raise InputError(f"{path} has the sheets {titles}; pick one (--sheet), or save it alone")
+    return (filled or shown)[0]
+
+
+def _rows(
+    path: Path, sheet: Any, formulas: dict[int, list[str]] | None = None
+) -> Iterator[FileRow]:
+    """Those that are not blank. `formulas` has the cells as they were read without values."""
+    sheet.reset_dimensions()  # some programs state a wrong size
+    count = 0
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        require_at_most(path, line, MAX_POINTS, "rows")
+        require_at_most(path, count := count + len(row), MAX_PIXELS, "cells")
+        cells = list(map(_text, row))
+        for i, before in enumerate((formulas or {}).get(line, ())):
+            if before == UNCALCULATED and row[i].value is None and row[i].data_type == "n":
+                cells[i] = before
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield FileRow(line, cells)
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if cell.data_type == "f":
+        return UNCALCULATED
+    if type(value) in (int, float):
+        return Typed(value)
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        value = value.date()
+    return "" if value is None else str(value).strip()
+
+
+def require_room(path: Path, rows: int, columns: int) -> None:
+    if rows > MOST_ROWS or columns > MOST_COLUMNS:
+        raise InputError(
+            f"cannot write {path}: a sheet has no room for {rows:,} rows of {columns:,}; use .csv"
+        )
+
+
+def write_workbook(path: Path, rows: Sequence[Sequence[object]]) -> None:
+    """Text stays text, even if it begins as a formula does."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    require_room(path, len(rows), max(map(len, rows)))
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("barymot")
+
+    def typed(value: object) -> object:
+        if isinstance(value, Typed):
+            return float(value)
+        if not isinstance(value, str) or not value:
+            return None if value == "" else value
+        cell = WriteOnlyCell(sheet, _CONTROLS.sub("\ufffd", value))
+        cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
+        return cell
+
+    for row in rows:
+        sheet.append(list(map(typed, row)))
+    with atomically(path) as file:
+        book.save(file)

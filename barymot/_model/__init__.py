@@ -1,0 +1,1 @@
+"""What all parts speak of: measures, plans, grids, volumes, meshes and results."""
