@@ -10,13 +10,13 @@ from ._domains.compact import compact_barycenter
 from ._domains.gradients import differentiable
 from ._domains.histograms import histogram_barycenter
 from ._domains.images import image_barycenter
-from ._domains.maps import transport_maps
 from ._domains.meshes import mesh_barycenter
-from ._domains.poses import align
 from ._domains.scans import scan_barycenter
 from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
 from ._io.reading import read, read_groups, read_image
 from ._io.results import load
+from ._kinds.aligning import align
+from ._kinds.solved import transport_maps, verify
 from ._maps.transport_map import TransportMap
 from ._model.measure import Measure
 from ._model.result import (
@@ -26,7 +26,8 @@ from ._model.result import (
     MeshBarycenter,
     ScanBarycenter,
 )
-from ._verify import verify
+from ._pipeline.average import average
+from ._pipeline.morph import morph
 
 __version__: str
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "VerificationError",
     "align",
     "analysis",
+    "average",
     "barycenter",
     "compact_barycenter",
     "compare",
@@ -54,6 +56,7 @@ __all__ = [
     "image_barycenter",
     "load",
     "mesh_barycenter",
+    "morph",
     "plot",
     "read",
     "read_groups",

@@ -13,7 +13,7 @@ _RESULTS = (
 )
 _ERRORS = ("ConvergenceWarning", "InputError", "TooLargeError", "VerificationError")
 MOVED = {
-    "_align": ("_domains.poses", ("Alignment", "align")),
+    "_align": ("_kinds.aligning", ("Alignment", "align")),
     "_batch": ("_domains.batch", ("solve_batch",)),
     "_clouds": ("_domains.clouds", ("barycenter",)),
     "_domains.meshes.barycenter": ("_domains.meshes", ("mesh_barycenter",)),
@@ -28,7 +28,7 @@ MOVED = {
     "_result": ("_model.result", (*_RESULTS, "Progress", "ScanReading")),
     "_score": ("_compare.score", ("Score", "score")),
     "_tensor_api": ("_domains.tensors", ("MOTSolution", "cost_tensor", "round_plan", "solve_mot")),
-    "_tools.align": ("_domains.poses", ("Alignment", "align")),
+    "_tools.align": ("_kinds.aligning", ("Alignment", "align")),
     "_tools.batch": ("_domains.batch", ("solve_batch",)),
     "_tools.compare": ("_compare", ("Comparison", "Row", "compare")),
     "_tools.score": ("_compare.score", ("Score", "score")),

@@ -8,6 +8,7 @@ import numpy as np
 import ot
 import pytest
 from saved.make_pickles import IMAGES, SCANS
+from saved.make_results import DATASETS, RUNS
 
 import barymot
 from barymot import Measure, barycenter, datasets
@@ -176,3 +177,23 @@ def test_format_version_4_keeps_opening(name, inputs):
     np.testing.assert_allclose(drawn, np.roll(IMAGES[0], 2, 1), atol=1e-6)
     assert (result.reduce, result.tol, result.atol) == (2, 0.01, 0)
     barymot.verify(result, inputs)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parent / "saved").glob("results_*/*.npz")), ids=lambda p: p.stem
+)
+def test_what_a_released_command_saved_verifies_maps_and_writes(path, here):
+    inputs = [DATASETS / name for name in RUNS[path.stem][1]]
+    barymot.load(path).save("again.npz")
+    for result in map(barymot.load, (path, "again.npz")):
+        barymot.verify(result, inputs)
+        assert len(barymot.transport_maps(result, inputs)) == len(result.weights)
+        assert result.stopped is None
+        result.write("mean.csv")
+        assert len(Path("mean.csv").read_text().splitlines()) >= np.count_nonzero(result.masses)
+
+
+def test_format_version_5_keeps_opening():
+    result = barymot.load(Path(__file__).parent / "saved" / "version_5_scan.npz")
+    np.testing.assert_allclose(result.scan.get_fdata()[0], np.roll(IMAGES[0], 2, 1) - 5, atol=1e-6)
+    barymot.verify(result, [type(x)(x.get_fdata() - 5, x.affine) for x in SCANS])

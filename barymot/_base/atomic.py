@@ -6,7 +6,11 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+
+from .errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -33,3 +37,10 @@ def atomically(path: PathLike) -> Iterator[BinaryIO]:
 
 def temporary_beside(path: Path) -> Path:
     return path.with_name(f".barymot-{secrets.token_hex(6)}.part")
+
+
+def save_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
+    if Path(path).suffix.lower() != ".npz":
+        raise InputError(f"cannot write {path}: a result's name must end in .npz")
+    with atomically(path) as file:
+        np.savez_compressed(file, **arrays)

@@ -139,10 +139,11 @@ def shares(values: ArrayLike | None, count: int, name: str, of: str) -> Floats:
 
 
 def listed(inputs: Any, name: str) -> list[Any]:
+    """What `align` returns stands for its measures."""
     try:
         if isinstance(inputs, str | bytes | dict):
             raise TypeError
-        items = list(inputs)
+        items = list(getattr(inputs, "measures", inputs) if isinstance(inputs, tuple) else inputs)
     except TypeError:
         raise InputError(f"{name} must be a list, not a {type(inputs).__name__}") from None
     if not items:

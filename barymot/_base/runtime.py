@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
@@ -53,6 +54,8 @@ class Watch(Protocol):
 WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
 # The runtime whose task is running, as for the solves of a batch.
 _OUTER: ContextVar["Runtime | None"] = ContextVar("outer", default=None)
+# The threads of the innermost open runtime, which hold for all that is opened inside it.
+_THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def spans(bounds: Sequence[int] | Ints, size: int) -> list[tuple[int, int]]:
@@ -83,14 +86,19 @@ class Runtime:
         self, threads: int | None = None, time_limit: float | None = None, executor: Any = None
     ) -> None:
         self.watch, self._remote = WATCH.get(), None if executor is None else Remote(executor)
-        self.threads = min(threads or available_cores(), available_cores())
+        most = _THREADS.get() or available_cores()
+        self.threads = min(threads or most, most)
         self.time_limit = math.inf if time_limit is None else time_limit
         self._start = clock()
         self._owner = threading.get_ident()
         self._pool: ThreadPoolExecutor | None = None
         self._closed, self._outer, self._held = False, _OUTER.get(), ExitStack()
+        self._ran_out = False
+        self.notes: list[str] = []
+        """What `warn` has said."""
 
     def __enter__(self) -> Self:
+        self._held.callback(_THREADS.reset, _THREADS.set(self.threads))
         self._held.enter_context(serial_blas())
         if self._remote is not None:
             self._held.callback(self._remote.close)
@@ -119,6 +127,14 @@ class Runtime:
     def remaining(self) -> float:
         return self.time_limit - self.elapsed
 
+    def part(self, share: float = 1.0, executor: Any = None) -> "Runtime":
+        """For one step of a call: a clock of its own, and this share of the time that is left."""
+        return Runtime(self.threads, share * max(self.remaining, 0.0), executor)
+
+    def warn(self, text: str) -> None:
+        self.notes.append(text)
+        warnings.warn(text, stacklevel=2)
+
     @contextmanager
     def unlimited(self) -> Iterator[None]:
         """Lift the time limit, for the work without which there is no result at all."""
@@ -144,6 +160,14 @@ class Runtime:
     def interrupted(self) -> bool:
         return self.watch is not None and self.watch.stopping
 
+    @property
+    def short_stop(self) -> str:
+        """Why a solve has ended without its tolerance. One that aims at a limit ends before it."""
+        if self.interrupted:
+            return "interrupted"
+        late = self._ran_out or self.elapsed >= (1 - MOST_KEPT) ** 2 * self.time_limit
+        return "time" if late else "stalled"
+
     def is_late_for(self, seconds: float) -> bool:
         """Whether work of this length should be cut short."""
         return self.remaining < seconds / 2 or self.interrupted
@@ -157,6 +181,7 @@ class Runtime:
         if self._outer is not None and self._outer._closed:
             raise CalledOff
         if self._closed or self.interrupted or self.remaining <= 0:
+            self._ran_out = True
             raise OutOfTime
 
     def map(self, task: Callable[[T], R], items: Iterable[T], work: float = math.inf) -> list[R]:
@@ -173,6 +198,7 @@ class Runtime:
 
         def on_worker(item: T) -> R:
             _OUTER.set(self)
+            _THREADS.set(self.threads)
             return checked(item)
 
         futures = []

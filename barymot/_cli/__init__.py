@@ -6,15 +6,16 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from .._base.errors import ConvergenceWarning, InputError
+from .. import ConvergenceWarning, InputError
 from .console import BAD_INPUT, INTERRUPTED, Console
-from .parser import build_parser
+from .parser import build_parser, option_names
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    arguments = (parser := build_parser()).parse_args(argv)
     os.environ["MPLBACKEND"] = "agg"  # figures only go to files
-    with Console(quiet=arguments.quiet) as console, warnings.catch_warnings():
+    console = Console(option_names(parser), quiet=arguments.quiet)
+    with console, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the commands report it themselves
         warnings.showwarning = lambda message, *_, **__: console.remark(str(message))
         try:

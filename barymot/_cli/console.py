@@ -1,42 +1,45 @@
 """What the command says: results on standard output, and all else on standard error."""
 
-import logging
+import re
 import sys
-from typing import Self, TextIO
+from collections.abc import Collection
+from typing import TextIO
+
+from .._pipeline.progress import ProgressLine
 
 REFUTED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+# A message names an option as `name=` or `name=value`. A check begins with the name alone, and a
+# shortfall ends with an atol that programs read.
+_KEYWORD = re.compile(r"`([a-z_]+)=([^`]*)`|^([a-z_]+)()(?= must be | has shape )|(atol)=(\S+)$")
+_ANSWERS = {"True": "yes", "False": "no"}
 
 
-class Console(logging.Handler):
-    """While open, it shows the library's log: progress on one line, and on a terminal only."""
+def with_flags(text: str, options: Collection[str]) -> str:
+    """A message of the library, with its keywords spelled as the command's `options`."""
 
-    def __init__(self, *, quiet: bool) -> None:
-        super().__init__()
-        self.quiet, self._live = quiet, not quiet and sys.stderr.isatty()
-        self._logger = logging.getLogger("barymot")
+    def flag(found: re.Match[str]) -> str:
+        name, value = (part for part in found.groups() if part is not None)
+        if name not in options:
+            return found[0]
+        value = _ANSWERS.get(value, value) if name == "header" else value.removeprefix("True")
+        return f"--{name.replace('_', '-')} {value.strip(chr(34))}".rstrip()
 
-    def __enter__(self) -> Self:
-        self._level = self._logger.level
-        self._logger.setLevel(logging.INFO)
-        self._logger.addHandler(self)
-        return self
+    return _KEYWORD.sub(flag, text)
 
-    def __exit__(self, *_: object) -> None:
-        self._progress("")
-        self._logger.removeHandler(self)
-        self._logger.setLevel(self._level)
 
-    def emit(self, record: logging.LogRecord) -> None:
-        (self.remark if record.levelno > logging.INFO else self._progress)(record.getMessage())
+class Console(ProgressLine):
+    """Progress is shown on a terminal only."""
 
-    def _progress(self, text: str) -> None:
-        if self._live:
-            print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
+    def __init__(self, options: Collection[str], *, quiet: bool) -> None:
+        super().__init__(shown=not quiet and sys.stderr.isatty())
+        self.quiet, self._options = quiet, options
+        self.said: set[str] = set()
 
     def _write(self, line: str, stream: TextIO) -> None:
         """Names come from users' files, so their control characters are spelled out."""
-        self._progress("")
-        text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+        self.clear()
+        spelled = with_flags(line, self._options)
+        text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in spelled)
         encoding = stream.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
@@ -45,9 +48,10 @@ class Console(logging.Handler):
             self._write(line, sys.stdout)
 
     def remark(self, line: str) -> None:
+        self.said.add(line)
         if not self.quiet:
             self._write(line, sys.stderr)
 
     def fail(self, line: str, status: int) -> int:
-        self._write(f"barymot: {line}", sys.stderr)
+        self._write(f"barymot: {with_flags(line, self._options)}", sys.stderr)
         return status

@@ -127,6 +127,16 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def option_names(parser: argparse.ArgumentParser) -> set[str]:
+    """Of all commands, as keywords."""
+    names = set()
+    for action in parser._actions:
+        names |= {flag[2:].replace("-", "_") for flag in action.option_strings if flag[1] == "-"}
+        for command in action.choices.values() if isinstance(action.choices, dict) else ():
+            names |= option_names(command)
+    return names
+
+
 def _histogram(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="tables of histograms, or images on one grid")
@@ -197,11 +207,11 @@ def _solver(parser: argparse.ArgumentParser, *, weights: bool, limits: bool) -> 
         help="also stop within A of the optimum, in squared pixels or units; or auto",
     )  # fmt: skip
     absolute(
-        "--quick", dest="atol", action="store_const", const="auto",
+        "--quick", action="store_true",
         help="--atol auto: stop within half a pixel, or half the spacing of the points",
     )  # fmt: skip
     if limits:
-        add("--time-limit", type=float, metavar="SECONDS", help="stop a solve after this long")
+        add("--time-limit", type=float, metavar="SECONDS", help="give the best result by then")
     add("--threads", type=int, metavar="N", help="use at most N threads (default all cores)")
 
 

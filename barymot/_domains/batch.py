@@ -16,8 +16,8 @@ from .._model.measure import as_images, as_problem
 from .clouds import Request, shortfall, solve_measures
 from .compact import solve_compact
 from .histograms import solve_histograms
-from .images import solve_images
-from .meshes import solve_meshes
+from .images import image_options, solve_images
+from .meshes import solve_given_meshes
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -67,11 +67,11 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
         results = _solve_here(tasks, options.get("threads"))
     else:
         results = attempt_all(solve_problem, tasks, executor)
-    for number, (task, result) in enumerate(zip(tasks, results, strict=True)):
+    for number, result in enumerate(results):
         if isinstance(result, Exception):
             warnings.warn(f"problem {number} failed: {result}", stacklevel=2)
         elif not result.converged:
-            message = f"problem {number}: {shortfall(result, task.get('time_limit'))}"
+            message = f"problem {number}: {shortfall(result)}"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return results
 
@@ -136,7 +136,7 @@ def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
             return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
         if "meshes" in problem:
             kinds_of_mesh = {name: problem.get(name, False) for name in _KINDS["meshes"]}
-            return solve_meshes(given, weights, request, runtime, **kinds_of_mesh)
+            return solve_given_meshes(given, weights, request, runtime, **kinds_of_mesh)
         if problem.get("n_points") is not None:
             count, uniform = problem["n_points"], problem.get("uniform", True)
             return solve_compact(
@@ -150,8 +150,8 @@ def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
         if "inputs" in problem:
             return solve_measures(*as_problem(given, weights), request, runtime)
         images = as_images(given, volume=problem.get("volume", False))
-        spacing, reduce = problem.get("spacing"), problem.get("reduce", 1)
-        return solve_images(images, weights, request, runtime, spacing, reduce)
+        options = image_options(images[0].shape, problem.get("spacing"), problem.get("reduce", 1))
+        return solve_images(images, weights, request, runtime, *options)
 
 
 def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:

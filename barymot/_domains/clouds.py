@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,15 +17,18 @@ from .._barycentric.separation import solve_apart, suspected_distance, telling_d
 from .._base import checks
 from .._base.errors import ConvergenceWarning
 from .._base.geometry import SPACE
-from .._base.runtime import MOST_KEPT, Runtime
+from .._base.runtime import Runtime
 from .._base.types import Floats
+from .._model.labels import first_columns
+from .._model.manner import Manner
 from .._model.measure import Input, Measure, as_problem
 from .._model.plan import Plan
-from .._model.result import Barycenter, Progress, Result
-from .._solving.tolerance import EXACT, Tolerance, auto_atol, neighbour_distance
+from .._model.result import Barycenter, CoupledBarycenter, Progress, Result
+from .._solving.tolerance import Tolerance, auto_atol, neighbour_distance, proven
 from .._transport.glue import HALVES
 from .precompile import compile_ahead
 
+R = TypeVar("R", Barycenter, CoupledBarycenter)
 Method: TypeAlias = Literal["auto", "dense", "factored"]
 Atol: TypeAlias = float | Literal["auto"] | None
 METHODS = ("auto", "dense", "factored")
@@ -105,25 +108,39 @@ def barycenter(
     (4.5, True)
     """
     with Runtime(*checks.limits(threads, time_limit), executor) as runtime:
-        result = solve_measures(*as_problem(inputs, weights), Request(tol, atol, method), runtime)
-    warn_if_short(result, time_limit)
-    return result
+        measures, shares = as_problem(given := checks.listed(inputs, "inputs"), weights)
+        result = solve_measures(measures, shares, Request(tol, atol, method), runtime)
+    warn_if_short(result)
+    return with_colors(result, measures, manner_of_frames(given))
 
 
-def shortfall(result: Result, time_limit: float | None) -> str:
+def manner_of_frames(given: list[Any]) -> Manner:
+    columns = first_columns(given)
+    named = columns and all(isinstance(name, str) for name in columns)
+    return Manner(axes=list(map(str, columns or ())) if named else None)
+
+
+def with_colors(result: R, measures: list[Measure], manner: Manner) -> R:
+    """The atoms have colours if all the inputs do."""
+    if len(tints := [x.colors for x in measures if x.colors is not None]) == len(measures):
+        manner = manner._replace(colors=np.clip(result.blend(tints), 0, 1))
+    return replace(result, _manner=manner)
+
+
+def shortfall(result: Result) -> str:
     """Why a result did not converge, and what to change."""
     # With a margin, since a solve that aims for this `atol` takes another path.
     difference = checks.rounded_up(2 * (result.cost - result.lower_bound))
-    if time_limit is not None and result.seconds >= (1 - MOST_KEPT) ** 2 * time_limit:
-        mend = "time ran out: raise time_limit or tol"
+    if result.stopped == "time":
+        mend = "time ran out: raise `time_limit=` or `tol=`"
     else:
-        mend = "no more can be proven: raise tol"
+        mend = "no more can be proven: raise `tol=`"
     return f"the proven gap is {result.gap:.3g}, and {mend}, or accept it with atol={difference}"
 
 
-def warn_if_short(result: Result, time_limit: float | None) -> None:
+def warn_if_short(result: Result) -> None:
     if not result.converged:
-        warnings.warn(shortfall(result, time_limit), ConvergenceWarning, stacklevel=3)
+        warnings.warn(shortfall(result), ConvergenceWarning, stacklevel=3)
 
 
 def solve_measures(
@@ -149,9 +166,16 @@ def solve_measures(
         with runtime.unlimited():
             plan = with_light_points(measures, weights, found.plan, runtime)
             result = reported(measures, weights, found._replace(plan=plan), runtime.elapsed)
-        proven = found.finished if tol is None else result.gap <= (tol or EXACT)
-        converged = proven or result.cost - result.lower_bound <= atol
-        return replace(result, converged=converged, seconds=runtime.elapsed, tol=tol, atol=atol)
+        difference = result.cost - result.lower_bound
+        met = proven(result.gap, difference, tol, atol)
+        return replace(
+            result,
+            converged=met is not None or (tol is None and found.finished),
+            stopped=met or ("stalled" if found.finished else runtime.short_stop),
+            seconds=runtime.elapsed,
+            tol=tol,
+            atol=atol,
+        )
 
     def in_groups(distance: float | None) -> Barycenter | None:
         def solve_group(members: list[Measure]) -> Barycenter:

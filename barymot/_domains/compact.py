@@ -28,12 +28,13 @@ from .._model.labels import first_columns, in_order
 from .._model.measure import Input, Measure, as_measure, as_problem, require_dimension
 from .._model.plan import Plan
 from .._model.result import Barycenter, CoupledBarycenter, Progress
+from .._solving.tolerance import proven
 from .._transport.compress import compress
 from .._transport.costs import Squared
 from .._transport.glue import Coupling
 from .._transport.leftovers import leftover, settled_coupling
 from .._transport.nearest import best_sites, near_best
-from .clouds import Atol, Request, solve_measures, warn_if_short
+from .clouds import Atol, Request, manner_of_frames, solve_measures, warn_if_short, with_colors
 
 # Atoms times inputs, at most. Each such pair takes about 200 bytes.
 MOST_ARCS = 50_000_000
@@ -84,8 +85,8 @@ def compact_barycenter(
         result = solve_compact(
             measures, shares, n_points, request, runtime, uniform=uniform, init=start
         )
-    warn_if_short(result, time_limit)
-    return result
+    warn_if_short(result)
+    return with_colors(result, measures, manner_of_frames(given))
 
 
 def solve_compact(
@@ -138,7 +139,7 @@ def solve_compact(
             for c, x in zip(couplings, measures, strict=True)
         ),
         _slopes=slopes,
-        **_figures(free, cost, runtime.elapsed),
+        **_figures(free, cost, runtime),
     )
 
 
@@ -240,15 +241,19 @@ def _placed(
     return anchors + steps
 
 
-def _figures(free: Barycenter, cost: float, seconds: float) -> dict[str, Any]:
+def _figures(free: Barycenter, cost: float, runtime: Runtime) -> dict[str, Any]:
     bound, translation = min(free.lower_bound, cost), min(free.translation, cost)
     difference = cost - bound
     hidden = difference <= LAST_DIGITS * cost
+    gap = 0.0 if hidden else difference / max(cost - translation, difference)
+    short = free.stopped if free.stopped in ("time", "interrupted") else runtime.short_stop
+    seconds = runtime.elapsed
     return {
         "cost": cost,
         "lower_bound": bound,
         "translation": translation,
-        "gap": 0.0 if hidden else difference / max(cost - translation, difference),
+        "gap": gap,
+        "stopped": proven(gap, difference, free.tol, free.atol) or short,
         "converged": free.converged,
         "tol": free.tol,
         "atol": free.atol,

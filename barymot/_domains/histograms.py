@@ -24,7 +24,7 @@ from .._binned.finish import UNPLACED, Answer, answered, raise_potentials
 from .._binned.reduction import BinArrangement
 from .._drawing.curves import hole_note, is_comb, smooth_histogram
 from .._model.result import CoupledBarycenter, Progress
-from .._solving.tolerance import EXACT, Tolerance
+from .._solving.tolerance import Tolerance, proven
 from .._transport.costs import Squared, Tabled
 from .._transport.glue import Coupling
 from .clouds import DEFAULT_TOL, Atol, Request, warn_if_short
@@ -99,7 +99,7 @@ def histogram_barycenter(
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
         request = Request(tol, atol)
         result = solve_histograms(histograms, weights, bins, ground_cost, penalty, request, runtime)
-    warn_if_short(result, time_limit)
+    warn_if_short(result)
     return result
 
 
@@ -128,6 +128,7 @@ def solve_histograms(
         8 * unit * bracket.rounding, LAST_DIGITS * (len(masses) + 8) * abs(cost)
     )
     gap = 0.0 if hidden else difference / max(cost - floor, difference)
+    met = proven(gap, difference, tol, atol)
     earlier = (
         Progress(time, max(unit * own, cost), min(unit * least, bound))
         for time, own, least in bracket.history[:-1]
@@ -143,7 +144,8 @@ def solve_histograms(
         lower_bound=bound,
         translation=floor,
         gap=gap,
-        converged=gap <= (tol or EXACT) or difference <= atol,
+        converged=met is not None,
+        stopped=met or runtime.short_stop,
         potentials=tuple(potentials),
         weights=shares,
         history=(*earlier, Progress(bracket.history[-1].seconds, cost, bound)),
@@ -227,7 +229,7 @@ def _on_a_line(bracket: CouplingBracket, places: Floats, masses: Floats, weights
     ):
         warn(
             "the result is jagged, as the smooth curve costs more than the tolerance allows; "
-            'atol="auto", or --quick, accepts that one'
+            '`atol="auto"` accepts that one'
         )
 
 

@@ -1,7 +1,7 @@
 """The barycenter of images and volumes."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._drawing.rasters import draw, drawing_seconds
 from .._model.grid import Spacing, gridded_images, reduction
+from .._model.manner import Manner, Tone, Voxel, pixel_unit
 from .._model.measure import as_images, pixel_measures
 from .._model.result import ImageBarycenter
 from .clouds import Atol, Method, Request, solve_measures, warn_if_short
@@ -34,7 +35,7 @@ def image_barycenter(
     Parameters
     ----------
     images : iterable of 2-D or 3-D array-likes
-        Non-negative, and of one shape. `read_image` turns a file into such an array.
+        Non-negative, and of one shape. `average` takes files and colours.
     weights, tol, method, time_limit, threads
         As for `barycenter`.
     atol : float or "auto", optional
@@ -55,26 +56,42 @@ def image_barycenter(
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
         arrays, request = as_images(images, volume=volume), Request(tol, atol, method)
-        result = solve_images(arrays, weights, request, runtime, spacing, reduce)
-    warn_if_short(result, time_limit)
+        options = image_options(arrays[0].shape, spacing, reduce)
+        result = solve_images(arrays, weights, request, runtime, *options)
+    warn_if_short(result)
     return result
 
 
 def solve_images(
-    images: list[Floats], weights: ArrayLike | None, request: Request, runtime: Runtime,
-    spacing: ArrayLike | None, reduce: object,
-) -> ImageBarycenter:  # fmt: skip
+    images: list[Floats],
+    weights: ArrayLike | None,
+    request: Request,
+    runtime: Runtime,
+    sides: Spacing,
+    factor: float,
+    inks: list[Floats] | None = None,
+) -> ImageBarycenter:
     shares = checks.shares(weights, len(images), "weights", "images")
-    sides, factor = checks.spacing(spacing, images[0].ndim), reduction(reduce, images[0].shape)
     inputs, measures = gridded_images(images, factor, sides), pixel_measures(images, sides, factor)
     drawing = drawing_seconds(inputs[0].grid, sum(map(np.count_nonzero, images)), runtime)
     with runtime.keeping(drawing):
         result = solve_measures(measures, shares, request, runtime, pixel_step(sides))
     late = runtime.is_late_for(drawing)
     with runtime.unlimited():
-        image = draw(result, inputs, runtime, hasty=late).mass
-    fields = {**vars(result), "seconds": runtime.elapsed}
+        _, image, ink = draw(result, inputs, runtime, inks=inks, hasty=late)
+    manner = Manner(
+        unit=pixel_unit(image.ndim),
+        tone=Tone(white=float(shares @ [x.max() for x in images])),
+        total=float(shares @ [x.sum() for x in images]),
+        voxel=Voxel(sides) if sides else None,
+        ink=ink,
+    )
+    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner}
     return ImageBarycenter(**fields, image=image, spacing=sides, reduce=factor)
+
+
+def image_options(shape: tuple[int, ...], spacing: Any, reduce: Any) -> tuple[Spacing, float]:
+    return checks.spacing(spacing, len(shape)), reduction(reduce, shape)
 
 
 def pixel_step(spacing: Spacing) -> float:

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import InputError
 from .._base.runtime import Runtime
-from .._base.types import Ints
+from .._base.types import Floats
 from .._drawing.solids import Solids
-from .._drawing.templates import carried, fine_template, warn_if_astray
-from .._model.measure import Measure, solid_measure, surface_measure
+from .._drawing.templates import carried, fine_template, is_coarse, straying
+from .._model.manner import Manner
+from .._model.measure import Measure, solid_measure, source_of, surface_measure
 from .._model.mesh.mesh import Mesh, as_mesh
+from .._model.plan import tuple_means
 from .._model.result import Barycenter, MeshBarycenter
 from .clouds import Atol, Request, is_light, rematched, solve_measures, warn_if_short
 
@@ -41,7 +43,7 @@ def mesh_barycenter(
     Parameters
     ----------
     meshes : iterable of trimesh.Trimesh, or of (vertices, faces) pairs
-        Triangle meshes. They need not share their vertices or faces.
+        Triangle meshes, or what `align` makes of them. They need not share their vertices or faces.
     weights, tol, atol, time_limit, threads
         As for `barycenter`.
     solid : bool
@@ -62,18 +64,24 @@ def mesh_barycenter(
     2.0
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
-        result = solve_meshes(
+        result = solve_given_meshes(
             meshes, weights, Request(tol, atol), runtime, solid=solid, refine=refine
         )
-    warn_if_short(result, time_limit)
+    warn_if_short(result)
     return result
 
 
-def solve_meshes(
-    given: Iterable[Any], weights: ArrayLike | None, request: Request, runtime: Runtime, *,
-    solid: bool, refine: bool,
-) -> MeshBarycenter:  # fmt: skip
-    meshes = [as_mesh(x, f"mesh {k}") for k, x in enumerate(checks.listed(given, "meshes"))]
+def solve_given_meshes(
+    given: Iterable[Any],
+    weights: ArrayLike | None,
+    request: Request,
+    runtime: Runtime,
+    *,
+    solid: bool,
+    refine: bool,
+) -> MeshBarycenter:
+    items = enumerate(map(source_of, checks.listed(given, "meshes")))
+    meshes = [as_mesh(x, f"mesh {k}") for k, x in items]
     shares = checks.shares(weights, len(meshes), "weights", "meshes")
     if solid and refine:
         raise InputError("refine is for the template of a surface, and a solid has none")
@@ -81,37 +89,74 @@ def solve_meshes(
     measures = list(map(solid_measure, meshes, names) if solid else map(surface_measure, meshes))
     with runtime.unlimited():
         solids = Solids(meshes, names, runtime) if solid else None
-    with runtime.keeping(SKINNING * len(meshes) if solid else MOVING * len(meshes[0].vertices)):
-        result = solve_measures(measures, shares, request, runtime)
+    return solve_meshes(meshes[0], solids, measures, shares, request, runtime, refine=refine)
+
+
+def solve_meshes(
+    template: Mesh,
+    solids: Solids | None,
+    measures: list[Measure],
+    weights: Floats,
+    request: Request,
+    runtime: Runtime,
+    *,
+    refine: bool,
+) -> MeshBarycenter:
+    with runtime.keeping(SKINNING * len(measures) if solids else MOVING * len(template.vertices)):
+        result = solve_measures(measures, weights, request, runtime)
     atoms = coloured_atoms(result, measures)
-    with runtime.unlimited():
-        if solids:
-            surface = solids.skin(result, shares, atoms, runtime)
-        else:
-            rows = None if is_light(shares, 0) else result.plan.indices[:, 0]
-            surface = moved_template(meshes[0], measures[0], rows, atoms, runtime, refine=refine)
-    fields = {**vars(result), "seconds": runtime.elapsed}
-    return MeshBarycenter(**fields, surface=surface, solid=bool(solid))
+    if solids:
+        with runtime.unlimited():
+            surface = solids.skin(result, weights, atoms, runtime)
+    else:
+        surface = moved_template(template, 0, result, measures, atoms, runtime, refine=refine)
+    fields = {**vars(result), "seconds": runtime.elapsed, "notes": tuple(runtime.notes)}
+    fields["_manner"] = Manner(colors=atoms.colors)
+    return MeshBarycenter(**fields, surface=surface, solid=solids is not None)
 
 
-def coloured_atoms(result: Barycenter, measures: Sequence[Measure]) -> Measure:
-    tints = [x.colors for x in measures if x.colors is not None]
-    colors = np.clip(result.blend(tints), 0, 1) if len(tints) == len(measures) else None
-    return Measure(result.points, result.masses, colors=colors)
+def coloured_atoms(
+    result: Barycenter, measures: Sequence[Measure], weights: Floats | None = None
+) -> Measure:
+    """At other `weights` if given, and coloured if all the inputs are."""
+    tuples, points = result.plan.indices, result.points
+    if weights is not None:
+        points = tuple_means([x.points for x in measures], weights, tuples)
+    if len(tints := [x.colors for x in measures if x.colors is not None]) < len(measures):
+        return Measure(points, result.masses)
+    colors = tuple_means(tints, result.weights if weights is None else weights, tuples)
+    return Measure(points, result.masses, colors=np.clip(colors, 0, 1))
 
 
 def moved_template(
-    template: Mesh, measure: Measure, rows: Ints | None, atoms: Measure, runtime: Runtime, *,
+    template: Mesh,
+    k: int,
+    result: Barycenter,
+    measures: Sequence[Measure],
+    atoms: Measure,
+    runtime: Runtime,
+    *,
     refine: bool,
-) -> Mesh:  # fmt: skip
-    """Atom j comes from point `rows[j]` of the template's `measure`. If unknown, solve for it."""
-    matched = atoms
-    if rows is None:
-        plan = rematched(measure, atoms, runtime).plan
-        rows, own = plan.indices.T
-        colors = None if atoms.colors is None else atoms.colors[own]
-        matched = Measure(atoms.points[own], plan.masses, colors=colors)
-    fine = fine_template(template, len(measure))
-    mesh = carried(fine if refine else template, measure, rows, matched)
-    warn_if_astray(mesh, atoms, coarse=not refine and len(fine.faces) > 2 * len(template.faces))
+) -> Mesh:
+    """The template is input k. If that is too light to be matched well, it is solved for."""
+    measure, matched, rows = measures[k], atoms, result.plan.indices[:, k]
+    if is_light(result.weights, k):
+        with runtime.part(0.5) as own:
+            plan = rematched(measure, atoms, own).plan
+        rows, taken = plan.indices.T
+        colors = None if atoms.colors is None else atoms.colors[taken]
+        matched = Measure(atoms.points[taken], plan.masses, colors=colors)
+    template = fine_template(template, len(measure)) if refine else template
+    mesh = carried(template, measure, rows, matched, seconds=runtime.remaining)
+    if cause := straying(mesh, atoms):
+        if result.stopped in ("time", "interrupted"):
+            mend = "the solve was cut short: raise `time_limit=`"
+        elif not refine and is_coarse(template, len(measure)):
+            mend = "its template, the first input, is too coarse: give `refine=True`"
+        else:
+            mend = (
+                "the inputs are too unlike for one template: align them, put another first, or "
+                "average closed ones with `solid=True`"
+            )
+        runtime.warn(f"the mesh strays from the barycenter, as {cause}; {mend}")
     return mesh

@@ -1,17 +1,16 @@
 """Bring shapes into one pose."""
 
 import itertools
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+import logging
+from functools import cache
 
 import numpy as np
 
-from .._base import checks
 from .._base.geometry import centred, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._model.measure import Input, Measure, as_measures
+from .._model.measure import Measure
 from .._transport.auction import auction, auction_objects
 from .._transport.glue import HALVES, couple
 
@@ -31,46 +30,29 @@ PROBES = 200
 STEP = 0.02
 # A mirror image is taken if it leaves at most this share of the cost, which chance would not.
 MIRRORED = 0.9
+# Under a time limit, particles are made of at most this many points.
+HURRIED_POINTS = 20_000
 
 
-class Alignment(NamedTuple):
-    """The moved inputs, and for each the (d + 1, d + 1) matrix that moved its column vectors."""
+def best_poses(measures: list[Measure], kind: str, mirror: bool, runtime: Runtime) -> list[Floats]:
+    """For each, the matrix that brings it into the pose of the first.
 
-    measures: list[Measure]
-    transforms: list[Floats]
-
-
-def align(
-    inputs: Iterable[Input], *, kind: Literal["rigid", "similarity"] = "rigid", mirror: bool = False
-) -> Alignment:
-    """Turn and move each input, and for "similarity" scale it, into the pose of the first.
-
-    Each rotation is the best that a search from many starts finds for the Wasserstein distance. It
-    is not proven to be the best. With `mirror`, an input is also mirrored if that fits better, as
-    left and right bones need.
-
-    Examples
-    --------
-    >>> moved = align([[[0, 0], [4, 0], [0, 1]], [[9, 9], [9, 13], [8, 9]]]).measures[1]
-    >>> moved.points.round(9) + 0.0
-    array([[0., 0.],
-           [4., 0.],
-           [0., 1.]])
+    Once the time is up, the search is cut short, and the runtime gets a note.
     """
-    checks.choice(kind, "kind", ("rigid", "similarity"))
-    measures = as_measures(inputs)
     shapes, means, sizes = zip(*map(_standard, measures), strict=True)
-    dimension = len(means[0])
+    dimension, end = len(means[0]), runtime.time_limit
     transforms: list[Floats] = [np.eye(dimension + 1)]
-    with Runtime() as runtime:
-        goal = _Goal(shapes[0], runtime)
+    with runtime.unlimited():
+        goal = _Goal(shapes[0], runtime, end)
         rotations = runtime.map(lambda shape: goal.best_pose(shape, mirror), shapes[1:])
+    if goal.hurried:
+        runtime.notes.append("the search for the poses was cut short; see `time_limit=`")
     for linear, mean, size in zip(rotations, means[1:], sizes[1:], strict=True):
         if kind == "similarity" and size > 0 and sizes[0] > 0:
             linear = linear * sizes[0] / size
         transforms.append(np.eye(dimension + 1))
         transforms[-1][:-1] = np.column_stack([linear, means[0] - linear @ mean])
-    return Alignment(list(map(moved, measures, transforms)), transforms)
+    return transforms
 
 
 def moved(measure: Measure, transform: Floats) -> Measure:
@@ -99,15 +81,20 @@ def _standard(measure: Measure) -> tuple[Measure, Floats, float]:
 class _Goal:
     """The first input, in the forms that every search needs."""
 
-    def __init__(self, goal: Measure, runtime: Runtime) -> None:
+    def __init__(self, goal: Measure, runtime: Runtime, end: float) -> None:
         from scipy.spatial import KDTree
 
-        self._goal, self._runtime, self._tree = goal, runtime, KDTree(goal.points)
-        self._particles = {
-            count: self._as_particles(goal, count) for count in (ROUGH, FINE, FINEST)
-        }
+        self._goal, self._runtime, self._end = goal, runtime, end
+        self._tree = KDTree(goal.points)
+        self._particles = cache(lambda count: self._as_particles(goal, count))
+        self.hurried = False
+
+    def _is_late(self) -> bool:
+        self.hurried |= self._runtime.elapsed > self._end
+        return self.hurried
 
     def best_pose(self, shape: Measure, mirror: bool) -> Floats:
+        logging.getLogger("barymot").info("%.2f s: aligning", self._runtime.elapsed)
         cost, rotation = self._best_rotation(shape)
         if not mirror or cost == 0:
             return rotation
@@ -121,17 +108,24 @@ class _Goal:
         found = [self._by_transport(rough, start) for start in _starts(shape, self._goal)]
         # Of poses that a symmetry makes equally good, the one that turns least comes first.
         found.sort(key=lambda pose: pose[0] - 1e-3 * np.trace(pose[1]))
+        if self._is_late():
+            return found[0]
         for _, rotation in found[:6]:
             distance, rotation = self._by_neighbours(shape, rotation, PROBES)
             if distance < COPY**2:
                 return 0.0, self._by_neighbours(shape, rotation, 10 * PROBES)[1]
         fine = self._as_particles(shape, FINE)
         refined = [self._by_transport(fine, rotation) for _, rotation in found[:3]]
-        best = min(refined, key=lambda pose: pose[0] - 1e-4 * np.trace(pose[1]))[1]
-        return self._by_transport(self._as_particles(shape, FINEST), best)
+        best = min(refined, key=lambda pose: pose[0] - 1e-4 * np.trace(pose[1]))
+        if self._is_late():
+            return best
+        return self._by_transport(self._as_particles(shape, FINEST), best[1])
 
     def _as_particles(self, shape: Measure, count: int) -> Floats:
         """The means of `count` compact parts of equal mass."""
+        if len(shape) > HURRIED_POINTS and self._end < np.inf:
+            marks = (np.arange(HURRIED_POINTS) + 0.5) / HURRIED_POINTS
+            shape = Measure(shape.points[np.searchsorted(np.cumsum(shape.masses), marks)])
         points = [np.zeros((count, shape.points.shape[1])), np.array(shape.points)]
         parts = couple([np.full(count, 1 / count), shape.masses], points, HALVES, self._runtime)
         owners, rows = parts.indices.T
@@ -139,14 +133,14 @@ class _Goal:
 
     def _by_transport(self, particles: Floats, rotation: Floats) -> tuple[float, Floats]:
         count, cost, first = len(particles), np.inf, 0.1
-        targets = self._particles[count]
+        targets = self._particles(count)
         objects = auction_objects(targets, np.full(count, 1 / count))
         for _ in range(ROUNDS):
             turned = particles @ rotation.T
             matched = targets[auction(turned, objects, first, STEP / count, self._runtime)]
             before, cost, first = cost, float(squared_norms(turned - matched).mean()), 0.5 / count
             rotation = _rotation(matched.T @ particles / count + 1e-12 * rotation)
-            if cost > 0.999 * before:
+            if cost > 0.999 * before or self._is_late():
                 break
         return cost, rotation
 

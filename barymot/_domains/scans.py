@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.runtime import Runtime
 from .._drawing.rasters import drawing_seconds
-from .._drawing.scans import with_scan
-from .._io.reading import Background, Mass, log_notes
+from .._drawing.scans import mean_scan
+from .._io.reading import Background, Mass, Options, log_notes
 from .._io.scans import Scan, read_scans
-from .._model.result import ScanBarycenter, ScanReading
+from .._model.manner import RAS, Manner
+from .._model.result import ScanBarycenter
 from .clouds import Atol, Request, solve_measures, warn_if_short
 
 
@@ -35,7 +36,7 @@ def scan_barycenter(
     Parameters
     ----------
     scans : iterable of nibabel images, or of paths of NIfTI or NRRD files
-        Their grids may differ in size, spacing and orientation.
+        Their grids may differ in size, spacing and orientation. What `align` returns is taken too.
     weights, tol, time_limit, threads
         As for `barycenter`. Reading the scans comes on top of the time limit.
     labels, background, mass, frame
@@ -55,36 +56,27 @@ def scan_barycenter(
     array([[[0., 5., 0.]]])
     """
     limits, block = checks.limits(threads, time_limit), checks.whole_or_auto(reduce, "reduce")
-    reading = scan_reading(labels, background, mass, frame)
+    reading = Options(mass, background, frame=frame, labels=labels).scan
     notes: list[str] = []
     read = read_scans(scans, reading, block, notes)
     log_notes(notes)
     with Runtime(*limits) as runtime:
-        result = solve_scans(read, reading, weights, Request(tol, atol), runtime)
-    warn_if_short(result, time_limit)
-    return result
-
-
-def scan_reading(labels: Any, background: Any, mass: Any, frame: Any) -> ScanReading:
-    """Checked, and in plain Python types, as a result keeps it."""
-    if labels is not None:
-        labels = tuple(checks.whole(x, "a label", 0) for x in checks.listed(labels, "labels"))
-    if background is not None and not (isinstance(background, str) and background == "auto"):
-        background = checks.finite(background, "background")
-    return ScanReading(
-        labels, background, mass, None if frame is None else checks.whole(frame, "frame")
-    )
+        result = solve_scans(read, weights, Request(tol, atol), runtime)
+    warn_if_short(result)
+    return replace(result, notes=tuple(note.replace("`label=`", "`labels=`") for note in notes))
 
 
 def solve_scans(
-    scans: list[Scan], reading: ScanReading, weights: ArrayLike | None, request: Request,
-    runtime: Runtime,
-) -> ScanBarycenter:  # fmt: skip
+    scans: list[Scan], weights: ArrayLike | None, request: Request, runtime: Runtime
+) -> ScanBarycenter:
     shares = checks.shares(weights, len(scans), "weights", "scans")
     drawing = sum(drawing_seconds(scan.grid, scan.count, runtime) for scan in scans)
     with runtime.keeping(drawing):
         result = solve_measures([scan.measure for scan in scans], shares, request, runtime)
     late = runtime.is_late_for(drawing)
     with runtime.unlimited():
-        drawn = with_scan(result, scans, reading, runtime, hasty=late)
-    return replace(drawn, seconds=runtime.elapsed)
+        volume, tone = mean_scan(result, scans, shares, runtime, hasty=late)
+    manner = Manner(unit=" mm²", space=RAS, tone=tone)
+    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner}
+    blocks = tuple(scan.block for scan in scans)
+    return ScanBarycenter(**fields, volume=volume, blocks=blocks, reading=scans[0].reading)

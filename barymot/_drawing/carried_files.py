@@ -1,49 +1,61 @@
 """Move an input's file onto the barycenter, and write it in its own format."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._base.groups import label_rows
 from .._base.runtime import Runtime
-from .._io.images.pixels_to_mass import Picture
+from .._io.images.raster import Raster
 from .._io.images.write import write_raster
 from .._io.meshes.read import read_mesh
 from .._io.meshes.write import write_mesh
-from .._io.reading import Options, read_raster
-from .._io.scans import is_label_map, opened, write_field, write_scan
+from .._io.scans import PATCHY, is_label_map, opened, write_field, write_scan
 from .._io.write_points import write_points
-from .._maps.fields import Field
+from .._maps.fields import PixelMap
 from .._maps.inversion import PointMap
 from .._maps.sampling import labels_at, sources, values_at
-from .._model.grid import Grid, transformed
+from .._model.grid import transformed
 from .._model.measure import Measure
 from .._model.mesh.mesh import Mesh
 from .._model.volume import Volume, World, world_affine
 
 
 def carry_picture(
-    source: Path, path: Path, options: Options, picture: Picture, back: Field, runtime: Runtime
+    raster: Raster, path: Path, back: PixelMap, runtime: Runtime, *, dark: bool = False
 ) -> None:
-    """`back` leads from the barycenter to `picture`, which was read from `source`."""
-    raster = read_raster(source, options, [])
-    levels, size = raster.levels, picture.mass.ndim
-    if (origin := picture.origin) is not None:  # the picture was scaled or aligned
-        block = np.abs(origin[:-1, :-1]) @ back.target.block
-        own = Grid(levels.shape[:size], back.target.affine, tuple(block.tolist()))
-        rests = back.rests @ origin[:-1, :-1].T.astype(np.float32)
-        back = Field(back.source, own, origin @ back.affine, rests)
-    ground = float(levels.max() if picture.mode == "dark" else levels.min())
-    exact = np.promote_types(levels.dtype, np.float32)
-    moved = values_at(back, levels.astype(exact), runtime, ground)
-    moved = moved if levels.dtype.kind == "f" else np.rint(moved, out=moved)
-    write_raster(path, raster._replace(levels=moved.astype(levels.dtype), voxel=picture.voxel))
+    """`back` leads from the mean to the raster's pixels. Beyond them it is white, if `dark`."""
+    levels = raster.levels
+    ground = float(np.nanmax(levels) if dark else np.nanmin(levels))
+    if is_flat(levels):
+        moved = labels_at(back, levels, runtime, ground)
+    else:
+        exact = np.promote_types(levels.dtype, np.float32)
+        moved = values_at(back, levels.astype(exact), runtime, ground)
+        moved = moved if levels.dtype.kind == "f" else np.rint(moved, out=moved)
+    write_raster(path, raster._replace(levels=moved.astype(levels.dtype)))
+
+
+def is_flat(levels: NDArray[Any]) -> bool:
+    """Whether a picture is a mask or a label map: two colours, or patches with no soft edges."""
+    rows = levels.reshape(-1, levels.shape[-1])
+    same = (rows[1:] == rows[:-1]).all(axis=1)
+    others = rows[(rows != rows[0]).any(axis=1)]
+    if (others == others[:1]).all():
+        return True
+    if same.mean() < PATCHY:
+        return False
+    colours = label_rows(rows[1:].astype(np.float64).view(np.int64))[0]
+    return bool(np.mean(np.bincount(colours, same) >= np.bincount(colours) / 2) > PATCHY)
 
 
 def carry_scan(
-    source: Path, path: Path, back: Field, space: World, runtime: Runtime, *, labelled: bool
+    source: Path, path: Path, back: PixelMap, space: World, runtime: Runtime, *, labelled: bool
 ) -> None:
     """All volumes of a series are moved. Masks and label maps take no new value."""
-    with opened(source, source) as image:
+    with opened(source) as image:
         values = np.asanyarray(image.dataobj).reshape(back.target.shape + image.shape[3:])
     if labelled or is_label_map(values) or np.isin(values, (0, values.max())).all():
         moved = labels_at(back, values, runtime)
@@ -55,10 +67,10 @@ def carry_scan(
 
 
 def write_displacements(
-    source: Path, path: Path, back: Field, space: World, runtime: Runtime
+    source: Path, path: Path, back: PixelMap, space: World, runtime: Runtime
 ) -> None:
     """From each voxel of the barycenter to its place in the world of the file `source`."""
-    with opened(source, source) as image:
+    with opened(source) as image:
         affine = world_affine(image)
     moves, grid = sources(back, runtime), back.source
     plane = np.moveaxis(np.indices((1, *grid.shape[1:]))[:, 0], 0, -1)

@@ -56,7 +56,7 @@ def hole_note(places: Floats, histograms: Floats, weights: Floats) -> str | None
     return (
         f"{inside.sum():.0%} of the barycenter belongs in holes of the axis, as from "
         f"{places[hole]:.10g} to {places[hole + 1]:.10g}, and makes false peaks beside them; "
-        f"add empty bins there, as --bins {count} does"
+        f"add empty bins there, so that the axis has `bins=` {count} even ones"
     )
 
 

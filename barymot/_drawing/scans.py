@@ -5,26 +5,23 @@ import numpy as np
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._io.scans import Scan
+from .._model.manner import Tone, mean_tone
 from .._model.mesh.skin import typical
-from .._model.result import Barycenter, ScanBarycenter, ScanReading
-from .._model.volume import Volume
+from .._model.result import Barycenter
+from .._model.volume import Volume, World
 from .rasters import draw
 
 
 def mean_scan(
     result: Barycenter, scans: list[Scan], weights: Floats, runtime: Runtime, *, hasty: bool = False
-) -> Volume:
-    """As strong as the scans are."""
+) -> tuple[Volume, Tone]:
+    """As strong as the scans are, and with their background put back."""
     inputs = [scan.gridded for scan in scans]
     grid, mass, _ = draw(result, inputs, runtime, weights, hasty=hasty)
     mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
-    return Volume(mass.astype(np.float32), grid.affine, scans[0].space)
+    tone = mean_tone([scan.tone for scan in scans], weights)[0]
+    return as_volume(mass, tone, grid.affine, scans[0].space), tone
 
 
-def with_scan(
-    result: Barycenter, scans: list[Scan], reading: ScanReading, runtime: Runtime, *,
-    hasty: bool = False,
-) -> ScanBarycenter:  # fmt: skip
-    volume = mean_scan(result, scans, result.weights, runtime, hasty=hasty)
-    blocks = tuple(scan.block for scan in scans)
-    return ScanBarycenter(**vars(result), volume=volume, blocks=blocks, reading=reading)
+def as_volume(amounts: Floats, tone: Tone, affine: Floats, space: World) -> Volume:
+    return Volume(tone.levels(amounts)[..., 0].astype(np.float32), affine, space)

@@ -1,7 +1,5 @@
 """A barycenter of closed meshes as a watertight mesh. A solid is drawn as a scan is."""
 
-import warnings
-
 import numpy as np
 
 from .._base.groups import sum_by
@@ -31,11 +29,10 @@ class Solids:
         self._inputs = [gridded for gridded, _ in filled]
         for name, (gridded, thin) in zip(names, filled, strict=True):
             if thin > THIN:
-                warnings.warn(
+                runtime.warn(
                     f"{name} has walls thinner than two of its voxels, which are "
                     f"{gridded.grid.affine[0, 0]:.2g} wide, so the mesh may lose or swell them; "
-                    "average it as a surface, without solid",
-                    stacklevel=2,
+                    "average it as a surface, without solid"
                 )
 
     def skin(self, result: Barycenter, weights: Floats, atoms: Measure, runtime: Runtime) -> Mesh:

@@ -1,15 +1,15 @@
 """Move a template's vertices by a plan, smoothly."""
 
-import warnings
+import math
 
 import numpy as np
 
 from .._base.geometry import squared_norms
-from .._base.groups import sum_by
+from .._base.groups import label_rows, sum_by
 from .._base.types import Floats, Ints
 from .._model.measure import Measure
 from .._model.mesh.area import sample
-from .._model.mesh.mesh import Mesh
+from .._model.mesh.mesh import Mesh, components
 from .._model.mesh.refine import refined
 
 # Moves are smoothed over this many spacings of the points at first. More flips fewer faces, and
@@ -31,6 +31,12 @@ BARE = 0.05
 BARE_SPACINGS = 2.0
 # Points on the mesh by which those are judged. Their own gaps must be well below `ASTRAY`.
 PROBES = 40_000
+# Seconds for each vertex that smoothing may take, stiffenings included.
+SOLVING = 1e-4
+# However short the time, this many clusters of vertices move on their own.
+FEWEST = 3_000
+# Rounds of averaging that hide the clusters' borders, at most.
+SWEEPS = 30
 
 
 def fine_template(template: Mesh, count: int) -> Mesh:
@@ -39,14 +45,19 @@ def fine_template(template: Mesh, count: int) -> Mesh:
     return refined(template, LONGEST_EDGE * (area / count) ** 0.5)
 
 
-def warn_if_astray(mesh: Mesh, atoms: Measure, *, coarse: bool) -> None:
-    """`coarse` says that refining the template would give it many more faces."""
+def is_coarse(template: Mesh, count: int) -> bool:
+    """Whether refining would give it many more faces."""
+    return len(fine_template(template, count).faces) > 2 * len(template.faces)
+
+
+def straying(mesh: Mesh, atoms: Measure) -> str:
+    """How the mesh strays from the atoms, if it does."""
     from scipy.spatial import KDTree
 
     centre, area = atoms.masses @ atoms.points, np.sqrt(squared_norms(mesh.normals())).sum()
     points = atoms.points - centre
     if not (radius := (atoms.masses @ squared_norms(points)) ** 0.5) or not area:
-        return
+        return ""
     probes = sample((mesh.vertices - centre)[mesh.faces], PROBES, np.random.default_rng(0))
     chosen = slice(None, None, 1 + len(points) // PROBES)
     square = np.average(KDTree(probes).query(points[chosen])[0] ** 2, weights=atoms.masses[chosen])
@@ -54,25 +65,24 @@ def warn_if_astray(mesh: Mesh, atoms: Measure, *, coarse: bool) -> None:
     gaps, nearest = KDTree(points).query(probes[::10])
     spacings = np.sqrt(area * np.maximum(atoms.masses[nearest], 4 / len(points)))
     bare = float(np.mean(gaps > BARE_SPACINGS * spacings))
-    if away > ASTRAY or bare > BARE:
-        cause = (
-            f"the barycenter's points lie {away:.0%} of their radius from it"
-            if away > ASTRAY
-            else f"{bare:.0%} of it spans places where the barycenter has no mass"
-        )
-        mend = (
-            "its template, the first input, is too coarse: give refine=True, or --refine"
-            if coarse
-            else "the inputs are too unlike for one template: align them, put another first, or "
-            "average closed ones with solid=True, or --solid"
-        )
-        warnings.warn(f"the mesh strays from the barycenter, as {cause}; {mend}", stacklevel=2)
+    if away > ASTRAY:
+        return f"the barycenter's points lie {away:.0%} of their radius from it"
+    return f"{bare:.0%} of it spans places where the barycenter has no mass" * (bare > BARE)
 
 
 def carried(
-    template: Mesh, measure: Measure, rows: Ints, atoms: Measure, *, smoothing: float = SMOOTHING
+    template: Mesh,
+    measure: Measure,
+    rows: Ints,
+    atoms: Measure,
+    *,
+    smoothing: float = SMOOTHING,
+    seconds: float = math.inf,
 ) -> Mesh:
-    """`measure` stands for the template, and atom j comes from its point `rows[j]`."""
+    """`measure` stands for the template, and atom j comes from its point `rows[j]`.
+
+    If that would take longer than `seconds`, neighbouring vertices move together.
+    """
     from scipy.spatial import KDTree
 
     totals = sum_by(rows, atoms.masses, len(measure))
@@ -87,12 +97,42 @@ def carried(
     linear = np.linalg.lstsq((points - centre) * roots, (moves - shift) * roots, 1e-6)[0]
     stretched = mesh._replace(vertices=mesh.vertices + shift + (mesh.vertices - centre) @ linear)
     rests = (moves - shift - (points - centre) @ linear)[nearest]
-    anchors = KDTree(mesh.vertices).query(points)[1]
-    vertices = _smoothed(mesh, stretched, rests, smoothing**2 / len(used), anchors)
+    reach = smoothing**2 / len(used)
+    if len(mesh.vertices) > 2 * (most := max(seconds / SOLVING, FEWEST)):
+        vertices = _smoothed_in_clusters(mesh, stretched, rests, reach, most)
+    else:
+        anchors = KDTree(mesh.vertices).query(points)[1]
+        vertices = _smoothed(mesh, stretched, rests, reach, anchors)
     if atoms.colors is None:
         return Mesh(vertices[labels], template.faces)
     colors = sum_by(rows, atoms.colors * shares, len(measure))[used][nearest]
     return Mesh(vertices[labels], template.faces, np.clip(colors, 0, 1)[labels])
+
+
+def _smoothed_in_clusters(
+    mesh: Mesh, stretched: Mesh, moves: Floats, reach: float, count: float
+) -> Floats:
+    """Smooth a mesh of about `count` connected clusters, and spread its moves over the vertices."""
+    from scipy.sparse import csr_array
+
+    edges, size = mesh.edges(), len(mesh.vertices)
+    side = (2 * np.sqrt(squared_norms(mesh.normals())).sum() / count) ** 0.5
+    cells = label_rows(((mesh.vertices - mesh.vertices[0]) // side).astype(np.int64))[0]
+    owners = components(size, edges[cells[edges[:, 0]] == cells[edges[:, 1]]])
+    counts, faces = np.bincount(owners), owners[mesh.faces]
+    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    before, after, rests = (
+        sum_by(owners, x, len(counts)) / counts[:, None]
+        for x in (mesh.vertices, stretched.vertices, moves)
+    )
+    if len(faces):
+        every = np.arange(len(counts))
+        rests = _smoothed(Mesh(before, faces), Mesh(after, faces), rests, reach, every) - after
+    links = csr_array((np.ones(len(edges), np.float32), tuple(edges.T)), (size, size))
+    spread, shares = rests[owners].astype(np.float32), 1 / (1 + links.sum(axis=1))[:, None]
+    for _ in range(min(size // len(counts), SWEEPS)):
+        spread = (spread + links @ spread) * shares
+    return np.asarray(stretched.vertices + spread)
 
 
 def _smoothed(mesh: Mesh, stretched: Mesh, moves: Floats, reach: float, anchors: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""The floor that --background takes off pixels, counts and masses."""
+"""The floor that `background` takes off pixels, counts and masses."""
 
 import numpy as np
 

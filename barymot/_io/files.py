@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,34 @@ _SIGNATURES = (
 )
 
 
+if TYPE_CHECKING:
+    _Path = Path
+else:
+    _Path = type(Path())  # Python 3.11 has no other way to extend it
+
+
+class Held(_Path):
+    """The name of an input that is held in memory. Readers take it for a file of its `suffix`."""
+
+    value: Any
+    _suffix: str
+
+    @classmethod
+    def of(cls, value: Any, name: str, suffix: str) -> "Held":
+        path = cls(name)
+        path.value, path._suffix = value, suffix
+        return path
+
+    @property
+    def suffix(self) -> str:
+        return self._suffix
+
+
+def file_name(path: Path) -> str:
+    """For the files that are made of an input."""
+    return path.name.replace(" ", "_") + path.suffix if isinstance(path, Held) else path.name
+
+
 def suffix_of(path: Path) -> str:
     """In lower case, and with both parts of .nii.gz."""
     return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
@@ -50,6 +78,8 @@ def tagged(path: Path, tag: str) -> Path:
 
 def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
     """Refuse a file that is missing, empty, too large, or not what its name says."""
+    if isinstance(path, Held):
+        return path
     path = Path(path)
     try:
         if not path.is_file():
@@ -116,7 +146,9 @@ def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[Path
     return path
 
 
-def check_outputs_in(folder: str | None, names: list[str], taken: Iterable[PathLike]) -> list[Path]:
+def check_outputs_in(
+    folder: PathLike | None, names: list[str], taken: Iterable[PathLike]
+) -> list[Path]:
     """`check_output` for files of these names in a folder, if any, which need not exist yet."""
     if folder is None:
         return []
@@ -143,7 +175,9 @@ def check_outputs_in(folder: str | None, names: list[str], taken: Iterable[PathL
 def open_array(path: Path) -> NDArray[Any]:
     """Map a .npy file without reading it, so that its size can be checked first."""
     with decoding(path, "NumPy data without pickles"):
-        array: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
+        array: NDArray[Any] = (
+            path.value if isinstance(path, Held) else np.load(path, "r", allow_pickle=False)
+        )
     if array.dtype.kind not in "biuf" or array.size == 0:
         raise InputError(f"{path} holds no real numbers: its type is {array.dtype}, {array.shape}")
     return array

@@ -1,7 +1,7 @@
 """Read any supported file, by its suffix."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -12,6 +12,7 @@ from .._base import checks
 from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.types import Floats
+from .._model.manner import Voxel
 from .._model.measure import Measure
 from .._model.result import ScanReading
 from .files import (
@@ -27,7 +28,7 @@ from .files import (
 )
 from .images.decode import decode
 from .images.pixels_to_mass import Picture, as_picture
-from .images.raster import Raster, Voxel
+from .images.raster import Raster
 from .meshes.read import read_mesh
 from .scans import read_scan
 from .tables.cells_to_measures import LAYOUTS, FileCloud, read_grid, read_table
@@ -55,6 +56,17 @@ class Options:
     labels: Sequence[int] | None = None
     block: int | None = 1
     """The side of the blocks in which a scan's voxels are merged; None for "auto"."""
+
+    @property
+    def scan(self) -> ScanReading:
+        """Checked, and in plain Python types, as a result keeps it."""
+        labels, background = self.labels, self.background
+        if labels is not None:
+            labels = [checks.whole(x, "a label", 0) for x in checks.listed(labels, "labels")]
+        if background is not None and not (isinstance(background, str) and background == "auto"):
+            background = checks.finite(background, "background")
+        frame = None if self.frame is None else checks.whole(self.frame, "frame")
+        return ScanReading(labels and tuple(labels), background, self.mass, frame)  # type: ignore[arg-type]
 
 
 def read(
@@ -163,9 +175,10 @@ def read_groups(
     return {cloud.name: cloud.measure for cloud in clouds}
 
 
-def log_notes(notes: list[str]) -> None:
+def log_notes(notes: Iterable[str], label: str = "labels") -> None:
+    """`label` is what the caller names the regions of a label map."""
     for note in notes:
-        logging.getLogger("barymot").warning("%s", note)
+        logging.getLogger("barymot").warning("%s", note.replace("`label=`", f"`{label}=`"))
 
 
 def _logged(path: PathLike, options: Options) -> Picture | list[FileCloud]:
@@ -177,7 +190,7 @@ def _logged(path: PathLike, options: Options) -> Picture | list[FileCloud]:
 
 def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | list[FileCloud]:
     path = check_input(name, READABLE)
-    kind = _kind(path, options)
+    kind = kind_of(path, options)
     if options.labels is not None and kind != "a scan":
         raise InputError(f"{path} is {kind}, but labels are for scans")
     if options.spacing is not None and kind == "a scan":
@@ -201,8 +214,11 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     if kind == "an image":
         picture = read_picture(path, options, notes)
         shape = picture.mass.shape
-        if path.suffix.lower() == ".npy" and len(shape) == 2 and shape[0] >= TALL * shape[1]:
-            notes.append(f"{path}: read as an image; if its rows are points, give --layout points")
+        guessed = path.suffix.lower() == ".npy" and options.table.layout is None
+        if guessed and len(shape) == 2 and shape[0] >= TALL * shape[1]:
+            notes.append(
+                f'{path}: read as an image; if its rows are points, give `layout="points"`'
+            )
         return picture
     if kind == "a scan":
         return [_scan(path, options, notes)]
@@ -211,13 +227,11 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     else:
         measure, mesh = read_mesh(path, options.samples, options.seed, notes)
         clouds = [FileCloud(str(path), measure, source=mesh)]
-    return [cloud._replace(measure=_at_most(cloud.measure, options)) for cloud in clouds]
+    return [cloud._replace(measure=at_most(cloud.measure, options)) for cloud in clouds]
 
 
 def _scan(path: Path, options: Options, notes: list[str]) -> FileCloud:
-    labels = None if options.labels is None else tuple(checks.listed(options.labels, "labels"))
-    reading = ScanReading(labels, options.background, options.mass, options.frame)
-    scan = read_scan(path, path, reading, options.block, notes)
+    scan = read_scan(path, options.scan, options.block, notes)
     return FileCloud(str(path), scan.measure, source=scan)
 
 
@@ -241,7 +255,7 @@ def read_raster(path: Path, options: Options, notes: list[str]) -> Raster:
     return raster
 
 
-def _kind(path: Path, options: Options) -> str:
+def kind_of(path: Path, options: Options) -> str:
     suffix, layout = suffix_of(path), options.table.layout
     if suffix in SCANS:
         return "a scan"
@@ -262,7 +276,7 @@ def _kind(path: Path, options: Options) -> str:
     return "an image" if suffix in IMAGES else "a mesh" if suffix in MESHES else "a table"
 
 
-def _at_most(measure: Measure, options: Options) -> Measure:
+def at_most(measure: Measure, options: Options) -> Measure:
     """A random subset of equal masses; unequal ones are drawn in proportion, and counted."""
     if options.samples is None or len(measure) <= options.samples:
         return measure

@@ -12,6 +12,7 @@ from .._base import checks
 from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.machine import memory_size
+from .._model.manner import Manner
 from .._model.mesh.mesh import as_mesh
 from .._model.plan import Plan
 from .._model.result import (
@@ -55,7 +56,15 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter |
             potentials=tuple(np.split(arrays["potentials"], np.cumsum(sizes)[:-1])),
             history=tuple(Progress(*row) for row in arrays["history"].tolist()),
         )
-        fields["_pairs"] = arrays.get("pair_potentials")
+        fields.update(
+            _pairs=arrays.get("pair_potentials"),
+            stopped=str(arrays["stopped"]) if "stopped" in arrays else None,
+            notes=tuple(json.loads(str(arrays.get("notes", "[]")))),
+            transforms=list(arrays.get("transforms", ())) or None,
+            _reading=dict(json.loads(str(arrays["reading"]))) if "reading" in arrays else None,
+            _rules=int(arrays.get("reading_rules", 1)),
+            _manner=Manner.from_arrays(arrays),
+        )
         if "arcs" in arrays:
             return CoupledBarycenter(**fields, **_coupled_fields(arrays))
         indices = arrays["indices"]

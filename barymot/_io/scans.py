@@ -4,7 +4,7 @@ import gzip
 import logging
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,10 +19,11 @@ from .._base.atomic import atomically
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._model.grid import Grid, Gridded, merged_voxels, transformed
-from .._model.measure import Measure
-from .._model.result import Barycenter, ScanBarycenter, ScanReading
+from .._model.manner import Tone
+from .._model.measure import Measure, source_of
+from .._model.result import ScanReading
 from .._model.volume import Volume, World, is_nibabel, world_affine, world_of
-from .files import MAX_PIXELS, SCANS, check_input, decoding, require_at_most, suffix_of
+from .files import MAX_PIXELS, SCANS, Held, check_input, decoding, require_at_most, suffix_of
 from .images.pixels_to_mass import as_picture
 from .images.raster import Raster, chosen_frame
 from .nrrd_files import LPS, read_nrrd, write_nrrd
@@ -46,8 +47,11 @@ class Scan:
     count: int
     """Of the voxels with mass."""
     space: World
-    masses: Callable[[], Floats]
-    """In the file's units."""
+    source: Path
+    reading: ScanReading
+    tone: Tone
+    pose: Floats | None = None
+    """How it was moved from its place in the file."""
 
     @property
     def block(self) -> int:
@@ -55,7 +59,10 @@ class Scan:
 
     @cached_property
     def gridded(self) -> Gridded:
-        masses = self.masses()
+        values = read_volume(self.source, self.reading.frame, []).values
+        masses = _masses(self.source, values, self.reading, [])[0]
+        if masses.shape != self.grid.shape or np.count_nonzero(masses) != self.count:
+            raise InputError(f"{self.source} was changed during the solve; run it again")
         single = 1e-10 < masses.max() < 1e10  # which halves the memory
         values = masses.astype(np.float32) if single else masses
         return Gridded(self.grid, values, self.cells, self.measure.points)
@@ -63,7 +70,16 @@ class Scan:
     def moved(self, transform: Floats) -> "Scan":
         measure = Measure(transformed(self.measure.points, transform), self.measure.masses)
         grid = replace(self.grid, affine=transform @ self.grid.affine)
-        return replace(self, grid=grid, measure=measure)
+        pose = transform if self.pose is None else transform @ self.pose
+        return replace(self, grid=grid, measure=measure, pose=pose)
+
+    def read_as(self, reading: ScanReading, block: int | None, notes: list[str]) -> "Scan":
+        """In the same pose. Options that are not given stay as they were."""
+        reading = self.reading if reading == ScanReading() else reading
+        if reading == self.reading and block in (None, self.block):
+            return self
+        scan = read_scan(self.source, reading, block, notes)
+        return scan if self.pose is None else scan.moved(self.pose)
 
 
 @contextmanager
@@ -87,8 +103,8 @@ def is_scan(item: Any) -> bool:
 
 
 @contextmanager
-def opened(item: Any, name: Path, notes: list[str] | None = None) -> Iterator[Any]:
-    """A path's nibabel image, or the image itself. Its voxels are read inside the block."""
+def opened(name: Path, notes: list[str] | None = None) -> Iterator[Any]:
+    """As a nibabel image. Its voxels are read inside the block."""
     import nibabel
 
     nrrd = suffix_of(name) == ".nrrd"
@@ -96,34 +112,31 @@ def opened(item: Any, name: Path, notes: list[str] | None = None) -> Iterator[An
         if nrrd:
             yield read_nrrd(name, [] if notes is None else notes)
         else:
-            yield item if is_nibabel(item) else nibabel.load(item)
+            yield name.value if isinstance(name, Held) else nibabel.load(name)
 
 
-def read_scans(
-    scans: Any, reading: ScanReading, blocks: Sequence[int | None] | int | None, notes: list[str]
-) -> list[Scan]:
-    """From paths or nibabel images. `blocks` has one side for all or one each; None is "auto"."""
+def read_scans(scans: Any, reading: ScanReading, block: int | None, notes: list[str]) -> list[Scan]:
+    """From paths, nibabel images or what `align` made of them. A `block` of None is "auto"."""
     if is_scan(scans):
         raise InputError("scans must be a list of scans, not a single one")
-    given, found = checks.listed(scans, "scans"), []
-    for k, item in enumerate(given):
+    found = []
+    for k, item in enumerate(map(source_of, checks.listed(scans, "scans"))):
         if isinstance(item, Scan):
-            found.append(item)
+            found.append(item.read_as(reading, block, notes))
             continue
         if not (is_nibabel(item) or isinstance(item, str | os.PathLike)):
             raise InputError(
                 f"scan {k} is a {type(item).__name__}, which has no place in the world; give "
                 "nibabel images or paths, or average arrays with image_barycenter"
             )
-        name = Path(f"scan {k}") if is_nibabel(item) else check_input(item, SCANS)
-        block = blocks[k % len(blocks)] if isinstance(blocks, Sequence) else blocks
-        found.append(read_scan(item, name, reading, block, notes))
-    note_worlds(found, notes)
+        path = Held.of(item, f"scan {k}", ".nii") if is_nibabel(item) else check_input(item, SCANS)
+        found.append(read_scan(path, reading, block, notes))
+    note_worlds([scan.space for scan in found], notes)
     return found
 
 
-def note_worlds(scans: list[Scan], notes: list[str]) -> None:
-    codes = [scan.space.code for scan in scans]
+def note_worlds(spaces: list[World], notes: list[str]) -> None:
+    codes = [space.code for space in spaces]
     if len(set(codes)) > 1:
         named = (f"input {codes.index(x)} has {WORLDS.get(x, x)}" for x in dict.fromkeys(codes))
         notes.append(
@@ -132,40 +145,24 @@ def note_worlds(scans: list[Scan], notes: list[str]) -> None:
         )
 
 
-def solved_scans(result: Barycenter, scans: Any) -> list[Scan]:
-    """Read as they were for `result`. Release 0.2.0 kept no options, so the defaults stand in."""
-    if isinstance(result, ScanBarycenter):
-        return read_scans(scans, result.reading, result.blocks, [])
-    return read_scans(scans, ScanReading(), None, [])
-
-
-def read_scan(
-    item: Any, name: Path, reading: ScanReading, block: int | None, notes: list[str]
-) -> Scan:
+def read_scan(name: Path, reading: ScanReading, block: int | None, notes: list[str]) -> Scan:
     """Blocks of voxels are merged at their centres of mass."""
-    values, affine, space = _decoded(item, name, reading.frame, notes)
-    masses = _masses(name, values, reading, notes)
+    values, affine, space = read_volume(name, reading.frame, notes)
+    masses, tone = _masses(name, values, reading, notes)
     count = int(np.count_nonzero(masses))
     if (block := block or math.ceil((count / MOST_VOXELS) ** (1 / 3))) > 1:
         notes.append(
             f"{name}: blocks of {block}³ voxels were merged for the solve, and the proof is about "
-            "those; see --reduce"
+            "those; see `reduce=`"
         )
     grid = Grid(masses.shape, affine, (float(block),) * 3)
     cells, points, totals = merged_voxels(grid, masses)
-
-    def again() -> Floats:
-        found = _masses(name, _decoded(item, name, reading.frame, []).values, reading, [])
-        if found.shape != grid.shape or np.count_nonzero(found) != count:
-            raise InputError(f"{name} was changed during the solve; run it again")
-        return found
-
-    return Scan(grid, cells, Measure(points, totals), count, space, again)
+    return Scan(grid, cells, Measure(points, totals), count, space, name, reading, tone)
 
 
-def _decoded(item: Any, name: Path, frame: int | None, notes: list[str]) -> Volume:
+def read_volume(name: Path, frame: int | None, notes: list[str]) -> Volume:
     frame = None if frame is None else checks.whole(frame, "frame")
-    with opened(item, name, notes) as image:
+    with opened(name, notes) as image:
         shape = (*image.shape, 1, 1)
         require_at_most(name, math.prod(shape[:3]), MAX_PIXELS, "voxels")
         if image.get_data_dtype().kind not in "biuf" or min(shape) < 1:
@@ -184,7 +181,9 @@ def _decoded(item: Any, name: Path, frame: int | None, notes: list[str]) -> Volu
     return Volume(values, affine, space)
 
 
-def _masses(path: Path, values: NDArray[Any], reading: ScanReading, notes: list[str]) -> Floats:
+def _masses(
+    path: Path, values: NDArray[Any], reading: ScanReading, notes: list[str]
+) -> tuple[Floats, Tone]:
     labels, background, mass = reading[:3]
     missing = np.isnan(values) if values.dtype.kind == "f" else np.False_
     if missing.any():
@@ -203,14 +202,14 @@ def _masses(path: Path, values: NDArray[Any], reading: ScanReading, notes: list[
             if len(absent) == len(wanted):
                 raise InputError(cause)
             notes.append(cause)
-        return (np.isin(np.rint(values), wanted) & ~missing).astype(np.float64)
+        return (np.isin(np.rint(values), wanted) & ~missing).astype(np.float64), Tone()
     if is_label_map(values):
-        notes.append(f"{path} looks like a label map, but was read as intensities; see --label")
+        notes.append(f"{path} looks like a label map, but was read as intensities; see `label=`")
     raster = Raster(values[..., None], None)
     picture = as_picture(path, raster, "light" if mass == "auto" else mass, background, notes)  # type: ignore[arg-type]
     masses = picture.unit * picture.mass
     masses[missing] = 0
-    return masses
+    return masses, picture.tone
 
 
 def is_label_map(values: NDArray[Any]) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from .._base.compiling.jit import compiled
 from .._base.geometry import squared_norms
 from .._base.types import Floats, Ints, Mask
 from .._model.grid import Grid, transformed
-from .fields import Field, filled
+from .fields import Field, PixelMap, Reframed, filled
 
 # A plan within its tolerance sends a little mass astray. Up to this share of an input is taken for
 # that, and follows its neighbours. Lower follows the plan more closely, and shows specks.
@@ -80,12 +80,7 @@ class Deformation:
         wanted[tuple(self.cells.T)] = False
         if not len(cells := np.argwhere(wanted)):
             return self
-        steps = np.eye(cells.shape[1]) / 2
-
-        def goal(offset: Floats | float) -> Floats:
-            return self.field.in_pixels(transformed(cells + offset, self.source.cells_to_pixels))
-
-        centres, edges = goal(0.0), np.stack([goal(x) - goal(-x) for x in steps], axis=-1)
+        centres, edges = _patches(self.field, cells)
         return replace(
             self,
             cells=np.concatenate([self.cells, cells]),
@@ -94,6 +89,67 @@ class Deformation:
             shares=np.append(self.shares, np.ones(len(cells))),
             masses=np.append(self.masses, np.full(len(cells), 1e-40)),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """A map that has no patches of its own, unless it is a `torn` one in another pose."""
+
+    field: PixelMap
+    torn: Deformation | None = None
+
+    @property
+    def source(self) -> Grid:
+        return self.field.source
+
+    @property
+    def target(self) -> Grid:
+        return self.field.target
+
+    def covering(self, values: NDArray[Any]) -> Deformation:
+        if self.torn is not None:
+            return self.torn.covering(values)
+        cells = np.argwhere(self.source.cell_sums(values != 0) > 0)
+        cells = cells if len(cells) else np.zeros((1, values.ndim), np.int64)
+        centres, edges = _patches(self.field, cells)
+        # `carry` tells from the grids which axis runs along which.
+        turn, ones = np.eye(values.ndim + 1), np.ones(len(cells))
+        target = replace(self.target, affine=turn.copy())
+        turn[:-1, :-1] = edges.mean(axis=0) + 1e-9 * np.eye(values.ndim)
+        source = replace(self.source, affine=turn)
+        return Deformation(source, target, np.ascontiguousarray(cells), centres, edges, ones, ones)
+
+
+Warp: TypeAlias = Deformation | Smooth
+Warps: TypeAlias = tuple[Warp, Warp]
+"""From an input to the mean, and back."""
+
+
+def reframed(there: Deformation, back: Deformation, own: Grid, origin: Floats | None) -> Warps:
+    """From and to the grid of an input's file. `origin` leads there from the pixels as solved.
+
+    Without one, the pixels are the same, and only lie elsewhere.
+    """
+    same, mean = np.eye(len(own.shape) + 1), there.target
+    if origin is None:
+        return (
+            Smooth(Reframed(own, mean, there.field, same, same), there),
+            Smooth(Reframed(mean, own, back.field, same, same), back),
+        )
+    return (
+        Smooth(Reframed(own, mean, there.field, np.linalg.inv(origin), same)),
+        Smooth(Reframed(mean, own, back.field, same, origin)),
+    )
+
+
+def _patches(field: PixelMap, cells: Ints) -> tuple[Floats, Floats]:
+    """The centres and the edges of these cells of its source."""
+
+    def goal(offset: Floats | float) -> Floats:
+        return field.in_pixels(transformed(cells + offset, field.source.cells_to_pixels))
+
+    steps = np.eye(cells.shape[1]) / 2
+    return goal(0.0), np.stack([goal(x) - goal(-x) for x in steps], axis=-1)
 
 
 @compiled

@@ -1,6 +1,7 @@
 """A continuous map between grids: multilinear between the corners of cells, and affine far away."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,18 +21,38 @@ FAINT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class PixelMap(ABC):
     source: Grid
     target: Grid
-    affine: Floats
-    """From the source's pixels to the target's."""
-    rests: Floats
-    """What is added to that at each corner of the source's cells."""
 
     def __call__(self, points: Floats) -> Floats:
         """From space to space."""
         pixels = transformed(points, np.linalg.inv(self.source.affine))
         return transformed(self.in_pixels(pixels), self.target.affine)
+
+    @abstractmethod
+    def in_pixels(self, pixels: Floats) -> Floats:
+        """From the source's pixels to the target's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reframed(PixelMap):
+    """A map between other grids, whose pixels are affine images of its own."""
+
+    inner: PixelMap
+    before: Floats
+    after: Floats
+
+    def in_pixels(self, pixels: Floats) -> Floats:
+        return transformed(self.inner.in_pixels(transformed(pixels, self.before)), self.after)
+
+
+@dataclass(frozen=True, eq=False)
+class Field(PixelMap):
+    affine: Floats
+    """From the source's pixels to the target's."""
+    rests: Floats
+    """What is added to that at each corner of the source's cells."""
 
     def in_pixels(self, pixels: Floats) -> Floats:
         out, rests = np.empty(pixels.shape), self.rests.reshape(-1, pixels.shape[1])

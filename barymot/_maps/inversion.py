@@ -1,4 +1,4 @@
-"""Undo a map exactly, given another that undoes it roughly."""
+"""Maps of points: one after another, and the exact inverse of one that is known roughly."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +13,15 @@ PointMap: TypeAlias = Callable[[Floats], Floats]
 
 # Corrections of a point, at most. One that does not help is halved for the next try.
 STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Composed:
+    first: PointMap
+    second: PointMap
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.second(self.first(points))
 
 
 @dataclass(frozen=True, eq=False)

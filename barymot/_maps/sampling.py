@@ -8,22 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.compiling.jit import compiled
+from .._base.groups import label_rows
 from .._base.runtime import Runtime
-from .._base.types import Floats
-from .fields import Field
+from .._base.types import Floats, Ints
+from .fields import PixelMap
 
 # Pixels in one task. Their places take 24 bytes each.
 TASK = 65_536
 
 
-def sources(field: Field, runtime: Runtime) -> Floats:
+def sources(field: PixelMap, runtime: Runtime) -> Floats:
     """For each pixel of the field's source, its place in the pixels of the field's target."""
     out = np.empty((math.prod(field.source.shape), len(field.source.shape)), np.float32)
     _in_tasks(field, runtime, out.__setitem__)
     return out.reshape(*field.source.shape, -1)
 
 
-def values_at(field: Field, array: Floats, runtime: Runtime, outside: float = 0.0) -> Floats:
+def values_at(field: PixelMap, array: Floats, runtime: Runtime, outside: float = 0.0) -> Floats:
     """By Keys' cubic, held to the range of the pixels that it reads so that edges do not ring."""
     shape, size = field.target.shape, math.prod(field.source.shape)
     rows = np.ascontiguousarray(array).reshape(math.prod(shape), -1).view()
@@ -33,25 +34,63 @@ def values_at(field: Field, array: Floats, runtime: Runtime, outside: float = 0.
     return out.reshape(field.source.shape + array.shape[len(shape) :])
 
 
-def labels_at(field: Field, array: NDArray[Any], runtime: Runtime) -> NDArray[Any]:
-    """By the nearest pixel. Outside the array they are 0 if it has that label."""
+def labels_at(
+    field: PixelMap, array: NDArray[Any], runtime: Runtime, outside: float = 0
+) -> NDArray[Any]:
+    """By the largest share. Off the array they are `outside`, if it has that label."""
     shape, size = field.target.shape, math.prod(field.source.shape)
     rows, last = array.reshape(math.prod(shape), -1), np.subtract(shape, 1)
-    out = np.empty((size, rows.shape[1]), rows.dtype)
-    blank = not rows.any(axis=1).all()
+    out, codes = np.empty((size, rows.shape[1]), rows.dtype), _codes(rows)
+    blank = (rows == outside).all(axis=1).any()
 
     def pull(part: slice, places: Floats) -> None:
-        nearest = np.floor(places + 0.5)
-        inside = np.clip(nearest, 0, last)
-        out[part] = rows.take(np.ravel_multi_index(tuple(inside.T.astype(np.intp)), shape), axis=0)
+        winners = np.empty(len(places), np.int64)
+        _largest_share(shape, codes, places, winners)
+        out[part] = rows.take(winners, axis=0)
         if blank:
-            out[part][(nearest != inside).any(axis=1)] = 0
+            out[part][((places < 0) | (places > last)).any(axis=1)] = outside
 
     _in_tasks(field, runtime, pull)
     return out.reshape(field.source.shape + array.shape[len(shape) :])
 
 
-def _in_tasks(field: Field, runtime: Runtime, use: Callable[[slice, Floats], None]) -> None:
+def _codes(rows: NDArray[Any]) -> Ints:
+    """Equal where the rows are."""
+    if rows.shape[1] == 1 and rows.dtype.kind in "biu" and rows.itemsize <= 4:
+        return rows[:, 0].astype(np.int32)
+    wide = (
+        (rows.astype(np.float64) + 0.0).view(np.int64)
+        if rows.dtype.kind == "f"
+        else rows.astype(np.int64)
+    )
+    return label_rows(wide)[0].astype(np.int32)
+
+
+@compiled
+def _largest_share(shape: tuple[int, ...], codes: Ints, places: Floats, winners: Ints) -> None:
+    """Of the pixels around each place, the nearest whose code has the most linear weight."""
+    size = len(shape)
+    taps, weights = np.empty(1 << size, np.int64), np.empty(1 << size)
+    for i in range(len(places)):
+        for corner in range(1 << size):
+            taps[corner], weights[corner] = 0, 1.0
+            for a in range(size):
+                place = min(max(places[i, a], 0.0), shape[a] - 1.0)
+                upper, t = corner >> a & 1, place - int(place)
+                taps[corner] = taps[corner] * shape[a] + min(int(place) + upper, shape[a] - 1)
+                weights[corner] *= t if upper else 1 - t
+        best = -1.0
+        for corner in range(1 << size):
+            share = 1e-9 * weights[corner]
+            for other in range(1 << size):
+                share += weights[other] * (codes[taps[other]] == codes[taps[corner]])
+            if share > best:
+                best, winners[i] = share, taps[corner]
+            if share >= 1:
+                break
+
+
+def _in_tasks(field: PixelMap, runtime: Runtime, use: Callable[[slice, Floats], None]) -> None:
     size = math.prod(field.source.shape)
 
     def task(start: int) -> None:

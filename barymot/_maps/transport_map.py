@@ -12,13 +12,16 @@ from .._base.types import Floats
 from .._model.labels import Labels, in_order
 from .._model.volume import Volume, World, is_nibabel, world_affine
 from .carrying import carry
-from .deformation import Deformation
-from .inversion import PointMap
+from .deformation import Warp, Warps
+from .inversion import Inverse, PointMap
 from .sampling import labels_at, values_at
 
 KINDS = ("values", "labels", "mass")
 # A scan lies on a grid if no corner of it is further off than this many voxels.
 SAME_GRID = 0.01
+# `inverse` undoes an image's map to this share of a pixel.
+PIXEL_ACCURACY = 1e-3
+BARYCENTER = "the barycenter"
 
 
 class Direction(NamedTuple):
@@ -27,7 +30,7 @@ class Direction(NamedTuple):
     points: PointMap
     start: str
     """What it leads from, for messages."""
-    pixels: Deformation | None = None
+    pixels: Warp | None = None
     space: World | None = None
     """For scans, NIfTI's code for the world that it leads to."""
 
@@ -73,8 +76,8 @@ class TransportMap:
         array : array-like or nibabel image
             Of the grid's shape, followed by any further axes. The result is of the same sort.
         kind : "values", "labels" or "mass"
-            "values" are interpolated, as intensities are. "labels" come from the nearest pixel,
-            keep their type, and take no new value. Both bridge a tear with what lies at its edges.
+            "values" are interpolated, as intensities are. "labels" are those with the largest share
+            of each pixel, and keep their type. Both bridge a tear with what lies at its edges.
             "mass" keeps the total: it thins where the map spreads, and leaves a tear open.
         """
         checks.choice(kind, "kind", KINDS)
@@ -95,7 +98,7 @@ class TransportMap:
             like=array
         )
 
-    def _pixels(self, array: Any, there: Deformation) -> NDArray[Any]:
+    def _pixels(self, array: Any, there: Warp) -> NDArray[Any]:
         grid, name = there.source, self._there.start
         if is_nibabel(array) and self._there.space is None:
             raise InputError("the map is between arrays, which lie in no world; give an array")
@@ -119,16 +122,31 @@ class TransportMap:
         return np.asarray(pixels)
 
 
+def map_of_grids(
+    warps: Warps, name: str, worlds: tuple[World, World] | None = None, mean: str = BARYCENTER
+) -> TransportMap:
+    """Of an image, in pixels; or of a scan, if it has the `worlds` of the mean and its own."""
+    there, back = warps
+    onto, pull = (x.field if worlds else x.field.in_pixels for x in warps)
+    pixel = float(np.linalg.norm(there.source.affine[:-1, :-1], axis=0).min()) if worlds else 1.0
+    ahead, behind = worlds or (None, None)
+    return TransportMap(
+        Direction(Inverse(pull, onto, PIXEL_ACCURACY * pixel), name, there, ahead),
+        Direction(pull, mean, back, behind),
+        len(there.source.shape),
+    )
+
+
 def _floats(pixels: NDArray[Any]) -> Floats:
     single = pixels.dtype.kind == "f" and pixels.itemsize <= 4
     return np.asarray(pixels, np.float32 if single else np.float64)
 
 
-def _masses(deformation: Deformation, values: Floats, runtime: Runtime) -> Floats:
+def _masses(warp: Warp, values: Floats, runtime: Runtime) -> Floats:
     """Each channel on its own, and its negative part apart from its positive one."""
-    source, target = deformation.source.shape, deformation.target.shape
+    source, target = warp.source.shape, warp.target.shape
     channels = np.moveaxis(values.reshape(*source, -1), -1, 0)
-    deformation = deformation.covering(np.asarray(channels.any(axis=0)))
+    deformation = warp.covering(np.asarray(channels.any(axis=0)))
     canvases = np.zeros((len(channels), *target, 1))
     for channel, canvas in zip(channels, canvases, strict=True):
         carry(deformation, channel.clip(0), np.ones(1), canvas, runtime)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +39,8 @@ class Measure:
     points: Floats
     masses: Floats
     colors: Floats | None
+    _source: ClassVar[Any] = None
+    """On a measure from `align`: the picture, the scan or the mesh that it stands for, moved."""
 
     def __init__(
         self, points: ArrayLike, masses: ArrayLike | None = None, *, colors: ArrayLike | None = None
@@ -58,6 +60,9 @@ class Measure:
         """The pixels that are not 0, as (row, column) points with their values as masses."""
         values = checks.normalised(checks.real_array(image, "image"), "image")
         return cls(np.argwhere(values), values[values > 0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_source"}
 
     def __len__(self) -> int:
         return len(self.masses)
@@ -85,6 +90,11 @@ class _Faced(Protocol):
 
 
 Input: TypeAlias = Measure | _Weighted | _Faced | ArrayLike
+
+
+def source_of(item: Any) -> Any:
+    """What an aligned measure stands for, or else the item."""
+    return item._source if isinstance(item, Measure) and item._source is not None else item
 
 
 def as_measure(item: Input, name: str, columns: Labels = None) -> Measure:
@@ -156,8 +166,8 @@ def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
             raise InputError(f"{name} has shape {array.shape}, but needs 2 axes, or 3 for a volume")
         if array.ndim == 3 and array.shape[2] in (3, 4) and not volume:
             raise InputError(
-                f"{name} has shape {array.shape}, like a colour image; give one mass for each "
-                "pixel, or pass volume=True if it is a volume"
+                f"{name} has shape {array.shape}, like a colour image; give it to average, "
+                "give one mass for each pixel, or pass volume=True if it is a volume"
             )
         if arrays and array.shape != arrays[0].shape:
             raise InputError(

@@ -5,17 +5,17 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base import checks
-from .._base.atomic import PathLike, atomically
+from .._base.atomic import PathLike, save_arrays
 from .._base.errors import InputError
 from .._base.types import Floats
 from .grid import image_grid
+from .manner import Manner, pixel_unit
 from .measure import Measure
 from .mesh.mesh import Mesh
 from .mesh.skin import skin
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from trimesh import Trimesh
 
 # Raise this when a key changes its meaning, and keep reading every earlier version.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # Raise this when some input file comes to be read differently.
 READING_RULES = 3
 FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
@@ -63,6 +63,15 @@ class Result:
     atol: float | None = None
     _pairs: Floats | None = None
     """For large samples, what `verify` starts from: `pair_potentials` of the saved form."""
+    stopped: str | None = None
+    notes: tuple[str, ...] = ()
+    transforms: list[Floats] | None = None
+    _reading: dict[str, Any] | None = None
+    """The keywords of `average` with which the inputs were read."""
+    _rules: int = READING_RULES
+    _manner: Manner = Manner()  # noqa: RUF009
+    _given: Any = None
+    """The inputs as a figure shows them. They are neither saved nor pickled."""
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -73,11 +82,55 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle must not depend on the version of trimesh or of nibabel."""
-        return {name: x for name, x in vars(self).items() if name not in ("mesh", "scan")}
+        made = ("mesh", "scan", "_given")
+        return {name: x for name, x in vars(self).items() if name not in made}
 
     def save(self, path: PathLike) -> None:
         """Write the whole result to an ``.npz`` file, atomically. `barymot.load` reads it."""
-        save(self, path)
+        save_arrays(path, self._arrays())
+
+    def write(self, path: PathLike, *, mesh: bool | None = None) -> None:
+        """Write the barycenter in the format that the suffix names, and in the inputs' units.
+
+        That is an image, a scan, a mesh, a table or, as ``.npz``, the whole result. A ``.ply`` file
+        gets the points, unless `mesh` is true here or was in `average`.
+        """
+        from .._pipeline.writing import write
+
+        write(self, path, mesh)
+
+    def _arrays(self) -> dict[str, Any]:
+        """The saved form, under the earliest format version that can hold it."""
+        optional = {
+            **{name: getattr(self, name) for name in (*TOLERANCES, "stopped", "transforms")},
+            "pair_potentials": self._pairs,
+            "reading": None if self._reading is None else json.dumps(self._reading),
+        }
+        return {
+            **{name: getattr(self, name) for name in (*FIGURES, "converged", "points", "weights")},
+            **{name: value for name, value in optional.items() if value is not None},
+            **self._manner.arrays(),
+            "format_version": 1,
+            "reading_rules": self._rules,
+            "notes": json.dumps(self.notes),
+            "sizes": [len(block) for block in self.potentials],
+            "potentials": np.concatenate(self.potentials),
+            "history": np.reshape(self.history, (-1, 3)),
+        }
+
+    @property
+    def _unit(self) -> str:
+        """Of a cost, where the inputs have one."""
+        return ""
+
+    @property
+    def _binned(self) -> bool:
+        return False
+
+    @property
+    def _implied_reading(self) -> dict[str, Any]:
+        """The keywords of `average` that would read files as this result's inputs were."""
+        return {}
 
     def _attributes(self, values: Iterable[ArrayLike]) -> list[Floats]:
         given = checks.listed(values, "values")
@@ -108,7 +161,16 @@ class Barycenter(Result):
     gap : float
         ``(cost - lower_bound) / (cost - translation)``.
     converged : bool
-        Whether the gap that was asked for is proven.
+        Whether the solve did all that was asked: it proved a tolerance or, above three dimensions
+        and with no `tol`, went on until it stalled.
+    stopped : str or None
+        Why the solve ended. "tol" and "atol" mean that `cost` and `lower_bound` meet that
+        tolerance, for every solver. Otherwise it is "time", "stalled" or "interrupted". It is None
+        in a result of release 0.3.0 or earlier.
+    notes : tuple of str
+        What was guessed or left out in reading the inputs, and what to know of the output.
+    transforms : list of (d + 1, d + 1) arrays, or None
+        How `align=` moved each input. The figures are those of the moved inputs.
     tol, atol : float or None
         The tolerances of the solve, with defaults and "auto" worked out. `tol` is None if the
         solve was left to end by itself. Both are None in a result of release 0.2.0 or earlier.
@@ -121,7 +183,7 @@ class Barycenter(Result):
     weights : (m,) array
         The inputs' weights, summing to 1.
     seconds : float
-        The time that the solve took, a first run's compilation aside.
+        The time of the solve and its drawing, without reading, alignment or compilation.
     history : tuple of (seconds, cost, lower_bound) named tuples
         One for each time that the cost fell or the bound rose.
     """
@@ -131,6 +193,9 @@ class Barycenter(Result):
     @property
     def masses(self) -> Floats:
         return self.plan.masses
+
+    def _arrays(self) -> dict[str, Any]:
+        return {**super()._arrays(), "masses": self.masses, "indices": self.plan.indices}
 
     def blend(self, values: Iterable[ArrayLike]) -> Floats:
         """Average a per-point attribute over each tuple, with the inputs' weights.
@@ -169,6 +234,8 @@ class ImageBarycenter(Barycenter):
     ----------
     image : array of the inputs' shape
         The barycenter drawn on their grid. It sums to 1.
+    picture : array
+        The same in the inputs' own units, type and colours, with any background put back.
     spacing : tuple of float, or None
         The sides of a pixel, if they differ. `points` are then pixel numbers times these.
     reduce : int or float
@@ -179,6 +246,28 @@ class ImageBarycenter(Barycenter):
     image: Floats
     spacing: tuple[float, ...] | None = None
     reduce: float = 1
+
+    @property
+    def picture(self) -> NDArray[Any]:
+        return self._manner.tone.array(self._manner.levels(self.image))
+
+    @property
+    def _unit(self) -> str:
+        return pixel_unit(self.image.ndim)
+
+    @property
+    def _implied_reading(self) -> dict[str, Any]:
+        if not isinstance(self.reduce, int):
+            return {}
+        return {"full_size": True} if self.reduce == 1 else {"reduce": self.reduce}
+
+    def _arrays(self) -> dict[str, Any]:
+        arrays = {**super()._arrays(), "image": self.image}
+        if self.spacing:
+            arrays.update(format_version=2, spacing=self.spacing)
+        if self.reduce != 1:
+            arrays.update(format_version=4, reduce=self.reduce)
+        return arrays
 
     def _by_row(self, array: Floats) -> Floats:
         if array.shape[: self.image.ndim] != self.image.shape:
@@ -203,8 +292,8 @@ class ScanBarycenter(Barycenter):
     Attributes
     ----------
     scan : nibabel image
-        As strong as the inputs. It lies on the first one's grid or, if that does not hold it, on a
-        box of the same lattice.
+        In the inputs' units, with any background put back. It lies on the first one's grid or, if
+        that does not hold it, on a box of the same lattice.
     mesh : trimesh.Trimesh
         The scan's surface, at half its typical level.
     volume : named tuple of values, affine and space
@@ -229,7 +318,29 @@ class ScanBarycenter(Barycenter):
 
     @cached_property
     def mesh(self) -> Trimesh:
-        return skin(self.volume.values, self.volume.affine).to_trimesh()  # type: ignore[no-any-return]
+        amounts = self._manner.tone.amounts(self.volume.values)
+        return skin(amounts, self.volume.affine).to_trimesh()  # type: ignore[no-any-return]
+
+    @property
+    def _unit(self) -> str:
+        return " mm²"
+
+    @property
+    def _implied_reading(self) -> dict[str, Any]:
+        others = self.reading._asdict()
+        labels = others.pop("labels")
+        reduce = self.reduce if len(set(self.blocks)) == 1 else "auto"
+        return {"label": labels, "reduce": reduce, **others}
+
+    def _arrays(self) -> dict[str, Any]:
+        tone = self._manner.tone
+        return {
+            **super()._arrays(),
+            **self.volume._asdict(),
+            "blocks": self.blocks,
+            "scan_reading": json.dumps(self.reading._asdict()),
+            "format_version": 4 if tone.mode == "light" and not tone.floor else 5,
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -251,6 +362,14 @@ class MeshBarycenter(Barycenter):
     @cached_property
     def mesh(self) -> Trimesh:
         return self.surface.to_trimesh()  # type: ignore[no-any-return]
+
+    @property
+    def _implied_reading(self) -> dict[str, Any]:
+        return {"solid": self.solid}
+
+    def _arrays(self) -> dict[str, Any]:
+        parts = {name: x for name, x in self.surface._asdict().items() if x is not None}
+        return {**super()._arrays(), **parts, "solid": self.solid, "format_version": 3}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -295,6 +414,26 @@ class CoupledBarycenter(Result):
         """`masses`, in the shape of the input histograms."""
         return self.masses.reshape(self.shape or -1)
 
+    @property
+    def _binned(self) -> bool:
+        return self.shape is not None
+
+    def _arrays(self) -> dict[str, Any]:
+        listed = [coupling.tocoo() for coupling in self.couplings]
+        arcs = [np.column_stack([np.full(c.nnz, k), c.row, c.col]) for k, c in enumerate(listed)]
+        optional = {"shape": self.shape, "penalty": self.penalty, "slopes": self._slopes}
+        cost = self.ground_cost
+        odd = not isinstance(cost, str) and (len(set(cost.shape)) > 1 or cost.max() == np.inf)
+        return {
+            **super()._arrays(),
+            **{name: value for name, value in optional.items() if value is not None},
+            "masses": self.masses,
+            "arcs": np.concatenate(arcs, dtype=np.int64),
+            "flows": np.concatenate([coupling.data for coupling in listed]),
+            "ground_cost": cost,
+            "format_version": 4 if odd else 3,
+        }
+
     def blend(self, values: Iterable[ArrayLike]) -> Floats:
         """Average a per-point attribute over what each of `points` is coupled with.
 
@@ -321,65 +460,8 @@ def within(results: Iterable[Result], unit: str) -> str:
     return f"within {difference}{unit} of optimal"
 
 
-def headline(result: Result, unit: str | None = None) -> str:
+def headline(result: Result) -> str:
     """The proof by the tolerance that it met."""
-    if not met_only_atol(result):
-        return f"proven gap {100 * result.gap:.2g}%"
-    if unit is None and isinstance(result, ImageBarycenter):
-        unit = " px²" if result.image.ndim == 2 else " voxels²"
-    return within([result], " mm²" * isinstance(result, ScanBarycenter) if unit is None else unit)
-
-
-def save(result: Result, path: PathLike, **further: NDArray[Any]) -> None:
-    """`further` arrays are stored beside the result; `load` passes over them."""
-    if Path(path).suffix.lower() != ".npz":
-        raise InputError(f"cannot write {path}: a result's name must end in .npz")
-    arrays: dict[str, Any] = {name: getattr(result, name) for name in FIGURES}
-    arrays.update(
-        further,
-        format_version=1,  # the earliest that can hold the result
-        reading_rules=READING_RULES,
-        converged=result.converged,
-        points=result.points,
-        weights=result.weights,
-        sizes=[len(block) for block in result.potentials],
-        potentials=np.concatenate(result.potentials),
-        history=np.reshape(result.history, (-1, 3)),
-    )
-    arrays.update({name: x for name in TOLERANCES if (x := getattr(result, name)) is not None})
-    if result._pairs is not None:
-        arrays["pair_potentials"] = result._pairs
-    if isinstance(result, Barycenter):
-        arrays.update(masses=result.masses, indices=result.plan.indices)
-    if isinstance(result, ImageBarycenter):
-        arrays["image"] = result.image
-        if result.spacing:
-            arrays.update(format_version=2, spacing=result.spacing)
-        if result.reduce != 1:
-            arrays.update(format_version=4, reduce=result.reduce)
-    if isinstance(result, ScanBarycenter):
-        arrays.update(result.volume._asdict(), blocks=result.blocks, format_version=4)
-        arrays["scan_reading"] = json.dumps(result.reading._asdict())
-    if isinstance(result, MeshBarycenter):
-        parts = {name: x for name, x in result.surface._asdict().items() if x is not None}
-        arrays.update(parts, solid=result.solid, format_version=3)
-    if isinstance(result, CoupledBarycenter):
-        arrays.update(_coupled_arrays(result), format_version=3)
-        matrix = result.ground_cost
-        if not isinstance(matrix, str) and (len(set(matrix.shape)) > 1 or matrix.max() == np.inf):
-            arrays["format_version"] = 4
-    with atomically(path) as file:
-        np.savez_compressed(file, **arrays)
-
-
-def _coupled_arrays(result: CoupledBarycenter) -> dict[str, Any]:
-    listed = [coupling.tocoo() for coupling in result.couplings]
-    arcs = [np.column_stack([np.full(c.nnz, k), c.row, c.col]) for k, c in enumerate(listed)]
-    optional = {"shape": result.shape, "penalty": result.penalty, "slopes": result._slopes}
-    return {
-        "masses": result.masses,
-        "arcs": np.concatenate(arcs, dtype=np.int64),
-        "flows": np.concatenate([coupling.data for coupling in listed]),
-        "ground_cost": result.ground_cost,
-        **{name: value for name, value in optional.items() if value is not None},
-    }
+    if met_only_atol(result):
+        return within([result], result._unit)
+    return f"proven gap {100 * result.gap:.2g}%"

@@ -28,6 +28,13 @@ class Tolerance(NamedTuple):
         return max(self.relative * cost, self.absolute)
 
 
+def proven(gap: float, difference: float, tol: float | None, atol: float | None) -> str | None:
+    """Which tolerance these figures meet. With no `tol`, only the optimum counts."""
+    if gap <= (tol or EXACT):
+        return "tol"
+    return "atol" if difference <= (atol or 0.0) else None
+
+
 def auto_atol(dimension: int, step: float) -> float:
     """What `atol="auto"` stands for: in a plane, half a `step`, squared."""
     return dimension * step**2 / 8

@@ -1,46 +1,20 @@
 """Check a result afresh. Nothing here uses the solver's code: only NumPy, SciPy and POT."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._base import checks
 from .._base.geometry import squared_norms
 from .._base.types import Floats
-from .._io.scans import is_scan, solved_scans
 from .._model.grid import image_grid, transformed
-from .._model.measure import Input, Measure, as_images, as_measures, mesh_measure, pixel_measures
-from .._model.result import Barycenter, CoupledBarycenter, ImageBarycenter, MeshBarycenter
+from .._model.measure import Measure
+from .._model.result import Barycenter, ImageBarycenter
 from .bound import centred, check_bound
 from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
-from .coupled import check_coupled
 
 
-def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Input]) -> None:
-    """Raise `VerificationError` unless `result` keeps all its promises for `inputs`.
-
-    The plan must be feasible; the points, cost, gap and `converged` must follow from it; and the
-    lower bound is proven again from the potentials. Figures may differ by rounding: 1e-9 of the
-    cost, and the last digits of the inputs.
-
-    Parameters
-    ----------
-    result : Barycenter or CoupledBarycenter
-        That of histograms holds its bins, ground cost and penalty, and is checked against those.
-    inputs : iterable
-        What was passed to the solver, in the same order.
-
-    Examples
-    --------
-    >>> from barymot import barycenter
-    >>> clouds = [[[0, 0], [1, 2]], [[3, 1], [0, 1], [2, 2]]]
-    >>> verify(barycenter(clouds), clouds)
-    """
-    if isinstance(result, CoupledBarycenter):
-        check_coupled(result, inputs)
-        return
-    measures = _measures(result, inputs)
+def check_plan(result: Barycenter, measures: list[Measure]) -> None:
     _check_shapes(result, measures)
     weights, tuples, masses = result.weights, result.plan.indices, result.masses
     for k, measure in enumerate(measures):
@@ -51,8 +25,6 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Input]) -> N
     points, shares = [x.points for x in measures], [x.masses for x in measures]
     check_bound(points, shares, weights, list(result.potentials), result.lower_bound, result._pairs)
     check_converged(result)
-    if isinstance(result, ImageBarycenter):
-        _check_image(result)
 
 
 def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
@@ -128,19 +100,6 @@ def _leftover_cost(
     return float(total)
 
 
-def _measures(result: Barycenter, inputs: Iterable[Input]) -> list[Measure]:
-    given = checks.listed(inputs, "inputs")
-    if all(map(is_scan, given)):
-        return [scan.measure for scan in solved_scans(result, given)]
-    if isinstance(result, ImageBarycenter) and not any(isinstance(x, Measure) for x in given):
-        images, shape = as_images(given, volume=True), result.image.shape
-        require(images[0].shape == shape, f"the images have shape {images[0].shape}, not {shape}")
-        return pixel_measures(images, result.spacing, result.reduce)
-    if isinstance(result, MeshBarycenter):
-        return [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(given)]
-    return as_measures(given)
-
-
 def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
     tuples, count = result.plan.indices, len(measures)
     require(
@@ -166,7 +125,7 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
         )
 
 
-def _check_image(result: ImageBarycenter) -> None:
+def check_image(result: ImageBarycenter) -> None:
     """The image is a drawing, so only its mass and, to a solved pixel, its mean are promised."""
     image = result.image
     require(

@@ -41,17 +41,24 @@ def check_gap(result: Result, slack: float) -> None:
 
 def check_converged(result: Result) -> None:
     """Earlier releases kept no tolerances. Those of a compact barycenter are about its bound."""
+    if not result.converged or (result.tol is None and result.atol is None):
+        return
+    met = {
+        "tol": result.gap <= (result.tol or EXACT),
+        "atol": result.cost - result.lower_bound <= (result.atol or 0),
+    }
     compact = isinstance(result, CoupledBarycenter) and result.shape is None
-    if not result.converged or compact or (result.tol is None and result.atol is None):
-        return
-    if result.tol is None:  # a solve above three dimensions may end by itself
+    if not compact and result.tol is None:  # a solve above three dimensions may end by itself
         require(result.points.shape[1] > 3, "it is said to have converged, but names no tol")
-        return
+    elif not compact:
+        require(
+            any(met.values()),
+            f"it is said to have converged, but meets neither tol={result.tol:g} nor "
+            f"atol={result.atol or 0:g}",
+        )
     require(
-        result.gap <= (result.tol or EXACT)
-        or result.cost - result.lower_bound <= (result.atol or 0),
-        f"it is said to have converged, but meets neither tol={result.tol:g} nor "
-        f"atol={result.atol or 0:g}",
+        met.get(result.stopped or "", True),
+        f"it is said to have stopped at its {result.stopped}, but does not meet that",
     )
 
 

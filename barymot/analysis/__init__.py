@@ -1,4 +1,4 @@
-"""Statistics of shapes and samples in Wasserstein space. For images, see `Measure.from_image`."""
+"""Statistics of shapes and samples in Wasserstein space. All take what `average` takes."""
 
 from ._coordinates import coordinates
 from ._distances import distances, frechet_variance, pairwise_distances

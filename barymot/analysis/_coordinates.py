@@ -9,9 +9,9 @@ from .._base import checks
 from .._base.types import Floats
 from .._domains.batch import run_all
 from .._domains.wasserstein import displacements
+from .._kinds.sources import items_of, needs_reading
 from .._model.labels import first_columns
 from .._model.measure import (
-    Input,
     are_images,
     as_images,
     as_measure,
@@ -21,14 +21,15 @@ from .._model.measure import (
     require_dimension,
 )
 from .._model.result import ImageBarycenter, MeshBarycenter
+from ._distances import with_center
 
 # Images are reduced to about this many pixels.
 PIXELS = 128**2
 
 
 def coordinates(
-    target: Input,
-    shapes: Iterable[Input],
+    target: Any,
+    shapes: Iterable[Any],
     *,
     images: bool | None = None,
     tol: float = 1e-3,
@@ -61,8 +62,12 @@ def coordinates(
     >>> coordinates([1, 4], [[0, 2], [4, 10]]).round(6)
     array([0.75, 0.25])
     """
-    given, tol = checks.listed(shapes, "shapes"), checks.number(tol, "tol")
-    if isinstance(target, ImageBarycenter) or (are_images(given) if images is None else images):
+    given, tol = items_of(shapes), checks.number(tol, "tol")
+    coloured = images is None and getattr(given[0], "shape", ())[2:] in ((3,), (4,))
+    averaged = getattr(target, "_reading", None) is not None and images is None
+    if coloured or averaged or any(map(needs_reading, [target, *given])):
+        source, measures = with_center(target, given, "target")
+    elif isinstance(target, ImageBarycenter) or (are_images(given) if images is None else images):
         own: Any = getattr(target, "image", target)
         *arrays, _ = every = as_images([*given, own], volume=bool(images) or own is not target)
         factor = max(1, round((arrays[0].size / PIXELS) ** (1 / arrays[0].ndim)))

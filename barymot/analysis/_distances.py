@@ -11,12 +11,15 @@ from .._base.types import Floats
 from .._domains.batch import run_all
 from .._domains.clouds import barycenter
 from .._domains.wasserstein import squared_distance
-from .._model.labels import first_columns
-from .._model.measure import Input, Measure, as_measure, as_measures, require_dimension
+from .._kinds.loading import load_shapes
+from .._kinds.solved import read_like
+from .._kinds.sources import is_unread, items_of
+from .._model.measure import Measure, as_measure, require_dimension
+from .._model.result import Result
 
 
 def distances(
-    center: Input, inputs: Iterable[Input], *, tol: float = 0.0, executor: Any = None
+    center: Any, inputs: Iterable[Any], *, tol: float = 0.0, executor: Any = None
 ) -> Floats:
     """W₂ from `center`, such as a barycenter, to each input.
 
@@ -28,9 +31,21 @@ def distances(
     >>> distances([[0, 0]], [[[3, 4]], [[0, 1], [0, -1]]])
     array([5., 1.])
     """
-    given = checks.listed(inputs, "inputs")
-    own = as_measure(center, "center", first_columns(given))
-    return np.sqrt(squared_distances([own], as_measures(given), tol, executor)[:, 0])
+    own, measures = with_center(center, items_of(inputs), "center")
+    return np.sqrt(squared_distances([own], measures, tol, executor)[:, 0])
+
+
+def with_center(center: Any, items: list[Any], name: str) -> tuple[Measure, list[Measure]]:
+    """Both in one space. Beside a result of `average`, inputs are read as its own were."""
+    if is_unread(center):
+        own, *measures = load_shapes([center, *items]).clouds
+        return own, measures
+    known = isinstance(center, Result) and not center._binned
+    if known and (center._reading is not None or any(map(is_unread, items))):
+        shapes = read_like(center, items)
+    else:
+        shapes = load_shapes(items)
+    return as_measure(center, name, shapes.columns), shapes.clouds
 
 
 def squared_distances(
@@ -42,11 +57,9 @@ def squared_distances(
     return np.reshape(run_all(squared_distance, pairs, executor), (len(measures), -1))
 
 
-def pairwise_distances(
-    inputs: Iterable[Input], *, tol: float = 0.0, executor: Any = None
-) -> Floats:
+def pairwise_distances(inputs: Iterable[Any], *, tol: float = 0.0, executor: Any = None) -> Floats:
     """The symmetric matrix of W₂ between all inputs; `tol` and `executor` as for `distances`."""
-    measures, tol = as_measures(inputs), checks.number(tol, "tol")
+    measures, tol = load_shapes(inputs).clouds, checks.number(tol, "tol")
     upper = np.triu_indices(len(measures), 1)
     pairs = [(measures[j], measures[k], tol) for j, k in zip(*upper, strict=True)]
     matrix = np.zeros((len(measures), len(measures)))
@@ -55,7 +68,7 @@ def pairwise_distances(
 
 
 def frechet_variance(
-    inputs: Iterable[Input], weights: ArrayLike | None = None, *, tol: float | None = None
+    inputs: Iterable[Any], weights: ArrayLike | None = None, *, tol: float | None = None
 ) -> float:
     """The least Σ λ W₂²(ν, input) over all ν: the `cost` of `barycenter`, which also bounds it."""
-    return barycenter(inputs, weights, tol=tol).cost
+    return barycenter(load_shapes(inputs).clouds, weights, tol=tol).cost

@@ -9,7 +9,10 @@ from sklearn.exceptions import NotFittedError
 
 from .._base import checks
 from .._base.errors import InputError
+from .._kinds.clouds import Clouds
+from .._kinds.loading import load_shapes
 from .._model.labels import Labels
+from .._model.measure import Measure
 
 
 class NotFitted(InputError, NotFittedError):  # type: ignore[misc]
@@ -22,6 +25,17 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     executor: Any
     _columns: Labels = None
     """Of the data frames that it was fitted on."""
+    _grid: tuple[int, ...] = ()
+    """Of the pictures that it was fitted on."""
+
+    def _learn(self, X: Any) -> Clouds:
+        shapes = load_shapes(X)
+        self._columns, self._grid = shapes.columns, shapes.shape
+        return shapes
+
+    def _measures(self, X: Any) -> list[Measure]:
+        """In the columns, or on the grid, of those that it was fitted on."""
+        return load_shapes(X, None, self._columns, self._grid).clouds
 
     def set_params(self, **params: Any) -> Self:
         for name, value in params.items():

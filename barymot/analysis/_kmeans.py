@@ -13,8 +13,8 @@ from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.types import Floats, Ints
 from .._domains.batch import run_all, solve_problem
-from .._model.labels import first_columns
-from .._model.measure import Input, Measure, as_measures
+from .._kinds.sources import items_of
+from .._model.measure import Measure
 from ._distances import squared_distances
 from ._estimator import Estimator
 
@@ -62,11 +62,10 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
     tol: float = 1e-2
     executor: Any = None
 
-    def fit(self, X: Iterable[Input], y: object = None) -> Self:
-        self._columns = first_columns(given := checks.listed(X, "inputs"))
+    def fit(self, X: Iterable[Any], y: object = None) -> Self:
         # NumPy 1 makes no generator of a RandomState.
         seed = getattr(self.random_state, "_bit_generator", self.random_state)
-        measures, random = as_measures(given), np.random.default_rng(seed)
+        measures, random = self._learn(X).clouds, np.random.default_rng(seed)
         starts = checks.whole_or_auto(self.n_init, "n_init") or 1
         for name in ("n_clusters", "max_iter", "n_points"):
             checks.whole(getattr(self, name), name)
@@ -112,7 +111,7 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
         self.labels_, self.inertia_, self.n_iter_ = best.labels, best.inertia, best.iterations
         return self
 
-    def transform(self, X: Iterable[Input]) -> Floats:
+    def transform(self, X: Iterable[Any]) -> Floats:
         """W₂ from each input to each centre."""
         return self._distances(X)
 
@@ -120,23 +119,23 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
 
-    def _distances(self, X: Iterable[Input]) -> Floats:
+    def _distances(self, X: Iterable[Any]) -> Floats:
         self._require_fitted()
-        measures = as_measures(X, self._columns)
+        measures = self._measures(X)
         return np.sqrt(squared_distances(self.cluster_centers_, measures, self.tol, self.executor))
 
-    def predict(self, X: Iterable[Input]) -> Ints:
+    def predict(self, X: Iterable[Any]) -> Ints:
         return np.asarray(self._distances(X).argmin(axis=1))
 
-    def score(self, X: Iterable[Input], y: object = None) -> float:
+    def score(self, X: Iterable[Any], y: object = None) -> float:
         """Minus the sum of the inputs' squared distances to their nearest centres."""
         return -float((self._distances(X).min(axis=1) ** 2).sum())
 
-    def fit_predict(self, X: Iterable[Input], y: object = None) -> Ints:
+    def fit_predict(self, X: Iterable[Any], y: object = None) -> Ints:
         return self.fit(X).labels_
 
-    def fit_transform(self, X: Iterable[Input], y: object = None) -> Floats:
-        return self.fit(given := checks.listed(X, "inputs"))._distances(given)
+    def fit_transform(self, X: Iterable[Any], y: object = None) -> Floats:
+        return self.fit(given := items_of(X))._distances(given)
 
 
 def _centre(task: tuple[list[Measure], float, int]) -> Measure:

@@ -14,9 +14,9 @@ from .._domains.batch import run_all
 from .._domains.clouds import barycenter
 from .._domains.wasserstein import displacements
 from .._drawing.templates import carried
-from .._model.labels import first_columns
-from .._model.measure import Input, Measure, as_measures, require_dimension, surface_measure
-from .._model.mesh.mesh import as_mesh, is_mesh
+from .._kinds.meshes import Meshes
+from .._model.measure import Measure, require_dimension, surface_measure
+from .._model.mesh.mesh import as_mesh
 from ._estimator import Estimator
 
 
@@ -53,10 +53,9 @@ class TangentPCA(Estimator):
     tol: float | None = None
     executor: Any = None
 
-    def fit(self, X: Iterable[Input], y: object = None) -> Self:
-        measures = as_measures(given := checks.listed(X, "inputs"))
-        self._columns = first_columns(given)
-        self._template = as_mesh(given[0], "input 0") if is_mesh(given[0]) else None
+    def fit(self, X: Iterable[Any], y: object = None) -> Self:
+        measures = (shapes := self._learn(X)).clouds
+        self._template = shapes.posed(0) if isinstance(shapes, Meshes) else None
         if (most := len(measures) - 1) < 1:
             raise InputError("modes of variation need at least two inputs")
         count = (
@@ -91,13 +90,13 @@ class TangentPCA(Estimator):
         pairs = [(self._base, measure, 0.0) for measure in measures]
         return np.array(run_all(displacements, pairs, self.executor))
 
-    def transform(self, X: Iterable[Input]) -> Floats:
+    def transform(self, X: Iterable[Any]) -> Floats:
         """Each input's score on each mode."""
         self._require_fitted()
-        fields = self._fields(as_measures(X, self._columns)) - self._centre
+        fields = self._fields(self._measures(X)) - self._centre
         return np.asarray(np.einsum("ija,j,kja->ik", fields, self._base.masses, self.components_))
 
-    def fit_transform(self, X: Iterable[Input], y: object = None) -> Floats:
+    def fit_transform(self, X: Iterable[Any], y: object = None) -> Floats:
         return np.array(self.fit(X).scores_)
 
     def inverse_transform(self, scores: ArrayLike) -> list[Measure]:

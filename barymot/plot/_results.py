@@ -9,33 +9,25 @@ from matplotlib.collections import LineCollection
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from numpy.typing import NDArray
 
-from .._base import checks
-from .._base.errors import InputError
-from .._io.scans import is_scan, solved_scans
+from .._base.errors import InputError, VerificationError
+from .._kinds.clouds import Clouds
+from .._kinds.histograms import solved_counts
+from .._kinds.outputs import output_of
+from .._kinds.solved import solved
 from .._model.measure import (
-    Input,
     Measure,
     as_histograms,
-    as_measures,
-    mesh_measure,
-    pixel_measures,
 )
-from .._model.mesh.mesh import as_mesh
 from .._model.result import (
     Barycenter,
     CoupledBarycenter,
-    ImageBarycenter,
-    MeshBarycenter,
     Result,
-    ScanBarycenter,
     headline,
     met_only_atol,
 )
-from .._model.volume import Volume
 from . import _histograms
 from ._panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
-from ._surfaces import RESULT_SHADE, corners
-from ._volumes import slices, upright
+from ._rows import in_a_row
 
 if TYPE_CHECKING:
     from .._compare.comparison import Comparison, Row
@@ -46,7 +38,7 @@ MOST_INPUTS, MOST_TUPLES = 20, 60
 
 def barycenter(
     result: Barycenter | CoupledBarycenter,
-    inputs: Iterable[Input],
+    inputs: Iterable[Any],
     axes: Any = None,
     *,
     titles: Sequence[str] | None = None,
@@ -56,72 +48,57 @@ def barycenter(
     Histograms on a line share one panel, with the barycenter over all its inputs. Volumes and
     scans are shown as three slices, and samples above three dimensions along two principal axes.
     """
-    label, count = _heading(result), len(result.weights)
-    names = titles or [f"input {k}" for k in range(count)]
-    given, count = _inputs(result, inputs), min(count, MOST_INPUTS)
-    if isinstance(result, CoupledBarycenter) and result.shape is not None:
-        rows = as_histograms(given, normalise=result.penalty is None)[0]
-        if rows.shape[1] != (size := len(result.potentials[0])):
-            raise InputError(f"the result is of {size} bins, but the inputs have {rows.shape[1]}")
-        if _histograms.is_line(result) and size == len(result.masses):
-            return np.array([_histograms.overlay(result, rows, names, label, axes)])
-        panels = _histograms.panels(result, [*rows[:count], result.masses], axes)
-    elif isinstance(result, MeshBarycenter) and not any(isinstance(x, Measure) for x in given):
-        meshes = [*(as_mesh(x, f"mesh {k}") for k, x in enumerate(given[:count])), result.surface]
-        panels = new_axes(count + 1, True, axes)
-        for mesh, ax in zip(meshes, panels, strict=True):
-            measure(mesh, ax, color=RESULT_SHADE if ax is panels[-1] else None)
-        share_limits(panels, corners(meshes))
-    elif isinstance(result, ScanBarycenter) and all(map(is_scan, given)):
-        read = (x.gridded for x in solved_scans(result, given[:count]))
-        volumes = [*(Volume(x.values, x.grid.affine) for x in read), result.volume]
-        slices(
-            list(map(upright, volumes)),
-            panels := new_axes(count + 1, False, axes, tall=True),
-            "gray",
-        )
-    elif isinstance(result, ImageBarycenter) and result.image.ndim == 3:
-        affine = np.diag([*(result.spacing or (1.0, 1.0, 1.0)), 1.0])
-        volumes = [Volume(np.asarray(x), affine) for x in (*given[:count], result.image)]
-        slices(volumes, panels := new_axes(count + 1, False, axes, tall=True))
-    elif isinstance(result, ImageBarycenter):
-        panels = new_axes(count + 1, False, axes)
-        for pixels, ax in zip([*given[:count], result.image], panels, strict=True):
-            image(np.asarray(pixels), ax)
-    else:
-        clouds = as_measures(given)
-        tints = [x.colors for x in clouds if x.colors is not None]
-        colors = np.clip(result.blend(tints), 0, 1) if len(tints) == len(clouds) else None
-        panels = new_axes(count + 1, result.points.shape[1] == 3, axes)
-        mean = Measure(result.points, result.masses, colors=colors)
-        mean, *clouds = in_view([mean, *clouds], clouds, panels[-1])
-        for cloud, ax in zip(clouds, panels[:-1], strict=False):
-            measure(cloud, ax)
-        measure(mean, panels[-1], color=RESULT_COLOUR)
-        share_limits(panels, clouds)
+    names = titles or [f"input {k}" for k in range(len(result.weights))]
+    if isinstance(result, CoupledBarycenter) and result._binned:
+        return _of_histograms(result, inputs, names, axes)
+    return beside(result, _solved(result, inputs), names, axes)
+
+
+def beside(
+    result: Any, inputs: Clouds | None, names: Sequence[str], axes: Any = None
+) -> NDArray[Any]:
+    count = min(len(inputs.names), MOST_INPUTS) if inputs else 0
+    outputs = [*(inputs.output(k) for k in range(count) if inputs), output_of(result)]
+    items = [output.panel for output in outputs]
+    if isinstance(items[-1], Measure) or any(isinstance(item, Measure) for item in items):
+        items = [output.atoms for output in outputs]
+    elif len(set(map(type, items))) > 1:  # masses, for a result that was read from shades
+        items = [getattr(output, "array", None) for output in outputs]
+    return _titled(in_a_row(items[-1], items[:-1], axes), names, _heading(result))
+
+
+def _titled(panels: list[Any], names: Sequence[str], label: str) -> NDArray[Any]:
     for ax, name in zip(panels[:-1], names, strict=False):
         title(ax, name)
     title(panels[-1], label)
     return np.array(panels)
 
 
+def _of_histograms(
+    result: CoupledBarycenter, inputs: Any, names: Sequence[str], axes: Any
+) -> NDArray[Any]:
+    rows = as_histograms(solved_counts(result, inputs, {}), normalise=result.penalty is None)[0]
+    _require_count(result, len(rows))
+    if rows.shape[1] != (size := len(result.potentials[0])):
+        raise InputError(f"the result is of {size} bins, but the inputs have {rows.shape[1]}")
+    if _histograms.is_line(result) and size == len(result.masses):
+        return np.array([_histograms.overlay(result, rows, names, _heading(result), axes)])
+    panels = _histograms.panels(result, [*rows[:MOST_INPUTS], result.masses], axes)
+    return _titled(panels, names, _heading(result))
+
+
 def plan(
-    result: Barycenter | CoupledBarycenter, inputs: Iterable[Input], ax: Axes | None = None
+    result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], ax: Axes | None = None
 ) -> Axes:
     """Draw a sample of the plan's tuples: a line from an atom to each of its inputs' points."""
-    given, random = _inputs(result, inputs), np.random.default_rng(0)
-    pictures = isinstance(result, ImageBarycenter) or len(getattr(result, "shape", ()) or ()) > 1
-    if isinstance(result, ImageBarycenter):
-        clouds = pixel_measures(list(map(np.asarray, given)), result.spacing, result.reduce)
-    elif isinstance(result, ScanBarycenter) and all(map(is_scan, given)):
-        clouds = [scan.measure for scan in solved_scans(result, given)]
-    elif isinstance(result, MeshBarycenter):
-        clouds = [mesh_measure(x, f"mesh {k}", solid=result.solid) for k, x in enumerate(given)]
+    random = np.random.default_rng(0)
+    if not result._binned:
+        clouds = _solved(result, inputs).measures
+    elif len(result.potentials[0]) == len(result.points):
+        clouds = [Measure(result.points)] * len(result.weights)
     else:
-        binned = getattr(result, "shape", None)
-        if binned and len(result.potentials[0]) != len(result.points):
-            raise InputError("the inputs' bins have costs, but no positions to draw lines to")
-        clouds = [Measure(result.points)] * len(given) if binned else as_measures(given)
+        raise InputError("the inputs' bins have costs, but no positions to draw lines to")
+    pictures = output_of(result).forms.picture
     panel = new_axes(1, result.points.shape[1] == 3, None if ax is None else [ax])[0]
     mean, *clouds = in_view([Measure(result.points), *clouds], clouds, panel)
     rows = np.empty(0, np.int64)
@@ -214,11 +191,15 @@ def _caption(row: "Row") -> str:
     return f"{row.method}\n{row.seconds:.2f} s, excess {row.excess:.2%}"
 
 
-def _inputs(result: Result, inputs: Iterable[Input]) -> list[Any]:
-    if hasattr(inputs, "__array__"):  # a data frame would list its columns' names
-        inputs = np.asarray(inputs)
-    if len(given := checks.listed(inputs, "inputs")) != len(result.weights):
-        raise InputError(
-            f"the result is of {len(result.weights)} inputs, but {len(given)} were given"
-        )
-    return given
+def _solved(result: Result, inputs: Any) -> Clouds:
+    try:
+        found: Clouds = solved(result, inputs)
+    except VerificationError as error:
+        raise InputError(str(error)) from None
+    _require_count(result, len(found.names))
+    return found
+
+
+def _require_count(result: Result, count: int) -> None:
+    if count != len(result.weights):
+        raise InputError(f"the result is of {len(result.weights)} inputs, but {count} were given")

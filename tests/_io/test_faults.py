@@ -83,7 +83,7 @@ def test_the_colour_at_the_origin(name, colour):
     ],
 )
 def test_one_of_several_images_must_be_chosen(name, cause):
-    with pytest.raises(InputError, match=f"{cause}.*--frame"):
+    with pytest.raises(InputError, match=f"{cause}.*`frame=`"):
         barymot.read(FAULTS / name)
     first, second = (barymot.read_image(FAULTS / name, frame=frame) for frame in (1, 2))
     assert first.shape == (12, 16)
@@ -185,7 +185,7 @@ def test_off_counts_may_touch_the_keyword_and_faces_have_colours(tmp_path):
 
 def test_a_first_row_that_may_be_a_header_needs_the_option(tmp_path):
     (path := tmp_path / "a.csv").write_text("0,1\n3,1\n0,4\n2,2\n5,0\n")
-    with pytest.raises(InputError, match="--header"):
+    with pytest.raises(InputError, match="`header=`"):
         barymot.read(path)
     assert [len(barymot.read(path, header=header)) for header in (True, False)] == [4, 5]
 

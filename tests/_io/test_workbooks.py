@@ -54,7 +54,7 @@ def test_a_sheet_is_picked_or_asked_for(here):
     book(notes=[["About"]], hidden=[[9, 9]], data=ROWS)
     assert barymot.read("a.xlsx").points.tolist() == ROWS[1:]
     book(first=[[7, 8]], data=ROWS)
-    with pytest.raises(barymot.InputError, match=r"'first', 'data'; pick one \(--sheet"):
+    with pytest.raises(barymot.InputError, match=r"'first', 'data'; pick one \(`sheet=`"):
         barymot.read("a.xlsx")
     for sheet in ("DATA", 2):
         assert barymot.read("a.xlsx", sheet=sheet).points.tolist() == ROWS[1:]

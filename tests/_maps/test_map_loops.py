@@ -105,7 +105,7 @@ def test_an_affine_map_is_filled_in_where_it_is_not_known():
     np.testing.assert_allclose(field(points), points @ matrix + 3, atol=0.05)
 
 
-def test_the_cubic_is_exact_for_a_parabola_and_labels_are_the_nearest(runtime):
+def test_the_cubic_is_exact_for_a_parabola_and_distinct_labels_are_the_nearest(runtime):
     grid = image_grid((12, 15), 1)
     field, (x, y) = linear(grid, grid, np.eye(2), (0.3, 0.6)).field, np.indices((12, 15))
     found, inside = values_at(field, 1.0 * x**2 + x * y, runtime), np.s_[2:-2, 2:-2]
@@ -132,3 +132,17 @@ def test_voxels_merge_at_their_centres_of_mass():
     assert totals.sum() == masses.sum()
     for cell, point in zip(cells, points, strict=True):
         np.testing.assert_allclose(point, voxels[(voxels // 2 == cell).all(axis=1)].mean(axis=0))
+
+
+@pytest.mark.parametrize("shape", [(14, 15), (7, 8, 9)])
+def test_a_label_is_the_one_with_the_largest_share(shape, runtime):
+    random, size = np.random.default_rng(0), len(shape)
+    labels = random.integers(1, 4, shape)
+    matrix, shift = 0.8 * np.eye(size) + random.uniform(0, 0.03, (size, size)), 0.37
+    places = (pixels(shape) @ matrix.T + shift).T
+    shares = [ndimage.map_coordinates((labels == n) * 1.0, places, order=1) for n in (1, 2, 3)]
+    affine = np.eye(size + 1)
+    affine[:-1, :-1], affine[:-1, -1] = matrix, shift
+    grid, rests = image_grid(shape, 1), np.zeros((*np.add(shape, 1), size), np.float32)
+    found = labels_at(Field(grid, grid, affine, rests), labels, runtime)
+    np.testing.assert_array_equal(found.ravel(), 1 + np.argmax(shares, axis=0))

@@ -17,6 +17,7 @@ from ..._transport.auction import auction, auction_objects
 from ..._transport.duals import Cloud, evenly
 from ..._transport.glue import Coupling, couple
 from ..blocks import block_count, cut
+from ..sweep import sweep_inputs
 from .whole import SAMPLE, axis_variance
 
 # An auction's first ε when it has no prices, in units of the `axis_variance`.
@@ -126,9 +127,9 @@ def _matched(
     unit = axis_variance(costs(), (members[weights.argmin()] - means)[:: 1 + len(means) // SAMPLE])
     takes = np.repeat(np.arange(len(means), dtype=np.int16)[:, None], len(clouds), axis=1)
     prices = block.prices.copy()
-    for k in np.flatnonzero(weights < 1 - 1e-9):
-        own, weight = members[k], weights[k]
-        rest = (means - weight * own) / (1 - weight)
+
+    def rematch(k: int, rest: Floats) -> None:
+        own = members[k]
         labels, firsts = label_rows(block.rows[:, k, None])
         counts, centre, shift = np.bincount(labels), equal @ own, equal @ rest
         # Single precision needs both sides near the origin. Their shifts change the prices.
@@ -145,5 +146,7 @@ def _matched(
         taken = np.empty(len(own), np.int64)
         taken[group(chosen, len(points))[0]] = group(labels, len(points))[0]
         if np.vdot(places, (new := own.take(taken, axis=0)) - own) > 0:
-            takes[:, k], members[k], means = taken, new, means + weight * (new - own)
+            takes[:, k], members[k] = taken, new
+
+    means = sweep_inputs(means, weights, members.__getitem__, rematch)
     return takes, prices, unit, float(costs().sum())

@@ -11,6 +11,7 @@ from ..._transport.costs import Squared
 from ..._transport.glue import Coupling, glue
 from ..._transport.optimal import transport
 from ..problem import Problem
+from ..sweep import sweep_inputs
 from .annealing import annealed
 
 # Inputs of more points are matched in blocks, as time here grows with their square.
@@ -71,12 +72,15 @@ class ParticlePlan:
     def sweep(self) -> None:
         """Match each input anew with the mean of the others, for as long as that pays."""
         problem, means = self.problem, self.problem.means(self.tuples)
+
+        def members(k: int) -> Floats:
+            return problem.points[k][self.tuples[:, k]]
+
+        def rematch(k: int, places: Floats) -> None:
+            self.tuples[:, k] = self._matched(places, k)
+
         for _ in range(SWEEPS):
-            for k, (points, weight) in enumerate(zip(problem.points, problem.weights, strict=True)):
-                if weight < 1 - 1e-9:
-                    rest = (means - weight * points[self.tuples[:, k]]) / (1 - weight)
-                    self.tuples[:, k] = self._matched(rest, k)
-                    means = (1 - weight) * rest + weight * points[self.tuples[:, k]]
+            means = sweep_inputs(means, problem.weights, members, rematch)
             before, self.cost = self.cost, float(problem.costs(self.tuples).mean())
             if self.cost > before * (1 - LEAST_GAIN):
                 return

@@ -4,10 +4,12 @@ import numpy as np
 
 from ..._base.groups import label_rows, sum_by
 from ..._base.runtime import Runtime
+from ..._base.types import Floats, Ints
 from ..._model.plan import Plan
 from ..._transport.costs import Squared
 from ..._transport.optimal import transport
 from ..problem import Problem
+from ..sweep import sweep_inputs
 
 # The simplex ignores gains below this share of the gap that is asked for.
 SLACK = 0.02
@@ -18,21 +20,27 @@ def polish(problem: Problem, plan: Plan, rounds: int, allowed: float, runtime: R
 
     `allowed` is how far above the optimum the caller may end.
     """
-    means = problem.means(plan.indices)
-    for k, (points, weight) in enumerate(zip(problem.points, problem.weights, strict=True)):
-        if weight > 1 - 1e-9:
-            continue
-        own = plan.indices[:, k]
+
+    def members(k: int) -> Floats:
+        return problem.points[k][plan.indices[:, k]]
+
+    def rematch(k: int, places: Floats) -> Ints:
+        """Tuples that differ only in input k are one place."""
+        nonlocal plan
         others = plan.indices.copy()
         others[:, k] = 0
         labels, firsts = label_rows(others)
-        rest = (means[firsts] - weight * points[own[firsts]]) / (1 - weight)
         rows, columns, flows = transport(
-            Squared(rest, points), (sum_by(labels, plan.masses, len(firsts)), problem.masses[k]),
-            Plan(np.column_stack([labels, own]), plan.masses), runtime,
-            slack=SLACK * allowed / (problem.count * weight), rounds=rounds,
-        ).coupling  # fmt: skip
+            Squared(places[firsts], problem.points[k]),
+            (sum_by(labels, plan.masses, len(firsts)), problem.masses[k]),
+            Plan(np.column_stack([labels, plan.indices[:, k]]), plan.masses),
+            runtime,
+            slack=SLACK * allowed / (problem.count * problem.weights[k]),
+            rounds=rounds,
+        ).coupling
         plan = Plan(others[firsts[rows]], flows)
         plan.indices[:, k] = columns
-        means = (1 - weight) * rest[rows] + weight * points[columns]
+        return np.asarray(firsts[rows])
+
+    sweep_inputs(problem.means(plan.indices), problem.weights, members, rematch)
     return plan

@@ -14,6 +14,7 @@ from ..._transport.costs import Squared
 from ..._transport.duals import Cloud
 from ..._transport.glue import Coupling
 from ..._transport.optimal import transport
+from ..sweep import sweep_inputs
 
 
 class Recoupling(NamedTuple):
@@ -55,22 +56,23 @@ def _in_block(
     couplings, count = list(block), 1 + int(block[0].groups.max())
     masses = sum_by(block[0].groups, block[0].masses, count)
 
-    def part(k: int) -> Floats:
+    def members(k: int) -> Floats:
         atoms, rows, flows = couplings[k]
-        shares = step.weights[k] * flows / masses[atoms]
-        return sum_by(atoms, clouds[k].points[rows] * shares[:, None], count)
+        return sum_by(atoms, clouds[k].points[rows] * (flows / masses[atoms])[:, None], count)
 
-    means = np.asarray(sum(map(part, range(len(clouds)))))
-    for k, (atoms, rows, flows) in enumerate(block):
-        rest, weight = means - part(k), step.weights[k]
+    def rematch(k: int, places: Floats) -> None:
+        atoms, rows, flows = couplings[k]
         distinct, labels = np.unique(rows, return_inverse=True)
-        places = rest / (1 - weight) if step.glued and weight < 1 - 1e-9 else means
         found = transport(
             Squared(places, clouds[k].points[distinct].astype(np.float64)),
             (sum_by(atoms, flows, count), sum_by(labels, flows, len(distinct))),
-            Plan(np.column_stack([atoms, labels]), flows), runtime,
-            slack=step.slack, rounds=step.rounds,
-        ).coupling  # fmt: skip
+            Plan(np.column_stack([atoms, labels]), flows),
+            runtime,
+            slack=step.slack,
+            rounds=step.rounds,
+        ).coupling
         couplings[k] = found._replace(points=distinct[found.points])
-        means = rest + part(k)
+
+    means = np.asarray(sum(weight * members(k) for k, weight in enumerate(step.weights)))
+    sweep_inputs(means, step.weights, members, rematch, glued=step.glued)
     return couplings

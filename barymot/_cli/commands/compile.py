@@ -4,10 +4,10 @@ import logging
 from argparse import Namespace
 from os.path import commonpath
 
+from ... import InputError
 from ..._base.compiling.jit import require_jit
 from ..._base.compiling.jit_cache import cache_folder
 from ..._base.compiling.signatures import listed
-from ..._base.errors import InputError
 from ..console import Console
 
 

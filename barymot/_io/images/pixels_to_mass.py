@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.types import Floats
+from ..._model.manner import Tone, Voxel
 from ..background import floor_of
-from .raster import Raster, Voxel
+from .raster import Raster
 
 MASS_MODES = ("auto", "light", "dark", "alpha")
 # A border is plain if half of it lies within this share of the image's range from its median.
@@ -24,8 +25,7 @@ SPECKS = 2e-3
 class Picture:
     mass: Floats
     """From 0 to 1 in each pixel."""
-    mode: str
-    """What is mass: "light", "dark" or "alpha"."""
+    tone: Tone
     ink: Floats | None = None
     """The RGB colour that a pixel would have at full mass; None in a grey picture."""
     voxel: Voxel | None = None
@@ -33,6 +33,16 @@ class Picture:
     """A full pixel's mass in the file's own units."""
     origin: Floats | None = None
     """From its pixels to those of its file, if it was scaled or moved."""
+    source: Path | None = None
+    source_shape: tuple[int, ...] = ()
+
+    @property
+    def mode(self) -> str:
+        return self.tone.mode
+
+    @property
+    def levels(self) -> Floats:
+        return self.tone.levels(self.unit * self.mass, self.ink)
 
     @property
     def spacing(self) -> tuple[float, ...] | None:
@@ -56,7 +66,7 @@ def as_picture(
         raw = raw[..., :1]
     white = white or float(raw.max())
     if raw.min() < 0 and background is None:
-        points = ", or --layout points if its rows are points" * (path.suffix.lower() == ".npy")
+        points = ', or `layout="points"` if its rows are points' * (path.suffix.lower() == ".npy")
         raise InputError(
             f"{path} has the negative value {raw.min():g}; give a background level{points}"
         )
@@ -69,7 +79,7 @@ def as_picture(
         mass if mass != "auto" else "light" if histogram else _choose_mode(path, raw, alpha, white)
     )
     if mass == "auto" and mode == "dark" and raster.white is None:
-        notes.append(f"{path}: its border is high, so low values were taken as mass; see --mass")
+        notes.append(f"{path}: its border is high, so low values were taken as mass; see `mass=`")
     if mode == "alpha":
         if alpha is None:
             raise InputError(f"{path} has no transparency to use as mass; use light or dark")
@@ -82,16 +92,18 @@ def as_picture(
         )
     ink = _ink(raw, amount, white, mode)
 
+    floor = 0.0
     if background is not None:
         floor = floor_of(amount, background, white if mode == "dark" else None)
         amount = np.maximum(amount - floor, 0)
         notes.append(f"{path}: background level {white - floor if mode == 'dark' else floor:g}")
     if alpha is not None and mode != "alpha":
         amount = amount * alpha
+    tone = tone_of(path, raster)._replace(mode=mode, white=float(white), floor=floor)
     if not amount.any():
         if blank:
             notes.append(f"{path} is blank, and counts as a member without mass")
-            return Picture(amount, mode, ink, voxel, float(white) or 1.0)
+            return Picture(amount, tone, ink, voxel, float(white) or 1.0, None, path, amount.shape)
         cause = "opaque" if mode == "alpha" else mode
         beyond = "" if background is None else " beyond the background level"
         raise InputError(f"{path} is blank: nothing in it is {cause}{beyond}")
@@ -104,9 +116,27 @@ def as_picture(
         and _is_plain(amount)
     ):
         share = amount[amount <= ground + PLAIN * np.ptp(amount)].sum() / amount.sum()
-        notes.append(f"{path}: the background has mass, {share:.0%} of it all; see --background")
+        notes.append(f"{path}: the background has mass, {share:.0%} of it all; see `background=`")
     unit = float(white if white > 0 and background is None else amount.max())
-    return Picture(amount / unit, mode, ink, voxel, unit)
+    return Picture(amount / unit, tone, ink, voxel, unit, None, path, amount.shape)
+
+
+def tone_of(path: Path, raster: Raster) -> Tone:
+    """With light as mass. Types that few programs open give way to floats."""
+    levels, white, _ = raster
+    dtype = levels.dtype
+    if white is not None and white < 2**16:
+        dtype = np.dtype(np.uint8 if white < 2**8 else np.uint16)
+    elif dtype.kind == "b" or dtype.itemsize > 4:
+        dtype = np.dtype(np.float64)
+    shades = path.suffix.lower() in (".png", ".jpg", ".jpeg")
+    return Tone(
+        white=float(white or np.fmax.reduce(levels, axis=None)),
+        dtype=np.promote_types(dtype, np.float32 if dtype.kind == "f" else dtype).name,
+        bounded=white is not None,
+        channels=levels.shape[-1],
+        tiff_dtype="uint16" if shades else None,
+    )
 
 
 def _border(values: NDArray[Any]) -> NDArray[Any]:

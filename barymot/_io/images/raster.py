@@ -6,15 +6,9 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from ..._base.errors import InputError
+from ..._model.manner import Voxel
 
 ORIENTATION = 0x0112
-
-
-class Voxel(NamedTuple):
-    """The size of a pixel or voxel along each axis."""
-
-    sides: tuple[float, ...]
-    unit: str = "pixel"
 
 
 class Raster(NamedTuple):
@@ -38,7 +32,7 @@ def upright(raster: Raster, orientation: int) -> Raster:
 def chosen_frame(path: Path, frame: int | None, count: int, cause: str) -> int:
     """The index of the one to read of `count` images. `cause` says what they are."""
     if frame is None and count > 1:
-        raise InputError(f"{path} {cause}; choose one of the {count} by number (--frame)")
+        raise InputError(f"{path} {cause}; choose one of the {count} by number (`frame=`)")
     if frame is not None and frame > count:
         raise InputError(f"{path} has no frame {frame}: it holds {count}")
     return (frame or 1) - 1

@@ -13,25 +13,36 @@ from .pixels_to_mass import Picture
 
 
 def on_one_grid(
-    pictures: list[Picture], notes: list[str], *, shrunk: bool = False
+    pictures: list[Picture],
+    notes: list[str],
+    *,
+    shrunk: bool = False,
+    onto: tuple[int, ...] = (),
 ) -> list[Picture]:
-    """Scale pictures to one longest side, and centre them.
+    """Scale pictures to one longest side, or to fit `onto` a given grid, and centre them.
 
     Releases up to 0.2.0 solved on large pictures that were `shrunk` in the same step.
     """
     shapes = [picture.mass.shape for picture in pictures]
-    if len({len(shape) for shape in shapes}) > 1:
+    if len({len(shape) for shape in (*shapes, onto) if shape}) > 1:
         raise InputError("some inputs are images and some are volumes; give one kind")
     voxel, sides = pictures[0].voxel, [np.array(p.spacing or 1.0) for p in pictures]
     if pictures[0].spacing:
         notes.append(
-            f"the voxels' sides are as {' : '.join(f'{s:g}' for s in sides[0])}; see --spacing"
+            f"the voxels' sides are as {' : '.join(f'{s:g}' for s in sides[0])}; see `spacing=`"
         )
     if not all(np.allclose(own, sides[0], rtol=1e-4) for own in sides):
         notes.append("the images differ in spacing, and were resampled to that of the first")
         shapes = [
             tuple(np.maximum(np.rint(shape * own / sides[0]), 1).astype(int).tolist())
             for shape, own in zip(shapes, sides, strict=True)
+        ]
+
+    if onto:
+        scales = (min(np.divide(onto, shape)) for shape in shapes)
+        return [
+            _placed(p, tuple(max(1, round(n * scale)) for n in shape), onto)
+            for p, shape, scale in zip(pictures, shapes, scales, strict=True)
         ]
 
     def fitted(longest: int) -> list[tuple[int, ...]]:
@@ -85,6 +96,8 @@ def warped(picture: Picture, transform: Floats, factor: float) -> tuple[Picture,
     """
     from scipy.ndimage import affine_transform
 
+    if np.array_equal(transform, np.eye(len(transform))):
+        return picture, 0.0
     scales = np.append(picture.spacing or np.ones(picture.mass.ndim), 1)
     grid = image_grid(picture.mass.shape, factor)
     transform = grid.cells_to_pixels @ (transform * scales / scales[:, None]) @ grid.space_to_cells

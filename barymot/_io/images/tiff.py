@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.errors import InputError
+from ..._model.manner import Voxel
 from ..files import MAX_PIXELS, require_at_most
-from .raster import ORIENTATION, Raster, Voxel, chosen_frame, upright
+from .raster import ORIENTATION, Raster, chosen_frame, upright
 
 # Axes of space, as tifffile names them. It has I and Q for those that a file leaves unnamed.
 _SPACE = "ZYXIQ"
@@ -106,13 +107,13 @@ def _one_image(
     cause = "has frames that are moments, not slices" if "T" in names else "has separate channels"
     cause += f" (axes {axes})"
     if len(kept) == 3:
-        cause += ", unless three sizes say that it is a volume (--spacing)"
+        cause += ", unless three sizes say that it is a volume (`spacing=`)"
     counts = [kept[i][1] for i in others]
     index = chosen_frame(path, frame, math.prod(counts), cause)
     if others:
         levels = np.moveaxis(levels, others, range(len(others)))[np.unravel_index(index, counts)]
     if levels.ndim > 4:
-        raise InputError(f"{path} has the axes {axes}, more than a volume; choose one (--frame)")
+        raise InputError(f"{path} has the axes {axes}, more than a volume; choose one (`frame=`)")
     return levels
 
 

@@ -1,5 +1,6 @@
 """Write pictures, films and figures."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,36 +9,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.atomic import atomically
+from ..._base.types import Floats
+from ..._model.manner import Tone, Voxel
 from ..files import TABLES
 from ..tables.writing import write_rows
-from .pixels_to_mass import Picture
-from .raster import Raster, Voxel
+from .raster import Raster
+
+# A 16-bit picture whose levels all lie below this looks dark.
+DIM = 2**13
 
 
-def levels(picture: Picture, *, opaque: bool = False, dtype: Any = np.uint8) -> NDArray[Any]:
-    """Grey, RGB or RGBA pixels. With `opaque`, transparency is laid over a contrasting ground."""
-    mass, light = np.minimum(picture.mass, 1), picture.mode == "light"
-    if picture.ink is None:
-        values = mass if light else 1 - mass
-    elif picture.mode == "alpha" and not opaque:
-        values = np.concatenate([picture.ink, mass[..., None]], axis=-1)
-    else:
-        if picture.mode == "alpha":
-            light = bool(np.average(picture.ink.min(axis=-1), weights=mass) > 0.8)
-        values = picture.ink * mass[..., None] + (0 if light else 1 - mass[..., None])
-    return np.asarray(np.rint(np.clip(values, 0, 1) * np.iinfo(dtype).max).astype(dtype))
+def eight_bits(levels: Floats, tone: Tone, *, opaque: bool = True) -> NDArray[np.uint8]:
+    """From black to white. If `opaque`, transparency is laid over a contrasting ground."""
+    black = 0.0 if tone.bounded else min(float(levels.min()), 0.0)
+    white = tone.white if tone.white > black else float(levels.max())
+    shades = np.clip((levels - black) / (white - black or 1.0), 0, 1)
+    if opaque and levels.shape[-1] in (2, 4):
+        ink, alpha = shades[..., :-1], shades[..., -1:]
+        pale = np.vdot(ink.min(axis=-1), alpha) > 0.8 * alpha.sum()
+        shades = ink * alpha + (0 if pale else 1 - alpha)
+    return np.asarray(np.rint(255 * shades).astype(np.uint8))
 
 
-def write_picture(path: Path, picture: Picture) -> None:
-    """8 bits as PNG or JPEG, 16 as TIFF, and the masses themselves as .npy."""
+def write_levels(path: Path, levels: Floats, tone: Tone, voxel: Voxel | None) -> None:
+    """In the inputs' units and type where the format has room for them, and else in 8 bits."""
     suffix = path.suffix.lower()
-    if suffix == ".npy":
-        pixels = (picture.mass / picture.mass.sum())[..., None]
+    if suffix in (".tif", ".tiff"):
+        pixels = tone.typed(levels, tone.tiff_dtype)
+    elif suffix == ".png" and tone.dtype == "uint16":
+        pixels = tone.typed(levels)
+        if pixels.max() < DIM:
+            warnings.warn(
+                f"{path} keeps the inputs' 16-bit levels, and looks dark in most viewers; a .jpg "
+                "file is scaled to white",
+                stacklevel=1,
+            )
     else:
-        deep = suffix in (".tif", ".tiff")
-        opaque, dtype = not deep and suffix != ".png", np.uint16 if deep else np.uint8
-        pixels = levels(picture, opaque=opaque, dtype=dtype).reshape(*picture.mass.shape, -1)
-    write_raster(path, Raster(pixels, None, picture.voxel))
+        pixels = eight_bits(levels, tone, opaque=suffix != ".png")
+    write_raster(path, Raster(pixels, None, voxel))
 
 
 def write_raster(path: Path, raster: Raster) -> None:

@@ -15,7 +15,7 @@ from ..._base.types import Floats, Ints
 from ..._model.measure import Measure, surface_measure
 from ..._model.mesh.area import areas, sample
 from ..._model.mesh.mesh import Mesh
-from ..files import MAX_POINTS, decoding, require_at_most
+from ..files import MAX_POINTS, Held, decoding, require_at_most
 from .ply import read_ply
 from .surface import Surface, triangulated
 from .text_formats import read_obj, read_off, read_stl
@@ -27,6 +27,8 @@ def read_mesh(
     path: Path, samples: int | None, seed: int, notes: list[str]
 ) -> tuple[Measure, Mesh | None]:
     """The masses, and the mesh if the file has faces."""
+    if isinstance(path, Held):
+        return _measure(path.value, samples, seed), path.value
     kind = path.suffix.lower()[1:]
     with decoding(path, kind.upper()), np.errstate(all="ignore"):
         surface = _READERS[kind](path.read_bytes())
@@ -46,11 +48,15 @@ def read_mesh(
         return Measure(mesh.vertices, surface.masses, colors=mesh.colors), None
     if not areas(rows[faces]).any():
         raise InputError(f"{path} has faces, but no area")
-    shared = mesh.welded()[0] if _is_loose(mesh) else mesh
+    return _measure(mesh, samples, seed), mesh.welded()[0] if _is_loose(mesh) else mesh
+
+
+def _measure(mesh: Mesh, samples: int | None, seed: int) -> Measure:
     if samples is None:
-        return surface_measure(mesh), shared
-    rows = sample(rows[faces], samples, np.random.default_rng(seed))
-    return Measure(rows[:, :3], colors=rows[:, 3:] if rows.shape[1] > 3 else None), shared
+        return surface_measure(mesh)
+    rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
+    rows = sample(rows[mesh.faces], samples, np.random.default_rng(seed))
+    return Measure(rows[:, :3], colors=None if mesh.colors is None else rows[:, 3:])
 
 
 def _is_loose(mesh: Mesh) -> bool:
@@ -60,6 +66,8 @@ def _is_loose(mesh: Mesh) -> bool:
 
 def stated_space(path: Path) -> str:
     """3D Slicer's mark for the axes of a mesh, if its header has one."""
+    if isinstance(path, Held):
+        return ""
     with path.open("rb") as file:
         found = re.search(rb"SPACE=(RAS|LPS)", file.read(1_000))
     return found[0].decode() if found else ""

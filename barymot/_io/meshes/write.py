@@ -58,7 +58,7 @@ def _stl(mesh: Mesh, space: str) -> bytes:
     ):
         warnings.warn(
             f"STL has single precision, which moves vertices by up to {error:.2g} here and may "
-            "collapse faces; write .ply with --mesh, or .obj",
+            "collapse faces; write .ply with `mesh=True`, or .obj",
             stacklevel=1,
         )
     return f"barymot {space}".encode().ljust(80) + len(rows).to_bytes(4, "little") + rows.tobytes()

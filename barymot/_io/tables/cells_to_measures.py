@@ -12,6 +12,7 @@ from ..._base.errors import InputError
 from ..._base.types import Floats, Ints
 from ..._model.measure import Measure
 from ..background import above_floor
+from ..files import Held
 from .layout.totals import sure_totals, without_total_rows
 from .parse.numerals import is_missing
 from .parse.table import Table, TableOptions, open_table
@@ -43,9 +44,9 @@ class Rows(NamedTuple):
 
 
 def open_points(path: Path, options: TableOptions, notes: list[str]) -> Table:
-    """Without its rows of totals. An array has none."""
+    """Without its rows of totals. An array and a data frame have none."""
     table = open_table(path, options, notes)
-    if path.suffix.lower() == ".npy":
+    if path.suffix.lower() == ".npy" or isinstance(path, Held):
         return table
     used = [i for i, numeric in enumerate(table.numeric) if numeric]
     if used[1:] and (says(INDEX, table.title(used[0])) or _counts_rows(table.values(used[0])[:-1])):
@@ -75,7 +76,7 @@ def read_table(path: Path, options: TableOptions, notes: list[str]) -> list[File
     mass = None if options.mass_column is None else table.find(options.mass_column)
     paired = options.layout == "rows" and table.numeric == [True, True] and options.columns is None
     if paired and mass is None and table.header is None and not (table.numbers(1) < 0).any():
-        notes.append(f"{path}: its two rows were read as positions and masses; see --columns")
+        notes.append(f"{path}: its two rows were read as positions and masses; see `columns=`")
         return _clouds(table, [0], 1, [], group, notes)
     return _clouds(table, *_roles(table, mass, group, [], notes), group, notes)
 
@@ -104,10 +105,10 @@ def _is_by_rows(table: Table, options: TableOptions, notes: list[str]) -> bool:
     if len(values) == len(table.numeric) and (values >= 0).all():
         raise InputError(
             f"{table.path} is a square of numbers, which may be an image or {len(values)} points; "
-            "say which (--layout grid or --layout points)"
+            'say which (`layout="grid"` or `layout="points"`)'
         )
     notes.append(
-        f"{table.path}: read as {len(values)} points of {values.shape[1]} columns; see --layout"
+        f"{table.path}: read as {len(values)} points of {values.shape[1]} columns; see `layout=`"
     )
     return False
 
@@ -130,11 +131,11 @@ def _clouds(
         )
     if (background := table.options.background) is not None:
         if mass is None:
-            raise InputError(f"{path} has no masses, so --background needs --mass-column")
+            raise InputError(f"{path} has no masses, so `background=` needs `mass_column=`")
         values[keep, -1] = above_floor(values[keep, -1], background, str(path), notes)
     elif mass is not None and (least := values[keep, -1].min()) < 0:
         raise InputError(
-            f"{path} has the negative mass {least:g}; --background 0 takes it as empty"
+            f"{path} has the negative mass {least:g}; `background=0` takes it as empty"
         )
     members: dict[str, list[int]] = {}
     keys = {label: key(label) for label in set(labels)}
@@ -172,10 +173,10 @@ def _roles(
     found, weighty, colours = guess(table, free, not axes)
     if mass is None and weighty is not None:
         mass = weighty
-        notes.append(f"{table.path}: column {table.name(mass)} gives the masses; see --columns")
+        notes.append(f"{table.path}: column {table.name(mass)} gives the masses; see `columns=`")
     if not axes:
         if not (axes := found):
-            raise InputError(f"{table.path} has no column of coordinates; name them (--columns)")
+            raise InputError(f"{table.path} has no column of coordinates; name them (`columns=`)")
         unused = [i for i in others if i not in (*axes, *colours, mass)]
         named = table.header and not {key(table.header[i]) for i in axes} <= set("xyz")
         if unused or colours or named or len(axes) > 3:
@@ -187,7 +188,7 @@ def _roles(
         if mass is None and len(axes) == 2 and _is_curve(table, axes):
             notes.append(
                 f"{table.path}: read as points in a plane, but it looks like positions and their "
-                f"intensities; see barymot histogram, or --mass-column {axes[1] + 1}"
+                f"intensities; see barymot histogram, or `mass_column={axes[1] + 1}`"
             )
     return axes, mass, colours
 
@@ -242,7 +243,7 @@ def _by_position(
     if len(free) > 1 + shares and _counts_rows(columns[0]):
         raise InputError(
             f"{path} has no header, and column {table.name(free[0])} counts its rows, like an "
-            "index; name the coordinates by number (--columns)"
+            "index; name the coordinates by number (`columns=`)"
         )
     if shares:
         mass, free = free[-1], free[:-1]
@@ -256,6 +257,6 @@ def _by_position(
     if levels and len(free) in (5, 6):
         raise InputError(
             f"{path} has no header, and its last three columns look like colours; name the "
-            "coordinates by number (--columns)"
+            "coordinates by number (`columns=`)"
         )
     return free, mass, []

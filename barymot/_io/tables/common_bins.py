@@ -46,7 +46,7 @@ def on_common_bins(
     else:
         found = _by_position(parts, count, notes)
     if found.labels and found.positions is None and not expected.costed:
-        manner = "lie one unit apart, in this order; see --cost"
+        manner = "lie one unit apart, in this order; see `cost=`"
     notes.append(_described(found) + f", which {manner}" * bool(manner and found.labels))
     return found
 
@@ -141,9 +141,9 @@ def _by_position(
     rows = [(own, row) for own, part in zip(places, parts, strict=True) for row in part.counts]
     if isinstance(count, int):
         if places[0].shape[1] > 1:
-            raise InputError("--bins is for positions on a line")
+            raise InputError("`bins=` is for positions on a line")
         low, high = min(own.min() for own in places), max(own.max() for own in places)
-        axis = np.linspace(low, high, checks.whole(count, "--bins", 2))
+        axis = np.linspace(low, high, checks.whole(count, "bins", 2))
         return _on_axis(_joined(parts, [_shared(x[:, 0], row, axis) for x, row in rows]), axis)
     steps = np.diff(places[0][:, 0])
     in_order = first.keys is not None or (steps > 0).all() or (steps < 0).all()
@@ -153,16 +153,16 @@ def _by_position(
     if even is not None and count is None and all(map(_is_curve, places)):
         notes.append(
             "the inputs sample their curves at different positions, so all were put on one axis "
-            f"with steps of {even[1] - even[0]:g}; --bins all keeps the positions"
+            f'with steps of {even[1] - even[0]:g}; `bins="all"` keeps the positions'
         )
         return _on_axis(_joined(parts, [_resampled(x[:, 0], row, even) for x, row in rows]), even)
     bins, firsts, owners = np.unique(np.concatenate(places), True, True, axis=0)
     if any(len(own) < len(bins) for own in places):
-        notes.append(f"the bins are the {len(bins):,} positions of all inputs; see --bins")
+        notes.append(f"the bins are the {len(bins):,} positions of all inputs; see `bins=`")
     if even is not None and first.keys is not None:
         notes.append(
             "the inputs are sampled at different positions, so each is empty at the others' and "
-            f"the result may zigzag; --bins {len(even)} puts them on one even axis"
+            f"the result may zigzag; `bins={len(even)}` puts them on one even axis"
         )
     owned = np.split(owners.ravel(), np.cumsum(list(map(len, places)))[:-1])
     pairs = zip(owned, parts, strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.atomic import atomically
 from ..._base.errors import InputError
 from ..._base.types import Floats
+from ..._model.manner import BinLayout
 from ..background import above_floor
 from .layout import extras
 from .layout.keys import KEY, MAYBE, as_names, as_positions, counts_on
@@ -42,6 +43,13 @@ class Histograms:
     corner: str = ""
     decimal: str | None = None
     """That of the labels, if they may place the bins."""
+
+    @property
+    def layout(self) -> BinLayout:
+        keys = None if self.keys is None else self.keys.T.tolist()
+        return BinLayout(
+            bool(self.by_rows), keys, self.axes, self.labels, bool(self.named), self.corner
+        )
 
 
 def read_histograms(
@@ -80,10 +88,10 @@ def read_histograms(
         _refuse_text(table, lines, key_places[0], lines.across[cell])
         raise InputError(
             f"{path}: {lines.turned.shown(cell)} is a bin without a position; fill it in, or leave "
-            "it out (--skip)"
+            "it out (`skip=`)"
         )
     if table.options.layout is None and len(lines) > 1:
-        notes.append(f"{path}: each {lines.kind} was read as a histogram; see --layout")
+        notes.append(f"{path}: each {lines.kind} was read as a histogram; see `layout=`")
     found = Histograms(
         _counts(table, lines, notes),
         [str(path)] if len(lines) == 1 else list(map(lines.title, range(len(lines)))),
@@ -118,7 +126,7 @@ def _opened(path: Path, options: TableOptions, notes: list[str]) -> Table:
     if counting and len(first) == 2:
         counting = open_table(path, replace(options, layout=None), []).header is not None
     if len(table.lines) > 1 and (counting or (cornered and numeric[0] == table.filled[0])):
-        notes.append(f"{path}: its first row was taken as a header; see --header")
+        notes.append(f"{path}: its first row was taken as a header; see `header=`")
         return table.headed()
     return table
 
@@ -145,9 +153,9 @@ def _rows(table: Table, notes: list[str]) -> Lines:
     rows = rows_of(table, used, naming)
     for _ in range(2):
         skipped = rows.called(table.options.skip)
-        rows = extras.left_out(table.path, rows, skipped, "--skip asks", notes).turned
+        rows = extras.left_out(table.path, rows, skipped, "`skip=` asks", notes).turned
     if not rows.values.size:
-        raise InputError(f"--skip leaves nothing of {table.path}")
+        raise InputError(f"`skip=` leaves nothing of {table.path}")
     return rows
 
 
@@ -183,11 +191,11 @@ def _oriented(table: Table, expected: Expected, notes: list[str]) -> tuple[Table
     score = max(as_names(own) for own in (rows, rows.turned.without([0]).turned) if own.across)
     if score == MAYBE:
         raise InputError(
-            f"{table.path} begins with a row that may name the columns (--header yes), or hold "
-            "counts (--header no); say which"
+            f"{table.path} begins with a row that may name the columns (`header=True`), or hold "
+            "counts (`header=False`); say which"
         )
     if score >= KEY:
-        notes.append(f"{table.path}: its first row was taken as a header; see --header")
+        notes.append(f"{table.path}: its first row was taken as a header; see `header=`")
         rows = _rows(table := table.headed(), [])
     return table, rows.turned
 
@@ -198,12 +206,12 @@ def _without_names(table: Table, lines: Lines, notes: list[str]) -> Lines:
         if (score := as_names(columns)) == MAYBE and not lines.names:
             title = columns.title(0)
             raise InputError(
-                f"{table.path}: {columns.shown(0)} may name the rows (--skip {title!r}), or hold "
-                f"counts (--keep {title!r}); say which"
+                f"{table.path}: {columns.shown(0)} may name the rows (`skip={title!r}`), or hold "
+                f"counts (`keep={title!r}`); say which"
             )
         if score < KEY + bool(lines.names) and not (score >= KEY and columns.names):
             break
-        notes.append(f"{table.path}: {columns.shown(0)} names the rows; see --keep")
+        notes.append(f"{table.path}: {columns.shown(0)} names the rows; see `keep=`")
         names = [table.texts(columns.places[0])[row] for row in lines.places]
         corner = lines.corner or columns.name(0) or ""
         lines = replace(columns.without([0]).turned, names=lines.names or names, corner=corner)
@@ -211,7 +219,7 @@ def _without_names(table: Table, lines: Lines, notes: list[str]) -> Lines:
 
 
 def _chosen(table: Table, lines: Lines) -> list[int]:
-    """The lines of --mass-columns."""
+    """The lines that `mass_columns` names."""
     wanted = [] if lines.by_rows else list(map(table.find, table.options.mass_columns or ()))
     for column in set(wanted) - set(lines.places):
         table.numbers(column)
@@ -272,7 +280,7 @@ def _counts(table: Table, lines: Lines, notes: list[str]) -> Floats:
     for i, cell in np.argwhere(lines.values < 0)[:1]:
         raise InputError(
             f"{path}: histogram {lines.title(i)} has a negative count, {lines.values[i, cell]:g}; "
-            "--background 0 takes what lies below 0 as empty"
+            "`background=0` takes what lies below 0 as empty"
         )
     return np.ascontiguousarray(lines.values)
 
@@ -287,9 +295,8 @@ def _with_numbered_bins(found: Histograms, decimal: str) -> Histograms:
     return replace(found, positions=keys, keys=keys, labels=None, decimal=None)
 
 
-def write_histogram(path: Path, histogram: Floats, like: Histograms) -> None:
-    """`like` gives the layout, and the bins' positions and names."""
-    keys = np.empty((0, len(histogram))) if like.keys is None else like.keys.T
+def write_histogram(path: Path, histogram: Floats, like: BinLayout) -> None:
+    keys = np.empty((0, len(histogram))) if like.keys is None else np.array(like.keys)
     numbers = np.vstack([keys, histogram])
     if path.suffix.lower() == ".npy":
         with atomically(path) as file:

@@ -80,7 +80,7 @@ def _roles(table: Table, group: int) -> tuple[list[int], int | None]:
         [table.find(x) for x in own or ()] for own in (options.columns, options.mass_columns)
     )
     if len(counts) > 1 or options.layout == "rows" or group in (*bins, *counts):
-        raise InputError("--group-by needs one column of groups, one of bins and one of counts")
+        raise InputError("`group_by=` needs one column of groups, one of bins and one of counts")
     free = [i for i in table.filled if i not in (group, *bins, *counts)]
     if len(free) > (not bins):
         indexed = table.header and says(INDEX, table.title(free[0]))
@@ -103,7 +103,7 @@ def _roles(table: Table, group: int) -> tuple[list[int], int | None]:
     if not (bins := bins or rest):
         raise InputError(
             f"{table.path} has the columns {table.names(table.filled)}; name that of the bins "
-            "(--columns), and that of the counts if there is one (--mass-columns)"
+            "(`columns=`), and that of the counts if there is one (`mass_columns=`)"
         )
     return bins, counts[0] if counts else None
 
@@ -136,5 +136,5 @@ def refuse_long(table: Table) -> None:
 def _long(table: Table, group: int) -> InputError:
     return InputError(
         f"{table.path} looks like a long table, as column {table.name(group)} repeats its values; "
-        f"give --group-by {table.name(group)}, or --mass-columns"
+        f"give `group_by={table.name(group)}`, or `mass_columns=`"
     )

@@ -52,8 +52,15 @@ class Mesh(NamedTuple):
 
     def normals(self) -> Floats:
         """Each as long as its face's area."""
-        a, b, c = self.vertices[self.faces.T]
+        a, b, c = (self.vertices.take(corners, axis=0) for corners in self.faces.T)
         return np.asarray(np.cross(b - a, c - a) / 2)
+
+    def topology(self) -> tuple[int, int]:
+        """The number of parts, and Euler's characteristic."""
+        mesh = self.welded()[0]
+        used, edges = np.unique(mesh.faces), mesh.edges()
+        parts = len(np.unique(components(len(mesh.vertices), edges)[used]))
+        return parts, len(used) - len(label_rows(np.sort(edges, axis=1))[1]) + len(mesh.faces)
 
     def to_trimesh(self) -> Any:
         from trimesh import Trimesh
@@ -107,6 +114,7 @@ def as_mesh(item: Any, name: str) -> Mesh:
         )
     if (faces != np.rint(faces)).any() or faces.min() < 0 or faces.max() >= len(vertices):
         raise InputError(f"a face of {name} names a vertex that is not there; count them from 0")
-    if not (mesh := Mesh(vertices, faces.astype(np.int64), colors)).normals().any():
+    mesh = Mesh(vertices, faces.astype(np.int64), colors)
+    if not (mesh._replace(faces=mesh.faces[:1]).normals().any() or mesh.normals().any()):
         raise InputError(f"{name} has faces, but no area")
     return mesh

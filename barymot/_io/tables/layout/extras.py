@@ -25,7 +25,7 @@ def without_named_totals(
     path: Path, lines: Lines, keep: Collection[str], notes: list[str]
 ) -> Lines:
     found = set(named_totals(lines.values, lines.names or [])) - set(lines.called(keep))
-    return left_out(path, lines, found, "a total; see --keep", notes)
+    return left_out(path, lines, found, "a total; see `keep=`", notes)
 
 
 def without_total(
@@ -49,7 +49,7 @@ def without_total(
     if PLAUSIBLE <= odds < SURE:
         raise _doubt(path, lines, i, "is the sum of the others, and may be their total")
     return left_out(
-        path, lines, [i] if odds >= SURE else [], "the sum of the others; see --keep", notes
+        path, lines, [i] if odds >= SURE else [], "the sum of the others; see `keep=`", notes
     )
 
 
@@ -91,12 +91,14 @@ def without_copies(path: Path, lines: Lines, keep: Collection[str], notes: list[
         varied = np.count_nonzero(shares[near] > 0.02, axis=1) > 3
         if copied or (varied & (np.abs(running[near] - rising[i]).max(axis=1) < 1e-3)).any():
             found.append(i)
-    return left_out(path, lines, found, "shares or running sums of other counts; see --keep", notes)
+    return left_out(
+        path, lines, found, "shares or running sums of other counts; see `keep=`", notes
+    )
 
 
 def _doubt(path: Path, lines: Lines, i: int, cause: str) -> InputError:
     title = lines.title(i)
     return InputError(
-        f"{path}: {lines.shown(i)} {cause}; leave it out (--skip {title!r}), or count it "
-        f"(--keep {title!r})"
+        f"{path}: {lines.shown(i)} {cause}; leave it out (`skip={title!r}`), or count it "
+        f"(`keep={title!r}`)"
     )

@@ -71,7 +71,7 @@ def runs_by_rows(path: Path, rows: Lines, expected: Expected) -> bool:
     if said is None:
         raise InputError(
             f"{path} may hold {height} histograms in its rows or {width} in its columns; say which "
-            "(--layout rows or columns), or --layout grid for an image"
+            '(`layout="rows"` or columns), or `layout="grid"` for an image'
         )
     return said
 

@@ -35,7 +35,7 @@ def position_lines(table: Table, lines: Lines, counts: Collection[int], notes: l
     found = _guessed(table, lines, counts)
     if found.axes:
         shown = " and ".join(map(lines.shown, found.axes))
-        flag = "--header" if lines.by_rows else "--columns"
+        flag = "`header=`" if lines.by_rows else "`columns=`"
         role = "edges" if found.edges else "positions"
         notes.append(f"{table.path}: the bins' {role} are in {shown}; see {flag}")
     return found
@@ -66,7 +66,7 @@ def _guessed(table: Table, lines: Lines, counts: Collection[int]) -> Keys:
     if len(rest := [i for i in axes if i not in indices] or axes[:1]) > 1:
         raise InputError(
             f"{table.path}: {' and '.join(map(lines.shown, rest))} all look like positions; name "
-            "the right ones (--columns), leave one out (--skip), or say that it is counts (--keep)"
+            "the right ones (`columns=`), leave one out (`skip=`), or call it counts (`keep=`)"
         )
     return Keys(rest, False, [*copies, *(i for i in indices if i not in rest)])
 
@@ -90,10 +90,10 @@ def _describes_bins(lines: Lines, i: int) -> bool:
 
 
 def _doubt(table: Table, lines: Lines, i: int) -> InputError:
-    flag = "--header yes" if lines.by_rows else f"--columns {lines.places[i] + 1}"
+    flag = "`header=True`" if lines.by_rows else f"`columns={lines.places[i] + 1}`"
     return InputError(
         f"{table.path}: {lines.shown(i)} may hold the bins' positions ({flag}) or counts "
-        f"(--keep {lines.title(i)!r}); say which"
+        f"(`keep={lines.title(i)!r}`); say which"
     )
 
 

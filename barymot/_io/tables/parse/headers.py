@@ -106,7 +106,7 @@ def is_numeric_header(path: Path, rows: list[list[str]], numeric: list[bool]) ->
     if counting or (np.ptp(steps) == 0 and (outlying or (years and steps[0] == 1))):
         raise InputError(
             f"{path} begins with {', '.join(rows[0][:4])}, which may be a header or a point; "
-            "say whether it has a header (--header)"
+            "say whether it has a header (`header=`)"
         )
     return False
 

@@ -25,6 +25,12 @@ class Typed(str):
     __slots__ = ()
 
 
+class Kept(str):
+    """A date, a time or a truth value of a workbook, which is written back as it was."""
+
+    value: object
+
+
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands}]\d{{3}})+)"
     return re.compile(rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?")
@@ -78,11 +84,11 @@ def decimal_mark(name: str, cells: Iterable[str], separator: str, notes: list[st
     if "," in open_cases and (separator != ";" or "." in open_cases):
         raise InputError(
             f"{name} has {open_cases[',']!r}, in which the comma may mark decimals or thousands; "
-            "give the decimal mark (--decimal)"
+            "give the decimal mark (`decimal=`)"
         )
     mark = "," if "," in open_cases else "."
     if separator == ";" and open_cases:
-        notes.append(f"{name}: {open_cases[mark]!r} was read as a decimal; see --decimal")
+        notes.append(f"{name}: {open_cases[mark]!r} was read as a decimal; see `decimal=`")
     return mark
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...._base import checks
 from ...._base.errors import InputError
 from ...._base.types import Floats
-from ...files import MAX_POINTS, open_array, require_at_most
+from ...files import MAX_POINTS, Held, open_array, require_at_most
 from .headers import column_names
 from .numerals import UNCALCULATED, decimal_mark, is_missing, is_value, parse
 from .sheet import as_sheet
@@ -118,7 +118,7 @@ class Table:
         may_be_name = row == 0 and not self.header and not is_value(cell)
         return InputError(
             f"{place} has {cell[:40]!r} on line {self.lines[row]}, not a finite number; replace it"
-            + ", or give --header yes if that line names the columns" * may_be_name
+            + ", or give `header=True` if that line names the columns" * may_be_name
         )
 
     def without(self, rows: Collection[int]) -> "Table":
@@ -143,7 +143,7 @@ def open_table(
     """One that may be `wordy` needs no numbers."""
     suffix, by_rows = path.suffix.lower(), options.layout == "rows"
     if options.sheet is not None and suffix != ".xlsx":
-        notes.append(f"{path} is no workbook, so --sheet does not apply to it")
+        notes.append(f"{path} is no workbook, so `sheet=` does not apply to it")
     if suffix == ".npy":
         array = open_array(path).T if by_rows else open_array(path)
         if array.ndim not in (1, 2):
@@ -151,6 +151,8 @@ def open_table(
         require_at_most(path, len(array), MAX_POINTS, "rows")
         columns = list(np.array(array, np.float64).reshape(len(array), -1).T)
         return Table(path, options, None, columns, [True] * len(columns), range(1, len(array) + 1))
+    if isinstance(path, Held):
+        return _of_frame(path, options)
     name = str(options.group_by) if wordy and not str(options.group_by).isdecimal() else None
     rows, separator, quoted = (
         (read_workbook(path, options.sheet, notes), "\t", set[int]())
@@ -172,3 +174,17 @@ def open_table(
         path, options, header, sheet.columns, sheet.numeric, sheet.lines, sheet.aliases, separator,
         mark,
     )  # fmt: skip
+
+
+def _of_frame(path: Held, options: TableOptions) -> Table:
+    frame, columns = path.value, list[Any]()
+    if options.layout == "rows":
+        raise InputError(f"{path} is a data frame, which has a point in each row; transpose it")
+    for _, column in frame.items():
+        if column.dtype.kind in "iuf":
+            columns.append(column.to_numpy(np.float64, na_value=np.nan))
+        else:
+            cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+            columns.append(["" if missing else str(cell) for cell, missing in cells])
+    numeric = [isinstance(column, np.ndarray) for column in columns]
+    return Table(path, options, list(map(str, frame)), columns, numeric, range(1, len(frame) + 1))

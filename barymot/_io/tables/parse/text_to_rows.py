@@ -54,7 +54,7 @@ def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
         text = data.decode("cp1252", "surrogateescape").translate(
             {0xDC00 + byte: byte for byte in range(128, 160)}
         )
-        notes.append(f"{path}: not UTF-8, so names were read as Windows-1252; see --encoding")
+        notes.append(f"{path}: not UTF-8, so names were read as Windows-1252; see `encoding=`")
     if re.search(r"[\x00-\x08\x0e-\x19]", text[:100_000]):
         raise InputError(f"{path} is named as a table, but does not hold text")
     return text.lstrip("\ufeff").rstrip("\x1a")

@@ -12,7 +12,7 @@ from typing import Any
 from ...._base.atomic import atomically
 from ...._base.errors import InputError
 from ...files import MAX_BYTES, MAX_PIXELS, MAX_POINTS, decoding, require_at_most
-from .numerals import UNCALCULATED, Typed, is_number
+from .numerals import UNCALCULATED, Kept, Typed, is_number
 from .rows import FileRow
 from .words import key
 
@@ -30,7 +30,7 @@ def read_workbook(path: Path, wanted: str | int | None, notes: list[str]) -> lis
         with _opened(path, values=False) as book:
             sheet = _chosen(path, book.worksheets, wanted)
             if wanted is None and len(book.worksheets) > 1:
-                notes.append(f"{path}: read its sheet {sheet.title!r}; see --sheet")
+                notes.append(f"{path}: read its sheet {sheet.title!r}; see `sheet=`")
             rows = list(_rows(path, sheet))
         if any(UNCALCULATED in row.cells for row in rows):
             with _opened(path, values=True) as book:
@@ -68,7 +68,7 @@ def _chosen(path: Path, sheets: list[Any], wanted: str | int | None) -> Any:
         if any(is_number(x) or x == UNCALCULATED for row in _rows(path, sheet) for x in row.cells)
     ]
     if len(filled) > 1:
-        raise InputError(f"{path} has the sheets {titles}; pick one (--sheet), or save it alone")
+        raise InputError(f"{path} has the sheets {titles}; pick one (`sheet=`), or save it alone")
     return (filled or shown)[0]
 
 
@@ -97,9 +97,12 @@ def _text(cell: Any) -> str:
         return UNCALCULATED
     if type(value) in (int, float):
         return Typed(value)
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        value = value.date()
-    return "" if value is None else str(value).strip()
+    if value is None or isinstance(value, str):
+        return (value or "").strip()
+    whole_day = isinstance(value, datetime.datetime) and value.time() == datetime.time()
+    text = Kept(value.date() if whole_day else value)
+    text.value = value
+    return text
 
 
 def require_room(path: Path, rows: int, columns: int) -> None:
@@ -120,7 +123,9 @@ def write_workbook(path: Path, rows: Sequence[Sequence[object]]) -> None:
 
     def typed(value: object) -> object:
         if isinstance(value, Typed):
-            return float(value)
+            return int(value) if value.removeprefix("-").isdecimal() else float(value)
+        if isinstance(value, Kept):
+            return value.value
         if not isinstance(value, str) or not value:
             return None if value == "" else value
         cell = WriteOnlyCell(sheet, _CONTROLS.sub("\ufffd", value))

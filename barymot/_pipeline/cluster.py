@@ -1,4 +1,4 @@
-"""The Dask cluster that --scheduler names."""
+"""The Dask cluster that `scheduler` names."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ def cluster(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask; install the extra barymot[dask]") from None
+        raise InputError("`scheduler=` needs Dask; install the extra barymot[dask]") from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

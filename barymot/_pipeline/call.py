@@ -1,0 +1,101 @@
+"""One call of `average` or `morph`: its keywords, its limits, and the steps that both take."""
+
+import logging
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .._base import checks
+from .._base.errors import ConvergenceWarning, InputError
+from .._base.runtime import Runtime
+from .._domains.clouds import Request, shortfall
+from .._domains.poses import best_poses, described
+from .._io.reading import log_notes
+from .._kinds.aligning import POSES
+from .._kinds.clouds import Clouds
+from .._kinds.keywords import READING, options_of, reading_of
+from .._kinds.loading import load
+from .._kinds.sources import items_of, paths_of
+from .._model.result import Result
+from .cluster import cluster
+from .progress import ProgressLine
+from .watch import current_watcher
+
+# The share of the time that is left after reading which aligning may take.
+ALIGNING = 0.3
+
+
+class Call:
+    """Its keywords are its attributes. One that the function does not have is None."""
+
+    def __init__(self, keywords: dict[str, Any], reading: tuple[str, ...] = READING) -> None:
+        self._keywords, self.watcher = keywords, current_watcher()
+        self.notes: list[str] = []
+        self.reading = reading_of(keywords, reading)
+        if self.quick and self.atol is not None:
+            raise InputError('`quick=True` is `atol="auto"`; give one of the two')
+        self.request = Request(self.tol, "auto" if self.quick else self.atol)
+        if self.align is not None:
+            checks.choice(self.align, "align", POSES)
+        elif self.mirror:
+            raise InputError('`mirror=True` is for `align=`; give `align="rigid"` too')
+        if self.scheduler is not None and self.executor is not None:
+            raise InputError("`scheduler=` and `executor=` both say where to solve; give one")
+
+    def __getattr__(self, name: str) -> Any:
+        return self._keywords.get(name)
+
+    @contextmanager
+    def running(self) -> Iterator[Runtime]:
+        """The limits of time and threads hold for all that is done inside."""
+        with ExitStack() as stack:
+            if self.progress and self.watcher.tell is None:
+                stack.enter_context(ProgressLine())
+            runtime = stack.enter_context(Runtime(*checks.limits(self.threads, self.time_limit)))
+            runtime.notes = self.notes
+            yield runtime
+
+    def paths(self) -> list[Path]:
+        grouped = self.group_by is not None or self.mass_columns is not None
+        items = items_of(self.inputs, grouped=grouped)
+        return paths_of(items, options_of(self.reading), self.notes)
+
+    def read(self, paths: list[Path]) -> Clouds:
+        logging.getLogger("barymot").info("reading %d inputs", len(paths))
+        inputs = load(paths, self.reading, self.notes)
+        return replace(inputs, manner=inputs.manner._replace(faces=bool(self.mesh)))
+
+    def posed(self, inputs: Clouds, runtime: Runtime) -> Clouds:
+        """Aligned, filled and refined, as the keywords ask."""
+        if self.align:
+            with runtime.part(ALIGNING) as own:
+                transforms = best_poses(inputs.clouds, self.align, bool(self.mirror), own)
+            inputs = inputs.moved(transforms, self.notes)
+            self.notes += [*own.notes, "the cost and the gap are those of the aligned inputs"]
+            for name, transform in zip(inputs.names[1:], transforms[1:], strict=True):
+                self.notes.append(f"{name}: {described(transform)}")
+        inputs = inputs.filled() if self.solid else inputs
+        return inputs.refined() if self.refine else inputs
+
+    @contextmanager
+    def solving(self, *, stoppable: bool = True, hinting: bool = True) -> Iterator[Any]:
+        """Gives the executor, if any."""
+        hinting &= self.request.atol != "auto"
+        with (
+            cluster(self.scheduler) as client,
+            self.watcher.solving(hinting=hinting, stoppable=stoppable),
+        ):
+            yield self.executor if client is None else client
+
+    def report(self, results: Iterable[Result] = (), said: Iterable[str] = ()) -> None:
+        """To a script. What has been `said` in a warning is not logged again."""
+        if self.watcher.tell is not None:
+            return
+        known = set(said)
+        log_notes((note for note in self.notes if note not in known), "label")
+        if short := [result for result in results if not result.converged]:
+            worst = max(short, key=lambda result: result.gap)
+            warnings.warn(shortfall(worst), ConvergenceWarning, stacklevel=3)

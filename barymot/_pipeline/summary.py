@@ -1,0 +1,57 @@
+"""What there is to say of results, as lines of text and as figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._domains.clouds import shortfall
+from .._model.result import Result, met_only_atol, within
+
+
+def figures(result: Any) -> dict[str, Any]:
+    found = {name: getattr(result, name) for name in ("cost", "lower_bound", "gap", "converged")}
+    found.update(n_points=int(np.count_nonzero(result.masses)), seconds=result.seconds)
+    if result.transforms:
+        found["transforms"] = [transform.tolist() for transform in result.transforms]
+    return found
+
+
+def lines(result: Any) -> list[str]:
+    costs = [f"cost         {result.cost:.9g}", f"lower bound  {result.lower_bound:.9g}"]
+    return [
+        *_proof([result], costs),
+        f"points       {np.count_nonzero(result.masses):,}",
+        f"time         {result.seconds:.2f} s",
+        f"stopped by   {result.stopped}",
+    ]
+
+
+def morph_lines(results: Sequence[Result]) -> list[str]:
+    return _proof(results, [f"solves       {len(results)}"], " at most")
+
+
+def _proof(results: Sequence[Result], above: list[str], most: str = "") -> list[str]:
+    """If `atol` ended a solve, its proof comes first, as the gap then says little."""
+    gap = f"proven gap   {100 * max(result.gap for result in results):.3g}%{most}"
+    proof = f"proof        {within(results, results[0]._manner.unit)}"
+    return [proof, *above, gap] if any(map(met_only_atol, results)) else [*above, gap, proof]
+
+
+def best_so_far(results: Sequence[Result]) -> str:
+    gap = 100 * max(result.gap for result in results)
+    return f"the best result so far, with a proven gap of {gap:.3g}%,"
+
+
+def failure(results: Sequence[Result]) -> str | None:
+    short = [result for result in results if not result.converged]
+    return shortfall(max(short, key=lambda result: result.gap)) if short else None
+
+
+def verified(result: Result) -> str:
+    condition = ", for the aligned inputs" * bool(result.transforms)
+    condition += ", under the ground cost saved in it" * result._binned
+    return (
+        f"verified{condition}: the plan is feasible and costs {result.cost:.9g}, and no plan costs "
+        f"less than {result.lower_bound:.9g}"
+    )
