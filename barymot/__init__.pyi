@@ -14,8 +14,8 @@ from ._domains.meshes import mesh_barycenter
 from ._domains.scans import scan_barycenter
 from ._domains.tensors import MOTSolution, cost_tensor, round_plan, solve_mot
 from ._io.reading import read, read_groups, read_image
-from ._io.results import load
 from ._kinds.aligning import align
+from ._kinds.edges.atlas import Atlas
 from ._kinds.solved import transport_maps, verify
 from ._maps.transport_map import TransportMap
 from ._model.measure import Measure
@@ -26,11 +26,14 @@ from ._model.result import (
     MeshBarycenter,
     ScanBarycenter,
 )
+from ._pipeline.atlas import atlas
 from ._pipeline.average import average
 from ._pipeline.morph import morph
+from ._pipeline.saved import load
 
 __version__: str
 __all__ = [
+    "Atlas",
     "Barycenter",
     "ConvergenceWarning",
     "CoupledBarycenter",
@@ -45,6 +48,7 @@ __all__ = [
     "VerificationError",
     "align",
     "analysis",
+    "atlas",
     "average",
     "barycenter",
     "compact_barycenter",

@@ -211,7 +211,11 @@ class Runtime:
         return [*(future.result() for future in futures), *map(checked, items[len(futures) :])]
 
     def spread(
-        self, task: Callable[[S, T, "Runtime"], R], shared: Shared[S], items: Sequence[T]
+        self,
+        task: Callable[[S, T, "Runtime"], R],
+        shared: Shared[S],
+        items: Sequence[T],
+        work: float = math.inf,
     ) -> list[R]:
         """Like `map`, but on the executor if there is one. What fails there is done here."""
         remote = self._remote if self._remote and not self._remote.broken and items[1:] else None
@@ -221,7 +225,9 @@ class Runtime:
         ]
         done = remote.run(partial(_alone, task), shared, bundles, self.check) if remote else {}
         left = [number for number in range(len(bundles)) if number not in done]
-        here = self.map(lambda n: [task(shared.value, item, self) for item in bundles[n]], left)
+        here = self.map(
+            lambda n: [task(shared.value, item, self) for item in bundles[n]], left, work
+        )
         done |= zip(left, here, strict=True)
         return list(chain.from_iterable(done[number] for number in range(len(bundles))))
 

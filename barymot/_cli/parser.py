@@ -9,10 +9,10 @@ from .console import BAD_INPUT
 _EXAMPLES = {
     "average": """\
   barymot average duck.png heart.png -o mean.png
-  barymot average faces/*.png --quick -o face.png
+  barymot average photos/*.jpg --match edges -o mean.jpg
   barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.obj --plot mean.png
   barymot average masks/*.nii.gz --label 1 2 --quick -o mean.nii.gz -o mean.stl
-  barymot average t1/*.nii.gz --quick -o atlas.nii.gz --carried moved --fields fields
+  barymot average t1/*.nii.gz --match edges -o atlas.nii.gz --carried moved --fields fields
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
     "histogram": """\
   barymot histogram spectra.csv --penalty 50 -o mean.csv --plot mean.png
@@ -58,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     average = command("average", "find the barycenter of images, scans, meshes or tables")
     _inputs(average)
+    _matching(average)
     average.add_argument(
         "-o", "--output", action="append", default=[], metavar="FILE",
         help="an image, a scan (.nii .nii.gz .nrrd), a mesh (.obj .stl .off), points (.csv .tsv "
@@ -85,6 +86,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     morph = command("morph", "move through two or more inputs, or span a grid between four")
     _inputs(morph)
+    _matching(morph)
     morph.add_argument(
         "-o", "--output", required=True, metavar="FILE",
         help="a GIF; or a name such as frame.png, which gives frame_000.png and on; or the grid",
@@ -177,6 +179,20 @@ def _histogram(parser: argparse.ArgumentParser) -> None:
     add("--columns", nargs="+", metavar="C", help="the bins' positions: names, or numbers from 1")
     add("--mass-columns", nargs="+", metavar="C", help="the histograms (default all other columns)")
     _text(add)
+
+
+def _matching(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("matching").add_argument
+    add(
+        "--match",
+        choices=("mass", "edges"),
+        help="mass (the default) suits shapes and densities, with a proof; edges suits photographs "
+        "and scans",
+    )
+    add("--labels", action="store_true", help="match each label of label maps by its own edges")
+    add(
+        "--stiffness", type=float, metavar="S", help="more gives smoother maps of edges (default 1)"
+    )
 
 
 def _faces(parser: argparse.ArgumentParser) -> None:

@@ -24,12 +24,18 @@ from .._model.volume import Volume, World, world_affine
 
 
 def carry_picture(
-    raster: Raster, path: Path, back: PixelMap, runtime: Runtime, *, dark: bool = False
+    raster: Raster,
+    path: Path,
+    back: PixelMap,
+    runtime: Runtime,
+    *,
+    dark: bool = False,
+    labelled: bool = False,
 ) -> None:
     """`back` leads from the mean to the raster's pixels. Beyond them it is white, if `dark`."""
     levels = raster.levels
     ground = float(np.nanmax(levels) if dark else np.nanmin(levels))
-    if is_flat(levels):
+    if labelled or is_flat(levels):
         moved = labels_at(back, levels, runtime, ground)
     else:
         exact = np.promote_types(levels.dtype, np.float32)

@@ -31,14 +31,6 @@ from .._model.volume import Volume, World
 from .files import check_input, decoding, require_at_most
 
 
-def load(path: PathLike) -> Any:
-    """Read a result of any kind that `save` wrote, in this release or any earlier one.
-
-    Loading runs no code from the file, and does not check its figures: `verify` does.
-    """
-    return from_arrays(stored_arrays(path), path)
-
-
 def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter | CoupledBarycenter:
     with decoding(Path(path), "as a barymot result"):
         sizes, count = arrays["sizes"], len(arrays["masses"])

@@ -1,56 +1,48 @@
 """Clouds of points. Every other kind of input is one of these too, with more to carry."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
+from .._domains.batch import run_all, solve_problem
 from .._domains.clouds import Request, solve_measures, with_colors
 from .._domains.compact import solve_compact
 from .._domains.maps import maps_of_clouds
 from .._domains.meshes import coloured_atoms
-from .._domains.poses import moved
+from .._domains.poses import best_poses, described, moved
 from .._drawing.carried_files import carry_mesh
 from .._io.files import MESHES, SCANS, suffix_of
 from .._io.images.raster import Raster
 from .._io.images.write import write_raster
-from .._io.reading import Options
-from .._io.tables.cells_to_measures import Rows
 from .._io.tables.rewriting import read_points, rewrite
 from .._maps.transport_map import TransportMap
 from .._model.labels import Labels
-from .._model.manner import Manner
 from .._model.measure import Measure
 from .._model.result import Barycenter, CoupledBarycenter
+from .._transport.glue import HALVES
+from .inputs import Inputs, Morph
 from .outputs import CloudOutput, Forms
 
-
-class Origin(NamedTuple):
-    """Where a cloud comes from."""
-
-    number: int
-    """Of its file among those that were given."""
-    path: Path
-    rows: Rows | None = None
+# The share of a morph's time that goes to its solves. The rest draws the frames.
+SOLVING = 0.5
 
 
 @dataclass(kw_only=True)
-class Clouds:
-    names: list[str]
+class Clouds(Inputs):
     given: list[Any]
     """The inputs in the form of their kind, as they now lie."""
-    origins: list[Origin] = field(default_factory=list)
-    options: Options = field(default_factory=Options)
-    manner: Manner = field(default_factory=Manner)
     columns: Labels = None
     """The labels by which data frames are matched with the coordinates."""
     transforms: list[Floats] | None = None
     """How they were moved since they were read."""
 
-    gridded: ClassVar[bool] = False
     _LISTS: ClassVar[tuple[str, ...]] = ("names", "given", "origins")
 
     @cached_property
@@ -76,31 +68,27 @@ class Clouds:
     def forms(self) -> Forms:
         return Forms(self.dimension)
 
-    @property
-    def titles(self) -> list[str]:
-        return [Path(name).name if Path(name).suffix else name for name in self.names]
-
     def chosen(self, part: slice) -> Self:
         return replace(self, **{name: getattr(self, name)[part] for name in self._LISTS})
 
     def moved(self, transforms: list[Floats], notes: list[str]) -> Self:
         return replace(self, given=list(map(moved, self.given, transforms)), transforms=transforms)
 
+    def aligned(self, kind: str, mirror: bool, runtime: Runtime) -> Self:
+        transforms = best_poses(self.clouds, kind, mirror, runtime)
+        inputs = self.moved(transforms, runtime.notes)
+        runtime.notes.append("the cost and the gap are those of the aligned inputs")
+        for name, transform in zip(self.names[1:], transforms[1:], strict=True):
+            runtime.notes.append(f"{name}: {described(transform)}")
+        return inputs
+
     def posed(self, k: int) -> Any:
         """Input k, if it is more than its measure."""
         return None
 
-    def without_pixels(self) -> "Clouds | None":
-        """What a result keeps for a figure."""
+    def without_pixels(self) -> "Clouds":
+        """What a result keeps: their paths, and what its figure needs."""
         return self
-
-    def filled(self) -> "Clouds":
-        raise InputError("`solid=True` needs inputs that are all meshes with faces")
-
-    def refined(self) -> "Clouds":
-        raise InputError(
-            "`refine=True` is for a template: a first input with faces, without `solid=True`"
-        )
 
     def as_clouds(self) -> "Clouds":
         """For a result that has only points."""
@@ -127,8 +115,52 @@ class Clouds:
         result = solve_compact(self.measures, weights, count, request, runtime, uniform=True)
         return with_colors(result, self.measures, self.manner)
 
+    def recorded(self, result: Any, notes: list[str], reading: dict[str, Any]) -> Any:
+        return replace(
+            result,
+            notes=tuple(notes),
+            transforms=self.transforms,
+            _reading=reading,
+            _given=self.without_pixels(),
+        )
+
+    def morph(
+        self, weights: list[Floats], request: Request, executor: Any, runtime: Runtime
+    ) -> Morph:
+        """The plan of two inputs is the same at all weights, so their frames share a solve."""
+        parts, shares = [slice(None)] * len(weights), weights
+        if paired := all(np.ptp(np.flatnonzero(own)) < 2 for own in weights):
+            parts = [slice(k, k + 2) for k in range(len(self.names) - 1)]
+            shares = [HALVES] * len(parts)
+        chosen, seconds = list(map(self.chosen, parts)), SOLVING * runtime.remaining / len(parts)
+        options = {
+            **self.request(request)._asdict(),
+            "threads": runtime.threads if executor is None else None,
+            "time_limit": max(seconds, 0.0) if seconds < math.inf else None,
+        }
+        problems = [
+            {"inputs": own.measures, "weights": x, **options}
+            for own, x in zip(chosen, shares, strict=True)
+        ]
+        results = [
+            replace(x, _manner=self.manner) for x in run_all(solve_problem, problems, executor)
+        ]
+
+        def draw(number: int, runtime: Runtime) -> CloudOutput:
+            solve = (
+                min(int(np.flatnonzero(weights[number])[0]), len(parts) - 1) if paired else number
+            )
+            own, shares = chosen[solve], weights[number][parts[solve]]
+            if (
+                shares.max() == 1
+                and (end := own.output(int(shares.argmax()))).forms.mesh == own.forms.mesh
+            ):
+                return end
+            return own.frame(results[solve], shares, runtime)
+
+        return Morph(draw, tuple(results))
+
     def output(self, k: int) -> CloudOutput:
-        """Input k itself, as a mean would be written."""
         return CloudOutput(self.manner, lambda: self.measures[k])
 
     def frame(self, result: Barycenter, weights: Floats, runtime: Runtime) -> CloudOutput:
@@ -150,7 +182,6 @@ class Clouds:
             raise InputError("`carried=` needs inputs that are all scans, or none of them")
 
     def carry(self, result: Any, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
-        """Write each file that was given, moved onto the mean."""
         maps = self.maps(result, runtime)
         for number, path in enumerate(paths):
             own = [k for k, origin in enumerate(self.origins) if origin.number == number]

@@ -20,7 +20,8 @@ from .._model.labels import Labels, first_columns
 from .._model.manner import RAS, Manner, pixel_unit
 from .._model.measure import Measure, as_measures, require_dimension, source_of
 from .._model.mesh.mesh import Mesh, as_mesh, is_mesh
-from .clouds import Clouds, Origin
+from .clouds import Clouds
+from .inputs import Origin
 from .keywords import Reading, options_of, reduce_of
 from .meshes import Meshes
 from .pictures import Pictures
@@ -52,7 +53,15 @@ def load(
         pictures = on_one_grid(pictures, notes, shrunk=shrunk, onto=onto)
         factor = 1 if shrunk else _reduction(reading, pictures[0].mass.shape, notes)
         manner = Manner(unit=pixel_unit(pictures[0].mass.ndim), shaded=True)
-        return Pictures(names=names, given=pictures, options=options, manner=manner, reduce=factor)
+        origins = list(map(Origin, range(len(paths)), paths))
+        return Pictures(
+            names=names,
+            origins=origins,
+            given=pictures,
+            options=options,
+            manner=manner,
+            reduce=factor,
+        )
     if pictures:
         raise InputError("some inputs are images and some are points; give one kind")
     origins, clouds = [], list[FileCloud]()

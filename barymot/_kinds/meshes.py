@@ -28,21 +28,25 @@ class Meshes(Clouds):
     def forms(self) -> Forms:
         return Forms(3, mesh=self.meshes[0] is not None)
 
+    @property
+    def frame_forms(self) -> Forms:
+        return Forms(3, mesh=all(self.meshes[:-1]))
+
     def moved(self, transforms: list[Floats], notes: list[str]) -> Self:
         meshes = [x and x.moved(own) for x, own in zip(self.meshes, transforms, strict=True)]
         moved = replace(super().moved(transforms, notes), meshes=meshes)
-        return moved.filled() if self.solid else moved  # type: ignore[return-value]
+        return moved.filled() if self.solid else moved
 
     def posed(self, k: int) -> Any:
         return self.meshes[k]
 
-    def filled(self) -> Clouds:
+    def filled(self) -> Self:
         """With the interiors standing for the meshes."""
         if len(self._faced) < len(self.names):
             return super().filled()
         return replace(self, given=list(map(solid_measure, self._faced, self.names)), solid=True)
 
-    def refined(self) -> Clouds:
+    def refined(self) -> Self:
         return super().refined() if self.solid else replace(self, refine=True)
 
     @property

@@ -46,6 +46,7 @@ class Forms(NamedTuple):
     mesh: bool = False
     bins: bool = False
     compact: bool = False
+    atoms: bool = True
 
     @property
     def suffixes(self) -> tuple[str, ...]:
@@ -64,6 +65,12 @@ class Forms(NamedTuple):
             ),
             "the inputs are tables; `plot=` draws them": (
                 self.bins and not self.picture and suffix in IMAGES
+            ),
+            "an atlas has no points; write an image, a scan or .npz": (
+                not self.atoms
+                and not meshed
+                and suffix in POINT_FORMATS
+                and not (self.picture and suffix == ".npy")
             ),
             "`points=` gives a cloud": self.compact and (meshed or suffix in SCANS),
             "only NIfTI or NRRD inputs give it a place in the world": (
@@ -141,6 +148,9 @@ class ScanOutput(CloudOutput):
 
     @property
     def panel(self) -> Volume:
+        return self.make_volume() if self.manner.tone.labels else self._amounts()
+
+    def _amounts(self) -> Volume:
         volume = self.make_volume()
         return volume._replace(values=self.manner.tone.amounts(volume.values))
 
@@ -148,7 +158,7 @@ class ScanOutput(CloudOutput):
         if suffix_of(path) in SCANS:
             return write_scan(path, self.make_volume())
         if wants_mesh(path, self.manner.faces):
-            return write_mesh(path, skin(*self.panel[:2]), RAS)
+            return write_mesh(path, skin(*self._amounts()[:2]), RAS)
         return super().write(path)
 
 
@@ -170,7 +180,10 @@ class PictureOutput(CloudOutput):
     def panel(self) -> Any:
         if self.array.ndim == 3:
             return Stack(self.array, self._sides)
-        return Shown(self.make_levels, self.manner.tone) if self.manner.shaded else self.array
+        tone = self.manner.tone
+        if tone.labels:
+            tone = tone._replace(white=0.0)
+        return Shown(self.make_levels, tone) if self.manner.shaded else self.array
 
     @property
     def _sides(self) -> tuple[float, ...]:

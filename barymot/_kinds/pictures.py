@@ -83,8 +83,8 @@ class Pictures(Clouds):
     def posed(self, k: int) -> Any:
         return self.given[k]
 
-    def without_pixels(self) -> None:
-        return None
+    def without_pixels(self) -> Clouds:
+        return replace(self, given=[])
 
     def as_clouds(self) -> Clouds:
         return replace(super().as_clouds(), manner=Manner(axes=pixel_axes(self.dimension)))

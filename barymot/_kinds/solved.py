@@ -27,6 +27,7 @@ from .._verify import check_image, check_plan
 from .._verify.claims import require
 from .._verify.coupled import check_coupled
 from .clouds import Clouds
+from .edges.atlas import Atlas
 from .histograms import solved_counts
 from .keywords import Reading, given_reading
 from .loading import load_items, load_shapes, standing_clouds
@@ -63,6 +64,8 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], **read
     >>> clouds = [[[0, 0], [1, 2]], [[3, 1], [0, 1], [2, 2]]]
     >>> verify(barycenter(clouds), clouds)
     """
+    if isinstance(result, Atlas):
+        raise InputError("an atlas claims no proof, so there is nothing to verify")
     _require_result(result)
     given = given_reading(reading)
     items = inputs if result._binned and hasattr(inputs, "shape") else _items(result, inputs, given)
@@ -85,7 +88,7 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], **read
 
 
 def transport_maps(
-    result: Barycenter | CoupledBarycenter, inputs: Iterable[Any]
+    result: Barycenter | CoupledBarycenter | Atlas, inputs: Iterable[Any]
 ) -> list[TransportMap]:
     """A smooth map from each input onto the barycenter, fitted to the result's plan.
 
@@ -95,7 +98,7 @@ def transport_maps(
     Parameters
     ----------
     result
-        Any result whose points have positions, fresh or loaded.
+        Any result whose points have positions, fresh or loaded. An atlas gives its own `maps`.
     inputs : iterable
         What was passed to `average` or to the solver, in the same order. Each map starts from its
         input's own pose and pixels, and includes what `align=` did.
@@ -108,6 +111,10 @@ def transport_maps(
     >>> first([0.5, 2]), second.inverse(first([0.5, 2]))
     (array([6., 9.]), array([11.5, 16. ]))
     """
+    if isinstance(result, Atlas):
+        if (count := len(items_of(inputs))) != len(result.maps):
+            raise InputError(f"the atlas is of {len(result.maps)} inputs, but {count} were given")
+        return list(result.maps)
     _require_result(result)
     try:
         own = _on_bins(result, inputs) if result._binned else solved(result, inputs)

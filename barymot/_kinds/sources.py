@@ -59,8 +59,13 @@ def is_unread(item: Any) -> bool:
     return needs_reading(item) or looks_like_picture(item)
 
 
+def named(items: list[Any]) -> list[Path]:
+    return [path_of(source_of(item), f"input {k}") for k, item in enumerate(items)]
+
+
 def paths_of(items: list[Any], options: Options, notes: list[str]) -> list[Path]:
-    paths = [_path(source_of(item), f"input {k}") for k, item in enumerate(items)]
+    """Arrays that are points are made measures."""
+    paths = named(items)
     arrays = [x for x in paths if isinstance(x, Held) and isinstance(x.value, np.ndarray)]
     beside = len(arrays) < len(paths) and any(suffix_of(x) in IMAGES for x in paths)
     if arrays and not beside and _are_points([x.value for x in arrays], options, notes):
@@ -69,7 +74,7 @@ def paths_of(items: list[Any], options: Options, notes: list[str]) -> list[Path]
     return paths
 
 
-def _path(item: Any, name: str) -> Path:
+def path_of(item: Any, name: str) -> Path:
     if is_path(item):
         return item if isinstance(item, Held) else Path(item)
     if isinstance(item, Picture | Scan):

@@ -80,7 +80,7 @@ class Deformation:
         wanted[tuple(self.cells.T)] = False
         if not len(cells := np.argwhere(wanted)):
             return self
-        centres, edges = _patches(self.field, cells)
+        centres, edges = _patches(self.field, self.source, cells)
         return replace(
             self,
             cells=np.concatenate([self.cells, cells]),
@@ -109,14 +109,15 @@ class Smooth:
     def covering(self, values: NDArray[Any]) -> Deformation:
         if self.torn is not None:
             return self.torn.covering(values)
-        cells = np.argwhere(self.source.cell_sums(values != 0) > 0)
+        source = replace(self.source, block=tuple(float(max(int(x), 1)) for x in self.source.block))
+        cells = np.argwhere(source.cell_sums(values != 0) > 0)
         cells = cells if len(cells) else np.zeros((1, values.ndim), np.int64)
-        centres, edges = _patches(self.field, cells)
+        centres, edges = _patches(self.field, source, cells)
         # `carry` tells from the grids which axis runs along which.
         turn, ones = np.eye(values.ndim + 1), np.ones(len(cells))
         target = replace(self.target, affine=turn.copy())
         turn[:-1, :-1] = edges.mean(axis=0) + 1e-9 * np.eye(values.ndim)
-        source = replace(self.source, affine=turn)
+        source = replace(source, affine=turn)
         return Deformation(source, target, np.ascontiguousarray(cells), centres, edges, ones, ones)
 
 
@@ -142,11 +143,11 @@ def reframed(there: Deformation, back: Deformation, own: Grid, origin: Floats | 
     )
 
 
-def _patches(field: PixelMap, cells: Ints) -> tuple[Floats, Floats]:
+def _patches(field: PixelMap, source: Grid, cells: Ints) -> tuple[Floats, Floats]:
     """The centres and the edges of these cells of its source."""
 
     def goal(offset: Floats | float) -> Floats:
-        return field.in_pixels(transformed(cells + offset, field.source.cells_to_pixels))
+        return field.in_pixels(transformed(cells + offset, source.cells_to_pixels))
 
     steps = np.eye(cells.shape[1]) / 2
     return goal(0.0), np.stack([goal(x) - goal(-x) for x in steps], axis=-1)

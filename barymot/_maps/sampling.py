@@ -20,18 +20,28 @@ TASK = 65_536
 def sources(field: PixelMap, runtime: Runtime) -> Floats:
     """For each pixel of the field's source, its place in the pixels of the field's target."""
     out = np.empty((math.prod(field.source.shape), len(field.source.shape)), np.float32)
-    _in_tasks(field, runtime, out.__setitem__)
+    in_tasks(field, runtime, out.__setitem__)
     return out.reshape(*field.source.shape, -1)
 
 
 def values_at(field: PixelMap, array: Floats, runtime: Runtime, outside: float = 0.0) -> Floats:
     """By Keys' cubic, held to the range of the pixels that it reads so that edges do not ring."""
     shape, size = field.target.shape, math.prod(field.source.shape)
-    rows = np.ascontiguousarray(array).reshape(math.prod(shape), -1).view()
-    rows.flags.writeable = False
-    out = np.empty((size, rows.shape[1]), rows.dtype)
-    _in_tasks(field, runtime, lambda part, places: _cubic(shape, rows, places, outside, out[part]))
+    values = np.ascontiguousarray(array).reshape(*shape, -1)
+    out = np.empty((size, values.shape[-1]), values.dtype)
+    in_tasks(
+        field, runtime, lambda part, places: out.__setitem__(part, cubic(values, places, outside))
+    )
     return out.reshape(field.source.shape + array.shape[len(shape) :])
+
+
+def cubic(values: Floats, places: Floats, outside: float = 0.0) -> Floats:
+    """`values` has a last axis of channels."""
+    rows = values.reshape(-1, values.shape[-1])
+    rows.flags.writeable = False
+    out = np.empty((len(places), rows.shape[1]), rows.dtype)
+    _cubic(values.shape[:-1], rows, places, outside, out)
+    return out
 
 
 def labels_at(
@@ -50,7 +60,7 @@ def labels_at(
         if blank:
             out[part][((places < 0) | (places > last)).any(axis=1)] = outside
 
-    _in_tasks(field, runtime, pull)
+    in_tasks(field, runtime, pull)
     return out.reshape(field.source.shape + array.shape[len(shape) :])
 
 
@@ -90,12 +100,16 @@ def _largest_share(shape: tuple[int, ...], codes: Ints, places: Floats, winners:
                 break
 
 
-def _in_tasks(field: PixelMap, runtime: Runtime, use: Callable[[slice, Floats], None]) -> None:
+def in_tasks(
+    field: PixelMap, runtime: Runtime, use: Callable[[slice, Floats], None], *, held: bool = True
+) -> None:
+    """`use` gets a run of the source's pixels and their places, `held` in the target if near."""
     size = math.prod(field.source.shape)
 
     def task(start: int) -> None:
         places = field.in_pixels(_pixels(field.source.shape, start, min(TASK, size - start)))
-        _hold_in(field.target.shape, field.target.block, places)
+        if held:
+            _hold_in(field.target.shape, field.target.block, places)
         use(slice(start, start + len(places)), places)
 
     runtime.map(task, range(0, size, TASK))

@@ -128,7 +128,7 @@ def map_of_grids(
     """Of an image, in pixels; or of a scan, if it has the `worlds` of the mean and its own."""
     there, back = warps
     onto, pull = (x.field if worlds else x.field.in_pixels for x in warps)
-    pixel = float(np.linalg.norm(there.source.affine[:-1, :-1], axis=0).min()) if worlds else 1.0
+    pixel = float(there.source.sides.min()) if worlds else 1.0
     ahead, behind = worlds or (None, None)
     return TransportMap(
         Direction(Inverse(pull, onto, PIXEL_ACCURACY * pixel), name, there, ahead),

@@ -37,6 +37,11 @@ class Grid:
     """From a pixel's indices to space."""
     block: tuple[float, ...]
 
+    @property
+    def sides(self) -> Floats:
+        """Of a pixel, in space."""
+        return np.asarray(np.linalg.norm(self.affine[:-1, :-1], axis=0))
+
     @cached_property
     def cell_shape(self) -> tuple[int, ...]:
         return tuple(np.ceil(np.divide(self.shape, self.block) - 1e-9).astype(int).tolist())

@@ -34,6 +34,8 @@ class Tone(NamedTuple):
     channels: int = 1
     tiff_dtype: str | None = None
     """That of a TIFF output, where it is not `dtype`."""
+    labels: bool = False
+    """Whether the levels are names, all of which but 0 have the same mass."""
 
     def levels(self, amounts: Floats, ink: Floats | None = None) -> Floats:
         """With a last axis of channels. `ink` is the RGB colour of each pixel at full mass."""
@@ -48,6 +50,8 @@ class Tone(NamedTuple):
 
     def amounts(self, grey: Floats) -> Floats:
         """Undo `levels`, for values without an axis of channels."""
+        if self.labels:
+            return np.asarray(grey != 0, np.float32)
         if self.mode == "light" and not self.floor:
             return grey
         whole = grey if self.mode == "light" else self.white - grey

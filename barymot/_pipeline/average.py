@@ -1,7 +1,6 @@
 """From inputs as they come to their mean, in one call."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from .._base.runtime import Runtime
 from .._domains.clouds import Atol
 from .._io.files import IMAGES, suffix_of
 from .._io.reading import Background, Layout, Mass
-from .._kinds.clouds import Clouds
+from .._kinds.inputs import Inputs
 from .._kinds.outputs import SUFFIXES, wants_mesh
 from .call import Call
 from .destinations import Destinations
@@ -24,6 +23,9 @@ def average(
     inputs: Iterable[Any] | PathLike,
     weights: ArrayLike | None = None,
     *,
+    match: Literal["mass", "edges"] = "mass",
+    labels: bool = False,
+    stiffness: float = 1.0,
     tol: float | None = None,
     atol: Atol = None,
     quick: bool = False,
@@ -73,6 +75,11 @@ def average(
         kind. An array is points if it has at most four columns, is tall or has negative values.
     weights : (m,) array-like, optional
         One for each input or group. Equal if left out.
+    match : "mass" or "edges"
+        "mass" gives a barycenter with a proof, and suits shapes and densities. "edges" gives an
+        `atlas`, and suits photographs and scans.
+    labels, stiffness
+        As for `atlas`.
     tol, atol
         As for `barycenter`.
     quick : bool
@@ -118,7 +125,7 @@ encoding, decimal
     Returns
     -------
     ImageBarycenter, ScanBarycenter, MeshBarycenter or Barycenter
-        Whichever suits the inputs. With `points`, a `CoupledBarycenter`.
+        Whichever suits the inputs. With `points`, a `CoupledBarycenter`; by edges, an `Atlas`.
 
     Examples
     --------
@@ -145,13 +152,7 @@ encoding, decimal
         if files.carried or files.fields:
             with runtime.unlimited():
                 given.carry(result, files.carried, files.fields, runtime)
-        result = replace(
-            result,
-            notes=tuple(call.notes),
-            transforms=given.transforms,
-            _reading=call.reading,
-            _given=given.without_pixels(),
-        )
+        result = given.recorded(result, call.notes, call.reading)
         for path in files.outputs:
             write(result, path)
         for path in files.figures:
@@ -160,7 +161,7 @@ encoding, decimal
     return result
 
 
-def _require_fit(call: Call, inputs: Clouds, files: Destinations) -> None:
+def _require_fit(call: Call, inputs: Any, files: Destinations) -> None:
     if files.carried or files.fields:
         inputs.require_carriable(fields=bool(files.fields))
         if call.points is not None and inputs.gridded:
@@ -173,14 +174,14 @@ def _require_fit(call: Call, inputs: Clouds, files: Destinations) -> None:
         forms.require(path, call.mesh)
 
 
-def _is_drawn(call: Call, inputs: Clouds, files: Destinations) -> bool:
+def _is_drawn(call: Call, inputs: Inputs, files: Destinations) -> bool:
     """A large mesh takes longer than its solve, so the command draws one only for a file."""
     if call.watcher.tell is None or inputs.gridded or files.figures:
         return True
     return any(wants_mesh(x, call.mesh) or suffix_of(x) in (*IMAGES, ".npz") for x in files.outputs)
 
 
-def _solve(call: Call, inputs: Clouds, weights: Any, runtime: Runtime) -> Any:
+def _solve(call: Call, inputs: Any, weights: Any, runtime: Runtime) -> Any:
     with call.solving() as executor, runtime.part(executor=executor) as own:
         if call.points is None:
             return inputs.solve(weights, call.request, own)

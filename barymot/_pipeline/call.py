@@ -4,21 +4,20 @@ import logging
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.runtime import Runtime
 from .._domains.clouds import Request, shortfall
-from .._domains.poses import best_poses, described
 from .._io.reading import log_notes
 from .._kinds.aligning import POSES
-from .._kinds.clouds import Clouds
+from .._kinds.edges.inputs import load_edges
+from .._kinds.inputs import Inputs
 from .._kinds.keywords import READING, options_of, reading_of
 from .._kinds.loading import load
-from .._kinds.sources import items_of, paths_of
+from .._kinds.sources import items_of, named, paths_of
 from .._model.result import Result
 from .cluster import cluster
 from .progress import ProgressLine
@@ -26,6 +25,20 @@ from .watch import current_watcher
 
 # The share of the time that is left after reading which aligning may take.
 ALIGNING = 0.3
+MATCHES = ("mass", "edges")
+_OF_POINTS = (
+    "points",
+    "solid",
+    "refine",
+    "samples",
+    "columns",
+    "group_by",
+    "mass_column",
+    "mass_columns",
+)
+_OF_MASS = ("tol", "atol", "quick", "mass", "background")
+
+Kind = TypeVar("Kind", bound=Inputs)
 
 
 class Call:
@@ -44,6 +57,8 @@ class Call:
             raise InputError('`mirror=True` is for `align=`; give `align="rigid"` too')
         if self.scheduler is not None and self.executor is not None:
             raise InputError("`scheduler=` and `executor=` both say where to solve; give one")
+        self.by_edges = checks.choice(self.match or "mass", "match", MATCHES) == "edges"
+        self._require_own_keywords()
 
     def __getattr__(self, name: str) -> Any:
         return self._keywords.get(name)
@@ -58,25 +73,44 @@ class Call:
             runtime.notes = self.notes
             yield runtime
 
+    def _require_own_keywords(self) -> None:
+        """Of the way of matching that is asked for."""
+        given = [name for name, x in self._keywords.items() if x is not None and x is not False]
+        if not self.by_edges:
+            if self.labels or self.stiffness not in (None, 1):
+                name = "labels" if self.labels else "stiffness"
+                mend = "; `label=` picks regions" * bool(self.labels)
+                raise InputError(f'`{name}=` is for `match="edges"`{mend}')
+        elif stray := [name for name in given if name in _OF_POINTS]:
+            raise InputError(f'`{stray[0]}=` is for points and meshes, and not for `match="edges"`')
+        elif idle := [f"`{name}=`" for name in given if name in _OF_MASS]:
+            self.notes.append(f"matching by edges has no use for {' or '.join(idle)}")
+
     def paths(self) -> list[Path]:
         grouped = self.group_by is not None or self.mass_columns is not None
         items = items_of(self.inputs, grouped=grouped)
-        return paths_of(items, options_of(self.reading), self.notes)
+        return (
+            named(items) if self.by_edges else paths_of(items, options_of(self.reading), self.notes)
+        )
 
-    def read(self, paths: list[Path]) -> Clouds:
+    def read(self, paths: list[Path]) -> Any:
         logging.getLogger("barymot").info("reading %d inputs", len(paths))
-        inputs = load(paths, self.reading, self.notes)
-        return replace(inputs, manner=inputs.manner._replace(faces=bool(self.mesh)))
+        inputs: Inputs
+        if self.by_edges:
+            stiffness = 1.0 if self.stiffness is None else self.stiffness
+            inputs = load_edges(
+                paths, self.reading, self.notes, labels=bool(self.labels), stiffness=stiffness
+            )
+        else:
+            inputs = load(paths, self.reading, self.notes)
+        return inputs.with_faces(bool(self.mesh))
 
-    def posed(self, inputs: Clouds, runtime: Runtime) -> Clouds:
+    def posed(self, inputs: Kind, runtime: Runtime) -> Kind:
         """Aligned, filled and refined, as the keywords ask."""
         if self.align:
             with runtime.part(ALIGNING) as own:
-                transforms = best_poses(inputs.clouds, self.align, bool(self.mirror), own)
-            inputs = inputs.moved(transforms, self.notes)
-            self.notes += [*own.notes, "the cost and the gap are those of the aligned inputs"]
-            for name, transform in zip(inputs.names[1:], transforms[1:], strict=True):
-                self.notes.append(f"{name}: {described(transform)}")
+                inputs = inputs.aligned(self.align, bool(self.mirror), own)
+            self.notes += own.notes
         inputs = inputs.filled() if self.solid else inputs
         return inputs.refined() if self.refine else inputs
 
@@ -90,12 +124,14 @@ class Call:
         ):
             yield self.executor if client is None else client
 
-    def report(self, results: Iterable[Result] = (), said: Iterable[str] = ()) -> None:
+    def report(self, results: Iterable[Any] = (), said: Iterable[str] = ()) -> None:
         """To a script. What has been `said` in a warning is not logged again."""
         if self.watcher.tell is not None:
             return
         known = set(said)
         log_notes((note for note in self.notes if note not in known), "label")
-        if short := [result for result in results if not result.converged]:
+        if short := [
+            result for result in results if isinstance(result, Result) and not result.converged
+        ]:
             worst = max(short, key=lambda result: result.gap)
             warnings.warn(shortfall(worst), ConvergenceWarning, stacklevel=3)

@@ -1,9 +1,7 @@
 """The frames that lead through two or more inputs, or the grid that four of them span."""
 
 import logging
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, overload
 
@@ -15,12 +13,11 @@ from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._domains.batch import run_all, solve_problem
 from .._domains.clouds import Atol
 from .._io.files import IMAGES, check_output, suffix_of, tagged
 from .._io.images.write import write_gif, write_pixels
 from .._io.reading import Background, Layout, Mass
-from .._kinds.clouds import Clouds
+from .._kinds.inputs import Inputs
 from .._kinds.outputs import SUFFIXES, CloudOutput, wants_mesh
 from .._model.result import Barycenter
 from .call import Call
@@ -28,8 +25,6 @@ from .destinations import on_disk
 
 FRAMES, MOST_FRAMES = 25, 1_000
 FRAME_SECONDS = 0.08
-# The share of a time limit that goes to the solves. The rest draws the frames.
-SOLVING = 0.5
 
 Draw = Callable[[int, Runtime], CloudOutput]
 
@@ -78,6 +73,9 @@ def morph(
     frames: int = FRAMES,
     *,
     grid: int | None = None,
+    match: Literal["mass", "edges"] = "mass",
+    labels: bool = False,
+    stiffness: float = 1.0,
     tol: float | None = None,
     atol: Atol = None,
     quick: bool = False,
@@ -120,6 +118,7 @@ def morph(
     ----------
     frames : int
         Frames in all, spread evenly through the inputs. Each step to the next takes one solve.
+        By edges, all inputs are matched once.
     grid : int, optional
         In place of `frames`: the side of a grid with four inputs at its corners, in reading order.
     output : path, optional
@@ -142,17 +141,9 @@ def morph(
         given = call.read(paths)
         _require_fit(call, given, files)
         given = call.posed(given, runtime)
-        parts, steps = _steps(len(given.names), count, grid)
-        chosen = [given.chosen(part) for part, _ in parts]
-        results = _solve(call, chosen, [weights for _, weights in parts], runtime)
-
-        def draw(number: int, runtime: Runtime) -> CloudOutput:
-            solve, weights = steps[number]
-            own, k = chosen[solve], int(weights.argmax())
-            if weights[k] == 1 and (end := own.output(k)).forms.mesh == own.forms.mesh:
-                return end
-            return own.frame(results[solve], weights, runtime)
-
+        weights = _weights(len(given.names), count, grid)
+        with call.solving(stoppable=scheduler is None and executor is None) as workers:
+            draw, results = given.morph(weights, call.request, workers, runtime)
         found, before = Frames(draw, count, threads), len(call.notes)
         if files:
             call.watcher.written += (files := call.watcher.spared(files))
@@ -186,57 +177,33 @@ def _files(call: Call, count: int, read: list[Path]) -> list[Path]:
     return [check_output(tagged(path, f"_{n:03}"), SUFFIXES, read) for n in range(count)]
 
 
-def _require_fit(call: Call, inputs: Clouds, files: list[Path]) -> None:
-    count, forms = len(inputs.names), inputs.forms
+def _require_fit(call: Call, inputs: Inputs, files: list[Path]) -> None:
+    count, forms = len(inputs.names), inputs.frame_forms
     if count < 2 or (call.grid and count != 4):
         need = "a grid needs four" if call.grid else "a morph needs two or more"
         raise InputError(f"{need} inputs, not {count}")
     for path in files[:1]:
-        for k in range(count - 1):
-            inputs.chosen(slice(k, None)).forms.require(path, call.mesh)
+        forms.require(path, call.mesh)
         drawn = wants_mesh(path, call.mesh) or suffix_of(path) in (*IMAGES, ".gif", ".npy")
         if forms.picture and not drawn:
             raise InputError(f"cannot write {path}: the frames of images are images")
+        if forms.scan and not forms.atoms and suffix_of(path) in (*IMAGES, ".gif"):
+            raise InputError(f"cannot write {path}: the frames of scans are scans; use .nii.gz")
         if call.grid and forms.picture and forms.dimension == 3:
             raise InputError("a grid of volumes cannot be drawn; morph them to numbered frames")
 
 
-def _steps(
-    inputs: int, count: int, side: int | None
-) -> tuple[list[tuple[slice, Floats | None]], list[tuple[int, Floats]]]:
-    """The inputs and weights of each solve, and the solve and weights of each frame.
-
-    The plan of two inputs is the same at all weights.
-    """
+def _weights(inputs: int, count: int, side: int | None) -> list[Floats]:
+    """Of each frame."""
     if side:
         along = np.linspace(0, 1, side)
-        every = [np.outer([1 - v, v], [1 - u, u]).ravel() for v in along for u in along]
-        return [(slice(None), weights) for weights in every], list(enumerate(every))
+        return [np.outer([1 - v, v], [1 - u, u]).ravel() for v in along for u in along]
     times = np.arange(count) * (inputs - 1) / (count - 1)
-    legs = np.minimum(times.astype(int), inputs - 2).tolist()
-    steps = [(k, np.array([k + 1 - t, t - k])) for k, t in zip(legs, times, strict=True)]
-    return [(slice(k, k + 2), None) for k in range(inputs - 1)], steps
-
-
-def _solve(call: Call, chosen: list[Clouds], weights: list[Any], runtime: Runtime) -> list[Any]:
-    here = call.scheduler is None and call.executor is None
-    with call.solving(stoppable=here) as executor:
-        seconds = SOLVING * max(runtime.remaining, 0) / len(chosen)
-        options = {
-            **chosen[0].request(call.request)._asdict(),
-            "threads": call.threads,
-            "time_limit": seconds if seconds < math.inf else None,
-        }
-        problems = [
-            {"inputs": own.measures, "weights": shares, **options}
-            for own, shares in zip(chosen, weights, strict=True)
-        ]
-        results = run_all(solve_problem, problems, executor)
-    return [replace(result, _manner=chosen[0].manner) for result in results]
+    return [np.maximum(1 - np.abs(np.arange(inputs) - time), 0) for time in times]
 
 
 def _write(
-    outputs: Iterator[CloudOutput], files: list[Path], inputs: Clouds, side: int | None
+    outputs: Iterator[CloudOutput], files: list[Path], inputs: Inputs, side: int | None
 ) -> None:
     if side:
         tiles = [_pixels(output, inputs) for output in outputs]
@@ -252,7 +219,7 @@ def _write(
                 output.write(path)
 
 
-def _pixels(output: CloudOutput, inputs: Clouds) -> NDArray[Any]:
+def _pixels(output: CloudOutput, inputs: Any) -> NDArray[Any]:
     """As RGB. Clouds and meshes are drawn in the box that holds the inputs."""
     from ..plot._panels import snapshot
 

@@ -1,14 +1,19 @@
 """What there is to say of results, as lines of text and as figures."""
 
 from collections.abc import Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from .._domains.clouds import shortfall
+from .._kinds.edges.atlas import Atlas
 from .._model.result import Result, met_only_atol, within
 
+NO_PROOF = "proof        none: matching by edges proves nothing"
 
+
+@singledispatch
 def figures(result: Any) -> dict[str, Any]:
     found = {name: getattr(result, name) for name in ("cost", "lower_bound", "gap", "converged")}
     found.update(n_points=int(np.count_nonzero(result.masses)), seconds=result.seconds)
@@ -17,6 +22,15 @@ def figures(result: Any) -> dict[str, Any]:
     return found
 
 
+@figures.register
+def _figures_of_atlas(atlas: Atlas) -> dict[str, Any]:
+    found = {"spread": atlas.spread, "misfits": atlas.misfits.tolist(), "seconds": atlas.seconds}
+    if atlas.transforms:
+        found["transforms"] = [transform.tolist() for transform in atlas.transforms]
+    return found
+
+
+@singledispatch
 def lines(result: Any) -> list[str]:
     costs = [f"cost         {result.cost:.9g}", f"lower bound  {result.lower_bound:.9g}"]
     return [
@@ -27,7 +41,18 @@ def lines(result: Any) -> list[str]:
     ]
 
 
+@lines.register
+def _lines_of_atlas(atlas: Atlas) -> list[str]:
+    return [
+        "spread       {:.4g} before the matching, {:.4g} after".format(*atlas.spread),
+        NO_PROOF,
+        f"time         {atlas.seconds:.2f} s",
+    ]
+
+
 def morph_lines(results: Sequence[Result]) -> list[str]:
+    if not results:
+        return [NO_PROOF]
     return _proof(results, [f"solves       {len(results)}"], " at most")
 
 
@@ -39,12 +64,13 @@ def _proof(results: Sequence[Result], above: list[str], most: str = "") -> list[
 
 
 def best_so_far(results: Sequence[Result]) -> str:
-    gap = 100 * max(result.gap for result in results)
-    return f"the best result so far, with a proven gap of {gap:.3g}%,"
+    if not (gaps := [result.gap for result in results if isinstance(result, Result)]):
+        return "the result so far"
+    return f"the best result so far, with a proven gap of {100 * max(gaps):.3g}%,"
 
 
 def failure(results: Sequence[Result]) -> str | None:
-    short = [result for result in results if not result.converged]
+    short = [result for result in results if isinstance(result, Result) and not result.converged]
     return shortfall(max(short, key=lambda result: result.gap)) if short else None
 
 

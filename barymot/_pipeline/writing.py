@@ -7,7 +7,8 @@ from typing import Any
 from .._base.atomic import PathLike
 from .._io.files import IMAGES, check_output, suffix_of
 from .._io.images.write import write_figure
-from .._kinds.clouds import Clouds
+from .._kinds.edges import inputs as _edges  # noqa: F401 (it registers the output of an atlas)
+from .._kinds.inputs import Inputs
 from .._kinds.outputs import output_of
 from .destinations import on_disk
 
@@ -28,7 +29,7 @@ def write(result: Any, name: PathLike, faces: bool | None = None) -> None:
         output.write(path)
 
 
-def save_figure(path: Path, result: Any, inputs: Clouds | None) -> None:
+def save_figure(path: Path, result: Any, inputs: Inputs | None) -> None:
     """The mean, beside its inputs if they are at hand."""
     from ..plot._results import beside
 

@@ -11,9 +11,13 @@ from numpy.typing import NDArray
 
 from .._base.errors import InputError, VerificationError
 from .._kinds.clouds import Clouds
+from .._kinds.edges.atlas import Atlas
+from .._kinds.edges.inputs import load_edges
 from .._kinds.histograms import solved_counts
+from .._kinds.inputs import Inputs
 from .._kinds.outputs import output_of
 from .._kinds.solved import solved
+from .._kinds.sources import items_of, named
 from .._model.measure import (
     Measure,
     as_histograms,
@@ -37,7 +41,7 @@ MOST_INPUTS, MOST_TUPLES = 20, 60
 
 
 def barycenter(
-    result: Barycenter | CoupledBarycenter,
+    result: Barycenter | CoupledBarycenter | Atlas,
     inputs: Iterable[Any],
     axes: Any = None,
     *,
@@ -51,11 +55,14 @@ def barycenter(
     names = titles or [f"input {k}" for k in range(len(result.weights))]
     if isinstance(result, CoupledBarycenter) and result._binned:
         return _of_histograms(result, inputs, names, axes)
+    if isinstance(result, Atlas):
+        paths, labels = named(items_of(inputs)), result._settings.labels
+        return beside(result, load_edges(paths, {}, [], labels=labels, stiffness=1), names, axes)
     return beside(result, _solved(result, inputs), names, axes)
 
 
 def beside(
-    result: Any, inputs: Clouds | None, names: Sequence[str], axes: Any = None
+    result: Any, inputs: Inputs | None, names: Sequence[str], axes: Any = None
 ) -> NDArray[Any]:
     count = min(len(inputs.names), MOST_INPUTS) if inputs else 0
     outputs = [*(inputs.output(k) for k in range(count) if inputs), output_of(result)]
@@ -183,7 +190,9 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
     return np.array(panels)
 
 
-def _heading(result: Result) -> str:
+def _heading(result: Result | Atlas) -> str:
+    if isinstance(result, Atlas):
+        return "atlas, no proof"
     return ("barycenter,\n" if met_only_atol(result) else "barycenter, ") + headline(result)
 
 

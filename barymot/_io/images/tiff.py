@@ -55,6 +55,15 @@ def decode_tiff(path: Path, frame: int | None, notes: list[str], *, slices: bool
         return upright(raster, int(page.tags.valueof(ORIENTATION, 1)) if levels.ndim == 3 else 1)
 
 
+def no_data(path: Path) -> float | None:
+    """The level that GDAL's tag gives to pixels without data."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as tiff:
+        stated = tiff.pages[0].tags.valueof("GDAL_NODATA")
+    return None if stated is None else float(stated)
+
+
 def _levels(path: Path, series: Any) -> NDArray[Any]:
     """Pillow decodes the fax compressions, which only the newest imagecodecs has."""
     page = series.keyframe
