@@ -233,4 +233,6 @@ def _step(
         return np.zeros_like(member.moves)
     matrices, sides = normal_equations(slopes, shown, counts, mean)
     # Nodes lie two samples apart.
-    return fitted_step(matrices, np.float32(0.5) * sides, member.moves, stage.window / 2, stage.reach / 2)
+    return fitted_step(
+        matrices, np.float32(0.5) * sides, member.moves, stage.window / 2, stage.reach / 2
+    )

@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._drawing.rasters import draw, drawing_seconds
+from .._io.reading import log_notes
 from .._model.grid import Spacing, gridded_images, reduction
 from .._model.manner import Manner, Tone, Voxel, pixel_unit
 from .._model.measure import as_images, pixel_measures
@@ -58,6 +59,7 @@ def image_barycenter(
         arrays, request = as_images(images, volume=volume), Request(tol, atol, method)
         options = image_options(arrays[0].shape, spacing, reduce)
         result = solve_images(arrays, weights, request, runtime, *options)
+    log_notes(result.notes)
     warn_if_short(result)
     return result
 
@@ -78,7 +80,7 @@ def solve_images(
         result = solve_measures(measures, shares, request, runtime, pixel_step(sides))
     late = runtime.is_late_for(drawing)
     with runtime.unlimited():
-        _, image, ink = draw(result, inputs, runtime, inks=inks, hasty=late)
+        _, image, ink, notes = draw(result, inputs, runtime, inks=inks, hasty=late)
     manner = Manner(
         unit=pixel_unit(image.ndim),
         tone=Tone(white=float(shares @ [x.max() for x in images])),
@@ -86,7 +88,7 @@ def solve_images(
         voxel=Voxel(sides) if sides else None,
         ink=ink,
     )
-    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner}
+    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner, "notes": tuple(notes)}
     return ImageBarycenter(**fields, image=image, spacing=sides, reduce=factor)
 
 

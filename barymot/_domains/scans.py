@@ -62,8 +62,10 @@ def scan_barycenter(
     log_notes(notes)
     with Runtime(*limits) as runtime:
         result = solve_scans(read, weights, Request(tol, atol), runtime)
+    log_notes(result.notes)
     warn_if_short(result)
-    return replace(result, notes=tuple(note.replace("`label=`", "`labels=`") for note in notes))
+    named = (note.replace("`label=`", "`labels=`") for note in notes)
+    return replace(result, notes=(*named, *result.notes))
 
 
 def solve_scans(
@@ -75,8 +77,8 @@ def solve_scans(
         result = solve_measures([scan.measure for scan in scans], shares, request, runtime)
     late = runtime.is_late_for(drawing)
     with runtime.unlimited():
-        volume, tone = mean_scan(result, scans, shares, runtime, hasty=late)
+        volume, tone, notes = mean_scan(result, scans, shares, runtime, hasty=late)
     manner = Manner(unit=" mm²", space=RAS, tone=tone)
-    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner}
+    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner, "notes": tuple(notes)}
     blocks = tuple(scan.block for scan in scans)
     return ScanBarycenter(**fields, volume=volume, blocks=blocks, reading=scans[0].reading)

@@ -13,6 +13,7 @@ from .._maps.deformation import Deformation
 from .._maps.matching import on_grids
 from .._model.grid import Grid, Gridded
 from .._model.result import Barycenter
+from .likeness import COMPARED, Likeness
 
 # Atoms in the deformations that are fitted at once. More balances the threads, in more memory.
 BATCH_ATOMS = 2_000_000
@@ -33,7 +34,8 @@ class Drawing(NamedTuple):
     grid: Grid
     mass: Floats
     """Each pixel's share."""
-    ink: Floats | None = None
+    ink: Floats | None
+    notes: list[str]
 
 
 def drawing_seconds(grid: Grid, count: int, runtime: Runtime) -> float:
@@ -69,8 +71,12 @@ def draw(
     if hasty and inks is None:
         used = shares.argmax(keepdims=True)
 
+    likeness = Likeness(matching.atoms, result.masses)
+
     def fit(k: int) -> Deformation:
-        deformation = matching.forward(inputs[k], result.plan.indices[:, k])
+        deformation, places = matching.forward(inputs[k], result.plan.indices[:, k], likeness.rows)
+        if result.converged and k in used[:COMPARED]:
+            likeness.add(k, inputs[k], places)
         return deformation if covered else deformation.covering(inputs[k].values)
 
     canvas = np.zeros((*matching.target.shape, 1 if inks is None else 5))
@@ -82,7 +88,8 @@ def draw(
             ink = None if inks is None else inks[k]
             carry(deformation, inputs[k].values, loads[k] / totals[k], canvas, runtime, ink)
     mass = canvas[..., 0] / canvas[..., 0].sum()
+    notes = likeness.notes(weights)
     if inks is None:
-        return Drawing(matching.target, mass)
+        return Drawing(matching.target, mass, None, notes)
     inked, ink = np.maximum(canvas[..., 1:2], 1e-300), np.empty((*mass.shape, 3), np.float32)
-    return Drawing(matching.target, mass, np.divide(canvas[..., 2:], inked, out=ink))
+    return Drawing(matching.target, mass, np.divide(canvas[..., 2:], inked, out=ink), notes)

@@ -9,18 +9,23 @@ from .._model.manner import Tone, mean_tone
 from .._model.mesh.skin import typical
 from .._model.result import Barycenter
 from .._model.volume import Volume, World
+from .likeness import cut_views
 from .rasters import draw
 
 
 def mean_scan(
     result: Barycenter, scans: list[Scan], weights: Floats, runtime: Runtime, *, hasty: bool = False
-) -> tuple[Volume, Tone]:
-    """As strong as the scans are, and with their background put back."""
+) -> tuple[Volume, Tone, list[str]]:
+    """As strong as the scans are, and with their background put back; and notes on the match."""
     inputs = [scan.gridded for scan in scans]
-    grid, mass, _ = draw(result, inputs, runtime, weights, hasty=hasty)
+    grid, mass, _, notes = draw(result, inputs, runtime, weights, hasty=hasty)
     mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
     tone = mean_tone([scan.tone for scan in scans], weights)[0]
-    return as_volume(mass, tone, grid.affine, scans[0].space), tone
+    return (
+        as_volume(mass, tone, grid.affine, scans[0].space),
+        tone,
+        cut_views(inputs, [scan.measure for scan in scans]) or notes,
+    )
 
 
 def as_volume(amounts: Floats, tone: Tone, affine: Floats, space: World) -> Volume:

@@ -42,7 +42,9 @@ class Solids:
         affine = self._inputs[0].grid.affine.copy()
         affine[:3, :3] = np.eye(3) * (weights @ [x.grid.affine[0, 0] for x in self._inputs])
         lattice = Grid((0, 0, 0), affine, (1.0,) * 3)  # it holds nothing, so a box of it is taken
-        grid, mass, _ = draw(result, self._inputs, runtime, weights, lattice=lattice, covered=False)
+        grid, mass, *_ = draw(
+            result, self._inputs, runtime, weights, lattice=lattice, covered=False
+        )
         mesh = _without_crumbs(
             skin(mass, grid.affine, SMOOTHING), CRUMB * np.linalg.det(grid.cells_to_space)
         )

@@ -65,7 +65,7 @@ class Inputs(ABC):
 
     @abstractmethod
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Any:
-        """Their mean, drawn. Its notes are those that have been given as warnings."""
+        """Their mean, drawn."""
 
     @abstractmethod
     def recorded(self, result: Any, notes: list[str], reading: dict[str, Any]) -> Any:

@@ -132,7 +132,7 @@ class Pictures(Clouds):
         for mode in dict.fromkeys(modes.tolist()):
             with runtime.unlimited():
                 inks = inks_of(self.given, mode)
-                _, mass, ink = draw(result, inputs, runtime, weights, inks, hasty=late)
+                _, mass, ink, _ = draw(result, inputs, runtime, weights, inks, hasty=late)
             manners[mode] = manner_of(mass, ink, self.given, weights, mode)
         first = manners[modes[0]]
 

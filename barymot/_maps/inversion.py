@@ -77,7 +77,10 @@ class Inverted(PixelMap):
 
     @cached_property
     def _field(self) -> Field:
-        shape, affine = [count + 1 for count in self.source.cell_shape], np.linalg.inv(self.forward.affine)
+        shape, affine = (
+            [count + 1 for count in self.source.cell_shape],
+            np.linalg.inv(self.forward.affine),
+        )
         goals = np.indices(shape).reshape(len(shape), -1).T * self.source.block - 0.5
         rests = np.empty(goals.shape, np.float32)
         for start in range(0, len(goals), CHUNK):

@@ -46,9 +46,11 @@ class Matching:
         cells = np.column_stack(np.unravel_index(held, shape))
         self._lattice = Lattice(cells, owners, self._tear, max((2, *self._strides)))
 
-    def forward(self, source: Gridded, rows: Ints) -> Deformation:
-        """From the input to the barycenter."""
-        return self._turned(source, rows, self._smoothed(source, rows)[1])
+    def forward(self, source: Gridded, rows: Ints, traced: Ints) -> tuple[Deformation, Floats]:
+        """From the input to the barycenter; and the places in it of the `traced` atoms."""
+        moves = self._smoothed(source, rows)[1]
+        places = transformed(self._places[traced] + moves[traced], self.target.cells_to_space)
+        return self._turned(source, rows, moves), places
 
     def both(self, source: Gridded, rows: Ints) -> tuple[Deformation, Deformation]:
         """From the input to the barycenter, and back."""

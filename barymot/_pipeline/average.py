@@ -145,9 +145,8 @@ encoding, decimal
         given = call.posed(given, runtime)
         if points is not None or not _is_drawn(call, given, files):
             given = given.as_clouds()
-        result = _solve(call, given, shares, runtime)
-        said = result.notes
-        call.notes += said
+        result, said = _solve(call, given, shares, runtime)
+        call.notes += result.notes
         files.open()
         if files.carried or files.fields:
             with runtime.unlimited():
@@ -181,8 +180,9 @@ def _is_drawn(call: Call, inputs: Inputs, files: Destinations) -> bool:
     return any(wants_mesh(x, call.mesh) or suffix_of(x) in (*IMAGES, ".npz") for x in files.outputs)
 
 
-def _solve(call: Call, inputs: Any, weights: Any, runtime: Runtime) -> Any:
+def _solve(call: Call, inputs: Any, weights: Any, runtime: Runtime) -> tuple[Any, list[str]]:
+    """With the notes that it has given as warnings."""
     with call.solving() as executor, runtime.part(executor=executor) as own:
         if call.points is None:
-            return inputs.solve(weights, call.request, own)
-        return inputs.solve_compact(call.points, weights, call.request, own)
+            return inputs.solve(weights, call.request, own), own.notes
+        return inputs.solve_compact(call.points, weights, call.request, own), own.notes

@@ -108,7 +108,9 @@ class Edges(Inputs):
             image, unit = mean_labels(views, fields, weights, runtime), 1.0
             image, tone = _as_labels(image, tone)
         else:
-            zero, unit = (float(weights[order] * factors @ x[order]) for x in found.scales.in_units(views))
+            zero, unit = (
+                float(weights[order] * factors @ x[order]) for x in found.scales.in_units(views)
+            )
             ends = np.array([(views[k].low, views[k].high) for k in order]) * factors[:, None]
             shades = mean_shades(views, fields, weights, found.scales, runtime)
             image = shades.astype(np.promote_types(tone.dtype, np.float32), copy=False)
@@ -134,9 +136,7 @@ class Edges(Inputs):
         for name, pose in zip(self.names[1:], (result.transforms or [])[1:], strict=False):
             notes.append(f"{name}: {described(pose)}")
         if result.stopped:
-            notes.append(
-                "the matching was cut short, so the atlas may blur; see `time_limit=`"
-            )
+            notes.append("the matching was cut short, so the atlas may blur; see `time_limit=`")
         deviation = 1.0 if self.settings.labels else float(result.image[::2, ::2].std())
         for k, (name, misfit) in enumerate(zip(self.names, result.misfits, strict=True)):
             others = np.median(np.delete(result.misfits, k)) if len(self.names) > 2 else np.inf
