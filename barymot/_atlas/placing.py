@@ -121,7 +121,8 @@ def laid_out(
     settings: Settings,
 ) -> tuple[Layout, Grid]:
     """With the mean in the middle of the inputs whose place is their own, and the box around it."""
-    anchored = np.array([_is_anchored(x.grid, views[reference].grid, settings) for x in views])
+    pairs = zip(views, starts, strict=True)
+    anchored = np.array([_is_anchored(x.grid, start, grid, settings) for x, start in pairs])
     anchored[reference] = True
     box, shifts = grid.sides * grid.shape, np.array([start.shift for start in starts])
     anchors = weights * anchored / (weights @ anchored)
@@ -144,6 +145,7 @@ def laid_out(
     return Layout(box, placements, anchored, anchors, pose, level, spacings[-1], moves), grid
 
 
-def _is_anchored(own: Grid, reference: Grid, settings: Settings) -> bool:
-    alike = own.shape == reference.shape and np.allclose(own.sides, reference.sides)
-    return settings.pose is None and (settings.in_world or alike)
+def _is_anchored(own: Grid, start: Start, grid: Grid, settings: Settings) -> bool:
+    """A scan's place is its own, and so is that of a picture whose frame is the box."""
+    spanned = start.placement[:-1, :-1] @ (grid.sides * grid.shape)
+    return settings.pose is None and (settings.in_world or np.abs(spanned - own.shape).max() < 0.75)

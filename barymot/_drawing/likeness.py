@@ -27,7 +27,7 @@ _MEND = 'photographs and scans need `match="edges"`'
 
 
 class Likeness:
-    """The inputs' detail at a sample of the atoms, and at the places that those are matched with."""
+    """The inputs' detail at a sample of the atoms, and at the places matched with those."""
 
     def __init__(self, atoms: Floats, masses: Floats) -> None:
         marks = (np.arange(PLACES) + 0.5) / PLACES * masses.sum()

@@ -59,7 +59,10 @@ class Inverse:
 
 @dataclass(frozen=True, eq=False)
 class Inverted(PixelMap):
-    """The inverse of a field that does not fold. It is worked out when it is first used."""
+    """The inverse of a field that does not fold.
+
+    Points are solved for. All the pixels of an image take a table, which is made on first use.
+    """
 
     forward: Field
 
@@ -72,26 +75,28 @@ class Inverted(PixelMap):
             source, Grid(forward.source.shape, forward.source.affine, forward.target.block), forward
         )
 
+    def __call__(self, points: Floats) -> Floats:
+        goals = transformed(points, np.linalg.inv(self.source.affine))
+        return transformed(self._solved(goals), self.target.affine)
+
     def in_pixels(self, pixels: Floats) -> Floats:
         return self._field.in_pixels(pixels)
 
     @cached_property
     def _field(self) -> Field:
-        shape, affine = (
-            [count + 1 for count in self.source.cell_shape],
-            np.linalg.inv(self.forward.affine),
-        )
+        shape = [count + 1 for count in self.source.cell_shape]
+        affine = np.linalg.inv(self.forward.affine)
         goals = np.indices(shape).reshape(len(shape), -1).T * self.source.block - 0.5
         rests = np.empty(goals.shape, np.float32)
         for start in range(0, len(goals), CHUNK):
             own = np.ascontiguousarray(goals[start : start + CHUNK])
-            rests[start : start + CHUNK] = self._solved(own, affine) - transformed(own, affine)
+            rests[start : start + CHUNK] = self._solved(own) - transformed(own, affine)
         return Field(self.source, self.target, affine, rests.reshape(*shape, -1))
 
-    def _solved(self, goals: Floats, affine: Floats) -> Floats:
+    def _solved(self, goals: Floats) -> Floats:
         """By Newton's method. A step that does not help is halved for the next try."""
         forward, size = self.forward.in_pixels, goals.shape[1]
-        points = transformed(goals, affine)
+        points = transformed(goals, affine := np.linalg.inv(self.forward.affine))
         points += (goals - forward(points)) @ affine[:-1, :-1].T
         misses, shares = goals - forward(points), np.ones(len(goals))
         for _ in range(NEWTON_STEPS):

@@ -142,8 +142,8 @@ class Edges(Inputs):
             others = np.median(np.delete(result.misfits, k)) if len(self.names) > 2 else np.inf
             if misfit > max(FAR_WORSE * others, VISIBLE * deviation):
                 notes.append(
-                    f"{name} fits far worse than the rest: it lies {misfit:.3g} from the atlas, and "
-                    f"they {others:.3g}; check that it shows the same, or see `align=`"
+                    f"{name} fits far worse than the rest: it lies {misfit:.3g} from the atlas, "
+                    f"and they {others:.3g}; check that it shows the same, or see `align=`"
                 )
         return replace(result, notes=tuple(notes), _given=self)
 
