@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from . import report
-from .rows import KNOWN, PAGE, ROWS, beside
+from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
 from .timing import in_turns, measure
 
 
@@ -31,6 +31,11 @@ def main() -> None:
     for case in known:
         found = in_turns(tuple(KNOWN[case].values()), folder, scored=False)
         print(report.known_line(case, dict(zip(KNOWN[case], found, strict=True))), flush=True)
+    if atlases := [row for row in ATLASES if only.search(row.case) and not arguments.beside]:
+        print(f"\n## Atlases\n\n{report.ATLAS_HEADER}")
+    for own in atlases:
+        sides = (own.ours, own.peer) if own.peer else (own.ours,)
+        print(report.atlas_line(own, *in_turns(sides, folder, scored=False)), flush=True)
     if arguments.plot:
         report.plot(outcomes, arguments.plot)
 

@@ -1,18 +1,23 @@
 """The benchmark's table and plot."""
 
+import math
 import os
 import platform
 from importlib.metadata import distributions
 from pathlib import Path
 
-from .rows import KNOWN, Row
+from .rows import KNOWN, AtlasRow, Row
 from .timing import Figures
 
-PACKAGES = ("POT", "ott-jax", "geomloss", "numpy", "numba")
+PACKAGES = ("POT", "ott-jax", "geomloss", "antspyx", "numpy", "numba")
 Outcome = tuple[Row, Figures, Figures]
 HEADER = (
     "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Peer's cost | Proven | Ours, GB "
     "| Met |\n|---|---|--:|--:|--:|--:|--:|--:|--:|---|"
+)
+ATLAS_HEADER = (
+    "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Our score | Peer's | Ours, GB | Met |\n"
+    "|---|---|--:|--:|--:|--:|--:|--:|--:|---|"
 )
 METHODS = list(next(iter(KNOWN.values())))
 KNOWN_HEADER = f"| Case | Ours, s | {' | '.join(METHODS)} |\n|---|--:|{'--:|' * len(METHODS)}"
@@ -44,6 +49,24 @@ def line(row: Row, ours: Figures, peer: Figures) -> str:
         f"{ours.gigabytes:.2f}", ("yes" if met else "**no**") if row.most else "",
     )  # fmt: skip
     return f"| {' | '.join(cells)} |"
+
+
+def atlas_line(row: AtlasRow, ours: Figures, peer: Figures | None = None) -> str:
+    met, scores, times = ours.gigabytes <= (row.gigabytes or math.inf), ["", ""], ["", "", ""]
+    if peer:
+        ratio = ours.seconds / peer.seconds
+        times = [f"{peer.seconds:.3g}", f"{ratio:.2g}", f"≤ {row.most:g}"]
+        met = met and ratio <= row.most
+    if row.error:
+        met = met and ours.error <= min(row.error, peer.error / 2 if peer else math.inf)
+    if row.dice:
+        met = met and ours.error >= max(row.dice, peer.error + 0.01 if peer else 0)
+    if row.error or row.dice:
+        scores = [
+            f"{'L1' if row.error else 'Dice'} {x.error:.3f}" if x else "" for x in (ours, peer)
+        ]
+    cells = (row.case, row.beside, f"{ours.seconds:.3g}", *times, *scores, f"{ours.gigabytes:.2f}")
+    return f"| {' | '.join(cells)} | {'yes' if met else '**no**'} |"
 
 
 def known_line(case: str, found: dict[str, Figures]) -> str:

@@ -6,7 +6,7 @@ FIRST_RELEASE, SECOND_RELEASE = "0d1ff1b", "b6ebd43"
 
 
 class Run(NamedTuple):
-    """A function of `runs`, the name of its inputs, and its options."""
+    """A function of `runs` or `atlases`, the name of its inputs, and its options."""
 
     function: str
     inputs: str
@@ -34,6 +34,19 @@ class Row(NamedTuple):
     """Our distance from a known barycenter, over the peer's, should be at most this."""
     dearer: float | None = None
     """Our cost may be this share above the peer's own figure, and our gap 3 points wider."""
+
+
+class AtlasRow(NamedTuple):
+    case: str
+    beside: str
+    ours: Run
+    peer: Run | None = None
+    most: float | None = None
+    gigabytes: float | None = None
+    error: float | None = None
+    """Our L1 error should be at most this, and half of the peer's."""
+    dice: float | None = None
+    """Our Dice should be at least this, and 0.01 above the peer's."""
 
 
 def _ours(inputs: str, **options: Any) -> Run:
@@ -265,6 +278,31 @@ def _drawing_rows() -> list[Row]:
     return rows
 
 
+def _atlas_rows() -> list[AtlasRow]:
+    def row(case: str, name: str, most: float | None = None, **targets: float) -> AtlasRow:
+        peer = Run("ants_template", name) if most else None
+        return AtlasRow(
+            f"Atlas: {case}", "ANTs" * bool(most), Run("atlas", name), peer, most, **targets
+        )
+
+    pictures = enumerate(("astronaut", "camera", "coffee", "chelsea"))
+    brains, ten, hundred = (Run("atlas", x) for x in ("brains", "mri-0-10", "mri-0-100"))
+    return [
+        *(row(f"{x}, 128², 4 px", f"seen-{x}-128-4-{k}", 0.05, error=0.03) for k, x in pictures),
+        row("astronaut in colour, 4 px", "rgb-astronaut-128-4-4", error=0.03),
+        row("camera, 128², 8 px", "seen-camera-128-8-5", 0.05, error=0.05),
+        row("camera, 512², 16 px", "seen-camera-512-16-6", error=0.03),
+        row("hippocampi 1–12", "mri-0-12", 0.1, dice=0.76),
+        row("hippocampi 13–24", "mri-12-24", 0.1, dice=0.79),
+        row("label maps 1–12", "labels-0-12", dice=0.88),
+        AtlasRow(
+            "Atlas: 3 brains, 1 mm", "SciPy cubic", brains, Run("cubic_of_scans", "brains"), 5, 4
+        ),
+        AtlasRow("Atlas: 100 hippocampi", "ours, 10", hundred, ten, 12, 2),
+        row("4 photographs, 12 megapixels", "photographs", gigabytes=4),
+    ]
+
+
 def beside(rows: list[Row], commit: str) -> list[Row]:
     """Our side of each row, beside itself at `commit`. A time limit would hide any change."""
     runs = {row.ours: row.case for row in rows if not row.limited}
@@ -309,6 +347,7 @@ PAGE = {
     section: [next(r for r in ROWS if r.case == case and not r.peer.commit) for case in cases]
     for section, cases in _PAGE.items()
 }
+ATLASES = _atlas_rows()
 # The second table: each method's error and time on inputs whose barycenter is known.
 KNOWN = {
     f"Errors: 5 × {base}, {side}²": _methods(f"known-{base}-{side}", slow=side <= 128)

@@ -32,7 +32,7 @@ class Figures(NamedTuple):
     gap: float | None
     difference: float | None
     error: float | None
-    """The L1 distance from the barycenter, if that is known."""
+    """The L1 distance from the mean, if that is known; or an atlas's Dice."""
 
 
 _peers: dict[Run, Figures] = {}  # the latest figures, from which time limits are set
@@ -57,11 +57,12 @@ def _checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
 def _prepare(run: Run, folder: Path | None, source: str | None) -> None:
     if source:
         sys.path.insert(0, source)
-    from . import runs
+    from . import atlases, runs
 
     warnings.simplefilter("ignore", RuntimeWarning)  # POT's first iteration divides ∞ by ∞
     warnings.filterwarnings("ignore", "the proven gap")  # the table shows it
-    _state["call"] = getattr(runs, run.function)(run.inputs, folder, **dict(run.options))
+    set_up = getattr(runs, run.function, None) or getattr(atlases, run.function)
+    _state["call"] = set_up(run.inputs, folder, **dict(run.options))
 
 
 def _once() -> float:
@@ -73,7 +74,7 @@ def _once() -> float:
 
 def _finish(run: Run, folder: Path | None, scored: bool) -> tuple[float | None, ...]:
     """The peak memory, before scoring adds to it; the cost by `ot.emd2`; the proof; the error."""
-    from . import data, known
+    from . import atlases, data, known
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     output, cost = _state["output"], None
@@ -98,6 +99,8 @@ def _finish(run: Run, folder: Path | None, scored: bool) -> tuple[float | None, 
     error, picture = None, getattr(output, "image", output)
     if run.inputs.startswith("known") and isinstance(picture, np.ndarray):
         error = known.error(picture, data.known_images(run.inputs).truth)
+    elif run.function in ("atlas", "ants_template"):
+        error = atlases.score(run.inputs, output, folder)
     return peak / (1e9 if sys.platform == "darwin" else 1e6), cost, *proof, error
 
 

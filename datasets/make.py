@@ -12,6 +12,11 @@ def main() -> None:
     names = ["star", "crescent", "house", "ring", *(f"ellipses_{k}" for k in range(4))]
     for name, image in zip(names, datasets.silhouettes() + datasets.ellipses(4), strict=True):
         Image.fromarray(np.rint(255 * (1 - image)).astype(np.uint8)).save(f"{name}.png")
+    star, crescent, house, ring = datasets.silhouettes(size=64)
+    scene = 60 + 150 * np.block([[star, 0.5 * crescent], [0.8 * house, -0.3 * ring]])
+    for k, (row, column, light) in enumerate(((8, 16, 1.0), (17, 9, 0.8), (12, 14, 1.15))):
+        view = light * scene[row : row + 104, column : column + 104]
+        Image.fromarray(np.rint(view).astype(np.uint8)).save(f"view_{k}.png")
     clouds = datasets.surfaces(3, points=500)
     for k, cloud in enumerate(clouds):
         np.savetxt(f"surface_{k}.xyz", cloud, "%.4f")

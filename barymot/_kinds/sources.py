@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.errors import InputError
-from .._io.files import IMAGES, Held, suffix_of
+from .._io.files import IMAGES, SCANS, TABLES, Held, suffix_of
 from .._io.images.pixels_to_mass import Picture
 from .._io.reading import NARROW, READABLE, TALL, Options
 from .._io.scans import Scan
@@ -44,6 +44,10 @@ def _files_in(item: Any) -> list[Any]:
     if not is_path(item) or not (folder := Path(item)).is_dir():
         return [item]
     files = [x for x in folder.iterdir() if suffix_of(x) in READABLE and x.name[0] != "."]
+    # Beside pictures or scans, a table describes them. A licence or a read-me is never an input.
+    if any(suffix_of(x) in (*IMAGES, *SCANS) for x in files):
+        files = [x for x in files if suffix_of(x) not in TABLES]
+    files = [x for x in files if not re.fullmatch(r"(readme|licen[cs]e)\.txt", x.name.lower())]
     if not files:
         raise InputError(f"{folder} holds no file that can be read: {' '.join(READABLE)}")
     return sorted(files, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(20), x.name))

@@ -59,10 +59,7 @@ class Inverse:
 
 @dataclass(frozen=True, eq=False)
 class Inverted(PixelMap):
-    """The inverse of a field that does not fold.
-
-    Points are solved for. All the pixels of an image take a table, which is made on first use.
-    """
+    """The inverse of a field that does not fold. It is worked out when it is first used."""
 
     forward: Field
 
@@ -77,7 +74,7 @@ class Inverted(PixelMap):
 
     def __call__(self, points: Floats) -> Floats:
         goals = transformed(points, np.linalg.inv(self.source.affine))
-        return transformed(self._solved(goals), self.target.affine)
+        return transformed(self.solved(goals), self.target.affine)
 
     def in_pixels(self, pixels: Floats) -> Floats:
         return self._field.in_pixels(pixels)
@@ -90,11 +87,14 @@ class Inverted(PixelMap):
         rests = np.empty(goals.shape, np.float32)
         for start in range(0, len(goals), CHUNK):
             own = np.ascontiguousarray(goals[start : start + CHUNK])
-            rests[start : start + CHUNK] = self._solved(own) - transformed(own, affine)
+            rests[start : start + CHUNK] = self.solved(own) - transformed(own, affine)
         return Field(self.source, self.target, affine, rests.reshape(*shape, -1))
 
-    def _solved(self, goals: Floats) -> Floats:
-        """By Newton's method. A step that does not help is halved for the next try."""
+    def solved(self, goals: Floats) -> Floats:
+        """`in_pixels` without its table, by Newton's method.
+
+        A step that does not help is halved for the next try.
+        """
         forward, size = self.forward.in_pixels, goals.shape[1]
         points = transformed(goals, affine := np.linalg.inv(self.forward.affine))
         points += (goals - forward(points)) @ affine[:-1, :-1].T

@@ -13,7 +13,7 @@ from .._model.labels import Labels, in_order
 from .._model.volume import Volume, World, is_nibabel, world_affine
 from .carrying import carry
 from .deformation import Warp, Warps
-from .inversion import Inverse, PointMap
+from .inversion import Inverse, Inverted, PointMap
 from .sampling import labels_at, values_at
 
 KINDS = ("values", "labels", "mass")
@@ -127,11 +127,16 @@ def map_of_grids(
 ) -> TransportMap:
     """Of an image, in pixels; or of a scan, if it has the `worlds` of the mean and its own."""
     there, back = warps
-    onto, pull = (x.field if worlds else x.field.in_pixels for x in warps)
+    points: list[PointMap] = [x.field if worlds else x.field.in_pixels for x in warps]
+    onto, pull = points
     pixel = float(there.source.sides.min()) if worlds else 1.0
     ahead, behind = worlds or (None, None)
+    if isinstance(there.field, Inverted):
+        onto = there.field if worlds else there.field.solved
+    else:
+        onto = Inverse(pull, onto, PIXEL_ACCURACY * pixel)
     return TransportMap(
-        Direction(Inverse(pull, onto, PIXEL_ACCURACY * pixel), name, there, ahead),
+        Direction(onto, name, there, ahead),
         Direction(pull, mean, back, behind),
         len(there.source.shape),
     )

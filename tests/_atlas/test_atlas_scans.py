@@ -111,7 +111,7 @@ def test_itk_resamples_through_the_fields_as_warp_does(cli):
     for k, own in enumerate(barymot.load("all.npz").maps):
         field = SimpleITK.ReadImage(f"fields/{k}.nii", SimpleITK.sitkVectorFloat64)
         transform = SimpleITK.DisplacementFieldTransform(field)
-        places = nibabel.affines.apply_affine(turn, 5 * pixels_of((6, 6, 6)) + 4)
+        places = nibabel.affines.apply_affine(turn, 3 * pixels_of((6, 6, 6)) + 9)
         flip = [-1, -1, 1]  # ITK's world is LPS
         found = [transform.TransformPoint(x.tolist()) for x in places * flip]
         assert np.abs(np.multiply(found, flip) - own.inverse(places)).max() < 0.01

@@ -228,3 +228,13 @@ def test_a_large_mesh_is_drawn_alike_when_time_is_short():
     atoms = barymot.Measure(measure.points + 0.3 * np.sin(2 * measure.points), measure.masses)
     hasty = carried(mesh, measure, np.arange(len(measure)), atoms, seconds=0)
     assert np.abs(hasty.vertices - mesh.vertices - 0.3 * np.sin(2 * mesh.vertices)).max() < 0.02
+
+
+def test_the_papers_in_a_folder_are_no_inputs(here):
+    (here / "README.txt").write_text("1 2\n3 4\n")
+    for k in range(2):
+        np.savetxt(f"{k}.csv", [[k, 0]], delimiter=",")
+    assert barymot.average(here).points.tolist() == [[0.5, 0]]
+    for k in range(3):
+        nibabel.Nifti1Image(np.pad([[[1.0]]], 2), np.eye(4)).to_filename(f"{k}.nii")
+    assert len(barymot.average(here).weights) == 3
