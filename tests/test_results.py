@@ -193,6 +193,14 @@ def test_what_a_released_command_saved_verifies_maps_and_writes(path, here):
         assert len(Path("mean.csv").read_text().splitlines()) >= np.count_nonzero(result.masses)
 
 
+def test_an_atlas_of_format_version_5_keeps_opening():
+    atlas = barymot.load(Path(__file__).parent / "saved" / "version_5_atlas.npz")
+    square = np.pad(np.ones((8, 8)), 8)
+    assert np.abs(atlas.image - 2 * square).mean() < 0.02
+    np.testing.assert_allclose(atlas.maps[0]([12, 10]), [12, 12], atol=0.2)
+    np.testing.assert_allclose(atlas.map_of(np.roll(square, 1, 0))([13, 12]), [12, 12], atol=0.2)
+
+
 def test_format_version_5_keeps_opening():
     result = barymot.load(Path(__file__).parent / "saved" / "version_5_scan.npz")
     np.testing.assert_allclose(result.scan.get_fdata()[0], np.roll(IMAGES[0], 2, 1) - 5, atol=1e-6)
