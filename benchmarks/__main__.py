@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from . import report
+from . import batches, report
 from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
 from .timing import in_turns, measure
 
@@ -36,6 +36,8 @@ def main() -> None:
     for own in atlases:
         sides = (own.ours, own.peer) if own.peer else (own.ours,)
         print(report.atlas_line(own, *in_turns(sides, folder, scored=False)), flush=True)
+    if folder and only.search("Batches") and not arguments.beside:
+        print("\n## Batches\n", *batches.lines(folder), sep="\n")
     if arguments.plot:
         report.plot(outcomes, arguments.plot)
 

@@ -14,13 +14,8 @@ from .._maps.scattered import Affine, Pairs, cloud_maps, gaussian_maps, line_map
 from .._maps.transport_map import BARYCENTER, Direction, TransportMap
 from .._model.grid import Gridded
 from .._model.labels import Labels
-from .._model.measure import (
-    Measure,
-)
-from .._model.result import (
-    Barycenter,
-    CoupledBarycenter,
-)
+from .._model.measure import Measure
+from .._model.result import Barycenter, CoupledBarycenter
 from .clouds import is_light, rematched
 
 # `inverse` undoes a cloud's map to this share of the cloud's spread.
@@ -68,7 +63,7 @@ def maps_of_clouds(
 
 def cloud_ways(
     result: Barycenter | CoupledBarycenter, measures: list[Measure], runtime: Runtime,
-    amount: float = 1.0,
+    amount: float = 1.0, affines: list[Affine] | None = None,
 ) -> list[tuple[PointMap, PointMap]]:  # fmt: skip
     """From each input this share of the way to the barycenter, and back."""
 
@@ -79,7 +74,7 @@ def cloud_ways(
         onto, rough = cloud_maps(pairs, affine, amount)
         return onto, Inverse(onto, rough, CLOUD_ACCURACY * float(pairs.atoms.std(axis=0).max()))
 
-    return list(starmap(ways, enumerate(gaussian_maps(measures, result.weights))))
+    return list(starmap(ways, enumerate(affines or gaussian_maps(measures, result.weights))))
 
 
 def _pairs(

@@ -156,10 +156,13 @@ class Line:
         return np.asarray(np.interp(points, self.points, self.atoms) + self.slope * beyond)
 
 
-def gaussian_maps(measures: list[Measure], weights: Floats, *, exact: bool = False) -> list[Affine]:
+def gaussian_maps(
+    measures: list[Measure], weights: Floats, *, exact: bool = False, sampled: bool = False
+) -> list[Affine]:
     """Onto the barycenter of the Gaussians that have the inputs' means and covariances.
 
-    These are softened, unless they are wanted `exact` and none is flat.
+    These are softened, unless they are wanted `exact` and none is flat. Of `sampled` inputs, one
+    with too few rows is shrunk towards the mean variances, so that new rows are not flung away.
     """
     means = np.array([x.masses @ x.points for x in measures])
     near = [x.points - mean for x, mean in zip(measures, means, strict=True)]
@@ -168,6 +171,9 @@ def gaussian_maps(measures: list[Measure], weights: Floats, *, exact: bool = Fal
         [(y.T / unit * x.masses) @ (y / unit) for x, y in zip(measures, near, strict=True)]
     )
     mean, size = own.mean(axis=0), own.shape[1]
+    for k, count in enumerate(map(len, measures)):
+        if sampled and count < 2 * size:
+            own[k] += size / (count + size) * (np.diag(mean.diagonal()) - own[k])
     if not exact or np.linalg.eigvalsh(own).min() <= FLAT * mean.trace():
         own += SOFTENING * mean + (FLAT if exact else 1e-7) * (mean.trace() or 1.0) / size * np.eye(
             size

@@ -131,7 +131,7 @@ def morph(
 
     Examples
     --------
-    >>> [frame.points.item() for frame in morph([[0], [6]], frames=4)]
+    >>> [round(frame.points.item(), 9) for frame in morph([[0], [6]], frames=4)]
     [0.0, 2.0, 4.0, 6.0]
     """
     call = Call(dict(locals()))

@@ -1,5 +1,6 @@
 """A transformer that moves each group's rows onto the groups' barycenter."""
 
+import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
@@ -11,16 +12,15 @@ from sklearn.utils.validation import _check_feature_names_in, check_array, valid
 
 from .._base import checks
 from .._base.errors import InputError
-from .._base.geometry import SPACE
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._domains.clouds import Request, solve_measures
-from .._domains.maps import cloud_ways
-from .._maps.inversion import PointMap
-from .._maps.scattered import gaussian_maps
-from .._model.labels import columns_of, index_of
-from .._model.measure import Measure
+from .._domains.maps import CLOUD_ACCURACY
+from .._maps.inversion import Inverse
+from .._maps.partial import partial_maps
+from .._model.labels import columns_of
 from ._estimator import Estimator
+from ._frames import grouped, missing_in, numbers_of, row_name
+from ._groups import Ways, affine_ways, smooth_ways
 
 KINDS = ("smooth", "affine")
 # Rows that are moved at once.
@@ -47,7 +47,12 @@ class BarycenterTransport(Estimator):
     weights : mapping or (m,) array-like, optional
         Each group's weight, by its name or in the order of `groups_`. Their sizes if left out.
     executor : optional
-        As for `barycenter`.
+        As for `barycenter`. The partial matches of the next two run in this process.
+    penalty : float or "auto", optional
+        The price of leaving a row unmatched: no two are matched from over √(2 penalty) apart. Kinds
+        of rows then keep their shares in each group. "auto" follows the spacing of the rows.
+    supervised : bool
+        Match rows only within their classes, which `fit` takes as y. `transform` needs none.
 
     Attributes
     ----------
@@ -55,6 +60,8 @@ class BarycenterTransport(Estimator):
         The groups, sorted.
     weights_ : (m,) array
         Their weights, summing to 1.
+    penalty_ : float or None
+        The price in the last round of matching.
     n_features_in_, feature_names_in_
         As in scikit-learn. They count the column of groups.
 
@@ -72,36 +79,87 @@ class BarycenterTransport(Estimator):
     amount: float = 1.0
     weights: Mapping[Any, float] | ArrayLike | None = None
     executor: Any = None
+    penalty: float | Literal["auto"] | None = None
+    supervised: bool = False
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = True
+        tags.target_tags.required = bool(self.supervised)
         return tags
 
     def fit(self, X: Any, y: object = None) -> Self:
         checks.choice(self.kind, "kind", KINDS)
         if (amount := checks.number(self.amount, "amount")) > 1:
             raise InputError(f"amount must be a number from 0 to 1, not {self.amount!r}")
+        penalty = self._price()
         X = self._table(X, reset=True)
         self._place = self._find_group(X)
         labels, rows = self._split(X)
-        groups, members = _grouped(labels)
+        groups, members = grouped(labels)
         for name, own in zip(groups.tolist(), members, strict=True):
             if len(own) < 2:
                 raise InputError(f"group {name!r} has 1 sample, and a map needs more; drop its row")
         weights = self._shares(groups, [len(own) for own in members])
-        measures = [Measure(rows[own]) for own in members]
-        self._ways: list[tuple[PointMap, PointMap]]
-        if self.kind == "affine" or amount == 0:
-            partly = [x.partly(amount) for x in gaussian_maps(measures, weights, exact=True)]
-            self._ways = [(x, x.inverse()) for x in partly]
-        else:
-            with Runtime(executor=self.executor) as runtime:
-                request = Request(atol="auto" if 1 < rows.shape[1] <= SPACE else None)
-                result = solve_measures(measures, weights, request, runtime)
-                self._ways = cloud_ways(result, measures, runtime, amount)
+        tables = {name: rows[own] for name, own in zip(groups.tolist(), members, strict=True)}
+        self._ways: Ways
+        self.penalty_: float | None = None
+        with Runtime(executor=self.executor) as runtime:
+            if penalty is not None or self.supervised:
+                classes = self._classes(y, len(rows))
+                parts = [classes[own] for own in members]
+                self._ways = self._partial_ways(tables, parts, weights, penalty, amount, runtime)
+            elif self.kind == "affine" or amount == 0:
+                self._ways = affine_ways(tables, weights, amount)
+            else:
+                self._ways = smooth_ways(tables, weights, amount, runtime)
         self._still, self.groups_, self.weights_ = amount == 0, groups, weights
         return self
+
+    def _price(self) -> float | Literal["auto"] | None:
+        if self.kind == "affine" and (self.penalty is not None or self.supervised):
+            raise InputError('kind="affine" matches no rows, so it takes no penalty and no classes')
+        if self.penalty is None:
+            return None
+        if (price := checks.number_or_auto(self.penalty, "penalty")) is None:
+            return "auto"
+        return checks.number(checks.finite(price, "penalty"), "penalty")
+
+    def _classes(self, y: Any, count: int) -> Ints:
+        """Their numbers."""
+        numbers = np.zeros(count, np.int64)
+        if not self.supervised:
+            return numbers
+        if np.shape(y) != (count,):
+            raise InputError(
+                f"supervised=True requires y to be passed, with a class for each of {count} rows"
+            )
+        if (missing := missing_in(labels := np.asarray(y))).any():
+            raise InputError(f"y has no class in row {row_name(y, int(missing.argmax()))!r}")
+        for number, rows in enumerate(grouped(labels, "classes")[1]):
+            numbers[rows] = number
+        return numbers
+
+    def _partial_ways(
+        self,
+        tables: dict[Any, Floats],
+        classes: list[Ints],
+        weights: Floats,
+        penalty: float | Literal["auto"] | None,
+        amount: float,
+        runtime: Runtime,
+    ) -> Ways:
+        samples = list(tables.values())
+        flows, self.penalty_ = partial_maps(samples, classes, weights, penalty, amount, runtime)
+        found = zip(tables, flows, weights, strict=True)
+        if still := [name for name, flow, weight in found if weight < 1 and not flow.steps]:
+            mend = "they need a class in common" if penalty is None else "raise the penalty"
+            warnings.warn(
+                f"no rows of the groups {still[:20]} match another's, so they stay; {mend}",
+                stacklevel=3,
+            )
+        accuracy = CLOUD_ACCURACY * min(float(x.std(axis=0).max()) for x in samples)
+        return [(flow, Inverse(flow, flow.back, accuracy)) for flow in flows]
 
     def transform(self, X: Any) -> Any:
         """The rows of X, which need not be the fitted ones, each moved by its group's map."""
@@ -125,7 +183,7 @@ class BarycenterTransport(Estimator):
         names = list(self.get_feature_names_out())
         if hasattr(self, "feature_names_in_") and columns_of(X) not in (None, names):
             raise InputError(f"X has the columns {columns_of(X)}, but needs {names}")
-        rows, labels = _numbers(X, columns_of(X)), np.asarray(groups, object)
+        rows, labels = numbers_of(X, columns_of(X)), np.asarray(groups, object)
         if rows.shape[1] != width or labels.shape not in ((), (len(rows),)):
             raise InputError(
                 f"X has shape {rows.shape} and groups {labels.shape}, but they need (n, {width}), "
@@ -174,13 +232,13 @@ class BarycenterTransport(Estimator):
         others = [place for place in range(X.shape[1]) if place != self._place]
         cells = X.iloc if hasattr(X, "iloc") else X
         labels, names = cells[:, self._place], columns_of(X) or range(X.shape[1])
-        missing = labels.isna().to_numpy() if hasattr(X, "iloc") else _missing(labels)
+        missing = labels.isna().to_numpy() if hasattr(X, "iloc") else missing_in(labels)
         if missing.any():
             raise InputError(
                 f"the group in column {names[self._place]!r} is missing (NaN or inf) in row "
-                f"{_row_name(X, int(missing.argmax()))!r}; fill it, or drop the row"
+                f"{row_name(X, int(missing.argmax()))!r}; fill it, or drop the row"
             )
-        return np.asarray(labels), _numbers(cells[:, others], [names[j] for j in others])
+        return np.asarray(labels), numbers_of(cells[:, others], [names[j] for j in others])
 
     def _shares(self, groups: NDArray[Any], sizes: list[int]) -> Floats:
         weights: Any = sizes if self.weights is None else self.weights
@@ -195,7 +253,7 @@ class BarycenterTransport(Estimator):
     def _moved(self, labels: NDArray[Any], rows: Floats, way: int) -> Floats:
         """`rows` are moved in place."""
         ways = dict(zip(self.groups_.tolist(), self._ways, strict=True))
-        groups, members = _grouped(labels)
+        groups, members = grouped(labels)
         for name in groups.tolist():
             if name not in ways:
                 raise InputError(f"group {name!r} was not seen in fit, which had {list(ways)[:20]}")
@@ -210,53 +268,3 @@ class BarycenterTransport(Estimator):
             return rows
         names = X.columns if X.shape[1] == rows.shape[1] else X.columns.delete(self._place)
         return type(X)(rows, index=X.index, columns=names, copy=False)
-
-
-def _missing(labels: NDArray[Any]) -> NDArray[np.bool_]:
-    if labels.dtype.kind == "O":
-        return np.array([x is None or (x == x) is not True for x in map(_plain, labels)])
-    return ~np.isfinite(labels) if labels.dtype.kind in "fMm" else np.zeros(len(labels), bool)
-
-
-def _plain(label: Any) -> Any:
-    return label.item() if isinstance(label, np.generic) else label
-
-
-def _row_name(X: Any, row: int) -> Hashable:
-    return (index_of(X) or range(len(X)))[row]
-
-
-def _numbers(cells: Any, names: Any) -> Floats:
-    """A copy, as finite numbers. Errors name the column."""
-    if not hasattr(cells, "iloc"):
-        cells = np.asarray(checks.on_host(cells))
-    if cells.ndim != 2 or not len(cells):
-        raise InputError(f"X has shape {cells.shape}, but needs rows and columns")
-    rows = np.empty(cells.shape)
-    for j, name in enumerate(names or range(cells.shape[1])):
-        column = cells.iloc[:, j] if hasattr(cells, "iloc") else cells[:, j]
-        try:
-            if column.dtype.kind in "Mmc":
-                raise ValueError(f"its type is {column.dtype}")
-            rows[:, j] = (
-                column.to_numpy(float, na_value=np.nan) if hasattr(cells, "iloc") else column
-            )
-        except ValueError as error:
-            raise InputError(f"column {name!r} holds more than numbers: {error}") from None
-        if not (fine := np.abs(rows[:, j]) <= checks.LARGEST_COORDINATE).all():
-            value = rows[row := int(fine.argmin()), j]
-            raise InputError(
-                f"column {name!r} has {'a missing value (NaN)' if np.isnan(value) else value} in "
-                f"row {_row_name(cells, row)!r}; replace it, or drop the row"
-            )
-    return rows
-
-
-def _grouped(labels: NDArray[Any]) -> tuple[NDArray[Any], list[Ints]]:
-    """The groups, sorted, and the rows of each."""
-    try:
-        groups, numbers, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    except TypeError:
-        kinds = sorted({type(label).__name__ for label in labels})
-        raise InputError(f"the groups mix the types {kinds}; make them all strings") from None
-    return groups, np.split(np.argsort(numbers, kind="stable"), np.cumsum(sizes)[:-1])

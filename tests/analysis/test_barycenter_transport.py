@@ -58,11 +58,11 @@ LONE_ROWS = {
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("kind", ["smooth", "affine"])
-def test_scikit_learns_checks_pass(kind):
-    for estimator, check in estimator_checks_generator(BarycenterTransport(kind=kind)):
+@pytest.mark.parametrize("options", [{}, {"kind": "affine"}, {"penalty": "auto"}])
+def test_scikit_learns_checks_pass(options):
+    for estimator, check in estimator_checks_generator(BarycenterTransport(**options)):
         if (name := check.func.__name__) not in INAPPLICABLE:
-            check(OneGroup(kind=kind) if name in LONE_ROWS else estimator)
+            check(OneGroup(**options) if name in LONE_ROWS else estimator)
 
 
 @pytest.mark.parametrize("dimension", [2, 5])
@@ -126,7 +126,7 @@ def test_a_column_that_is_constant_stays_so():
     for kind in ("smooth", "affine"):
         moved = BarycenterTransport("site", kind=kind).fit_transform(table)
         np.testing.assert_allclose(moved.x2, 7.0, atol=1e-6)
-        assert np.ptp(moved.x3.groupby(table.site).mean()) < 0.3 * moved.x3.std()
+        assert np.ptp(moved.x3.groupby(table.site).mean()) < 0.2 * moved.x3.std()
 
 
 def test_arrays_and_frames_agree_and_are_left_as_they_were():
@@ -172,6 +172,11 @@ def changed(column, value):
         (TABLE.assign(day=pd.Timestamp(0)), {}, "column 'day' holds more than numbers"),
         (TABLE, {"group": "lab"}, "group is 'lab', but X has the columns"),
         (TABLE, {"weights": {"a": 1, "b": 1}}, "must name each group, and no other: 'c'"),
+        (TABLE, {"penalty": -1}, "penalty"),
+        (TABLE, {"penalty": np.nan}, "penalty"),
+        (TABLE, {"penalty": "high"}, "penalty"),
+        (TABLE, {"penalty": 1, "kind": "affine"}, "takes no penalty"),
+        (TABLE, {"supervised": True}, "a class for each of 450 rows"),
         (TABLE, {"amount": 2}, "from 0 to 1"),
         (TABLE, {"kind": "linear"}, "kind must be one of"),
     ],

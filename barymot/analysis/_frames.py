@@ -1,0 +1,62 @@
+"""The groups and the numbers of a table that an estimator is given."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base import checks
+from .._base.errors import InputError
+from .._base.types import Floats, Ints
+from .._model.labels import index_of
+
+
+def missing_in(labels: NDArray[Any]) -> NDArray[np.bool_]:
+    if labels.dtype.kind == "O":
+        return np.array([x is None or (x == x) is not True for x in map(_plain, labels)])
+    return ~np.isfinite(labels) if labels.dtype.kind in "fMm" else np.zeros(len(labels), bool)
+
+
+def _plain(label: Any) -> Any:
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def row_name(X: Any, row: int) -> Hashable:
+    return (index_of(X) or range(len(X)))[row]
+
+
+def numbers_of(cells: Any, names: Any) -> Floats:
+    """A copy, as finite numbers. Errors name the column."""
+    if not hasattr(cells, "iloc"):
+        cells = np.asarray(checks.on_host(cells))
+    if cells.ndim != 2 or not len(cells):
+        raise InputError(f"X has shape {cells.shape}, but needs rows and columns")
+    rows = np.empty(cells.shape)
+    for j, name in enumerate(names or range(cells.shape[1])):
+        column = cells.iloc[:, j] if hasattr(cells, "iloc") else cells[:, j]
+        try:
+            if column.dtype.kind in "Mmc":
+                raise ValueError(f"its type is {column.dtype}")
+            rows[:, j] = (
+                column.to_numpy(float, na_value=np.nan) if hasattr(cells, "iloc") else column
+            )
+        except ValueError as error:
+            raise InputError(f"column {name!r} holds more than numbers: {error}") from None
+        if not (fine := np.abs(rows[:, j]) <= checks.LARGEST_COORDINATE).all():
+            value = rows[row := int(fine.argmin()), j]
+            raise InputError(
+                f"column {name!r} has {'a missing value (NaN)' if np.isnan(value) else value} in "
+                f"row {row_name(cells, row)!r}; replace it, or drop the row"
+            )
+    return rows
+
+
+def grouped(labels: NDArray[Any], what: str = "groups") -> tuple[NDArray[Any], list[Ints]]:
+    """The groups, sorted, and the rows of each."""
+    try:
+        groups, numbers, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    except TypeError:
+        kinds = sorted({type(label).__name__ for label in labels})
+        raise InputError(f"the {what} mix the types {kinds}; make them all strings") from None
+    return groups, np.split(np.argsort(numbers, kind="stable"), np.cumsum(sizes)[:-1])
