@@ -74,6 +74,28 @@ def dropped(problem: Binned) -> list[Coupling]:
     return [Coupling(np.full(len(bins), problem.hubs[-1]), bins, p) for bins, p in pairs]
 
 
+def median(problem: Binned) -> list[Coupling]:
+    """With a penalty: to the weighted median of each bin. No mass moves; it is made or dropped."""
+    table, bins = np.zeros((problem.count, len(problem.homes))), np.arange(len(problem.homes))
+    for row, own, p in zip(table, problem.supports, problem.masses, strict=True):
+        row[own] = p
+    order = np.argsort(table, axis=0)
+    halfway = (np.cumsum(problem.weights[order], axis=0) >= problem.weights.sum() / 2).argmax(
+        axis=0
+    )
+    levels, hubs = table[order[halfway, bins], bins][:-1], problem.homes
+    real = bins[:-1]
+
+    def coupling(row: Floats) -> Coupling:
+        kept, spare = np.minimum(levels, row[:-1]), np.full(len(levels), -1)
+        starts, ends = hubs[np.r_[real, spare, -1, real]], bins[np.r_[real, real, -1, spare]]
+        made = levels - kept
+        masses = np.r_[kept, row[:-1] - kept, row[-1] - made.sum(), made]
+        return Coupling(starts, ends, masses).only(masses > 0)
+
+    return list(map(coupling, table))
+
+
 def unmoved(problem: Binned, runtime: Runtime) -> list[Coupling]:
     """To the plain mean of the inputs. Whatever can stay in its bin does."""
     shares = problem.all_masses * np.repeat(problem.weights, np.diff(problem.bounds))

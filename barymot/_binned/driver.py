@@ -13,7 +13,7 @@ from .._solving.skeleton import Cooling
 from .._transport.costs import Squared, WithDummy
 from .bracket import CouplingBracket
 from .costs.squared import line_potentials, matched, shifting_potentials
-from .couplings import dropped, is_large, of_stage, rerouted, unmoved
+from .couplings import dropped, is_large, median, of_stage, rerouted, unmoved
 from .exact import ArcProgram
 from .problem import Binned
 from .schedule import HURRY, EpsilonSchedule
@@ -58,6 +58,7 @@ def _start(bracket: CouplingBracket, *, line: bool) -> Floats:
             bracket.offer_couplings(unmoved(problem, runtime))
         if problem.has_dummy:
             bracket.offer_couplings(dropped(problem))
+            bracket.offer_couplings(median(problem))
         if slow:
             bracket.offer_zero()
     with nullcontext() if slow else runtime.unlimited():

@@ -22,7 +22,7 @@ from .._binned.costs.squared import sorted_couplings
 from .._binned.driver import solve
 from .._binned.finish import UNPLACED, Answer, answered, raise_potentials
 from .._binned.reduction import BinArrangement
-from .._drawing.curves import hole_note, is_comb, smooth_histogram
+from .._drawing.curves import hole_note, is_comb, smooth_histogram, stranded_note
 from .._model.result import CoupledBarycenter, Progress
 from .._solving.tolerance import Tolerance, proven
 from .._transport.costs import Squared, Tabled
@@ -221,9 +221,13 @@ def _on_a_line(bracket: CouplingBracket, places: Floats, masses: Floats, weights
         return
     if note := hole_note(places, masses[:, order], weights):
         warn("%s", note)
-    if bracket.exact or problem.has_dummy:
+    if problem.has_dummy:
         return
     smooth, best = smooth_histogram(places, masses[:, order], weights), bracket.couplings[0]
+    if note := stranded_note(places, masses[:, order], smooth):
+        warn("%s", note)
+    if bracket.exact:
+        return
     if not bracket.settle_for(sorted_couplings(problem, smooth)) and is_comb(
         sum_by(best.groups, best.masses, len(places)), smooth
     ):

@@ -13,6 +13,7 @@ from .._base.types import Floats
 from .._model.measure import Measure
 from .._transport.auction import auction, auction_objects
 from .._transport.glue import HALVES, couple
+from .._transport.partial_poses import Shape, partial_pose
 
 # Particles to which a shape is reduced to rank the starting poses.
 ROUGH = 100
@@ -53,6 +54,18 @@ def best_poses(measures: list[Measure], kind: str, mirror: bool, runtime: Runtim
         transforms.append(np.eye(dimension + 1))
         transforms[-1][:-1] = np.column_stack([linear, means[0] - linear @ mean])
     return transforms
+
+
+def partial_poses(
+    measures: list[Measure], kind: str, mirror: bool, penalty: float | None, runtime: Runtime
+) -> list[Floats]:
+    """As `best_poses`, where a point may be left unmatched. With no `penalty`, one is chosen."""
+    goal, scaled = Shape(measures[0]), kind == "similarity"
+
+    def pose(measure: Measure) -> Floats:
+        return partial_pose(Shape(measure), goal, penalty, scaled=scaled, mirror=mirror)
+
+    return [np.eye(len(goal.centre) + 1), *runtime.map(pose, measures[1:])]
 
 
 def moved(measure: Measure, transform: Floats) -> Measure:

@@ -14,6 +14,10 @@ from .._mot.rounding import corner_plan
 HOLE = 2.5
 # Holes are worth a note if this share of the barycenter belongs in them.
 IN_HOLES = 0.01
+# A bin is empty below this share of its input's highest, and far at this share of the inputs' span.
+FAINT, FAR = 1e-3, 0.05
+# Between these shares, far mass is a surplus on its way. More is a whole peak that has shifted.
+STRANDED = (0.02, 0.5)
 # Fewer bins than this show no curve, and so no comb.
 COMB_BINS = 12
 # A comb bends twice as much as the smooth curve, and lies this far from it in L1.
@@ -57,6 +61,22 @@ def hole_note(places: Floats, histograms: Floats, weights: Floats) -> str | None
         f"{inside.sum():.0%} of the barycenter belongs in holes of the axis, as from "
         f"{places[hole]:.10g} to {places[hole + 1]:.10g}, and makes false peaks beside them; "
         f"add empty bins there, so that the axis has `bins=` {count} even ones"
+    )
+
+
+def stranded_note(places: Floats, histograms: Floats, found: Floats) -> str | None:
+    """What to say if a part of the barycenter that was `found` lies far from every input's mass."""
+    held = np.flatnonzero((histograms > FAINT * histograms.max(axis=1, keepdims=True)).any(axis=0))
+    ends = places[
+        held[(np.searchsorted(held, np.arange(len(places))) - [[1], [0]]).clip(0, len(held) - 1)]
+    ]
+    reach = max(FAR * np.ptp(places[held]), 3 * np.median(np.diff(places)))
+    share = found[np.abs(ends - places).min(axis=0) > reach].sum() / found.sum()
+    if not STRANDED[0] < share < STRANDED[1]:
+        return None
+    return (
+        f"{share:.0%} of the barycenter lies where every input is empty, as between peaks whose "
+        "heights differ; with `penalty=`, the surplus is dropped and not moved"
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from .._base import checks
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._domains.poses import best_poses, moved
+from .._domains.poses import best_poses, moved, partial_poses
 from .._io.reading import log_notes
 from .._model.measure import Measure
 from .keywords import given_reading
@@ -27,6 +27,7 @@ def align(
     *,
     kind: Literal["rigid", "similarity"] = "rigid",
     mirror: bool = False,
+    penalty: float | Literal["auto"] | None = None,
     threads: int | None = None,
     **reading: Any,
 ) -> Alignment:
@@ -35,6 +36,10 @@ def align(
     Each rotation is the best that a search from many starts finds for the Wasserstein distance. It
     is not proven to be the best. With `mirror`, an input is also mirrored if that fits better, as
     left and right bones need.
+
+    With a `penalty`, parts may be missing and points may stray: none is matched with one that is
+    over √(2 penalty) away, in the first input's units. "auto" makes that a tenth of its radius,
+    or two spacings of the points if that is more.
 
     The inputs and the `reading` keywords are those of `average`. What comes back, or its measures,
     can be given to `average`, `scan_barycenter` or `mesh_barycenter` in place of the inputs.
@@ -48,9 +53,16 @@ def align(
            [0., 1.]])
     """
     checks.choice(kind, "kind", POSES)
+    price = None if penalty is None else checks.number_or_auto(penalty, "penalty")
+    if price is not None:
+        price = checks.number(checks.finite(price, "penalty"), "penalty", positive=True)
     with Runtime(*checks.limits(threads, None)) as runtime:
         shapes = load_shapes(inputs, given_reading(reading))
-        transforms = best_poses(clouds := shapes.clouds, kind, mirror, runtime)
+        clouds = shapes.clouds
+        if penalty is None:
+            transforms = best_poses(clouds, kind, mirror, runtime)
+        else:
+            transforms = partial_poses(clouds, kind, mirror, price, runtime)
         posed = shapes.moved(transforms, runtime.notes)
     log_notes(runtime.notes)
     measures = list(map(moved, clouds, transforms))
