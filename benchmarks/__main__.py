@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from . import batches, report
+from . import batches, report, shapes
 from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
 from .timing import in_turns, measure
 
@@ -38,6 +38,8 @@ def main() -> None:
         print(report.atlas_line(own, *in_turns(sides, folder, scored=False)), flush=True)
     if folder and only.search("Batches") and not arguments.beside:
         print("\n## Batches\n", *batches.lines(folder), sep="\n")
+    if only.search("Statistics") and not arguments.beside:
+        print("\n## Statistics\n", *shapes.lines(folder), sep="\n")
     if arguments.plot:
         report.plot(outcomes, arguments.plot)
 

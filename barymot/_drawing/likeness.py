@@ -17,6 +17,8 @@ PLACES = 1_500
 COMPARED = 8
 # Matching has failed if it leaves this share of the spread.
 UNMATCHED = 0.78
+# It has not if it leaves only this share of the values' own spread, as of silhouettes.
+OUTLINED = 0.4
 # A spread below this share of the detail is too small to be seen.
 ALIKE = 0.2
 # Grids with fewer pixels a side have no detail to judge.
@@ -46,7 +48,8 @@ class Likeness:
         places = transformed(np.array([self._atoms, matched]), np.linalg.inv(own.grid.affine))
         around = np.moveaxis(places + offsets[:, None, None], -1, 0)
         values = map_coordinates(own.values, around, np.float64, order=1, mode="nearest")
-        self._found[k] = (values[0] - values[1:].mean(axis=0)) / (values[0, 1].mean() or 1.0)
+        both = np.array([values[0] - values[1:].mean(axis=0), values[0]])
+        self._found[k] = both / (values[0, 1].mean() or 1.0)
 
     def notes(self, weights: Floats) -> list[str]:
         """One, if the detail differs nearly as much at matched places as at equal ones."""
@@ -54,8 +57,9 @@ class Likeness:
             return []
         found, shares = np.array([self._found[k] for k in numbers]), weights[numbers]
         squares = np.average((found - np.average(found, 0, shares)) ** 2, 0, shares)
-        before, after = np.sqrt(squares.mean(axis=1))
-        if after <= max(UNMATCHED * before, ALIKE * np.sqrt(np.mean(found**2)), 1e-6):
+        (before, after), values = np.sqrt(squares.mean(axis=2))
+        least = max(UNMATCHED * before, ALIKE * np.sqrt(np.mean(found[:, 0] ** 2)), 1e-6)
+        if after <= least or values[1] <= OUTLINED * values[0]:
             return []
         return [
             "matching by mass has not brought the inputs' detail closer, so the mean may show "

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import cached_property, partial, singledispatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._base.errors import InputError
 from .._base.types import Floats
+from .._drawing.deformed import deformed_values
 from .._drawing.pictures import BRIGHT
 from .._io.files import IMAGES, MESHES, SCANS, TABLES, suffix_of
 from .._io.images.raster import Raster
@@ -20,6 +21,7 @@ from .._io.meshes.write import write_mesh
 from .._io.scans import write_scan
 from .._io.tables.histograms import write_histogram
 from .._io.write_points import POINT_FORMATS, write_points
+from .._maps.scattered import smooth_moves
 from .._model.grid import image_grid
 from .._model.manner import RAS, BinLayout, Manner, Tone, Voxel
 from .._model.measure import Measure, pixel_grid
@@ -108,6 +110,20 @@ class CloudOutput:
         """What a figure shows."""
         return self.atoms
 
+    @property
+    def support(self) -> tuple[Floats, Floats]:
+        """Points and masses that stand for it."""
+        return self.atoms.points, self.atoms.masses
+
+    @property
+    def surface(self) -> Mesh:
+        """In the space of the atoms, if its `forms` have a mesh."""
+        raise NotImplementedError
+
+    def deformed(self, cloud: Measure, moves: Floats) -> "CloudOutput":
+        """As it is drawn when a `cloud` that stands for it makes these `moves`."""
+        return CloudOutput(self.manner, lambda: Measure(cloud.points + moves, cloud.masses))
+
     def write(self, path: Path) -> None:
         write_points(path, self.atoms, self.manner.axes)
 
@@ -127,6 +143,14 @@ class MeshOutput(CloudOutput):
     @property
     def panel(self) -> Any:
         return self.make_mesh()
+
+    @property
+    def surface(self) -> Mesh:
+        return self.make_mesh()
+
+    def deformed(self, cloud: Measure, moves: Floats) -> "MeshOutput":
+        mesh = self.surface._replace(vertices=smooth_moves(cloud, moves)(self.surface.vertices))
+        return MeshOutput(self.manner, super().deformed(cloud, moves).make_atoms, lambda: mesh)
 
     def write(self, path: Path) -> None:
         if wants_mesh(path, self.manner.faces):
@@ -150,6 +174,16 @@ class ScanOutput(CloudOutput):
     def panel(self) -> Volume:
         return self.make_volume() if self.manner.tone.labels else self._amounts()
 
+    @property
+    def surface(self) -> Mesh:
+        return skin(*self._amounts()[:2])
+
+    def deformed(self, cloud: Measure, moves: Floats) -> "ScanOutput":
+        own, tone = self.make_volume(), self.manner.tone
+        values = deformed_values(own.values[..., None], own.affine, cloud, moves, tone.labels)
+        volume = own._replace(values=values[..., 0])
+        return ScanOutput(self.manner, super().deformed(cloud, moves).make_atoms, lambda: volume)
+
     def _amounts(self) -> Volume:
         volume = self.make_volume()
         return volume._replace(values=self.manner.tone.amounts(volume.values))
@@ -158,7 +192,7 @@ class ScanOutput(CloudOutput):
         if suffix_of(path) in SCANS:
             return write_scan(path, self.make_volume())
         if wants_mesh(path, self.manner.faces):
-            return write_mesh(path, skin(*self._amounts()[:2]), RAS)
+            return write_mesh(path, self.surface, RAS)
         return super().write(path)
 
 
@@ -167,6 +201,8 @@ class PictureOutput(CloudOutput):
     array: Floats
     """What a .npy file gets."""
     make_levels: Callable[[], Floats]
+    affine: Floats | None = None
+    """From its pixels to the space of the atoms, if those differ."""
 
     @property
     def forms(self) -> Forms:
@@ -184,6 +220,22 @@ class PictureOutput(CloudOutput):
         if tone.labels:
             tone = tone._replace(white=0.0)
         return Shown(self.make_levels, tone) if self.manner.shaded else self.array
+
+    @property
+    def _affine(self) -> Floats:
+        return np.eye(self.array.ndim + 1) if self.affine is None else self.affine
+
+    @property
+    def surface(self) -> Mesh:
+        return skin(self.array, self._affine)
+
+    def deformed(self, cloud: Measure, moves: Floats) -> "PictureOutput":
+        array, levels = (
+            deformed_values(x, self._affine, cloud, moves, self.manner.tone.labels)
+            for x in (self.array[..., None], self.make_levels())
+        )
+        atoms = super().deformed(cloud, moves).make_atoms
+        return PictureOutput(self.manner, atoms, array[..., 0], lambda: levels, self.affine)
 
     @property
     def _sides(self) -> tuple[float, ...]:
@@ -263,7 +315,9 @@ def _of_images(result: ImageBarycenter) -> CloudOutput:
     manner = _with_white(result._manner, result.image)
     if manner.voxel is None and result.spacing:
         manner = manner._replace(voxel=Voxel(result.spacing))
-    return PictureOutput(manner, _atoms(result), result.image, lambda: manner.levels(result.image))
+    levels = partial(manner.levels, result.image)
+    affine = image_grid(result.image.shape, result.reduce, result.spacing).affine
+    return PictureOutput(manner, _atoms(result), result.image, levels, affine)
 
 
 @output_of.register

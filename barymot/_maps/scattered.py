@@ -257,3 +257,14 @@ def _halved(points: Floats, count: int) -> Ints:
     labels = np.empty(len(points), np.int64)
     labels[np.concatenate(groups)] = np.repeat(np.arange(count), list(map(len, groups)))
     return labels
+
+
+def smooth_moves(cloud: Measure, moves: Floats) -> Onto:
+    """A map that moves the cloud's points by about their `moves`, and goes on affinely beyond."""
+    centre, shift = cloud.masses @ cloud.points, cloud.masses @ moves
+    roots, near = np.sqrt(cloud.masses)[:, None], cloud.points - centre
+    slopes = np.linalg.lstsq(roots * near, roots * (moves - shift), rcond=1e-6)[0]
+    affine = Affine(centre, np.eye(len(centre)) + slopes, centre + shift)
+    places = affine(cloud.points)
+    rest = LocalMean(places, cloud.points + moves - places, cloud.masses, NEIGHBOURS[0])
+    return Onto(affine, rest, 1.0)

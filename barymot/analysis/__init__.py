@@ -2,14 +2,21 @@
 
 from ._coordinates import coordinates
 from ._distances import distances, frechet_variance, pairwise_distances
+from ._inference import Bootstrap, GroupTest, bootstrap, compare_groups
 from ._kmeans import KMeans
 from ._pca import TangentPCA
+from ._regression import Regression
 from ._transport import BarycenterTransport
 
 __all__ = [
     "BarycenterTransport",
+    "Bootstrap",
+    "GroupTest",
     "KMeans",
+    "Regression",
     "TangentPCA",
+    "bootstrap",
+    "compare_groups",
     "coordinates",
     "distances",
     "frechet_variance",

@@ -19,23 +19,10 @@ class NotFitted(InputError, NotFittedError):  # type: ignore[misc]
     """Programs catch it by either name."""
 
 
-class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+class Model(BaseEstimator):  # type: ignore[misc]
     """An executor is a connection: clones share it, and a pickle leaves it behind."""
 
     executor: Any
-    _columns: Labels = None
-    """Of the data frames that it was fitted on."""
-    _grid: tuple[int, ...] = ()
-    """Of the pictures that it was fitted on."""
-
-    def _learn(self, X: Any) -> Clouds:
-        shapes = load_shapes(X)
-        self._columns, self._grid = shapes.columns, shapes.shape
-        return shapes
-
-    def _measures(self, X: Any) -> list[Measure]:
-        """In the columns, or on the grid, of those that it was fitted on."""
-        return load_shapes(X, None, self._columns, self._grid).clouds
 
     def set_params(self, **params: Any) -> Self:
         for name, value in params.items():
@@ -64,3 +51,21 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def _require_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
             raise NotFitted(f"this {type(self).__name__} is not fitted yet; call fit first")
+
+
+class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):  # type: ignore[misc]
+    """A transformer."""
+
+    _columns: Labels = None
+    """Of the data frames that it was fitted on."""
+    _grid: tuple[int, ...] = ()
+    """Of the pictures that it was fitted on."""
+
+    def _learn(self, X: Any) -> Clouds:
+        shapes = load_shapes(X)
+        self._columns, self._grid = shapes.columns, shapes.shape
+        return shapes
+
+    def _measures(self, X: Any) -> list[Measure]:
+        """In the columns, or on the grid, of those that it was fitted on."""
+        return load_shapes(X, None, self._columns, self._grid).clouds

@@ -10,14 +10,19 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import InputError
 from .._base.types import Floats
-from .._domains.batch import run_all
-from .._domains.clouds import barycenter
-from .._domains.wasserstein import displacements
+from .._domains.clouds import Atol, barycenter
+from .._domains.wasserstein import displacements, squared_distance
 from .._drawing.templates import carried
-from .._kinds.meshes import Meshes
-from .._model.measure import Measure, require_dimension, surface_measure
-from .._model.mesh.mesh import as_mesh
+from .._kinds.sources import items_of
+from .._maps.scattered import smooth_moves
+from .._model.measure import Measure, require_dimension, solid_measure, surface_measure
+from .._model.mesh.mesh import Mesh, as_mesh
+from .._transport.compress import compress
 from ._estimator import Estimator
+from ._tangent import Options, Tangent
+
+# Points by which a solid is told from a surface.
+PROBES = 500
 
 
 @dataclass(eq=False)
@@ -30,8 +35,13 @@ class TangentPCA(Estimator):
         The modes to keep; one fewer than there are inputs if left out.
     n_points : int
         The barycenter is compressed to at most this many points, on which the fields live.
-    tol : float
-        The gap of the barycenter. The transport to each input is exact.
+    tol, atol
+        Those of the barycenter. The transport to each input is exact. With an `atol`, the
+        barycenter's own plan takes its place in `fit`, which is several times as fast, and
+        `transform` gives those inputs nearly the same scores. "auto" suits alike shapes.
+    mean : result or Atlas, optional
+        Their mean, if it is at hand. No barycenter is solved, and the inputs are read and aligned
+        as its own were. With an atlas, the fields are those of its `map_of`.
     executor : optional
         As for `solve_batch`.
 
@@ -52,30 +62,34 @@ class TangentPCA(Estimator):
     n_points: int = 1_000
     tol: float | None = None
     executor: Any = None
+    atol: Atol = None
+    mean: Any = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_base" in state:  # fitted by a release before 0.4.0
+            base, centre = state.pop("_base"), state.pop("_centre")
+            state["_space"] = Tangent(base, centre, columns=state.get("_columns"))
+        self.__dict__.update(state)
 
     def fit(self, X: Iterable[Any], y: object = None) -> Self:
-        measures = (shapes := self._learn(X)).clouds
-        self._template = shapes.posed(0) if isinstance(shapes, Meshes) else None
-        if (most := len(measures) - 1) < 1:
+        if (most := len(items := items_of(X)) - 1) < 1:
             raise InputError("modes of variation need at least two inputs")
         count = (
             most if self.n_components is None else checks.whole(self.n_components, "n_components")
         )
-        size = checks.whole(self.n_points, "n_points")
-        base = barycenter(measures, tol=self.tol).compress(size)
-        most = min(most, base.points.size)
+        options = Options(self.mean, self.n_points, self.tol, self.atol, self.executor)
+        space, fields = Tangent.at(items, options)
+        most = min(most, space.centre.size)
         if self.n_components is not None and count > most:
             raise InputError(f"n_components is {count}, but these inputs have {most} modes")
-        self._base = base
-        fields = self._fields(measures)
-        self._centre = fields.mean(axis=0)
-        roots = np.sqrt(base.masses)[:, None]
-        rows = ((fields - self._centre) * roots).reshape(len(fields), -1)
-        _, spreads, modes = np.linalg.svd(rows, full_matrices=False)
+        self._space, self._template = space, None
+        _, spreads, modes = np.linalg.svd(rows := space.rows(fields), full_matrices=False)
         modes = modes[:count]
         modes *= np.sign(modes[np.arange(len(modes)), np.abs(modes).argmax(axis=1)])[:, None]
-        self.mean_ = Measure(base.points + self._centre, base.masses)
-        self.components_ = modes.reshape(-1, *base.points.shape) / roots
+        self.mean_ = space.shape()
+        self.components_ = (
+            modes.reshape(-1, *fields.shape[1:]) / np.sqrt(self.mean_.masses)[:, None]
+        )
         self.explained_variance_ = spreads[:count] ** 2 / (len(fields) - 1)
         self.explained_variance_ratio_ = spreads[:count] ** 2 / (spreads @ spreads or 1.0)
         self.scores_ = rows @ modes.T
@@ -85,51 +99,66 @@ class TangentPCA(Estimator):
     def _n_features_out(self) -> int:
         return len(self.components_)
 
-    def _fields(self, measures: list[Measure]) -> Floats:
-        require_dimension(measures[0], "input 0", self._base.points.shape[1], "the mean shape")
-        pairs = [(self._base, measure, 0.0) for measure in measures]
-        return np.array(run_all(displacements, pairs, self.executor))
-
     def transform(self, X: Iterable[Any]) -> Floats:
         """Each input's score on each mode."""
         self._require_fitted()
-        fields = self._fields(self._measures(X)) - self._centre
-        return np.asarray(np.einsum("ija,j,kja->ik", fields, self._base.masses, self.components_))
+        fields = self._space.fields(X, self.executor)
+        return np.asarray(np.einsum("ija,j,kja->ik", fields, self.mean_.masses, self.components_))
 
     def fit_transform(self, X: Iterable[Any], y: object = None) -> Floats:
         return np.array(self.fit(X).scores_)
 
-    def inverse_transform(self, scores: ArrayLike) -> list[Measure]:
-        """The shape for each row of scores."""
+    def _moves(self, scores: ArrayLike) -> Floats:
         self._require_fitted()
         rows = checks.real_array(scores, "scores")
         if rows.ndim != 2 or rows.shape[1] != len(self.components_):
             raise InputError(
                 f"scores has shape {rows.shape}, but needs (n, {len(self.components_)})"
             )
-        moves = np.tensordot(rows, self.components_, 1)
-        return [Measure(self.mean_.points + move, self.mean_.masses) for move in moves]
+        return np.tensordot(rows, self.components_, 1)
 
-    def shape_along(self, mode: int, deviations: float) -> Measure:
-        """The shape that lies this many standard deviations from the mean, along one mode."""
+    def _along(self, mode: int, deviations: float) -> Floats:
         self._require_fitted()
         if checks.whole(mode, "mode", 0) >= len(self.components_):
             raise InputError(f"mode is {mode}, but there are {len(self.components_)} modes")
-        scores = np.zeros((1, len(self.components_)))
-        scores[0, mode] = deviations * np.sqrt(self.explained_variance_[mode])
-        return self.inverse_transform(scores)[0]
+        score = deviations * np.sqrt(self.explained_variance_[mode])
+        return np.asarray(score * self.components_[mode])
+
+    def inverse_transform(self, scores: ArrayLike) -> list[Measure]:
+        """The shape for each row of scores."""
+        return [self._space.shape(move) for move in self._moves(scores)]
+
+    def mesh_at(self, scores: ArrayLike) -> Any:
+        """The shape for one row of scores as a `trimesh.Trimesh`, of meshes, masks or scans."""
+        move = self._moves(np.reshape(scores, (1, -1)))[0]
+        return self._space.mesh(move)
+
+    def draw(self, scores: ArrayLike) -> Any:
+        """The same as the inputs' kind: an array, a nibabel image, a mesh or a measure."""
+        move = self._moves(np.reshape(scores, (1, -1)))[0]
+        return self._space.drawn(move)
+
+    def shape_along(self, mode: int, deviations: float) -> Measure:
+        """The shape that lies this many standard deviations from the mean, along one mode."""
+        move = self._along(mode, deviations)
+        return self._space.shape(move)
 
     def mesh_along(self, mode: int, deviations: float, template: Any = None) -> Any:
-        """`shape_along` as a `trimesh.Trimesh`: a template, with its vertices moved smoothly.
+        """`shape_along` as a `trimesh.Trimesh`: the mean's mesh, with its vertices moved smoothly.
 
-        The template is a mesh in the inputs' pose; if left out, the first input, if that is one.
+        A `template` takes the place of that mesh. It lies in the inputs' pose, and is matched with
+        them as a surface or as a solid, whichever they are.
         """
-        shape = self.shape_along(mode, deviations)
+        move = self._along(mode, deviations)
         template = getattr(self, "_template", None) if template is None else template
         if template is None:
-            raise InputError("the inputs were not meshes, so give one as the template")
+            return self._space.mesh(move)
+        shape = self._space.shape(move)
         measure = surface_measure(mesh := as_mesh(template, "template"))
         require_dimension(measure, "template", shape.points.shape[1], "the mean shape")
+        if solid := _solid_like(mesh, measure, self.mean_):
+            fitted = smooth_moves(solid, displacements((solid, self.mean_, 0.0)))(mesh.vertices)
+            return mesh._replace(vertices=smooth_moves(self.mean_, move)(fitted)).to_trimesh()
         plan = barycenter([measure, self.mean_], tol=self.tol).plan
         rows, own = plan.indices.T
         # The mean shape has few points, and the smoothing must span the gaps between them.
@@ -138,3 +167,24 @@ class TangentPCA(Estimator):
             mesh, measure, rows, Measure(shape.points[own], plan.masses), smoothing=smoothing
         )
         return moved._replace(colors=mesh.colors).to_trimesh()
+
+
+def _solid_like(mesh: Mesh, surface: Measure, mean: Measure) -> Measure | None:
+    """The mesh's interior on few points, if that is more like the mean than its surface is."""
+    try:
+        solid = solid_measure(mesh, "template")
+    except InputError:  # it is open
+        return None
+    few = [compress(x.points, x.masses, PROBES, uniform=False) for x in (solid, surface, mean)]
+    inside, outside = (squared_distance((_standard(x), _standard(few[2]), 0.0)) for x in few[:2])
+    return (
+        compress(solid.points, solid.masses, len(mean), uniform=False) if inside < outside else None
+    )
+
+
+def _standard(cloud: Measure) -> Measure:
+    """With no shift, and a variance of 1 in every direction."""
+    near = cloud.points - cloud.masses @ cloud.points
+    variances, axes = np.linalg.eigh((near.T * cloud.masses) @ near)
+    roots = np.sqrt(np.maximum(variances, 1e-12 * variances[-1] + 1e-300))
+    return Measure(near @ (axes / roots) @ axes.T, cloud.masses)

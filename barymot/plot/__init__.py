@@ -2,5 +2,15 @@
 
 from ._panels import measure
 from ._results import barycenter, comparison, convergence, plan
+from ._statistics import difference, mode, trend
 
-__all__ = ["barycenter", "comparison", "convergence", "measure", "plan"]
+__all__ = [
+    "barycenter",
+    "comparison",
+    "convergence",
+    "difference",
+    "measure",
+    "mode",
+    "plan",
+    "trend",
+]

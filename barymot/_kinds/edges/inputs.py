@@ -1,5 +1,6 @@
 """The kind of input that `match="edges"` makes: from views to an atlas and its files."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn, Self
@@ -36,6 +37,8 @@ FAR_WORSE = 1.6
 VISIBLE = 0.4
 # Places a side by which a pose is measured.
 POSE_PLACES = 8
+# Pixels that stand for an atlas in its statistics, about at most.
+SUPPORT = 30_000
 
 
 def load_edges(
@@ -223,6 +226,10 @@ class _Picture(PictureOutput):
     def forms(self) -> Forms:
         return super().forms._replace(atoms=False)
 
+    @property
+    def support(self) -> tuple[Floats, Floats]:
+        return _support(self.array, self._affine)
+
     def write(self, path: Path) -> None:
         if path.suffix.lower() == ".npy":
             return write_raster(path, Raster(self.make_levels(), None))
@@ -233,6 +240,18 @@ class _Scan(ScanOutput):
     @property
     def forms(self) -> Forms:
         return super().forms._replace(atoms=False)
+
+    @property
+    def support(self) -> tuple[Floats, Floats]:
+        return _support(*self._amounts()[:2])
+
+
+def _support(amounts: Floats, affine: Floats) -> tuple[Floats, Floats]:
+    """An even choice of the pixels, with their amounts as masses."""
+    step = math.ceil((np.count_nonzero(amounts) / SUPPORT) ** (1 / amounts.ndim))
+    pixels = step * np.argwhere(amounts[(slice(None, None, step),) * amounts.ndim] > 0)
+    masses = amounts[*pixels.T].astype(np.float64)
+    return transformed(pixels, affine), masses / masses.sum()
 
 
 def _output(levels: NDArray[Any], grid: Grid, space: World | None, manner: Manner) -> CloudOutput:
