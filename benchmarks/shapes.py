@@ -22,7 +22,7 @@ def outlines(count: int, seed: int, bump: float = 0.0, points: int = 40) -> np.n
 
 
 def false_alarms(draws: int) -> np.ndarray:
-    """The shares of draws with no difference whose overall, and least pointwise, p is under 0.05."""
+    """With no difference, the shares of the overall and the least pointwise p under 0.05."""
     tests = (analysis.compare_groups(outlines(16, x), [0, 1] * 8, seed=x) for x in range(draws))
     return np.mean([(x.pvalue < 0.05, x.pvalues.min() < 0.05) for x in tests], axis=0)
 
@@ -60,7 +60,7 @@ def _modes(folder: Path) -> Iterator[str]:
         times.append(time.perf_counter() - start)
     least = np.abs(np.corrcoef(*(x.T for x in scores)).diagonal(3)).min()
     ratio = f"{times[0] / times[1]:.2f}, of {times[1]:.0f} s"
-    yield f'| 24 hippocampi: time of `TangentPCA(atol="auto")` over the default\'s | {ratio} | ≤ 0.2 |'
+    yield f'| 24 hippocampi: `TangentPCA(atol="auto")`, relative time | {ratio} | ≤ 0.2 |'
     yield f"| The least correlation of their first three scores | {least:.3f} | ≥ 0.99 |"
 
 

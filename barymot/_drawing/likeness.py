@@ -19,6 +19,8 @@ COMPARED = 8
 UNMATCHED = 0.78
 # It has not if it leaves only this share of the values' own spread, as of silhouettes.
 OUTLINED = 0.4
+# Nor if the inputs lie apart: at the atoms they have under this share of their matched values.
+APART = 0.5
 # A spread below this share of the detail is too small to be seen.
 ALIKE = 0.2
 # Grids with fewer pixels a side have no detail to judge.
@@ -59,7 +61,8 @@ class Likeness:
         squares = np.average((found - np.average(found, 0, shares)) ** 2, 0, shares)
         (before, after), values = np.sqrt(squares.mean(axis=2))
         least = max(UNMATCHED * before, ALIKE * np.sqrt(np.mean(found[:, 0] ** 2)), 1e-6)
-        if after <= least or values[1] <= OUTLINED * values[0]:
+        apart = found[:, 1, 0].mean() < APART
+        if after <= least or values[1] <= OUTLINED * values[0] or apart:
             return []
         return [
             "matching by mass has not brought the inputs' detail closer, so the mean may show "

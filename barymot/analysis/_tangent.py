@@ -135,7 +135,7 @@ class Tangent:
 
 
 def _of_plan(mean: Barycenter, measures: list[Measure], base: Measure) -> tuple[Measure, Floats]:
-    """The atoms merged at the nearest points of `base`, and the fields that the plan gives those."""
+    """The atoms merged at the nearest points of `base`, and the fields that the plan gives."""
     from scipy.spatial import KDTree
 
     labels = np.unique(KDTree(base.points).query(mean.points)[1], return_inverse=True)[1]

@@ -61,7 +61,7 @@ def difference(test: Any, ax: Axes | None = None, *, level: float = 0.05) -> Axe
     points = np.column_stack([cloud.points, test.effects])[:, : 3 if panel.name == "3d" else 2]
     sizes = np.where(test.pvalues < level, 30, 6)
     dots = panel.scatter(*points.T, c=test.effects, s=sizes, vmin=0, linewidths=0)
-    panel.figure.colorbar(dots, ax=panel, shrink=0.6, label="distance between the groups")
+    panel.figure.colorbar(dots, ax=panel, shrink=0.6, pad=0.12, label="distance between the groups")
     share_limits([panel], [Measure(points)])
     title(panel, f"p = {test.pvalue:.3g}\nlarge points: corrected p < {level:g}")
     return panel  # type: ignore[no-any-return]

@@ -229,6 +229,11 @@ def test_a_note_says_where_mass_has_failed_and_only_there(name):
     assert not barymot.average(conserved, quick=True, mass="light").notes
 
 
+def test_shapes_get_no_such_note():
+    for shapes in (barymot.datasets.ellipses(4, size=256), barymot.datasets.silhouettes(size=256)):
+        assert not barymot.image_barycenter(shapes, atol="auto", reduce=2).notes
+
+
 def test_the_command_writes_and_reports_what_python_does(cli):
     for k, view in enumerate(seen("coffee", colour=True).inputs[:3]):
         Image.fromarray(np.rint(200 * view).astype("u1")).save(f"{k}.png")
