@@ -8,7 +8,7 @@ demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
 
 test: $(VENV)/.test
-	$(VENV)/bin/python -m pytest -n auto --maxprocesses 4
+	$(VENV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.lint $(VENV)/.test
 	$(VENV)/bin/ruff check .

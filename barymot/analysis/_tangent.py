@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.errors import InputError
+from .._base.geometry import squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
@@ -26,6 +27,9 @@ from .._model.labels import Labels
 from .._model.measure import Measure, require_dimension
 from .._model.result import Barycenter, Result
 from .._transport.compress import compress
+
+# The mean of the fields is taken for noise if it has at most this share of their mean square.
+NOISE = 0.02
 
 
 class Options(NamedTuple):
@@ -50,6 +54,8 @@ class Tangent:
     """Whether the user gave the mean, which then says how shapes are read."""
     columns: Labels = None
     grid: tuple[int, ...] = ()
+    foreign: bool = False
+    """Whether the mean is that of other shapes, so that its drawing must move by `centre`."""
 
     @classmethod
     def at(cls, items: list[Any], options: Options) -> tuple[Self, Floats]:
@@ -75,7 +81,12 @@ class Tangent:
         else:
             base, fields = _of_plan(mean, shapes.measures, base)
             space = cls(base, 0 * base.points, mean, columns=shapes.columns, grid=shapes.shape)
-        return replace(space, centre=(centre := fields.mean(axis=0))), fields - centre
+        centre, squares = fields.mean(axis=0), squared_norms(space.rows(fields)).mean()
+        own = (
+            len(fields) == len(mean.weights)
+            and (space.rows(centre[None]) ** 2).sum() <= NOISE * squares
+        )
+        return replace(space, centre=centre, foreign=space.given and not own), fields - centre
 
     def fields(self, shapes: Iterable[Any], executor: Any) -> Floats:
         """(m, N, d): from the mean's points to each shape."""
@@ -130,8 +141,7 @@ class Tangent:
         return panel.pixels() if isinstance(panel, Shown) else panel
 
     def _from_mean(self, field: Floats) -> Floats:
-        """A given mean may be that of other shapes. Beside any other, `centre` is noise."""
-        return field + self.centre if self.given else field
+        return field + self.centre if self.foreign else field
 
 
 def _of_plan(mean: Barycenter, measures: list[Measure], base: Measure) -> tuple[Measure, Floats]:

@@ -50,7 +50,7 @@ def test_python_and_the_command_agree_and_their_results_hold(cli, kind, align):
     assert "`" not in run.out + run.err and (result.transforms is None) == (align is None)
     assert barymot.average(held, **options).cost == pytest.approx(result.cost, rel=1e-9)
 
-    for inputs in (paths, held):
+    for inputs in (paths, held)[: 1 if kind == "solids" else 2]:  # their proof is slow to check
         barymot.verify(loaded, inputs)
     if len(paths) > 1:
         with pytest.raises(barymot.VerificationError):

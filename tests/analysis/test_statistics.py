@@ -74,6 +74,12 @@ def test_the_mesh_at_no_deviation_is_the_means(kind):
         assert found.volume == pytest.approx(mean.mesh.volume, rel=0.02)
 
 
+def test_beside_the_mean_of_other_shapes_the_mesh_is_that_of_the_fitted_ones():
+    inputs, mean = averaged("meshes")
+    pca = analysis.TangentPCA(1, mean=mean).fit(inputs[2:])
+    assert pca.mesh_along(0, 0).volume == pytest.approx(mean.mesh.volume * 10 / 9, rel=0.02)
+
+
 def test_a_template_of_solids_is_moved_as_a_solid():
     measures = [barymot.Measure.from_image(egg(x)) for x in LENGTHS]
     pca, template = analysis.TangentPCA(1, atol="auto", n_points=400).fit(measures), skin(6, 3)
