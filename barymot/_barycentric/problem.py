@@ -1,5 +1,6 @@
 """The problem as the solver sees it: centred inputs of unit size with positive masses."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,9 @@ from .._base.types import Floats, Ints
 from .._model.plan import Plan, means_and_costs
 from .._solving.marginals import Marginals
 
+# Totals that differ by this share are equal but for rounding.
+EQUAL = 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class Problem(Marginals):
@@ -19,6 +23,28 @@ class Problem(Marginals):
     masses: list[Floats]
     weights: Floats
     dimension: int
+    penalty: float = math.inf
+    """The price of making or of dropping a unit of mass. Only a `PartialProblem` has one."""
+
+    @cached_property
+    def median_potentials(self) -> Floats:
+        """Those that prove `floor`: inputs above the median total drop mass, and others make it."""
+        if not self.partial:
+            return np.zeros(self.size)
+        return np.repeat(self.penalty * self._median[0], self.sizes)
+
+    @property
+    def floor(self) -> float:
+        """What unequal totals cost any plan. Costs and bounds leave it out."""
+        return self.penalty * self._median[1] if self.partial else 0.0
+
+    @cached_property
+    def _median(self) -> tuple[Floats, float]:
+        return about_median(np.array([p.sum() for p in self.masses]), self.weights)
+
+    @property
+    def partial(self) -> bool:
+        return self.penalty < math.inf
 
     @cached_property
     def all_points(self) -> Floats:
@@ -53,6 +79,10 @@ class Problem(Marginals):
         """The distance over which the kernel of this hub spacing blurs input k."""
         return spacing / float(np.sqrt(self.count * self.weights[k]))
 
+    def rows(self, tuples: Ints) -> Ints:
+        """The members' places in a flat array."""
+        return tuples + self.bounds[:-1]
+
     def means(self, tuples: Ints) -> Floats:
         return means_and_costs(self.all_points, self.bounds, self.weights, tuples)[0]
 
@@ -61,6 +91,16 @@ class Problem(Marginals):
 
     def cost(self, plan: Plan) -> float:
         return float(self.costs(plan.indices) @ plan.masses)
+
+
+def about_median(totals: Floats, weights: Floats) -> tuple[Floats, float]:
+    """σ with |σ| ≤ λ and Σ σ = 0, and Σ σ t, which is the least Σ λ |t − c| of any c."""
+    order = np.argsort(totals)
+    steps = totals - totals[order[np.searchsorted(np.cumsum(weights[order]), 0.5)]]
+    tied = np.abs(steps) <= EQUAL * totals
+    signs = weights * np.sign(steps) * ~tied
+    signs[tied] = weights[tied] * np.clip(-signs.sum() / weights[tied].sum(), -1, 1)
+    return signs, float(signs @ (steps * ~tied))
 
 
 @compiled

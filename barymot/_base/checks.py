@@ -187,6 +187,15 @@ def number_or_auto(value: Any, name: str) -> float | None:
         raise InputError(f'{name} must be "auto" or a number of 0 or more, not {value!r}') from None
 
 
+def penalty(value: Any) -> float | None:
+    """None stands for "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not 0 < value < math.inf:
+        raise InputError(f'`penalty=` must be "auto" or a finite number above 0, not {value!r}')
+    return float(value)
+
+
 def rounded_up(value: float) -> str:
     """Two digits that are never below `value`, for a claim of the form "at most"."""
     return f"{float(Context(2, ROUND_CEILING).create_decimal(repr(float(value)))):g}"

@@ -28,3 +28,22 @@ def safe_distance(potentials: list[Floats], weights: Floats) -> float:
     One of the two may be taken from the heaviest input, and they alone cost λ |x − x'|² / 2.
     """
     return float(np.sqrt(2.001 * max(sum(f.max() for f in potentials), 0.0) / weights.min()))
+
+
+def closed_up(points: Floats, distance: float) -> Floats:
+    """From the origin, with every gap along an axis that is wider than `distance` narrowed to that.
+
+    Differences below `distance` stay as they are, however far some points lie.
+    """
+    near = np.empty_like(points)
+    for axis, own in enumerate(points.T):
+        if np.ptp(own) < 1e3 * distance:
+            near[:, axis] = own - own.min()
+            continue
+        values = np.unique(own)
+        wide = np.diff(values) > distance
+        starts, ends = values[np.append(True, wide)], values[np.append(wide, True)]
+        runs = np.searchsorted(starts, own, "right") - 1
+        offsets = np.append(0, np.cumsum(ends - starts + distance))
+        near[:, axis] = own - starts[runs] + offsets[runs]
+    return near

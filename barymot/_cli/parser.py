@@ -189,6 +189,11 @@ def _matching(parser: argparse.ArgumentParser) -> None:
         help="mass (the default) suits shapes and densities, with a proof; edges suits photographs "
         "and scans",
     )
+    add(
+        "--penalty", type=_level, metavar="P",
+        help="keep the totals, and let a unit of mass be made or dropped for P, so that none moves "
+        "further than the root of 2 P; or auto",
+    )  # fmt: skip
     add("--labels", action="store_true", help="match each label of label maps by its own edges")
     add(
         "--stiffness", type=float, metavar="S", help="more gives smoother maps of edges (default 1)"

@@ -26,9 +26,9 @@ R = TypeVar("R")
 SMALL = 5_000
 # The key that holds each kind of problem's inputs, and the options that only some kinds take.
 _KINDS = {
-    "inputs": ("method", "volume", "spacing", "n_points", "uniform", "init"),
-    "images": ("method", "volume", "spacing", "reduce"),
-    "meshes": ("solid", "refine"),
+    "inputs": ("method", "volume", "spacing", "n_points", "uniform", "init", "penalty"),
+    "images": ("method", "volume", "spacing", "reduce", "penalty"),
+    "meshes": ("solid", "refine", "penalty"),
     "histograms": ("bins", "ground_cost", "penalty"),
 }
 _SHARED = ("weights", "tol", "atol", "time_limit", "threads")
@@ -113,7 +113,7 @@ def _is_small(task: Mapping[str, Any]) -> bool:
 
 def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     """Only clouds and images take a batch's `method`. A ground cost is never passed over."""
-    unused = _KINDS["images"] if "histograms" in problem or "meshes" in problem else ()
+    unused = _KINDS["images"][:-1] if "histograms" in problem or "meshes" in problem else ()
     return {**{name: options[name] for name in options if name not in unused}, **problem}
 
 
@@ -135,7 +135,7 @@ def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
             bins, cost, penalty = map(problem.get, _KINDS["histograms"])
             return solve_histograms(given, weights, bins, cost, penalty, request, runtime)
         if "meshes" in problem:
-            kinds_of_mesh = {name: problem.get(name, False) for name in _KINDS["meshes"]}
+            kinds_of_mesh = {name: problem.get(name, False) for name in ("solid", "refine")}
             return solve_given_meshes(given, weights, request, runtime, **kinds_of_mesh)
         if problem.get("n_points") is not None:
             count, uniform = problem["n_points"], problem.get("uniform", True)
@@ -149,7 +149,7 @@ def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
             )
         if "inputs" in problem:
             return solve_measures(*as_problem(given, weights), request, runtime)
-        images = as_images(given, volume=problem.get("volume", False))
+        images = as_images(given, volume=problem.get("volume", False), totals=request.penalty is not None)
         options = image_options(images[0].shape, problem.get("spacing"), problem.get("reduce", 1))
         return solve_images(images, weights, request, runtime, *options)
 

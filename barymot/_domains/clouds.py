@@ -11,14 +11,18 @@ from numpy.typing import ArrayLike
 
 from .._barycentric.bracket import PlanBracket
 from .._barycentric.driver import solve
+from .._barycentric.partial.driver import solve_scaled
+from .._barycentric.partial.price import automatic_penalty, penalty_notes, stranded_notes
+from .._barycentric.partial.reduction import Scaling
 from .._barycentric.reduction import Standardisation
 from .._barycentric.reporting import Solution, reported, with_light_points
 from .._barycentric.separation import solve_apart, suspected_distance, telling_distance
 from .._base import checks
-from .._base.errors import ConvergenceWarning
+from .._base.errors import ConvergenceWarning, InputError
 from .._base.geometry import SPACE
 from .._base.runtime import Runtime
 from .._base.types import Floats
+from .._io.reading import log_notes
 from .._model.labels import first_columns
 from .._model.manner import Manner
 from .._model.measure import Input, Measure, as_problem
@@ -31,6 +35,7 @@ from .precompile import compile_ahead
 R = TypeVar("R", Barycenter, CoupledBarycenter)
 Method: TypeAlias = Literal["auto", "dense", "factored"]
 Atol: TypeAlias = float | Literal["auto"] | None
+Penalty: TypeAlias = Atol
 METHODS = ("auto", "dense", "factored")
 DEFAULT_TOL = 1e-2
 # Above three dimensions and with no `tol`, the solver stops here if it does not stall first.
@@ -54,12 +59,19 @@ class Request(NamedTuple):
     tol: float | None = None
     atol: Atol = None
     method: str = "auto"
+    penalty: Penalty = None
+
+    def in_lengths_of(self, factor: float) -> "Request":
+        """For a solve whose unit of length is this many of the user's."""
+        price = self.penalty is not None and checks.penalty(self.penalty)
+        return self._replace(penalty=price / factor**2) if price else self
 
 
 def barycenter(
     inputs: Iterable[Input],
     weights: ArrayLike | None = None,
     *,
+    penalty: Penalty = None,
     tol: float | None = None,
     atol: Atol = None,
     method: Method = "auto",
@@ -75,6 +87,10 @@ def barycenter(
         The point clouds. An ``(n,)`` array is n points on a line.
     weights : (m,) array-like, optional
         λ: non-negative, and scaled here to sum to 1. Equal if left out.
+    penalty : float or "auto", optional
+        Let mass be made or dropped, at this price a unit, so that none moves further than
+        √(2 penalty). The masses given to a `Measure` keep their totals; a bare array has 1. "auto"
+        allows a third of the inputs' radius, or twice the usual way to another input if more.
     tol : float, optional
         The gap to prove. 0 asks for the exact optimum (a gap of at most 1e-7). If left out it is
         0.01 in up to three dimensions. Above that, up to 50 million tuples are solved exactly, and
@@ -109,9 +125,15 @@ def barycenter(
     """
     with Runtime(*checks.limits(threads, time_limit), executor) as runtime:
         measures, shares = as_problem(given := checks.listed(inputs, "inputs"), weights)
-        result = solve_measures(measures, shares, Request(tol, atol, method), runtime)
+        result = solve_measures(measures, shares, Request(tol, atol, method, penalty), runtime)
+        result = with_stranded(result, measures)
+    log_notes(result.notes)
     warn_if_short(result)
     return with_colors(result, measures, manner_of_frames(given))
+
+
+def with_stranded(result: Barycenter, measures: list[Measure]) -> Barycenter:
+    return replace(result, notes=(*result.notes, *stranded_notes(result, measures)))
 
 
 def manner_of_frames(given: list[Any]) -> Manner:
@@ -122,7 +144,8 @@ def manner_of_frames(given: list[Any]) -> Manner:
 
 def with_colors(result: R, measures: list[Measure], manner: Manner) -> R:
     """The atoms have colours if all the inputs do."""
-    if len(tints := [x.colors for x in measures if x.colors is not None]) == len(measures):
+    tints = [x.colors for x in measures if x.colors is not None]
+    if len(tints) == len(measures) and len(result.masses):
         manner = manner._replace(colors=np.clip(result.blend(tints), 0, 1))
     return replace(result, _manner=manner)
 
@@ -161,21 +184,16 @@ def solve_measures(
         return auto_atol(measures[0].points.shape[1], step or neighbour_distance(inputs))
 
     atol = auto() if given is None else given
+    if request.penalty is not None:
+        total = float(weights @ [x._total for x in measures]) if given is None else 1.0
+        own = request._replace(tol=tol, atol=total * atol)
+        return _penalised(measures, weights, own, runtime)
 
     def judged(found: Solution, tol: float | None) -> Barycenter:
         with runtime.unlimited():
             plan = with_light_points(measures, weights, found.plan, runtime)
             result = reported(measures, weights, found._replace(plan=plan), runtime.elapsed)
-        difference = result.cost - result.lower_bound
-        met = proven(result.gap, difference, tol, atol)
-        return replace(
-            result,
-            converged=met is not None or (tol is None and found.finished),
-            stopped=met or ("stalled" if found.finished else runtime.short_stop),
-            seconds=runtime.elapsed,
-            tol=tol,
-            atol=atol,
-        )
+        return _judged(result, tol, atol, found.finished, runtime)
 
     def in_groups(distance: float | None) -> Barycenter | None:
         def solve_group(members: list[Measure]) -> Barycenter:
@@ -202,6 +220,41 @@ def solve_measures(
         again = in_groups(telling_distance(measures, result))
         return again if again and again.gap < result.gap else result
     return result
+
+
+def _judged(
+    result: Barycenter, tol: float | None, atol: float, finished: bool, runtime: Runtime
+) -> Barycenter:
+    met = proven(result.gap, result.cost - result.lower_bound, tol, atol)
+    return replace(
+        result,
+        converged=met is not None or (tol is None and finished),
+        stopped=met or ("stalled" if finished else runtime.short_stop),
+        seconds=runtime.elapsed,
+        tol=tol,
+        atol=atol,
+    )
+
+
+def _penalised(
+    measures: list[Measure], weights: Floats, request: Request, runtime: Runtime
+) -> Barycenter:
+    """The tolerances of the `request` are numbers, but for a `tol` of None."""
+    if request.method == "dense":
+        raise InputError('`method="dense"` takes no `penalty=`; leave one of them out')
+    penalty = checks.penalty(request.penalty) or automatic_penalty(measures, weights)
+    scaling, atol = Scaling(measures, weights, penalty), float(request.atol or 0)
+    if scaling.is_balanced:
+        own = request._replace(penalty=None, atol=(1 - 1e-9) * atol / scaling.total)
+        result = scaling.from_balanced(solve_measures(measures, weights, own, runtime))
+        return replace(result, atol=atol)
+    flat = measures[0].points.shape[1] <= SPACE
+    tol = DEFAULT_TOL if request.tol is None and flat else request.tol
+    tolerance = Tolerance(OPEN_TOL if tol is None else tol, atol)
+    with runtime.keeping(2 * FINISHING * sum(np.count_nonzero(x.masses) for x in measures)):
+        result, finished = solve_scaled(scaling, penalty, tolerance, runtime, open_ended=tol is None)
+    result = _judged(result, tol, atol, finished, runtime)
+    return replace(result, notes=tuple(penalty_notes(result, measures)))
 
 
 def _row_by_row(measures: list[Measure]) -> Plan | None:

@@ -95,6 +95,8 @@ def solve_compact(
 ) -> CoupledBarycenter:  # fmt: skip
     from scipy.sparse import csr_array
 
+    if request.penalty is not None:
+        raise InputError("`points=` takes no `penalty=`; solve without it, and compress the result")
     if (count := checks.whole(n_points, "n_points")) * len(measures) > MOST_ARCS:
         raise TooLargeError(f"n_points is {count:,}, too many for {len(measures)} inputs; lower it")
     start = None if init is None else _start(init, measures, count, uniform)

@@ -15,11 +15,12 @@ from .._maps.transport_map import BARYCENTER, Direction, TransportMap
 from .._model.grid import Gridded
 from .._model.labels import Labels
 from .._model.measure import Measure
-from .._model.result import Barycenter, CoupledBarycenter
+from .._model.result import Barycenter, CoupledBarycenter, require_atoms
 from .clouds import is_light, rematched
 
 # `inverse` undoes a cloud's map to this share of the cloud's spread.
 CLOUD_ACCURACY = 1e-4
+NO_MAP = "input {} has no map, as none of its mass moves; raise the penalty"
 
 
 class GridMaps:
@@ -27,11 +28,15 @@ class GridMaps:
 
     def __init__(self, result: Barycenter, inputs: list[Gridded], measures: list[Measure]) -> None:
         self._result, self._inputs, self._measures = result, inputs, measures
+        require_atoms(result)
         self._matching = on_grids(result, inputs, result.weights)
 
     def deformations(self, k: int, runtime: Runtime) -> tuple[Deformation, Deformation]:
         """From input k to the barycenter, and back."""
         result, matching, own = self._result, self._matching, self._inputs[k]
+        if result.penalty is not None:
+            atoms = _matched(result, k)
+            return matching.of(atoms).both(own, result.plan.indices[atoms, k])
         if not is_light(result.weights, k):
             return matching.both(own, result.plan.indices[:, k])
         pair = rematched(self._measures[k], Measure(result.points, result.masses), runtime)
@@ -69,12 +74,21 @@ def cloud_ways(
 
     def ways(k: int, affine: Affine) -> tuple[PointMap, PointMap]:
         pairs = _pairs(result, measures[k], k, runtime)
+        if isinstance(result, Barycenter) and result.penalty is not None:
+            ends = [Measure(own, pairs.masses) for own in pairs[:2]]
+            affine = gaussian_maps(ends, np.array([0.0, 1.0]))[0]
         if result.points.shape[1] == 1:
             return line_maps(pairs, affine, amount)
         onto, rough = cloud_maps(pairs, affine, amount)
         return onto, Inverse(onto, rough, CLOUD_ACCURACY * float(pairs.atoms.std(axis=0).max()))
 
     return list(starmap(ways, enumerate(affines or gaussian_maps(measures, result.weights))))
+
+
+def _matched(result: Barycenter, k: int) -> Ints:
+    if not len(atoms := np.flatnonzero(result.plan.indices[:, k] >= 0)):
+        raise InputError(NO_MAP.format(k))
+    return atoms
 
 
 def _pairs(
@@ -86,7 +100,10 @@ def _pairs(
         arcs = result.couplings[k].tocoo()
         rows, atoms, masses = arcs.col, arcs.row, arcs.data
         if not masses.any():
-            raise InputError(f"input {k} has no map, as none of its mass moves; raise the penalty")
+            raise InputError(NO_MAP.format(k))
+    elif result.penalty is not None:
+        atoms = _matched(result, k)
+        rows, masses = result.plan.indices[atoms, k], result.masses[atoms]
     elif is_light(result.weights, k):
         plan = rematched(measure, Measure(result.points, result.masses), runtime).plan
         (rows, atoms), masses = plan.indices.T, plan.masses

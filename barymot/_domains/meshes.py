@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import InputError
 from .._base.runtime import Runtime
-from .._base.types import Floats
+from .._base.types import Floats, Ints
 from .._drawing.solids import Solids
 from .._drawing.templates import carried, fine_template, is_coarse, straying
+from .._io.reading import log_notes
 from .._model.manner import Manner
 from .._model.measure import Measure, solid_measure, source_of, surface_measure
 from .._model.mesh.mesh import Mesh, as_mesh
 from .._model.plan import tuple_means
-from .._model.result import Barycenter, MeshBarycenter
-from .clouds import Atol, Request, is_light, rematched, solve_measures, warn_if_short
+from .._model.result import Barycenter, MeshBarycenter, require_atoms
+from .clouds import Atol, Penalty, Request, is_light, rematched, solve_measures, warn_if_short
 
 # Seconds that are kept back from a time limit for each vertex of the template.
 MOVING = 2e-5
@@ -31,6 +32,7 @@ def mesh_barycenter(
     *,
     solid: bool = False,
     refine: bool = False,
+    penalty: Penalty = None,
     tol: float | None = None,
     atol: Atol = None,
     time_limit: float | None = None,
@@ -46,6 +48,8 @@ def mesh_barycenter(
         Triangle meshes, or what `align` makes of them. They need not share their vertices or faces.
     weights, tol, atol, time_limit, threads
         As for `barycenter`.
+    penalty : float or "auto", optional
+        As for `barycenter`. A mesh's total is its area, or its volume. Put a whole one first.
     solid : bool
         By default mass follows area, and the mesh is the first input with its vertices moved. With
         `solid`, mass fills closed meshes of any genus, and the mesh is a new, watertight one.
@@ -65,8 +69,9 @@ def mesh_barycenter(
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
         result = solve_given_meshes(
-            meshes, weights, Request(tol, atol), runtime, solid=solid, refine=refine
+            meshes, weights, Request(tol, atol, penalty=penalty), runtime, solid=solid, refine=refine
         )
+    log_notes(note for note in result.notes if note not in runtime.notes)
     warn_if_short(result)
     return result
 
@@ -104,13 +109,16 @@ def solve_meshes(
 ) -> MeshBarycenter:
     with runtime.keeping(SKINNING * len(measures) if solids else MOVING * len(template.vertices)):
         result = solve_measures(measures, weights, request, runtime)
+    if not len(result.masses):
+        nothing = Mesh(np.empty((0, 3)), np.empty((0, 3), np.int64))
+        return MeshBarycenter(**vars(result), surface=nothing, solid=solids is not None)
     atoms = coloured_atoms(result, measures)
     if solids:
         with runtime.unlimited():
             surface = solids.skin(result, weights, atoms, runtime)
     else:
         surface = moved_template(template, 0, result, measures, atoms, runtime, refine=refine)
-    fields = {**vars(result), "seconds": runtime.elapsed, "notes": tuple(runtime.notes)}
+    fields = {**vars(result), "seconds": runtime.elapsed, "notes": (*result.notes, *runtime.notes)}
     fields["_manner"] = Manner(colors=atoms.colors)
     return MeshBarycenter(**fields, surface=surface, solid=solids is not None)
 
@@ -119,6 +127,7 @@ def coloured_atoms(
     result: Barycenter, measures: Sequence[Measure], weights: Floats | None = None
 ) -> Measure:
     """At other `weights` if given, and coloured if all the inputs are."""
+    require_atoms(result)
     tuples, points = result.plan.indices, result.points
     if weights is not None:
         points = tuple_means([x.points for x in measures], weights, tuples)
@@ -140,17 +149,22 @@ def moved_template(
 ) -> Mesh:
     """The template is input k. If that is too light to be matched well, it is solved for."""
     measure, matched, rows = measures[k], atoms, result.plan.indices[:, k]
-    if is_light(result.weights, k):
-        with runtime.part(0.5) as own:
-            plan = rematched(measure, atoms, own).plan
-        rows, taken = plan.indices.T
-        colors = None if atoms.colors is None else atoms.colors[taken]
-        matched = Measure(atoms.points[taken], plan.masses, colors=colors)
+    if result.penalty is not None:
+        if not len(own := np.flatnonzero(rows >= 0)):
+            runtime.warn(f"the mesh is input {k} unmoved, as all of that was dropped; put another first")
+            return template
+        rows, matched = rows[own], _taken(atoms, own, atoms.masses[own])
+    elif is_light(result.weights, k):
+        with runtime.part(0.5) as half:
+            plan = rematched(measure, atoms, half).plan
+        rows, matched = plan.indices[:, 0], _taken(atoms, plan.indices[:, 1], plan.masses)
     template = fine_template(template, len(measure)) if refine else template
     mesh = carried(template, measure, rows, matched, seconds=runtime.remaining)
     if cause := straying(mesh, atoms):
         if result.stopped in ("time", "interrupted"):
             mend = "the solve was cut short: raise `time_limit=`"
+        elif result.penalty is not None:
+            mend = "under a penalty its template, the first input, should be a whole one"
         elif not refine and is_coarse(template, len(measure)):
             mend = "its template, the first input, is too coarse: give `refine=True`"
         else:
@@ -160,3 +174,8 @@ def moved_template(
             )
         runtime.warn(f"the mesh strays from the barycenter, as {cause}; {mend}")
     return mesh
+
+
+def _taken(atoms: Measure, rows: Ints, masses: Floats) -> Measure:
+    colors = None if atoms.colors is None else atoms.colors[rows]
+    return Measure(atoms.points[rows], masses, colors=colors)

@@ -2,15 +2,16 @@
 
 import itertools
 import logging
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, cached_property
 
 import numpy as np
 
-from .._base.geometry import centred, squared_norms
+from .._base.geometry import SPACE, centred, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._model.measure import Measure
+from .._model.measure import Measure, relocated
 from .._transport.auction import auction, auction_objects
 from .._transport.glue import HALVES, couple
 from .._transport.partial_poses import Shape, partial_pose
@@ -33,12 +34,19 @@ STEP = 0.02
 MIRRORED = 0.9
 # Under a time limit, particles are made of at most this many points.
 HURRIED_POINTS = 20_000
+# A fit is poor if this share of either shape lies further from the other than this share of its size.
+UNMATCHED, APART = 0.1, 0.15
+# A mirror image is tried if the shapes lie this share of their size apart, rms.
+SEEN = 0.01
+# So few points are landmarks, whose spacing is no noise.
+FEW = 30
 
 
-def best_poses(measures: list[Measure], kind: str, mirror: bool, runtime: Runtime) -> list[Floats]:
+def best_poses(measures: list[Measure], kind: str, mirror: bool, runtime: Runtime, names: Sequence[str] = ()) -> list[Floats]:
     """For each, the matrix that brings it into the pose of the first.
 
-    Once the time is up, the search is cut short, and the runtime gets a note.
+    Once the time is up, the search is cut short, and the runtime gets a note. So it does for a poor
+    fit, if the measures have `names`.
     """
     shapes, means, sizes = zip(*map(_standard, measures), strict=True)
     dimension, end = len(means[0]), runtime.time_limit
@@ -46,6 +54,12 @@ def best_poses(measures: list[Measure], kind: str, mirror: bool, runtime: Runtim
     with runtime.unlimited():
         goal = _Goal(shapes[0], runtime, end)
         rotations = runtime.map(lambda shape: goal.best_pose(shape, mirror), shapes[1:])
+        judged = zip(shapes[1 : len(names)], rotations, strict=False)
+        doubts = runtime.map(lambda pair: goal.doubt(*pair, mirror), judged)
+    for doubt in dict.fromkeys(filter(None, doubts)):
+        named = [name for name, own in zip(names[1:], doubts, strict=True) if own == doubt]
+        others = f" and {len(named) - 3} more" * (len(named) > 3)
+        runtime.notes.append(f"{', '.join(named[:3])}{others}: {doubt}")
     if goal.hurried:
         runtime.notes.append("the search for the poses was cut short; see `time_limit=`")
     for linear, mean, size in zip(rotations, means[1:], sizes[1:], strict=True):
@@ -68,9 +82,10 @@ def partial_poses(
     return [np.eye(len(goal.centre) + 1), *runtime.map(pose, measures[1:])]
 
 
-def moved(measure: Measure, transform: Floats) -> Measure:
+def moved(measure: Measure, transform: Floats, power: int = 0) -> Measure:
+    """Its total grows with this `power` of the scale."""
     points = measure.points @ transform[:-1, :-1].T + transform[:-1, -1]
-    return Measure(points, measure.masses, colors=measure.colors)
+    return relocated(measure, points, float(np.linalg.norm(transform[:-1, 0])) ** power)
 
 
 def fitted_pose(points: Floats, goals: Floats, *, scaled: bool) -> Floats:
@@ -125,12 +140,39 @@ class _Goal:
         other, turn = self._best_rotation(Measure(shape.points * signs, shape.masses))
         return turn * signs if other < MIRRORED * cost else rotation
 
-    def _best_rotation(self, shape: Measure) -> tuple[float, Floats]:
-        """With its cost, which is 0 for a copy."""
+    def doubt(self, shape: Measure, rotation: Floats, mirror: bool) -> str | None:
+        """What would mend a poor fit."""
+        if self._is_late() or len(rotation) > SPACE:
+            return None
+        own, goal = Shape(Measure(shape.points @ rotation.T, shape.masses)), self._shape
+        gaps = [
+            other.tree.query(x.sample(PROBES) + x.centre - other.centre)[0]
+            for x, other in ((own, goal), (goal, own))
+        ]
+        spacing = max(own.spacing, goal.spacing) * (min(len(shape), len(self._goal)) > FEW)
+        if not mirror and np.mean(gaps[0] ** 2) > max(spacing**2 / 4, SEEN**2):
+            flipped = Measure(shape.points * np.append(np.ones(len(rotation) - 1), -1), shape.masses)
+            turns = (turn for _, turn in self._rough_poses(flipped)[:3])
+            least = min(self._by_neighbours(flipped, turn, PROBES)[0] for turn in turns)
+            if least < self._by_neighbours(shape, rotation, PROBES)[0] / 2:
+                return "a mirror image would fit over twice as well; see `mirror=True`"
+        if max(np.mean(x > max(APART, 3 * spacing)) for x in gaps) > UNMATCHED:
+            return "much is left unmatched in the best pose; if parts are missing or stray, give `penalty=`"
+        return None
+
+    @cached_property
+    def _shape(self) -> Shape:
+        return Shape(self._goal)
+
+    def _rough_poses(self, shape: Measure) -> list[tuple[float, Floats]]:
+        """Of poses that a symmetry makes equally good, the one that turns least comes first."""
         rough = self._as_particles(shape, ROUGH)
         found = [self._by_transport(rough, start) for start in _starts(shape, self._goal)]
-        # Of poses that a symmetry makes equally good, the one that turns least comes first.
-        found.sort(key=lambda pose: pose[0] - 1e-3 * np.trace(pose[1]))
+        return sorted(found, key=lambda pose: pose[0] - 1e-3 * np.trace(pose[1]))
+
+    def _best_rotation(self, shape: Measure) -> tuple[float, Floats]:
+        """With its cost, which is 0 for a copy."""
+        found = self._rough_poses(shape)
         if self._is_late():
             return found[0]
         for _, rotation in found[:6]:

@@ -14,7 +14,7 @@ from .._io.reading import Background, Mass, Options, log_notes
 from .._io.scans import Scan, read_scans
 from .._model.manner import RAS, Manner
 from .._model.result import ScanBarycenter
-from .clouds import Atol, Request, solve_measures, warn_if_short
+from .clouds import Atol, Penalty, Request, solve_measures, warn_if_short
 
 
 def scan_barycenter(
@@ -26,6 +26,7 @@ def scan_barycenter(
     reduce: int | Literal["auto"] = "auto",
     mass: Mass = "auto",
     frame: int | None = None,
+    penalty: Penalty = None,
     tol: float | None = None,
     atol: Atol = None,
     time_limit: float | None = None,
@@ -44,6 +45,8 @@ def scan_barycenter(
     reduce : int or "auto"
         Solve on blocks of this many voxels a side. "auto" takes, for each scan, the smallest blocks
         that leave about 500,000 or fewer. The proof is about the blocks.
+    penalty : float or "auto", optional
+        As for `barycenter`, in mm². A voxel's mass is its intensity times its volume.
     atol : float or "auto", optional
         Also stop once ``cost - lower_bound <= atol``, in mm². Give "auto" for scans of one organ.
 
@@ -61,7 +64,7 @@ def scan_barycenter(
     read = read_scans(scans, reading, block, notes)
     log_notes(notes)
     with Runtime(*limits) as runtime:
-        result = solve_scans(read, weights, Request(tol, atol), runtime)
+        result = solve_scans(read, weights, Request(tol, atol, penalty=penalty), runtime)
     log_notes(result.notes)
     warn_if_short(result)
     named = (note.replace("`label=`", "`labels=`") for note in notes)
@@ -79,6 +82,7 @@ def solve_scans(
     with runtime.unlimited():
         volume, tone, notes = mean_scan(result, scans, shares, runtime, hasty=late)
     manner = Manner(unit=" mm²", space=RAS, tone=tone)
-    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner, "notes": tuple(notes)}
+    fields = {**vars(result), "seconds": runtime.elapsed, "_manner": manner}
+    fields["notes"] = (*result.notes, *notes)
     blocks = tuple(scan.block for scan in scans)
     return ScanBarycenter(**fields, volume=volume, blocks=blocks, reading=scans[0].reading)

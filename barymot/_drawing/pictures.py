@@ -24,9 +24,13 @@ def inks_of(pictures: Sequence[Picture], mode: str) -> list[Floats] | None:
 
 
 def manner_of(
-    shares: Floats, ink: Floats | None, pictures: Sequence[Picture], weights: Floats, mode: str
-) -> Manner:
-    """For a picture with these `shares` of its mass: as strong as the inputs, on their ground."""
+    shares: Floats, ink: Floats | None, pictures: Sequence[Picture], weights: Floats, mode: str,
+    *, in_levels: bool = False,
+) -> Manner:  # fmt: skip
+    """For a picture with these `shares` of its mass: as strong as the inputs, on their ground.
+
+    Under a penalty they are `in_levels` already.
+    """
     tone, factors = mean_tone([p.tone for p in pictures], weights)
     strength = weights * factors @ [p.unit * level_at(p.mass, BRIGHT) for p in pictures]
     if ink is not None and tone.floor:
@@ -36,7 +40,7 @@ def manner_of(
     return Manner(
         unit=pixel_unit(shares.ndim),
         tone=tone._replace(mode=mode),
-        total=float(strength / level_at(shares, BRIGHT)),
+        total=1.0 if in_levels else float(strength / level_at(shares, BRIGHT)),
         voxel=pictures[0].voxel,
         shaded=True,
         ink=ink,

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._maps.carrying import carry
 from .._maps.deformation import Deformation
-from .._maps.matching import on_grids
+from .._maps.matching import Matching, on_grids
 from .._model.grid import Grid, Gridded
 from .._model.result import Barycenter
 from .likeness import COMPARED, Likeness
@@ -33,7 +35,7 @@ CARRYING = {2: 1.2e-7, 3: 3e-7}
 class Drawing(NamedTuple):
     grid: Grid
     mass: Floats
-    """Each pixel's share."""
+    """Each pixel's share, or under a penalty its mass."""
     ink: Floats | None
     notes: list[str]
 
@@ -57,23 +59,25 @@ def draw(
     """
     weights = result.weights if weights is None else weights
     hasty = hasty and len(result.masses) > HASTY_ATOMS
+    if not len(result.masses):
+        return Drawing(inputs[0].grid, np.zeros(inputs[0].grid.shape), None, [])
     matching = on_grids(result, inputs, weights, lattice, hasty=hasty)
-    # Every carried input is the barycenter, but one whose few pixels spread far lacks its detail.
     totals = np.array([x.values.sum(dtype=np.float64) for x in inputs])
-    counts = totals**2 / [float(np.vdot(x.values, x.values)) for x in inputs]
-    size = len(matching.target.shape)
-    shares = (
-        weights
-        * np.interp(counts / (weights @ counts ** (1 / size)) ** size, FEW_PIXELS, (0, 1)) ** 2
-    )
+    partial = result.penalty is not None
+    shares = weights if partial else weights * _detail(inputs, totals, weights)
     loads = shares[:, None] if inks is None else np.column_stack([shares, weights])
     used = np.flatnonzero((loads > FAINT * loads.max(axis=0)).any(axis=1))
-    if hasty and inks is None:
+    if partial:
+        used = np.flatnonzero(weights * (result.plan.indices >= 0).any(axis=0))
+        amounts = result.masses / ((result.plan.indices >= 0) @ weights)
+    elif hasty and inks is None:
         used = shares.argmax(keepdims=True)
 
     likeness = Likeness(matching.atoms, result.masses)
 
     def fit(k: int) -> Deformation:
+        if partial:
+            return _kept_part(result, k, amounts, matching, inputs[k], covered=covered)
         deformation, places = matching.forward(inputs[k], result.plan.indices[:, k], likeness.rows)
         if result.converged and k in used[:COMPARED]:
             likeness.add(k, inputs[k], places)
@@ -87,9 +91,35 @@ def draw(
         ):
             ink = None if inks is None else inks[k]
             carry(deformation, inputs[k].values, loads[k] / totals[k], canvas, runtime, ink)
-    mass = canvas[..., 0] / canvas[..., 0].sum()
+    mass = canvas[..., 0] / (canvas[..., 0].sum() / (result.masses.sum() if partial else 1))
     notes = likeness.notes(weights)
     if inks is None:
         return Drawing(matching.target, mass, None, notes)
     inked, ink = np.maximum(canvas[..., 1:2], 1e-300), np.empty((*mass.shape, 3), np.float32)
     return Drawing(matching.target, mass, np.divide(canvas[..., 2:], inked, out=ink), notes)
+
+
+def _detail(inputs: list[Gridded], totals: Floats, weights: Floats) -> Floats:
+    """Every carried input is the barycenter, but one whose few pixels spread far lacks its detail."""
+    counts = totals**2 / [float(np.vdot(x.values, x.values)) for x in inputs]
+    size = len(inputs[0].grid.shape)
+    return np.interp(counts / (weights @ counts ** (1 / size)) ** size, FEW_PIXELS, (0, 1)) ** 2
+
+
+def _kept_part(
+    result: Barycenter, k: int, amounts: Floats, matching: Matching, own: Gridded, *, covered: bool
+) -> Deformation:
+    """Carries what input k keeps. Its `amounts` of the atoms make up for the inputs that they lack."""
+    atoms = np.flatnonzero(result.plan.indices[:, k] >= 0)
+    rows, given = result.plan.indices[atoms, k], result._given_masses(k)
+    deformation = matching.of(atoms).forward(own, rows, atoms[:0])[0]
+    factors = np.full(own.grid.cell_shape, given.sum())
+    factors[tuple(own.cells.T)] *= sum_by(rows, amounts[atoms], len(given)) / given.clip(1e-300)
+    if not covered:  # a cell that the solve did not know of fares as the nearest that it did
+        from scipy.ndimage import distance_transform_edt
+
+        unknown = np.ones(factors.shape, bool)
+        unknown[tuple(own.cells.T)] = False
+        factors = factors[tuple(distance_transform_edt(unknown, None, False, True))]
+        deformation = deformation.covering(own.values)
+    return replace(deformation, shares=deformation.shares * factors[tuple(deformation.cells.T)])

@@ -19,8 +19,11 @@ def mean_scan(
     """As strong as the scans are, and with their background put back; and notes on the match."""
     inputs = [scan.gridded for scan in scans]
     grid, mass, _, notes = draw(result, inputs, runtime, weights, hasty=hasty)
-    mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
     tone = mean_tone([scan.tone for scan in scans], weights)[0]
+    if result.penalty is not None:
+        mass /= abs(np.linalg.det(grid.affine))
+        return as_volume(mass, tone, grid.affine, scans[0].space), tone, []
+    mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
     return (
         as_volume(mass, tone, grid.affine, scans[0].space),
         tone,

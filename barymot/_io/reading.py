@@ -13,7 +13,7 @@ from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._model.manner import Voxel
-from .._model.measure import Measure
+from .._model.measure import Measure, with_total
 from .._model.result import ScanReading
 from .files import (
     IMAGES,
@@ -123,9 +123,9 @@ def read(
         return content[0].measure
     inside = content.mass > 0
     colors = None if content.ink is None else content.ink[inside]
-    return Measure(
-        np.argwhere(inside) * (content.spacing or 1.0), content.mass[inside], colors=colors
-    )
+    points = np.argwhere(inside) * (content.spacing or 1.0)
+    measure = Measure(points, content.mass[inside], colors=colors)
+    return with_total(measure, content.unit * measure._total)
 
 
 def read_image(
@@ -286,4 +286,4 @@ def at_most(measure: Measure, options: Options) -> Measure:
     marks = (np.arange(options.samples) + random.random()) / options.samples * edges[-1]
     rows, counts = np.unique(order[np.searchsorted(edges, marks)], return_counts=True)
     colors = None if measure.colors is None else measure.colors[rows]
-    return Measure(measure.points[rows], counts, colors=colors)
+    return with_total(Measure(measure.points[rows], counts, colors=colors), measure._total)

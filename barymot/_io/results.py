@@ -13,7 +13,7 @@ from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.machine import memory_size
 from .._model.manner import Manner
-from .._model.mesh.mesh import as_mesh
+from .._model.mesh.mesh import Mesh, as_mesh
 from .._model.plan import Plan
 from .._model.result import (
     FIGURES,
@@ -62,8 +62,13 @@ def from_arrays(arrays: dict[str, NDArray[Any]], path: PathLike) -> Barycenter |
         indices = arrays["indices"]
         _require_fit(indices.shape == (count, len(sizes)) and indices.dtype.kind == "i")
         fields["plan"] = Plan(indices, arrays["masses"])
+        if "penalty" in arrays:
+            _require_fit(arrays["dropped"].shape == arrays["potentials"].shape)
+            dropped = tuple(np.split(arrays["dropped"], np.cumsum(sizes)[:-1]))
+            fields.update(penalty=float(arrays["penalty"]), _dropped=dropped)
         if "faces" in arrays:
-            surface = as_mesh((arrays["vertices"], arrays["faces"]), f"the mesh in {path}")
+            parts = arrays["vertices"], arrays["faces"]
+            surface = as_mesh(parts, f"the mesh in {path}") if count else Mesh(*parts)
             surface = surface._replace(colors=arrays.get("colors"))
             return MeshBarycenter(**fields, surface=surface, solid=bool(arrays["solid"]))
         if "blocks" in arrays:

@@ -20,7 +20,7 @@ from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._model.grid import Grid, Gridded, merged_voxels, transformed
 from .._model.manner import Tone
-from .._model.measure import Measure, source_of
+from .._model.measure import Measure, relocated, source_of, with_total
 from .._model.result import ScanReading
 from .._model.volume import Volume, World, is_nibabel, world_affine, world_of
 from .files import MAX_PIXELS, SCANS, Held, check_input, decoding, require_at_most, suffix_of
@@ -68,7 +68,8 @@ class Scan:
         return Gridded(self.grid, values, self.cells, self.measure.points)
 
     def moved(self, transform: Floats) -> "Scan":
-        measure = Measure(transformed(self.measure.points, transform), self.measure.masses)
+        growth = abs(float(np.linalg.det(transform)))
+        measure = relocated(self.measure, transformed(self.measure.points, transform), growth)
         grid = replace(self.grid, affine=transform @ self.grid.affine)
         pose = transform if self.pose is None else transform @ self.pose
         return replace(self, grid=grid, measure=measure, pose=pose)
@@ -157,7 +158,8 @@ def read_scan(name: Path, reading: ScanReading, block: int | None, notes: list[s
         )
     grid = Grid(masses.shape, affine, (float(block),) * 3)
     cells, points, totals = merged_voxels(grid, masses)
-    return Scan(grid, cells, Measure(points, totals), count, space, name, reading, tone)
+    measure = with_total(Measure(points, totals), totals.sum() * abs(np.linalg.det(affine)))
+    return Scan(grid, cells, measure, count, space, name, reading, tone)
 
 
 def read_volume(name: Path, frame: int | None, notes: list[str]) -> Volume:

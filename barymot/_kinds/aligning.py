@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 from .._base import checks
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._domains.poses import best_poses, moved, partial_poses
+from .._domains.poses import moved
 from .._io.reading import log_notes
-from .._model.measure import Measure
+from .._model.measure import Measure, with_total
 from .keywords import given_reading
 from .loading import load_shapes
 
@@ -53,21 +53,16 @@ def align(
            [0., 1.]])
     """
     checks.choice(kind, "kind", POSES)
-    price = None if penalty is None else checks.number_or_auto(penalty, "penalty")
-    if price is not None:
-        price = checks.number(checks.finite(price, "penalty"), "penalty", positive=True)
     with Runtime(*checks.limits(threads, None)) as runtime:
         shapes = load_shapes(inputs, given_reading(reading))
-        clouds = shapes.clouds
-        if penalty is None:
-            transforms = best_poses(clouds, kind, mirror, runtime)
-        else:
-            transforms = partial_poses(clouds, kind, mirror, price, runtime)
+        transforms = shapes.poses(kind, mirror, penalty, runtime)
         posed = shapes.moved(transforms, runtime.notes)
     log_notes(runtime.notes)
-    measures = list(map(moved, clouds, transforms))
+    measures = list(map(moved, shapes.clouds, transforms))
     if reading.get("solid"):
         measures = posed.filled().measures
     for k, measure in enumerate(measures):
         object.__setattr__(measure, "_source", posed.posed(k))
+        if not reading.get("solid"):
+            with_total(measure, posed.measures[k]._total)
     return Alignment(measures, transforms)

@@ -8,15 +8,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from .._base import checks
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._domains.batch import run_all, solve_problem
-from .._domains.clouds import Request, solve_measures, with_colors
+from .._domains.clouds import Penalty, Request, solve_measures, with_colors, with_stranded
 from .._domains.compact import solve_compact
 from .._domains.maps import maps_of_clouds
 from .._domains.meshes import coloured_atoms
-from .._domains.poses import best_poses, described, moved
+from .._domains.poses import best_poses, described, moved, partial_poses
 from .._drawing.carried_files import carry_mesh
 from .._io.files import MESHES, SCANS, suffix_of
 from .._io.images.raster import Raster
@@ -61,6 +62,11 @@ class Clouds(Inputs):
         return ()
 
     @property
+    def length(self) -> float:
+        """The measures' unit of length, in the user's."""
+        return 1.0
+
+    @property
     def dimension(self) -> int:
         return int(self.measures[0].points.shape[1])
 
@@ -74,8 +80,14 @@ class Clouds(Inputs):
     def moved(self, transforms: list[Floats], notes: list[str]) -> Self:
         return replace(self, given=list(map(moved, self.given, transforms)), transforms=transforms)
 
-    def aligned(self, kind: str, mirror: bool, runtime: Runtime) -> Self:
-        transforms = best_poses(self.clouds, kind, mirror, runtime)
+    def poses(self, kind: str, mirror: bool, penalty: Penalty, runtime: Runtime) -> list[Floats]:
+        if penalty is None:
+            return best_poses(self.clouds, kind, mirror, runtime, self.names)
+        price = checks.penalty(penalty)
+        return partial_poses(self.clouds, kind, mirror, price and price / self.length**2, runtime)
+
+    def aligned(self, kind: str, mirror: bool, penalty: Penalty, runtime: Runtime) -> Self:
+        transforms = self.poses(kind, mirror, penalty, runtime)
         inputs = self.moved(transforms, runtime.notes)
         runtime.notes.append("the cost and the gap are those of the aligned inputs")
         for name, transform in zip(self.names[1:], transforms[1:], strict=True):
@@ -106,7 +118,7 @@ class Clouds(Inputs):
         return request
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Barycenter:
-        result = solve_measures(self.measures, weights, request, runtime)
+        result = with_stranded(solve_measures(self.measures, weights, request, runtime), self.measures)
         return with_colors(result, self.measures, self.manner)
 
     def solve_compact(
@@ -156,7 +168,8 @@ class Clouds(Inputs):
                 and (end := own.output(int(shares.argmax()))).forms.mesh == own.forms.mesh
             ):
                 return end
-            return own.frame(results[solve], shares, runtime)
+            result = results[solve]._faded(shares) if paired else results[solve]
+            return own.frame(result, shares, runtime)
 
         return Morph(draw, tuple(results))
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._domains.clouds import Request
+from .._domains.clouds import Penalty, Request
 from .._io.reading import Options
 from .._io.tables.cells_to_measures import Rows
 from .._model.manner import Manner
@@ -52,7 +52,7 @@ class Inputs(ABC):
         return replace(self, manner=self.manner._replace(faces=faces))
 
     @abstractmethod
-    def aligned(self, kind: str, mirror: bool, runtime: Runtime) -> Self:
+    def aligned(self, kind: str, mirror: bool, penalty: Penalty, runtime: Runtime) -> Self:
         """In the pose of the first."""
 
     def filled(self) -> Self:

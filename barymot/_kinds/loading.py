@@ -18,7 +18,7 @@ from .._io.tables.parse.words import key
 from .._model.grid import image_grid, reduction
 from .._model.labels import Labels, first_columns
 from .._model.manner import RAS, Manner, pixel_unit
-from .._model.measure import Measure, as_measures, require_dimension, source_of
+from .._model.measure import Measure, as_measures, relocated, require_dimension, source_of
 from .._model.mesh.mesh import Mesh, as_mesh, is_mesh
 from .clouds import Clouds
 from .inputs import Origin
@@ -193,7 +193,7 @@ def _in_order(cloud: FileCloud, axes: list[str] | None, notes: list[str]) -> Fil
         return cloud
     order, measure = [own.index(name) for name in wanted], cloud.measure
     return cloud._replace(
-        measure=Measure(measure.points[:, order], measure.masses, colors=measure.colors),
+        measure=relocated(measure, measure.points[:, order]),
         source=rows._replace(axes=[rows.axes[i] for i in order]),
     )
 

@@ -8,6 +8,7 @@ from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._domains.clouds import Request
 from .._domains.meshes import coloured_atoms, moved_template, solve_meshes
+from .._domains.poses import moved
 from .._drawing.solids import Solids
 from .._model.measure import solid_measure
 from .._model.mesh.mesh import Mesh
@@ -34,8 +35,10 @@ class Meshes(Clouds):
 
     def moved(self, transforms: list[Floats], notes: list[str]) -> Self:
         meshes = [x and x.moved(own) for x, own in zip(self.meshes, transforms, strict=True)]
-        moved = replace(super().moved(transforms, notes), meshes=meshes)
-        return moved.filled() if self.solid else moved
+        powers = [2 * (mesh is not None) for mesh in meshes]
+        given = list(map(moved, self.given, transforms, powers))
+        posed = replace(self, given=given, meshes=meshes, transforms=transforms)
+        return posed.filled() if self.solid else posed
 
     def posed(self, k: int) -> Any:
         return self.meshes[k]

@@ -27,7 +27,7 @@ from .._model.manner import RAS, BinLayout, Manner, Tone, Voxel
 from .._model.measure import Measure, pixel_grid
 from .._model.mesh.mesh import Mesh
 from .._model.mesh.skin import level_at, skin
-from .._model.result import CoupledBarycenter, ImageBarycenter, MeshBarycenter, ScanBarycenter
+from .._model.result import CoupledBarycenter, ImageBarycenter, MeshBarycenter, ScanBarycenter, require_atoms
 from .._model.volume import Volume
 
 SUFFIXES = tuple(dict.fromkeys((*IMAGES, *POINT_FORMATS, *MESHES, *SCANS)))
@@ -302,6 +302,7 @@ def output_of(result: Any) -> CloudOutput:
 
 @output_of.register
 def _of_meshes(result: MeshBarycenter) -> CloudOutput:
+    require_atoms(result)
     return MeshOutput(result._manner, _atoms(result), lambda: result.surface)
 
 
@@ -334,7 +335,11 @@ def _of_couplings(result: CoupledBarycenter) -> CloudOutput:
 
 
 def _atoms(result: Any) -> Callable[[], Measure]:
-    return lambda: Measure(result.points, result.masses, colors=result._manner.colors)
+    def atoms() -> Measure:
+        require_atoms(result)
+        return Measure(result.points, result.masses, colors=result._manner.colors)
+
+    return atoms
 
 
 def _with_white(manner: Manner, masses: Floats) -> Manner:

@@ -24,8 +24,8 @@ from .._io.reading import read_raster
 from .._maps.deformation import Warps, reframed
 from .._maps.transport_map import TransportMap, map_of_grids
 from .._model.grid import Grid, Spacing, gridded_images
-from .._model.manner import Manner
-from .._model.measure import Measure, pixel_measures
+from .._model.manner import Manner, mean_tone
+from .._model.measure import Measure, pixel_measures, with_total
 from .._model.result import Barycenter
 from .._solving.tolerance import auto_atol
 from .clouds import Clouds
@@ -53,11 +53,24 @@ class Pictures(Clouds):
 
     @cached_property
     def measures(self) -> list[Measure]:
-        return pixel_measures(self.arrays, self.spacing, self.reduce)
+        return pixel_measures(self.arrays, self.spacing, self.reduce, self._units)
+
+    @property
+    def _units(self) -> Floats:
+        """Of each one's masses, in the levels of the first."""
+        factors = mean_tone([x.tone for x in self.given], np.ones(len(self.given)))[1]
+        return np.asarray(factors * [x.unit for x in self.given])
 
     @property
     def clouds(self) -> list[Measure]:
-        return [Measure(x.points[x.masses > 0], x.masses[x.masses > 0]) for x in self.measures]
+        return [
+            with_total(Measure(x.points[x.masses > 0], x.masses[x.masses > 0]), x._total)
+            for x in self.measures
+        ]
+
+    @property
+    def length(self) -> float:
+        return self.reduce
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -91,18 +104,20 @@ class Pictures(Clouds):
 
     def request(self, request: Request) -> Request:
         """An `atol` of "auto" goes by the pixel, however far apart those with mass lie."""
+        request = request.in_lengths_of(self.reduce)
         if request.atol != "auto":
             return request
-        return request._replace(atol=auto_atol(self.dimension, pixel_step(self.spacing)))
+        total = 1 if request.penalty is None else np.mean([x._total for x in self.measures])
+        return request._replace(atol=float(total) * auto_atol(self.dimension, pixel_step(self.spacing)))
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Barycenter:
         mode = self.given[0].mode
         inks = inks_of(self.given, mode)
         result = solve_images(
-            self.arrays, weights, request, runtime, self.spacing, self.reduce, inks
+            self.arrays, weights, request, runtime, self.spacing, self.reduce, inks, self._units
         )
-        manner = manner_of(result.image, result._manner.ink, self.given, weights, mode)
-        colors = self._atoms(result, None).colors if self._inked else None
+        manner = manner_of(result.image, result._manner.ink, self.given, weights, mode, in_levels=bool(result.penalty))
+        colors = self._atoms(result, None).colors if self._inked and len(result.masses) else None
         return replace(result, _manner=manner._replace(faces=self.manner.faces, colors=colors))
 
     @property
@@ -133,7 +148,7 @@ class Pictures(Clouds):
             with runtime.unlimited():
                 inks = inks_of(self.given, mode)
                 _, mass, ink, _ = draw(result, inputs, runtime, weights, inks, hasty=late)
-            manners[mode] = manner_of(mass, ink, self.given, weights, mode)
+            manners[mode] = manner_of(mass, ink, self.given, weights, mode, in_levels=bool(result.penalty))
         first = manners[modes[0]]
 
         def levels() -> Floats:

@@ -14,7 +14,7 @@ from .._maps.transport_map import TransportMap
 from .._model.manner import Tone, Voxel
 from .._model.measure import Measure, as_histograms, as_images, mesh_measure, pixel_grid, source_of
 from .._model.mesh.mesh import as_mesh
-from .._model.plan import marginal, tuple_means
+from .._model.plan import tuple_means
 from .._model.result import (
     READING_RULES,
     Barycenter,
@@ -26,6 +26,7 @@ from .._model.result import (
 from .._verify import check_image, check_plan
 from .._verify.claims import require
 from .._verify.coupled import check_coupled
+from .._verify.partial import check_partial
 from .clouds import Clouds
 from .edges.atlas import Atlas
 from .histograms import solved_counts
@@ -76,7 +77,7 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], **read
         checked = own if result._binned else own.measures
         if isinstance(result, CoupledBarycenter):
             return check_coupled(result, checked)
-        check_plan(result, checked)
+        (check_plan if result.penalty is None else check_partial)(result, checked)
         return check_image(result) if isinstance(result, ImageBarycenter) else None
     except (InputError, VerificationError) as error:
         if result._rules == READING_RULES or not any(map(needs_reading, items)):
@@ -252,14 +253,15 @@ def _require_fit(result: Any, measures: list[Measure]) -> None:
         )
         if planned:
             rows = result.plan.indices[:, k]
-            require(0 <= rows.min() <= rows.max() < len(x), f"input {k} lacks rows of the plan")
-            miss = np.abs(marginal(result.plan, k, len(x)) - x.masses).sum()
+            least, total = (0, 1.0) if result.penalty is None else (-1, x._total)
+            require(((least <= rows) & (rows < len(x))).all(), f"input {k} lacks rows of the plan")
+            miss = np.abs(result._given_masses(k) / total - x.masses).sum()
         elif result.penalty is None:
             miss = np.abs(result.couplings[k].sum(axis=0) - x.masses).sum()
         else:  # mass may be dropped, but none comes from an empty bin
             miss = result.couplings[k].sum(axis=0) @ (x.masses == 0)
         require(miss <= SAME, f"input {k} has other masses than the result's plan moves")
-    if result._binned:
+    if result._binned or not len(result.masses):
         return
     points = [x.points for x in measures]
     means = (

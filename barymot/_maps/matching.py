@@ -33,6 +33,7 @@ class Matching:
     ) -> None:
         """`noise` is how far the atoms may lie from the optimum's. A `hasty` map is fitted once."""
         self.target, self.atoms, self._masses = target, atoms, np.maximum(masses, 1e-200)
+        self._noise, self._hasty = noise, hasty
         self._places = transformed(atoms, target.space_to_cells)
         shape, steps = target.cell_shape, target.cells_to_space[:-1, :-1]
         steps = steps / (side := math.hypot(*steps.ravel()) / math.sqrt(len(shape)))
@@ -45,6 +46,13 @@ class Matching:
         owners, held = ranked(flat, math.prod(shape))
         cells = np.column_stack(np.unravel_index(held, shape))
         self._lattice = Lattice(cells, owners, self._tear, max((2, *self._strides)))
+
+    def of(self, atoms: Ints) -> "Matching":
+        """Of only these atoms, for an input that has no member in the others."""
+        if len(atoms) == len(self.atoms):
+            return self
+        own = self.atoms.take(atoms, axis=0), self._masses[atoms] / self._masses[atoms].sum()
+        return Matching(self.target, *own, self._noise, hasty=self._hasty)
 
     def forward(self, source: Gridded, rows: Ints, traced: Ints) -> tuple[Deformation, Floats]:
         """From the input to the barycenter; and the places in it of the `traced` atoms."""
@@ -107,9 +115,10 @@ def on_grids(
     """A result's plan at these weights, on the first input's grid unless a `lattice` is given."""
     atoms = tuple_means([x.points for x in inputs], weights, result.plan.indices)
     target = grid_around(atoms, inputs, weights, lattice or inputs[0].grid)
-    return Matching(target, atoms, result.masses, noise_of(result, inputs[0]), hasty=hasty)
+    shares = result.masses if result.penalty is None else result.masses / result.masses.sum()
+    return Matching(target, atoms, shares, noise_of(result, inputs[0]), hasty=hasty)
 
 
 def noise_of(result: Barycenter, first: Gridded) -> float:
     """How far the atoms may lie from the optimum's, rms, in the space of the grids."""
-    return first.unit * math.sqrt(max(result.cost - result.lower_bound, 0.0))
+    return first.unit * math.sqrt(max(result.cost - result.lower_bound, 0.0) / result._mass)

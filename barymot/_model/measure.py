@@ -26,7 +26,8 @@ class Measure:
     points : (n, d) or (n,) array-like
         An ``(n,)`` array is n points on a line.
     masses : (n,) array-like, optional
-        Non-negative, and scaled here to sum to 1. Equal if left out.
+        Non-negative, and scaled here to sum to 1. Equal if left out. A solve with a `penalty` gives
+        them back their total.
     colors : (n, 3) array-like, optional
         Red, green and blue from 0 to 1. The solver ignores them; see `Barycenter.blend`.
 
@@ -39,6 +40,8 @@ class Measure:
     points: Floats
     masses: Floats
     colors: Floats | None
+    _total: ClassVar[float] = 1.0
+    """Of the masses as they were given."""
     _source: ClassVar[Any] = None
     """On a measure from `align`: the picture, the scan or the mesh that it stands for, moved."""
 
@@ -54,12 +57,16 @@ class Measure:
             if array is not None:
                 array.flags.writeable = False
             object.__setattr__(self, name, array)
+        if masses is not None:
+            with np.errstate(over="ignore"):
+                with_total(self, checks.real_array(masses, "masses", copy=False).sum())
 
     @classmethod
     def from_image(cls, image: ArrayLike) -> Self:
         """The pixels that are not 0, as (row, column) points with their values as masses."""
-        values = checks.normalised(checks.real_array(image, "image"), "image")
-        return cls(np.argwhere(values), values[values > 0])
+        levels = checks.real_array(image, "image")
+        held = checks.normalised(levels, "image") > 0
+        return cls(np.argwhere(held), levels[held])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_source"}
@@ -69,6 +76,18 @@ class Measure:
 
     def __repr__(self) -> str:
         return f"<Measure: {len(self):,} points in {self.points.shape[1]}-D>"
+
+
+def with_total(measure: Measure, total: float) -> Measure:
+    """For a measure that has just been made."""
+    object.__setattr__(measure, "_total", float(total))
+    return measure
+
+
+def relocated(measure: Measure, points: Floats, growth: float = 1.0) -> Measure:
+    """The same masses at other points. Their total grows by a factor."""
+    moved = Measure(points, measure.masses, colors=measure.colors)
+    return with_total(moved, growth * measure._total)
 
 
 class _Weighted(Protocol):
@@ -119,9 +138,9 @@ def solid_measure(mesh: Mesh, name: str) -> Measure:
     """The voxels of a mesh's interior, coloured as their nearest vertices are."""
     from scipy.spatial import KDTree
 
-    points, masses, _ = interior(mesh, name)
+    points, masses, side = interior(mesh, name)
     colors = None if mesh.colors is None else mesh.colors[KDTree(mesh.vertices).query(points)[1]]
-    return Measure(points, masses, colors=colors)
+    return with_total(Measure(points, masses, colors=colors), side**3 * masses.sum())
 
 
 def mesh_measure(item: Input, name: str, *, solid: bool) -> Measure:
@@ -154,8 +173,11 @@ def as_problem(inputs: Iterable[Input], weights: ArrayLike | None) -> tuple[list
     return measures, checks.shares(weights, len(measures), "weights", "inputs")
 
 
-def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
-    """Check the images. They may be large, so they are copied only if they must be."""
+def as_images(images: Iterable[ArrayLike], *, volume: bool, totals: bool = False) -> list[Floats]:
+    """Check the images. They may be large, so they are copied only if they must be.
+
+    Unless their `totals` matter, those with extreme values are scaled.
+    """
     arrays: list[Floats] = []
     given = checks.listed(images, "images")
     columns, index = columns_of(given[0]), index_of(given[0])
@@ -175,6 +197,8 @@ def as_images(images: Iterable[ArrayLike], *, volume: bool) -> list[Floats]:
                 "pad or resize them to one shape"
             )
         summable = 1e-100 < checks.non_negative(array, name).max() < 1e100
+        if totals and not summable and array.any():
+            raise InputError(f"{name} has values too small or too large for `penalty=`; scale it")
         arrays.append(array if summable else checks.normalised(array, name))
     return arrays
 
@@ -232,9 +256,13 @@ def pixel_grid(shape: tuple[int, ...]) -> Floats:
 
 
 def pixel_measures(
-    images: list[Floats], spacing: Spacing = None, factor: float = 1
+    images: list[Floats], spacing: Spacing = None, factor: float = 1, units: Floats | None = None
 ) -> list[Measure]:
-    """Each image, reduced by `factor`, with all its pixels as rows, the empty ones too."""
+    """Each image, reduced by `factor`, with all its pixels as rows, the empty ones too.
+
+    `units` are what a value of 1 adds to each one's total.
+    """
     grid = image_grid(images[0].shape, factor)
     points = pixel_grid(grid.cell_shape) * (spacing or 1.0)
-    return [Measure(points, grid.cell_sums(image).ravel()) for image in images]
+    measures = [Measure(points, grid.cell_sums(image).ravel()) for image in images]
+    return [with_total(x, x._total * (1 if units is None else units[k])) for k, x in enumerate(measures)]

@@ -16,7 +16,8 @@ class Plan:
     Attributes
     ----------
     indices : (N, m) int array
-        Row j is a tuple: one point of each of the m inputs.
+        Row j is a tuple: one point of each of the m inputs. Under a penalty, −1 stands for an
+        input that makes the tuple's mass.
     masses : (N,) float array
         The mass that each tuple carries.
     """
@@ -29,7 +30,7 @@ class Plan:
 
 
 def marginal(plan: Plan, k: int, size: int) -> Floats:
-    return sum_by(plan.indices[:, k], plan.masses, size)
+    return sum_by(plan.indices[:, k] + 1, plan.masses, size + 1)[1:]
 
 
 def all_marginals(plan: Plan, bounds: Ints) -> Floats:
@@ -43,7 +44,8 @@ def all_marginals(plan: Plan, bounds: Ints) -> Floats:
 def _add_tuples(tuples: Ints, masses: Floats, bounds: Ints, sums: Floats) -> None:
     for j in range(len(tuples)):
         for k in range(tuples.shape[1]):
-            sums[bounds[k] + tuples[j, k]] += masses[j]
+            if tuples[j, k] >= 0:
+                sums[bounds[k] + tuples[j, k]] += masses[j]
 
 
 def merged(plan: Plan) -> Plan:
@@ -55,7 +57,10 @@ def merged(plan: Plan) -> Plan:
 
 
 def tuple_means(values: list[Floats], weights: Floats, tuples: Ints) -> Floats:
-    """Each tuple's weighted mean; exactly its value where all its members are equal."""
+    """Each tuple's weighted mean; exactly its value where all its members are equal.
+
+    Only the members that it has count. If they have no weight, its mean is 0.
+    """
     table = np.concatenate(values, dtype=np.float64)
     bounds = block_bounds([len(x) for x in values])
     means = means_and_costs(table.reshape(len(table), -1), bounds, weights, tuples)[0]
@@ -78,19 +83,24 @@ def _fill(
 ) -> None:  # fmt: skip
     offsets, squares = np.empty(table.shape[1], np.float64), np.empty(table.shape[1], np.float64)
     for j in range(len(tuples)):
+        first, held, whole, cost = heaviest, 0.0, True, 0.0
         for k in range(len(weights)):
-            if not 0 <= tuples[j, k] < bounds[k + 1] - bounds[k]:  # as in a damaged saved plan
+            if not -1 <= tuples[j, k] < bounds[k + 1] - bounds[k]:  # as in a damaged saved plan
                 raise IndexError("a tuple names a point that its input does not have")
-        anchor, cost = np.uint64(bounds[heaviest] + tuples[j, heaviest]), 0.0
+            first = k if tuples[j, first] < 0 else first
+            held, whole = held + weights[k] * (tuples[j, k] >= 0), whole and tuples[j, k] >= 0
         for a in range(len(offsets)):
-            offsets[a] = squares[a] = 0.0
+            offsets[a] = squares[a] = means[j, a] = costs[j] = 0.0
+        if held == 0:
+            continue
+        anchor, scale = np.uint64(bounds[first] + tuples[j, first]), 1.0 if whole else 1 / held
         for k in range(len(weights)):
-            row, weight = np.uint64(bounds[k] + tuples[j, k]), weights[k]
-            for a in range(len(offsets)):
+            row, weight = np.uint64(bounds[k] + tuples[j, k]), scale * weights[k]
+            for a in range(len(offsets) if tuples[j, k] >= 0 else 0):
                 offsets[a] += weight * (table[row, a] - table[anchor, a])
         for k in range(len(weights)):
             row, weight = np.uint64(bounds[k] + tuples[j, k]), weights[k]
-            for a in range(len(offsets)):
+            for a in range(len(offsets) if tuples[j, k] >= 0 else 0):
                 squares[a] += weight * (table[row, a] - table[anchor, a] - offsets[a]) ** 2
         for a in range(len(offsets)):
             means[j, a] = table[anchor, a] + offsets[a]

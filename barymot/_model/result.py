@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,7 +19,7 @@ from .manner import Manner, pixel_unit
 from .measure import Measure
 from .mesh.mesh import Mesh
 from .mesh.skin import skin
-from .plan import Plan, tuple_means
+from .plan import Plan, marginal, tuple_means
 from .volume import Volume
 
 if TYPE_CHECKING:
@@ -35,6 +35,10 @@ READING_RULES = 3
 FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
 TOLERANCES = ("tol", "atol")
 SQUARED = "sqeuclidean"
+EMPTY = (
+    "the barycenter is empty: all mass was dropped, as inputs of over half the weight are nowhere "
+    "near enough to each other; raise `penalty=`, or align them"
+)
 
 
 class Progress(NamedTuple):
@@ -87,7 +91,8 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write the whole result to an ``.npz`` file, atomically. `barymot.load` reads it."""
-        save_arrays(path, self._arrays())
+        arrays = self._arrays()
+        save_arrays(path, arrays | ({"format_version": 5} if "dropped" in arrays else {}))
 
     def write(self, path: PathLike, *, mesh: bool | None = None) -> None:
         """Write the barycenter in the format that the suffix names, and in the inputs' units.
@@ -128,6 +133,11 @@ class Result:
         return False
 
     @property
+    def _mass(self) -> float:
+        """That which the cost is paid on."""
+        return 1.0
+
+    @property
     def _implied_reading(self) -> dict[str, Any]:
         """The keywords of `average` that would read files as this result's inputs were."""
         return {}
@@ -158,6 +168,7 @@ class Barycenter(Result):
         ``lower_bound <= optimum <= cost``, in the inputs' units squared.
     translation : float
         The part of both that comes from the inputs' different means, and that no plan can change.
+        Under a penalty it is the price of their different totals, unless none can be dropped.
     gap : float
         ``(cost - lower_bound) / (cost - translation)``.
     converged : bool
@@ -176,10 +187,15 @@ class Barycenter(Result):
         solve was left to end by itself. Both are None in a result of release 0.2.0 or earlier.
     plan : Plan
         Row j of ``plan.indices`` is the tuple of input rows whose mean is ``points[j]``. Every
-        input row gets its mass, to 1e-9 of that mass.
+        input row gets its mass, to 1e-9 of that mass, less what is `dropped`.
     potentials : tuple of m arrays
         One number for each input row. Over any tuple they sum to at most its cost, and weighted by
         the masses they sum to `lower_bound`.
+    penalty : float or None
+        The price of making or of dropping a unit of mass, with "auto" worked out. Under it, masses
+        and costs are in the inputs' own units of mass.
+    dropped : tuple of m arrays
+        The mass of each input row that is in no atom. It is 0 without a penalty.
     weights : (m,) array
         The inputs' weights, summing to 1.
     seconds : float
@@ -189,13 +205,52 @@ class Barycenter(Result):
     """
 
     plan: Plan
+    penalty: float | None = None
+    _dropped: tuple[Floats, ...] | None = None
 
     @property
     def masses(self) -> Floats:
         return self.plan.masses
 
+    @property
+    def dropped(self) -> tuple[Floats, ...]:
+        return self._dropped or tuple(np.zeros(len(f)) for f in self.potentials)
+
+    @property
+    def _price(self) -> float | None:
+        """The penalty, in the squared units of `points`."""
+        return self.penalty
+
+    @property
+    def _mass(self) -> float:
+        if self.penalty is None:
+            return 1.0
+        return float(self.weights @ [self._given_masses(k).sum() for k in range(len(self.weights))])
+
+    def _given_masses(self, k: int) -> Floats:
+        """Of the rows of input k."""
+        return marginal(self.plan, k, len(self.potentials[k])) + self.dropped[k]
+
+    def _faded(self, weights: Floats) -> Barycenter:
+        """For a frame of a morph: what is dropped stays, and all fades with the inputs that lack it."""
+        if self.penalty is None:
+            return self
+        tuples, masses = [self.plan.indices], [self.masses]
+        for k, left in enumerate(self.dropped):
+            tuples.append(np.full((np.count_nonzero(left), len(weights)), -1))
+            tuples[-1][:, k] = np.flatnonzero(left)
+            masses.append(left[left > 0])
+        shares = ((indices := np.concatenate(tuples)) >= 0) @ weights
+        plan = Plan(indices[shares > 0], (np.concatenate(masses) * shares)[shares > 0])
+        given = map(self._given_masses, range(len(weights)))
+        dropped = tuple(p - marginal(plan, k, len(p)) for k, p in enumerate(given))
+        return replace(self, plan=plan, _dropped=dropped)
+
     def _arrays(self) -> dict[str, Any]:
-        return {**super()._arrays(), "masses": self.masses, "indices": self.plan.indices}
+        arrays = {**super()._arrays(), "masses": self.masses, "indices": self.plan.indices}
+        if self.penalty is not None:
+            arrays.update(penalty=self.penalty, dropped=np.concatenate(self.dropped))
+        return arrays
 
     def blend(self, values: Iterable[ArrayLike]) -> Floats:
         """Average a per-point attribute over each tuple, with the inputs' weights.
@@ -212,8 +267,9 @@ class Barycenter(Result):
         for name, index in (("j", j), ("k", k)):
             if checks.whole(index, name, 0) >= len(self.weights):
                 raise InputError(f"{name} is {index}, but there are {len(self.weights)} inputs")
-        pairs = self.plan.indices[:, j], self.plan.indices[:, k]
-        return csr_array((self.masses, pairs), (len(self.potentials[j]), len(self.potentials[k])))
+        pairs = self.plan.indices[:, [j, k]]
+        both, shape = (pairs >= 0).all(axis=1), (len(self.potentials[j]), len(self.potentials[k]))
+        return csr_array((self.masses[both], tuple(pairs[both].T)), shape)
 
     def compress(self, n: int, *, uniform: bool = False) -> Measure:
         """A measure of `n` points close to the barycenter, with the same mean.
@@ -223,7 +279,9 @@ class Barycenter(Result):
         """
         from .._transport.compress import compress
 
-        return compress(self.points, self.masses, checks.whole(n, "n"), uniform=uniform)
+        require_atoms(self)
+        shares = self.masses if self.penalty is None else self.masses / self.masses.sum()
+        return compress(self.points, shares, checks.whole(n, "n"), uniform=uniform)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -233,7 +291,7 @@ class ImageBarycenter(Barycenter):
     Attributes
     ----------
     image : array of the inputs' shape
-        The barycenter drawn on their grid. It sums to 1.
+        The barycenter drawn on their grid. It sums to 1, or under a penalty to its mass.
     picture : array
         The same in the inputs' own units, type and colours, with any background put back.
     spacing : tuple of float, or None
@@ -254,6 +312,10 @@ class ImageBarycenter(Barycenter):
     @property
     def _unit(self) -> str:
         return pixel_unit(self.image.ndim)
+
+    @property
+    def _price(self) -> float | None:
+        return self.penalty and self.penalty / self.reduce**2
 
     @property
     def _implied_reading(self) -> dict[str, Any]:
@@ -318,6 +380,7 @@ class ScanBarycenter(Barycenter):
 
     @cached_property
     def mesh(self) -> Trimesh:
+        require_atoms(self)
         amounts = self._manner.tone.amounts(self.volume.values)
         return skin(amounts, self.volume.affine).to_trimesh()  # type: ignore[no-any-return]
 
@@ -448,6 +511,11 @@ class CoupledBarycenter(Result):
         return np.reshape(means, (len(totals), *arrays[0].shape[1:]))
 
 
+def require_atoms(result: Result) -> None:
+    if not len(result.points):
+        raise InputError(EMPTY)
+
+
 def met_only_atol(result: Result) -> bool:
     """Whether `atol` ended the solve. The gap may then be anything, and says little."""
     near = bool(result.atol) and result.cost - result.lower_bound <= (result.atol or 0.0)
@@ -456,8 +524,10 @@ def met_only_atol(result: Result) -> bool:
 
 def within(results: Iterable[Result], unit: str) -> str:
     """The proof in the user's terms. The `unit` follows a number."""
-    difference = checks.rounded_up(max(result.cost - result.lower_bound for result in results))
-    return f"within {difference}{unit} of optimal"
+    widest = max(results, key=lambda result: (result.cost - result.lower_bound) / result._mass)
+    difference = checks.rounded_up((widest.cost - widest.lower_bound) / widest._mass)
+    each = ", for each unit of mass" * (abs(widest._mass - 1) > 1e-9)
+    return f"within {difference}{unit} of optimal{each}"
 
 
 def headline(result: Result) -> str:

@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.runtime import Runtime
-from .._domains.clouds import Atol
+from .._domains.clouds import Atol, Penalty
 from .._io.files import IMAGES, suffix_of
 from .._io.reading import Background, Layout, Mass
 from .._kinds.inputs import Inputs
@@ -26,6 +26,7 @@ def average(
     match: Literal["mass", "edges"] = "mass",
     labels: bool = False,
     stiffness: float = 1.0,
+    penalty: Penalty = None,
     tol: float | None = None,
     atol: Atol = None,
     quick: bool = False,
@@ -80,6 +81,8 @@ def average(
         `atlas`, and suits photographs and scans.
     labels, stiffness
         As for `atlas`.
+    penalty : float or "auto", optional
+        Let mass be made or dropped, as `barycenter` does; `align` then allows for that too.
     tol, atol
         As for `barycenter`.
     quick : bool

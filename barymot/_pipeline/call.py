@@ -36,7 +36,7 @@ _OF_POINTS = (
     "mass_column",
     "mass_columns",
 )
-_OF_MASS = ("tol", "atol", "quick", "mass", "background")
+_OF_MASS = ("tol", "atol", "quick", "penalty", "mass", "background")
 
 Kind = TypeVar("Kind", bound=Inputs)
 
@@ -50,7 +50,7 @@ class Call:
         self.reading = reading_of(keywords, reading)
         if self.quick and self.atol is not None:
             raise InputError('`quick=True` is `atol="auto"`; give one of the two')
-        self.request = Request(self.tol, "auto" if self.quick else self.atol)
+        self.request = Request(self.tol, "auto" if self.quick else self.atol, penalty=self.penalty)
         if self.align is not None:
             checks.choice(self.align, "align", POSES)
         elif self.mirror:
@@ -109,7 +109,7 @@ class Call:
         """Aligned, filled and refined, as the keywords ask."""
         if self.align:
             with runtime.part(ALIGNING) as own:
-                inputs = inputs.aligned(self.align, bool(self.mirror), own)
+                inputs = inputs.aligned(self.align, bool(self.mirror), self.penalty, own)
             self.notes += own.notes
         inputs = inputs.filled() if self.solid else inputs
         return inputs.refined() if self.refine else inputs

@@ -13,7 +13,7 @@ from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._domains.clouds import Atol
+from .._domains.clouds import Atol, Penalty
 from .._io.files import IMAGES, check_output, suffix_of, tagged
 from .._io.images.write import write_gif, write_pixels
 from .._io.reading import Background, Layout, Mass
@@ -76,6 +76,7 @@ def morph(
     match: Literal["mass", "edges"] = "mass",
     labels: bool = False,
     stiffness: float = 1.0,
+    penalty: Penalty = None,
     tol: float | None = None,
     atol: Atol = None,
     quick: bool = False,

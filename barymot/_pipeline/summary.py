@@ -8,7 +8,7 @@ import numpy as np
 
 from .._domains.clouds import shortfall
 from .._kinds.edges.atlas import Atlas
-from .._model.result import Result, met_only_atol, within
+from .._model.result import Barycenter, Result, met_only_atol, within
 
 NO_PROOF = "proof        none: matching by edges proves nothing"
 
@@ -17,6 +17,8 @@ NO_PROOF = "proof        none: matching by edges proves nothing"
 def figures(result: Any) -> dict[str, Any]:
     found = {name: getattr(result, name) for name in ("cost", "lower_bound", "gap", "converged")}
     found.update(n_points=int(np.count_nonzero(result.masses)), seconds=result.seconds)
+    if isinstance(result, Barycenter) and result.penalty:
+        found.update(penalty=result.penalty, dropped=_dropped_shares(result))
     if result.transforms:
         found["transforms"] = [transform.tolist() for transform in result.transforms]
     return found
@@ -35,6 +37,7 @@ def lines(result: Any) -> list[str]:
     costs = [f"cost         {result.cost:.9g}", f"lower bound  {result.lower_bound:.9g}"]
     return [
         *_proof([result], costs),
+        *_penalty([result]),
         f"points       {np.count_nonzero(result.masses):,}",
         f"time         {result.seconds:.2f} s",
         f"stopped by   {result.stopped}",
@@ -53,7 +56,20 @@ def _lines_of_atlas(atlas: Atlas) -> list[str]:
 def morph_lines(results: Sequence[Result]) -> list[str]:
     if not results:
         return [NO_PROOF]
-    return _proof(results, [f"solves       {len(results)}"], " at most")
+    return _proof(results, [f"solves       {len(results)}"], " at most") + _penalty(results)
+
+
+def _dropped_shares(result: Barycenter) -> list[float]:
+    return [float(x.sum() / result._given_masses(k).sum()) for k, x in enumerate(result.dropped)]
+
+
+def _penalty(results: Sequence[Result]) -> list[str]:
+    if not isinstance(first := results[0], Barycenter) or not first.penalty:
+        return []
+    penalty, unit = max(getattr(x, "penalty", 0) for x in results), first._manner.unit.rstrip("²")
+    shares = ", ".join(f"{share:.1%}" for share in _dropped_shares(first))
+    reach = f"penalty      {penalty:.4g}: no mass moves further than {(2 * penalty) ** 0.5:.3g}{unit}"
+    return [reach, f"dropped      {shares} of the inputs"][: 1 if results[1:] else 2]
 
 
 def _proof(results: Sequence[Result], above: list[str], most: str = "") -> list[str]:

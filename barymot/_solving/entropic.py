@@ -8,7 +8,7 @@ import numpy as np
 from .._base.types import Floats, Ints
 from .._mot.aam import aam
 from .._mot.kernel import Step
-from .kernel import HubKernel
+from .kernel import HubKernel, PartialKernel
 from .modes import WithModes
 
 # Iterations on one kernel, at most.
@@ -45,7 +45,8 @@ def _jacobi(kernel: HubKernel, masses: Floats, start: Floats) -> Floats:
         kernel.move_to(potentials)
         marginals = kernel.marginals()
         move = np.log(masses / np.maximum(marginals, 1e-300))
-        move -= np.repeat(np.add.reduceat(move * masses, firsts), sizes)
+        if not isinstance(kernel, PartialKernel):
+            move -= np.repeat(np.add.reduceat(move * masses, firsts), sizes)
         potentials = np.clip(potentials + move / len(sizes), start - DRIFT, start + DRIFT)
         if np.abs(marginals - masses).sum() < JACOBI_ERROR * len(sizes):
             break

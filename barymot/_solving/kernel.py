@@ -46,6 +46,7 @@ TASK_COLUMNS = 300
 # The same for the columns of all inputs.
 PASS_COLUMNS = 15_000
 MAX_TASKS = 16
+NONE: Singles = np.empty(0, np.float32)
 
 
 class Blocks(NamedTuple):
@@ -63,12 +64,14 @@ def tile_spans(starts: Ints) -> list[tuple[int, int]]:
     room = min(columns // len(starts) // TASK_COLUMNS, columns // PASS_COLUMNS)
     tasks = min(MAX_TASKS, 1 << (room.bit_length() + 3) // 4)
     before = starts.sum(axis=0)
-    return list(
-        pairwise(np.searchsorted(before, np.linspace(before[0], before[-1], tasks + 1)).tolist())
-    )
+    cuts = np.searchsorted(before, np.linspace(before[0], before[-1], tasks + 1)[:-1])
+    return list(pairwise([*cuts.tolist(), len(before) - 1]))
 
 
 class HubKernel:
+    made, dropped = NONE, NONE
+    """Those of a `PartialKernel`."""
+
     def __init__(self, blocks: Blocks, levels: Floats, bounds: Ints, runtime: Runtime) -> None:
         self.blocks, self.bounds, self._runtime = blocks, bounds, runtime
         self._spans = tile_spans(blocks.starts)
@@ -89,7 +92,7 @@ class HubKernel:
         if not max(potentials.max(), -potentials.min()) <= REACH:
             return math.inf
         np.exp(potentials, out=self.scalings, dtype=np.float32, casting="same_kind")
-        state = (*self.blocks, self.scalings, self.sums, self.hub_masses, self.powers)
+        state = (*self.blocks, self.made, self.scalings, self.sums, self.hub_masses, self.powers)
         self._runtime.map(lambda span: _forward(*state, self._levels, *span), self._spans)
         top = self.powers.max()
         self._total = _weigh(self.hub_masses, self.powers, top)
@@ -107,9 +110,10 @@ class HubKernel:
         factors, turns = np.ones(len(masses), np.float32), new_turns()
         cuts = np.array([0, *(last for _, last in self._spans)])
         self.hub_masses *= np.float32(LIFT / self._total)
-        state = (*self.blocks, self.scalings, self.sums, self.hub_masses, self.bounds)
+        state = (*self.blocks, self.made, self.dropped, self.scalings, self.sums, self.hub_masses)
+        shared = (self.bounds, blocks, masses, cuts, turns, self._parts, factors)
         self._runtime.map(
-            lambda _: _sweep(*state, blocks, masses, cuts, turns, self._parts, factors),
+            lambda _: _sweep(*state, *shared),
             range(min(self._runtime.threads, len(self._spans))),
         )
         return _take_steps(masses, factors, np.log(factors), potentials)
@@ -117,6 +121,36 @@ class HubKernel:
     def shares(self) -> Floats:
         """Each hub's share of all mass, at the place last moved to."""
         return self.hub_masses.astype(np.float64) / self._total
+
+
+class PartialKernel(HubKernel):
+    """Under a penalty. The total is free, so φ has Σ B in place of its log.
+
+    Each row sum of each K_k gains its entry of `made`, for mass that comes from no point. A point
+    drops its entry of `dropped`, times its scaling.
+    """
+
+    def __init__(
+        self, blocks: Blocks, levels: Floats, bounds: Ints, runtime: Runtime, made: Singles,
+        dropped: Floats,
+    ) -> None:  # fmt: skip
+        super().__init__(blocks, levels, bounds, runtime)
+        self.made = made
+        self.dropped = np.where(dropped > 2**-80, dropped, 0).astype(np.float32)
+
+    def move_to(self, potentials: Floats) -> float:
+        if (log_sum := super().move_to(potentials)) == math.inf:
+            return math.inf
+        total = math.exp(min(max(log_sum, -REACH), REACH))
+        self._total /= total
+        return total + float((self.dropped * self.scalings).sum(dtype=np.float64))
+
+    def marginals(self) -> Floats:
+        return super().marginals() + self.dropped * self.scalings
+
+    def made_masses(self) -> Floats:
+        """(m, hubs), at the place last moved to."""
+        return self.made.reshape(self.sums.shape) / self.sums * self.shares()
 
 
 @inlined
@@ -138,7 +172,7 @@ def _add_column_sums(
 
 @compiled
 def _forward(
-    starts: Ints, points: Ints, values: Halves, scalings: Singles, sums: Singles,
+    starts: Ints, points: Ints, values: Halves, made: Singles, scalings: Singles, sums: Singles,
     mantissas: Singles, powers: Singles, levels: Singles, first: int, last: int,
 ) -> None:  # fmt: skip
     """Set `sums`, and multiply them up for each hub, as a mantissa and a power of two."""
@@ -149,6 +183,8 @@ def _forward(
     for k in range(len(starts)):
         for tile in range(first, last):
             own = _row_sums(points, values, scalings, starts[k, tile], starts[k, tile + 1])
+            if len(made):
+                own += load(made, k * tiles + tile)
             store(sums, k * tiles + tile, own)
             product = own * load(mantissas, tile)
             store(mantissas, tile, mantissa(product))
@@ -198,9 +234,9 @@ def _collect(parts: Singles, scalings: Singles, scale: float) -> Floats:
 
 @vectorised
 def _sweep(
-    starts: Ints, points: Ints, values: Halves, scalings: Singles, sums: Singles,
-    hub_masses: Singles, bounds: Ints, blocks: Ints, masses: Floats, cuts: Ints, turns: Ints,
-    parts: Singles, factors: Singles,
+    starts: Ints, points: Ints, values: Halves, made: Singles, dropped: Singles, scalings: Singles,
+    sums: Singles, hub_masses: Singles, bounds: Ints, blocks: Ints, masses: Floats, cuts: Ints,
+    turns: Ints, parts: Singles, factors: Singles,
 ) -> None:  # fmt: skip
     """Update the blocks in turn. A round finds a block's marginal; the next, its factors."""
     tasks, tiles = len(parts), starts.shape[1] - 1
@@ -218,6 +254,8 @@ def _sweep(
                 if step > 0:
                     start, stop = starts[previous, tile], starts[previous, tile + 1]
                     change = _row_sums(points, values, scalings, start, stop)
+                    if len(made):
+                        change += load(made, previous * tiles + tile)
                     change /= load(sums, previous * tiles + tile)
                     own = greater(own * change, 2.0**-FAINTEST)
                     store(hub_masses, tile, own)
@@ -227,6 +265,8 @@ def _sweep(
         size = bounds[k + 1] - bounds[k]
         start, stop = bounds[k] + size * task // tasks, bounds[k] + size * (task + 1) // tasks
         _drain(parts, start, stop)
+        for i in range(np.uint64(start), np.uint64(stop if len(dropped) else start)):
+            parts[0, i] += LIFT * dropped[i]
         for i in range(np.uint64(start), np.uint64(stop)):
             old = np.float64(scalings[i])
             low = max(old * (1 / MAX_FACTOR), math.exp(1 - REACH))

@@ -33,10 +33,15 @@ class SmoothModes:
     """Piecewise linear functions on a grid whose cells are cut into simplices."""
 
     def __init__(
-        self, places: Floats, masses: Floats, bounds: Ints, weights: Floats, cell: float
-    ) -> None:
+        self, places: Floats, masses: Floats, bounds: Ints, weights: Floats, cell: float,
+        kept: Floats | float = 1.0,
+    ) -> None:  # fmt: skip
+        """Each point takes part with the share of its mass that is `kept`."""
         self.bounds, self.weights, dimension = bounds, weights, places.shape[1]
         lows, self.hats, bits = _locate(np.ascontiguousarray(places) / cell)
+        if isinstance(kept, np.ndarray):
+            self.hats *= kept[:, None]
+            masses = masses * (kept + 1e-6)
         cells, firsts = label_rows(lows)
         steps = np.indices((2,) * dimension).reshape(dimension, -1).T[:, ::-1]
         # Sorted nodes keep the matrix's entries near its diagonal.

@@ -51,7 +51,7 @@ def neighbour_distance(inputs: list[tuple[Floats, Floats]]) -> float:
     for every, masses in inputs[:: -(-len(inputs) // SAMPLED_INPUTS)]:
         points = every[masses > 0]
         if len(firsts := label_rows((points + 0.0).view(np.int64))[1]) > 1:
-            sample = every[np.searchsorted(np.cumsum(masses), quantiles)]
+            sample = every[np.searchsorted(np.cumsum(masses), quantiles * masses.sum())]
             tree = KDTree(points[firsts], balanced_tree=False, compact_nodes=False)
             distances.append(tree.query(sample, [2])[0])
     return float(np.median(distances)) if distances else 0.0

@@ -161,6 +161,12 @@ class WithDummy:
 
     inner: Costs
     price: float
+    extras: tuple[Floats | None, Floats | None] = (None, None)
+    """What each row, and each column, pays on top."""
+
+    def _prices(self, side: int) -> Floats:
+        extra = self.extras[side]
+        return self.price + (np.zeros(self.inner.shape[side]) if extra is None else extra)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -170,13 +176,19 @@ class WithDummy:
         made, dropped = columns == self.inner.shape[1], rows == self.inner.shape[0]
         costs, real = self.price * (made != dropped), ~(made | dropped)
         costs[real] = self.inner.of(rows[real], columns[real])
+        for extra, ends, alone in zip(
+            self.extras, (rows, columns), (made & ~dropped, dropped & ~made), strict=True
+        ):
+            costs[alone] += 0.0 if extra is None else extra[ends[alone]]
         return np.asarray(costs)
 
     def part(self, rows: Ints, columns: Ints) -> "WithDummy":
-        return WithDummy(self.inner.part(rows[:-1], columns[:-1]), self.price)
+        ends = zip(self.extras, (rows, columns), strict=True)
+        first, second = (None if extra is None else extra[own[:-1]] for extra, own in ends)
+        return WithDummy(self.inner.part(rows[:-1], columns[:-1]), self.price, (first, second))
 
     def flipped(self) -> "WithDummy":
-        return WithDummy(self.inner.flipped(), self.price)
+        return WithDummy(self.inner.flipped(), self.price, self.extras[::-1])
 
     def near(self, offsets: Floats, slack: float, most: int, runtime: Runtime) -> Neighbours:
         """The dummy bin's arcs do not count towards `most`."""
@@ -184,7 +196,8 @@ class WithDummy:
         real = Neighbours(np.full(rows, np.inf), np.arange(0), np.arange(0), np.empty(0))
         if rows and columns:
             real = self.inner.near(offsets[:-1], slack, most, runtime)
-        made, dropped = self.price - offsets[-1], np.append(self.price - offsets[:-1], -offsets[-1])
+        made = self._prices(0) - offsets[-1]
+        dropped = np.append(self._prices(1) - offsets[:-1], -offsets[-1])
         best = np.append(np.minimum(real.best, made), dropped.min())
         queries = np.concatenate([real.queries, np.arange(rows), np.full(columns + 1, rows)])
         sites = np.concatenate([real.sites, np.full(rows, columns), np.arange(columns + 1)])
@@ -194,10 +207,10 @@ class WithDummy:
         return Neighbours(best, queries[kept], sites[kept], excess[kept])
 
     def least(self, offsets: Floats, runtime: Runtime) -> Floats:
-        real = np.full(self.inner.shape[0], self.price - offsets[-1])
+        real = self._prices(0) - offsets[-1]
         if all(self.inner.shape):
             real = np.minimum(real, self.inner.least(offsets[:-1], runtime))
-        return np.append(real, min(self.price - offsets[:-1].max(initial=-np.inf), -offsets[-1]))
+        return np.append(real, (self._prices(1) - offsets[:-1]).min(initial=-offsets[-1]))
 
     def reach(self, count: int) -> float:
         return self.inner.reach(count) if all(self.inner.shape) else 0.0

@@ -38,7 +38,7 @@ class Coupling(NamedTuple):
     points: Ints
     masses: Floats
 
-    def only(self, kept: Mask | Ints) -> "Coupling":
+    def only(self, kept: Mask | Ints | slice) -> "Coupling":
         return Coupling(self.groups[kept], self.points[kept], self.masses[kept])
 
 

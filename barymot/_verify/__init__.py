@@ -127,17 +127,19 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
 
 def check_image(result: ImageBarycenter) -> None:
     """The image is a drawing, so only its mass and, to a solved pixel, its mean are promised."""
-    image = result.image
+    image, total = result.image, 1 if result.penalty is None else float(result.masses.sum())
     require(
-        image.min() >= 0 and abs(image.sum() - 1) <= ACCURACY,
-        "the image is not made of non-negative numbers that sum to 1",
+        image.min() >= 0 and abs(image.sum() - total) <= ACCURACY * total,
+        f"the image is not made of non-negative numbers that sum to {total:g}",
     )
+    if not total:
+        return
     profiles = (
         np.moveaxis(image, a, 0).sum(axis=(1, 2)[: image.ndim - 1]) for a in range(image.ndim)
     )
-    centre = np.array([own @ np.arange(len(own)) for own in profiles])
+    centre = np.array([own @ np.arange(len(own)) for own in profiles]) / total
     mean = transformed(centre, image_grid(image.shape, result.reduce).space_to_cells)
     require(
-        np.abs(mean - result.masses @ result.points / (result.spacing or 1.0)).max() <= 1,
+        np.abs(mean - result.masses @ result.points / total / (result.spacing or 1.0)).max() <= 1,
         "the image's centre of mass is not the barycenter's",
     )

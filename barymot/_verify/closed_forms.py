@@ -51,8 +51,8 @@ def kept_pairs_bound(claim: Claim, kept: Floats) -> float:
         if v * w == 0 or not known.any():
             return 0.0
         y, q, f = y[q > 0], q[q > 0], np.where(known, first, 0.0)
-        g = _transform(y, x[known], f[known], claim.rounding)
-        f[~known] = _transform(x[~known], y, g, claim.rounding)
+        g = transform(y, x[known], f[known], claim.rounding)
+        f[~known] = transform(x[~known], y, g, claim.rounding)
         total = p @ (f - claim.rounding * np.abs(f)) + q @ (g - claim.rounding * np.abs(g))
         return float(v * w * total) if total > 0 else 0.0
 
@@ -60,7 +60,7 @@ def kept_pairs_bound(claim: Claim, kept: Floats) -> float:
         return math.fsum(pool.map(term, pairs, np.split(kept, np.cumsum(sizes)[:-1])))
 
 
-def _transform(queries: Floats, points: Floats, offsets: Floats, rounding: float) -> Floats:
+def transform(queries: Floats, points: Floats, offsets: Floats, rounding: float) -> Floats:
     """For each query, at most the least |query − point|² − offset."""
     squares = squared_norms(points)
     table = np.vstack([-2 * points.T, squares - offsets - rounding * (squares + np.abs(offsets))])

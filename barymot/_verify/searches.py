@@ -72,7 +72,7 @@ def search_boxes(claim: Claim) -> None:
     todo = [(np.zeros((1, corners.shape[1]), np.int64), np.asarray(high - low))]
     while todo:
         cells, sides = todo.pop()
-        nodes, owners = _distinct((cells[:, None] + corners).reshape(-1, len(sides)))
+        nodes, owners = distinct((cells[:, None] + corners).reshape(-1, len(sides)))
         places = low + nodes * sides
         best = np.column_stack([nearest(places) for nearest in searches])
         prices = claim.prices(best)
@@ -82,7 +82,7 @@ def search_boxes(claim: Claim) -> None:
 
         owners = owners.reshape(len(cells), -1)
         settled = values[owners].min(axis=1) - sides @ sides / 4 >= -2 * claim.slack
-        names = _distinct(best)[1][owners]
+        names = distinct(best)[1][owners]
         cells = cells[~settled & (names != names[:, :1]).any(axis=1)]
         long = sides > sides.max() / 2
         children = cells[:, None] * (1 + long) + corners[(corners <= long).all(axis=1)]
@@ -91,7 +91,7 @@ def search_boxes(claim: Claim) -> None:
             todo.append((children[start : start + BATCH], sides / (1 + long)))
 
 
-def _distinct(rows: Ints) -> tuple[Ints, Ints]:
+def distinct(rows: Ints) -> tuple[Ints, Ints]:
     """The distinct rows, and which of them each row is."""
     order = np.lexsort(rows.T)
     fresh = np.append(True, np.diff(rows[order], axis=0).any(axis=1))

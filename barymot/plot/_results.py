@@ -19,7 +19,7 @@ from .._kinds.outputs import output_of
 from .._kinds.solved import solved
 from .._kinds.sources import items_of, named
 from .._model.measure import Measure, as_histograms
-from .._model.result import Barycenter, CoupledBarycenter, Result, headline, met_only_atol
+from .._model.result import require_atoms, Barycenter, CoupledBarycenter, Result, headline, met_only_atol
 from . import _histograms
 from ._panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
 from ._rows import in_a_row
@@ -89,6 +89,7 @@ def plan(
     result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], ax: Axes | None = None
 ) -> Axes:
     """Draw a sample of the plan's tuples: a line from an atom to each of its inputs' points."""
+    require_atoms(result)
     random = np.random.default_rng(0)
     if not result._binned:
         clouds = _solved(result, inputs).measures
@@ -112,7 +113,8 @@ def plan(
     atoms = placed(mean.points[rows], (len(clouds) - 1) / 2)
     for k, cloud in enumerate(clouds):
         if isinstance(result, Barycenter):
-            owners, members = np.arange(len(rows)), result.plan.indices[rows, k]
+            owners = np.flatnonzero(result.plan.indices[rows, k] >= 0)
+            members = result.plan.indices[rows[owners], k]
         else:  # each atom's largest flow, if it has any
             flows = result.couplings[k][rows]
             owners = np.flatnonzero(flows.sum(axis=1))

@@ -23,7 +23,7 @@ def lay_grid(
     """Cut a box into cells with Σ h² ≤ `precision`, and count their corners; 0 if too many.
 
     Rows 0 to 2 of `grid` get twice the corners' offsets from the centre. Row 3 gets the rise there
-    of the tuple with this `pull`, less Σ h².
+    of the tuple with this `pull`, less Σ h², and row 5 the squared offsets.
     """
     half_x, half_y, half_z = box[3], box[4], box[5]
     step = math.sqrt(precision / ((half_x > 0) + (half_y > 0) + (half_z > 0)))
@@ -42,6 +42,7 @@ def lay_grid(
                     u * (u - 2 * pull[0]) + v * (v - 2 * pull[1]) + w * (w - 2 * pull[2])
                 )
                 grid[3, size] -= hx * hx + hy * hy + hz * hz
+                grid[5, size] = u * u + v * v + w * w
                 size += 1
     return size
 
@@ -49,16 +50,21 @@ def lay_grid(
 @helper
 def least_on_grid(
     table: Floats, weights: Floats, lists: Ints, ends: Ints, bests: Ints, excess: Floats,
-    box: Box, grid: Floats, size: int,
+    overs: Floats, box: Box, grid: Floats, size: int,
 ) -> float:  # fmt: skip
-    """The least of row 3 of `grid`, less the gains D from switching to other points."""
+    """The least of row 3 of `grid`, less the gains D from switching to other points.
+
+    `overs` is how far each input's best lies above the penalty at the centre.
+    """
     u, v, w, values, gains = grid[0], grid[1], grid[2], grid[3], grid[4]
     for k in range(len(weights)):
-        if ends[k + 1] - ends[k] == 1:
+        best, over, squares = bests[k], overs[k], grid[5]
+        if ends[k + 1] - ends[k] == 1 and over == -np.inf:
             continue
-        best = bests[k]
+        a, b, c = box[0] - table[best, 0], box[1] - table[best, 1], box[2] - table[best, 2]
         for p in range(size):
-            gains[p] = 0.0
+            gain = a * u[p] + b * v[p] + c * w[p] + squares[p] + over
+            gains[p] = gain if gain > 0 else 0.0
         for e in range(ends[k], ends[k + 1]):
             j, loss = lists[np.uint64(e)], excess[np.uint64(e - ends[0])]
             a, b = table[j, 0] - table[best, 0], table[j, 1] - table[best, 1]
@@ -78,13 +84,21 @@ def least_on_grid(
 
 
 @helper
-def mend(
-    table: Floats, weights: Floats, lists: Ints, ends: Ints, bests: Ints, box: Box, drop: float,
-    drops: Floats,
-) -> None:  # fmt: skip
-    """Raise each input's term of g by `drop` throughout a box, by raising its points' `drops`.
+def least_in_box(table: Floats, j: int, box: Box) -> float:
+    least: float = -table[j, 3]
+    for a in range(3):
+        least += max(abs(table[j, a] - box[a]) - box[3 + a], 0.0) ** 2
+    return least
 
-    A point that lies above the input's best all over the box need drop only by the rest.
+
+@helper
+def mend(
+    table: Floats, weights: Floats, lists: Ints, ends: Ints, bests: Ints, box: Box, rises: Floats,
+    penalty: float, drops: Floats,
+) -> None:  # fmt: skip
+    """Raise each input's term of g by its entry of `rises` throughout a box, by its points' `drops`.
+
+    A point that lies above the input's best, or the penalty, all over the box drops by the rest.
     """
     for k in range(len(weights)):
         best = bests[k]
@@ -96,4 +110,6 @@ def mend(
                 above += step * (table[j, a] + table[best, a] - 2 * box[a]) - 2 * box[3 + a] * abs(
                     step
                 )
-            drops[j] = max(drops[j], drop - weights[k] * max(above, 0.0))
+            if penalty < np.inf:
+                above = max(above, least_in_box(table, np.int64(j), box) - penalty)
+            drops[j] = max(drops[j], rises[k] - weights[k] * max(above, 0.0))

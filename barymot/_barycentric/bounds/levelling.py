@@ -47,15 +47,16 @@ def levelled(level: Level, runtime: Runtime) -> Floats:
     if level.trend is not None:
         potentials = potentials - min(0.5, AHEAD / problem.count) * level.gamma * level.trend
     shares = np.repeat(problem.weights, problem.sizes)
-    table = np.column_stack([problem.all_points, potentials / shares])
+    table = np.column_stack([problem.all_points, (potentials / shares).clip(max=problem.penalty)])
     if not level.clusters.whole:
         scales = problem.weights / level.gamma
         # A point left out of a full tile would rise too far, so tiles have no limit here.
         starts, columns, _ = select_columns(
-            level.tiles, table, problem.bounds, scales, WIDTH, problem.size, runtime
+            level.tiles, table, problem.bounds, scales, WIDTH, problem.size, problem.penalty, runtime
         )
     for samples in ROUNDS:
         room = _room(level, table, starts, columns, samples, runtime)
+        room = np.minimum(room, shares * (problem.penalty - table[:, -1]))
         seen = np.isfinite(room)
         typical = np.average(room[seen], weights=problem.all_masses[seen])
         table[:, -1] += np.minimum(room, typical + RISE * level.gamma) / shares
@@ -75,7 +76,7 @@ def _room(
         room = np.full(problem.size, np.inf, np.float32)
         _measure_room(
             table, starts, columns, tiles.centres, tiles.offsets, problem.weights,
-            spacing, shifts, spacing / samples / 2, *span, longest, room,
+            problem.penalty, spacing, shifts, spacing / samples / 2, *span, longest, room,
         )  # fmt: skip
         return room
 
@@ -86,27 +87,34 @@ def _room(
 @compiled
 def _measure_room(
     table: Floats, starts: Ints, columns: Ints, centres: Floats, offsets: Singles, weights: Floats,
-    unit: float, shifts: Floats, half: float, first: int, last: int, longest: int, room: Singles,
+    penalty: float, unit: float, shifts: Floats, half: float, first: int, last: int, longest: int,
+    room: Singles,
 ) -> None:  # fmt: skip
     """Lower `room` to what each point has at a range of tiles, in squares of the `unit`.
 
-    At a sample, g counts as the least value that its best tuple takes within `half` of it.
+    At a sample, g counts as the least value that its best tuple takes within `half` of it. Under
+    a `penalty`, an input that makes its mass there takes no share of g.
     """
     count, dimension = len(weights), offsets.shape[1]
     terms, rooms = np.empty(longest * LANES, np.float32), np.empty(longest * LANES, np.float32)
     aways, tilts = np.empty((longest, SPACE), np.float32), np.empty(longest, np.float32)
     leasts, ends = np.empty(count * LANES, np.float32), np.empty(count + 1, np.int64)
-    pull = np.empty(SPACE, np.float64)
+    pull, anchors = np.empty(SPACE, np.float64), np.empty((count, SPACE), np.float64)
+    rests, takes = np.empty(count, np.float64), np.empty(count * LANES, np.float32)
     for tile in range(first, last):
         height = pull[0] = pull[1] = pull[2] = 0.0
         ends[0] = 0
         for k in range(count):
             start, stop, scale = starts[k, tile], starts[k, tile + 1], weights[k] / unit**2
             ends[k + 1], own = ends[k] + stop - start, terms[ends[k] * LANES :]
-            height += tile_terms(table, columns, start, stop, centres, offsets, tile, scale, own)[1]
+            base = scale * penalty
+            if stop > start:
+                base = tile_terms(table, columns, start, stop, centres, offsets, tile, scale, own)[1]
+            height, rests[k] = height + base, scale * penalty - base
             for a in range(SPACE):
-                anchor = table[columns[start], a]
-                pull[a] += weights[k] / unit * (anchor - centres[tile, a])
+                anchor = table[columns[start], a] if stop > start else centres[tile, a]
+                anchors[k, a] = weights[k] / unit * (anchor - centres[tile, a])
+                pull[a] += anchors[k, a]
                 for e in range(stop - start):
                     aways[ends[k] + e, a] = (
                         weights[k] / unit * (table[columns[start + e], a] - anchor)
@@ -118,6 +126,7 @@ def _measure_room(
             for e in range(ends[count]):
                 tilts[e] = -2 * (aways[e, 0] * u + aways[e, 1] * v + aways[e, 2] * w)
             value, sum_x, sum_y, sum_z = spread(height), spread(0.0), spread(0.0), spread(0.0)
+            takers = spread(1e-6)
             for k in range(count):
                 least, x, y, z = spread(np.inf), spread(0.0), spread(0.0), spread(0.0)
                 for e in range(np.uint64(ends[k]), np.uint64(ends[k + 1])):
@@ -127,15 +136,30 @@ def _measure_room(
                         if_below(term, least, aways[e, 1], y),
                     )
                     z, least = if_below(term, least, aways[e, 2], z), lesser(term, least)
+                taking = spread(1.0)
+                if penalty < np.inf:
+                    ceiling, own_x, own_y, own_z = spread(rests[k]), x, y, z
+                    for a in range(dimension):
+                        place = (load(offsets, tile * dimension + a) + shifts[shift, a]) * (1 / unit)
+                        away = place * weights[k] - anchors[k, a]
+                        ceiling -= place * (away - anchors[k, a])
+                        own_x, own_y = away if a == 0 else own_x, away if a == 1 else own_y
+                        own_z = away if a == 2 else own_z
+                    x, y = if_below(ceiling, least, own_x, x), if_below(ceiling, least, own_y, y)
+                    z = if_below(ceiling, least, own_z, z)
+                    taking, least = if_below(ceiling, least, 0.0, 1.0), lesser(ceiling, least)
                 store(leasts, k, least)
+                store(takes, k, taking)
+                takers += taking
                 value, sum_x, sum_y, sum_z = value + least, sum_x + x, sum_y + y, sum_z + z
             for a in range(dimension):
                 place = (load(offsets, tile * dimension + a) + shifts[shift, a]) * (1 / unit)
                 towards = (sum_x if a == 0 else sum_y if a == 1 else sum_z) + pull[a] - place
                 step = lesser(greater(towards, -half / unit), half / unit)
                 value += place * (place - 2 * pull[a]) + step * (step - 2 * towards)
+            value /= takers
             for k in range(count):
-                share = value * (1 / count) - load(leasts, k)
+                share = value * load(takes, k) - load(leasts, k)
                 for e in range(np.uint64(ends[k]), np.uint64(ends[k + 1])):
                     store(rooms, e, lesser(load(rooms, e), load(terms, e) + tilts[e] + share))
         for k in range(count):

@@ -13,6 +13,9 @@ largest at a corner. With half sides h, two bounds follow, and the larger is use
 
 The second also holds for each cell of a grid on the box, which spares the last halvings. Where g
 dips below 0, lowering the potentials nearby costs far less than paying for the dip everywhere.
+
+A penalty p caps each term at λ_k p. The gain from switching to the cap is convex too, so the same
+bounds hold.
 """
 
 import math
@@ -26,7 +29,7 @@ from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._transport.nearest import filter_sites
 from ..problem import Problem
-from .boxes import GRID_POINTS, lay_grid, least_on_grid, mend
+from .boxes import GRID_POINTS, lay_grid, least_in_box, least_on_grid, mend
 
 # Halvings of the root that make the first tasks. More balance threads; each filters all points.
 FIRST_SPLITS = 4
@@ -48,6 +51,8 @@ LOW_SHARE = 0.1
 # Where g is far below 0, places are sought on boxes whose squared side is this share of its depth.
 # Less finds more tuples in a round of pricing, in a number of boxes that has no limit.
 DEPTH_SHARE = 0.25
+# A box whose Σ h² is over this share of a penalty is also bounded by each input's least term in it.
+VOID = 0.1
 
 
 class Goal(NamedTuple):
@@ -91,8 +96,8 @@ def branch_and_bound(
         if (thread := threading.get_ident()) not in drops:
             drops[thread] = np.zeros(problem.size)
         return _explore(
-            table, problem.bounds, problem.weights, box, level, finest, precision, deepest,
-            least, smallest, visits, drops[thread],
+            table, problem.bounds, problem.weights, problem.penalty, box, level, finest, precision,
+            deepest, least, smallest, visits, drops[thread],
         )  # fmt: skip
 
     while len(boxes):
@@ -113,6 +118,7 @@ def rounding_margin(problem: Problem, potentials: Floats) -> float:
     extents = np.abs(problem.corners).max(axis=0) + reach
     size = problem.weights @ (extents**2).sum(axis=1)
     size += np.maximum.reduceat(np.abs(potentials), starts).sum()
+    size += problem.penalty if problem.partial else 0.0
     return float((problem.count + problem.dimension + 16) * np.finfo(float).eps * size)
 
 
@@ -134,7 +140,7 @@ def _first_boxes(problem: Problem, goal: Goal) -> Floats:
 
 @compiled
 def _explore(
-    table: Floats, bounds: Ints, weights: Floats, root: Floats,
+    table: Floats, bounds: Ints, weights: Floats, penalty: float, root: Floats,
     level: float, finest: float, precision: float, deepest: float,
     least: float, smallest: float, visits: int, drops: Floats,
 ) -> tuple[float, float, Floats, Floats]:  # fmt: skip
@@ -148,6 +154,11 @@ def _explore(
         ends[k] = bounds[k]
     excess = np.empty(2 * len(table), np.float64)
     gains, bests = np.empty(8, np.float64), np.empty(count, np.uint32)
+    # How far each input's best is above the penalty at the centre, and below it all over the box.
+    overs, clears = np.empty(count, np.float64), np.empty(count, np.float64)
+    parts = np.empty(count, np.float64)
+    for k in range(count):
+        overs[k], clears[k] = -np.inf, np.inf
     grid = np.empty((6, GRID_POINTS), np.float64)
     lows, low_count = np.empty(64, np.float64), 0
     slacks, floor = (
@@ -175,13 +186,15 @@ def _explore(
         hopeless = deepest > 0 and above < LOW_SHARE * longest**2 and longest > smallest
         hopeless &= top - ends[parent] > LONG_LISTS * count
         value = pull_x = pull_y = pull_z = 0.0  # g at the centre, and μ − centre
+        kept = kept_x = kept_y = kept_z = capped = 0.0  # the same under a penalty, and its weight
+        diagonal, rival, apart = half_x**2 + half_y**2 + half_z**2, False, 0.0
         for corner in range(8):
             gains[corner] = 0.0
         for k in range(count):
             start, weight = top, weights[k]
             top, best, term = filter_sites(
                 table, lists, ends[parent + k], ends[parent + k + 1], top,
-                box, slack / (count * weight), excess[top - base :],
+                box, slack / (count * weight if penalty == np.inf else 0.5), excess[top - base :],
             )  # fmt: skip
             ends[own + k + 1], bests[k] = top, best
             best_x, best_y, best_z = table[best, 0], table[best, 1], table[best, 2]
@@ -189,9 +202,28 @@ def _explore(
             pull_x += weight * (best_x - x)
             pull_y += weight * (best_y - y)
             pull_z += weight * (best_z - z)
-            if top - start == 1 or hopeless:
-                continue
             g0 = g1 = g2 = g3 = g4 = g5 = g6 = g7 = 0.0
+            near = False
+            if penalty < np.inf:
+                overs[k], share = term - penalty, weight * (term < penalty)
+                kept, capped = kept + share, capped + weight * min(term, penalty)
+                kept_x, kept_y = kept_x + share * (best_x - x), kept_y + share * (best_y - y)
+                kept_z += share * (best_z - z)
+                a, b = 2 * half_x * (x - best_x), 2 * half_y * (y - best_y)
+                c, loss = 2 * half_z * (z - best_z), -overs[k] - diagonal
+                clears[k] = loss - abs(a) - abs(b) - abs(c)
+                near = clears[k] < 0
+                rival |= near
+                low = penalty if diagonal > VOID * penalty else -np.inf
+                for e in range(start, top if low == penalty else start):
+                    low = min(low, least_in_box(table, np.int64(lists[np.uint64(e)]), box))
+                apart += weight * low
+                g0, g4 = max(g0, -a - b - c - loss), max(g4, -a - b + c - loss)
+                g1, g5 = max(g1, a - b - c - loss), max(g5, a - b + c - loss)
+                g2, g6 = max(g2, b - a - c - loss), max(g6, b - a + c - loss)
+                g3, g7 = max(g3, a + b - c - loss), max(g7, a + b + c - loss)
+            if (top - start == 1 and not near) or hopeless:
+                continue
             for e in range(start, top):
                 j = lists[np.uint64(e)]
                 a = 2 * half_x * (table[j, 0] - best_x)
@@ -206,7 +238,6 @@ def _explore(
                 gains[corner] += weight * gain
 
         price = value - pull_x**2 - pull_y**2 - pull_z**2
-        least = min(least, price)
         nearest = price + max(abs(pull_x) - half_x, 0.0) ** 2
         nearest += max(abs(pull_y) - half_y, 0.0) ** 2 + max(abs(pull_z) - half_z, 0.0) ** 2
         most_gain, by_corners = 0.0, np.inf
@@ -216,18 +247,27 @@ def _explore(
             slope += half_z * pull_z * (1 if corner & 4 else -1)
             by_corners = min(by_corners, value - 2 * slope - gains[corner])
             most_gain = max(most_gain, gains[corner])
-        exact = top - base == count
+        exact = top - base == count and not rival
         bound = -np.inf if hopeless and not exact else max(nearest - most_gain, by_corners)
+        pull, middle = (pull_x, pull_y, pull_z), value
+        if penalty < np.inf:  # from here on, the best tuple has only those below the cap
+            bound = max(bound, apart)
+            middle, reach = capped, 1 / max(kept, 1e-300)
+            pull_x, pull_y, pull_z = kept_x * reach, kept_y * reach, kept_z * reach
+            price = capped - kept * (pull_x**2 + pull_y**2 + pull_z**2)
+            nearest = max(abs(pull_x) - half_x, 0.0) ** 2 + max(abs(pull_y) - half_y, 0.0) ** 2
+            nearest = price + kept * (nearest + max(abs(pull_z) - half_z, 0.0) ** 2)
+        least = min(least, price)
 
         coarse = bound < level and 2 * longest > 1.001 * finest
         if 4 * longest**2 < -DEPTH_SHARE * price:
             coarse = False
         loose = bound < min(level, nearest if deepest > 0 else least) - precision
         if loose and deepest > 0 and not exact:
-            size = lay_grid(box, precision, (pull_x, pull_y, pull_z), grid)
+            size = lay_grid(box, precision, pull, grid)
             if size > 0:
                 lowest = least_on_grid(
-                    table, weights, lists, ends[own:], bests, excess, box, grid, size
+                    table, weights, lists, ends[own:], bests, excess, overs, box, grid, size
                 )
                 bound, loose = max(bound, value + lowest), False
         if (coarse or loose) and not exact and longest > smallest:
@@ -238,7 +278,7 @@ def _explore(
             for sign in (-side, side):  # the half towards μ is searched first
                 stack.append((
                     x + sign * a, y + sign * b, z + sign * c,
-                    half_x - a, half_y - b, half_z - c, depth + 1, value - level,
+                    half_x - a, half_y - b, half_z - c, depth + 1, middle - level,
                 ))  # fmt: skip
             continue
 
@@ -248,7 +288,13 @@ def _explore(
             while slacks[up] < dip:
                 up -= 1
             listed = ends[up * (count + 1) :]
-            mend(table, weights, lists, listed, bests, box, dip / count, drops)
+            # A tuple that undercuts g has members of over half the weight, and those that are clear.
+            firm = 0.0
+            for k in range(count):
+                firm += weights[k] * (clears[k] >= 2 * dip)
+            for k in range(count):
+                parts[k] = dip / count if penalty == np.inf else dip * weights[k] / max(firm, 0.5)
+            mend(table, weights, lists, listed, bests, box, parts, penalty, drops)
             bound, visits = bound + dip, visits - (listed[count] - listed[0])
         floor = min(floor, bound)
         if nearest < level - (DIP_PRECISIONS * precision if deepest > 0 else 0.0):

@@ -33,6 +33,8 @@ from .tiles import Tiles
 TASK_COLUMNS = 40_000
 # A flow matters to its point from this share of the point's largest. Lower lists more.
 LEAST_SHARE = 0.02
+# Under a penalty, a smaller share of a hub's mass than this is mere rounding.
+RARE = 1e-3
 
 
 class Conditioned(NamedTuple):
@@ -51,14 +53,19 @@ def hub_means(
 ) -> tuple[Floats, Floats]:
     """The mean of the tuples through each hub, and the cost of the tuple of the inputs' means."""
     pulls, squares = np.zeros_like(tiles.offsets), np.zeros(len(tiles.hubs), np.float32)
-    state = (*kernel.blocks, kernel.scalings, kernel.sums, points, weights, tiles.centres)
+    state = (*kernel.blocks, kernel.made, kernel.scalings, kernel.sums, points, weights)
     runtime.map(
-        lambda span: _pull(*state, tiles.offsets, *span, pulls, squares),
+        lambda span: _pull(*state, tiles.centres, tiles.offsets, *span, pulls, squares),
         tile_spans(kernel.blocks.starts),
     )
+    if len(kernel.made):  # the inputs that make their mass do not pull
+        present = (1 - weights @ (kernel.made.reshape(kernel.sums.shape) / kernel.sums)).clip(RARE)
+        pulls /= present.reshape(-1, 1, LANES)
+    else:
+        present = 1.0
     means = tiles.hubs.copy()
     means[:, : pulls.shape[1]] += pulls.transpose(0, 2, 1).reshape(len(means), -1)
-    return means, squares - np.einsum("tal,tal->tl", pulls, pulls).ravel()
+    return means, squares - present * np.einsum("tal,tal->tl", pulls, pulls).ravel()
 
 
 def hub_needs(kernel: HubKernel, runtime: Runtime) -> Floats:
@@ -76,11 +83,12 @@ def hub_needs(kernel: HubKernel, runtime: Runtime) -> Floats:
 
 def conditioned(
     kernel: HubKernel, tiles: Tiles, centres: Floats, scales: Floats,
-    finer: Clusters, parents: Ints, floors: Floats | None, runtime: Runtime,
+    finer: Clusters, parents: Ints, floors: Floats | None, groups: Ints | None, runtime: Runtime,
 ) -> Conditioned:  # fmt: skip
     """Move the flows of the kernel's points, `centres`, to the `finer` points, their children.
 
-    With `floors`, list the flows that reach their hub's floor, or matter to their point.
+    With `floors`, list the flows that reach their hub's floor, or matter to their point. With the
+    `groups` of the tiles, list each point's flows to those.
     """
     points, listed = finer.points, np.asarray([] if floors is None else floors, np.float32)
     logs, places = np.empty(len(points)), np.zeros_like(points)
@@ -89,7 +97,7 @@ def conditioned(
     def move(span: tuple[int, int]) -> tuple[Ints, Ints, Floats]:
         return _condition(
             *state, tiles.centres, tiles.offsets, scales, points, finer.masses, finer.bounds,
-            parents, listed, *span, logs, places,
+            parents, listed, np.arange(0) if groups is None else groups, *span, logs, places,
         )  # fmt: skip
 
     parts = runtime.map(move, _input_spans(kernel, len(points) / len(centres)))
@@ -109,22 +117,26 @@ def _rough_log2(value: Lanes) -> Lanes:
 
 @compiled
 def _pull(
-    starts: Ints, columns: Ints, values: Halves, scalings: Singles, sums: Singles, points: Floats,
-    weights: Floats, centres: Floats, offsets: Singles, first: int, last: int,
+    starts: Ints, columns: Ints, values: Halves, made: Singles, scalings: Singles, sums: Singles,
+    points: Floats, weights: Floats, centres: Floats, offsets: Singles, first: int, last: int,
     pulls: Singles, squares: Singles,
 ) -> None:  # fmt: skip
     """Add up λ (x̄ − y) and λ |x̄ − y|², where x̄ is the mean of an input's points through hub y."""
     tiles, dimension = offsets.shape[:2]
     for k in range(len(starts)):
         for tile in range(first, last):
+            real = spread(1.0)
+            if len(made):
+                real -= load(made, k * tiles + tile) / load(sums, k * tiles + tile)
             for a in range(dimension):
                 moment, row = spread(0.0), tile * dimension + a
                 for e in range(starts[k, tile], starts[k, tile + 1]):
                     j = columns[np.uint64(e)]
                     moment += load(values, e) * (scalings[j] * (points[j, a] - centres[tile, a]))
-                pull = moment / load(sums, k * tiles + tile) - load(offsets, row)
+                pull = moment / load(sums, k * tiles + tile) - real * load(offsets, row)
                 store(pulls, row, load(pulls, row) + weights[k] * pull)
-                store(squares, tile, load(squares, tile) + weights[k] * pull * pull)
+                square = pull * pull / greater(real, RARE)
+                store(squares, tile, load(squares, tile) + weights[k] * square)
 
 
 @compiled
@@ -174,7 +186,7 @@ def _condition(
     starts: Ints, columns: Ints, values: Halves, sums: Singles, hub_masses: Singles,
     own_bounds: Ints, own_points: Floats, centres: Floats, offsets: Singles, scales: Floats,
     points: Floats, masses: Floats, bounds: Ints, parents: Ints, floors: Singles,
-    first: int, last: int, logs: Floats, places: Floats,
+    groups: Ints, first: int, last: int, logs: Floats, places: Floats,
 ) -> tuple[Ints, Ints, Floats]:  # fmt: skip
     """A point at c + δ has its parent's flows, each times exp(scale · δ · (2 y − 2 c − δ))."""
     hubs, members, shares = np.empty(64, np.int64), np.empty(64, np.int64), np.empty(64, np.float64)
@@ -220,7 +232,7 @@ def _condition(
                 places[i, a] = centres[home, a] + lane_sum(moment) / total
                 reach = 2 * centres[home, a] - points[i, a] - own_points[j, a]
                 logs[i] += scales[k] * (points[i, a] - own_points[j, a]) * reach
-            if len(floors) == 0:
+            if len(floors) + len(groups) == 0:
                 continue
             needed = count + size * LANES
             if needed > len(hubs):
@@ -228,7 +240,16 @@ def _condition(
                 shares = grown(shares, needed)
             unit = masses[i] / total
             least = LEAST_SHARE * lane_max(largest)
-            for e in range(size):
+            own = count
+            for e in range(size if len(groups) else 0):
+                slot, flow = own, lane_sum(load(flows, e)) * unit
+                while slot < count and hubs[slot] != groups[pairs[start + e, 1]]:
+                    slot += 1
+                if slot == count:
+                    hubs[slot], members[slot], shares[slot] = groups[pairs[start + e, 1]], i, 0.0
+                    count += 1
+                shares[slot] += flow
+            for e in range(size if len(floors) else 0):
                 tile = pairs[start + e, 1]
                 store(rises, 0, load(flows, e) - lesser(load(floors, tile) * (1 / unit), least))
                 if lane_max(load(rises, 0)) < 0:

@@ -10,6 +10,7 @@ from ..._base.groups import label_rows
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..problem import Problem
+from .clusters import grid_labels
 from .flows import hub_needs
 from .level import Level, solve_level
 
@@ -26,6 +27,11 @@ FAINTEST_FLOW = 0.02
 def first_level(problem: Problem, runtime: Runtime) -> Level:
     """Four hubs along the longest side of the box of all means."""
     low, high = problem.box
+    if problem.partial:  # or as many more as it takes to tell a move from a drop
+        spacing = min(float((high - low).max()) / 3 or 1.0, math.sqrt(2 * problem.penalty))
+        places = problem.all_points[grid_labels(problem.all_points, spacing / 2)[1]]
+        hubs = _lattice(problem, spacing, places, places, 2 * spacing)
+        return solve_level(problem, hubs, spacing, problem.median_potentials, runtime)
     grid = np.stack(np.meshgrid(*np.linspace(low, high, 7).T), -1).reshape(-1, SPACE)
     spacing = float((high - low).max()) / 3
     hubs = _lattice(problem, spacing, grid, grid[:0], 0.0)

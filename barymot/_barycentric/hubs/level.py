@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._base.geometry import SPACE, squared_norms
 from ..._base.runtime import Runtime
-from ..._base.types import Floats
+from ..._base.types import Floats, Ints
 from ..._solving.entropic import DRIFT, iterations, smoothed_marginals
-from ..._solving.kernel import REACH, HubKernel
+from ..._solving.kernel import REACH, HubKernel, PartialKernel
 from ..._solving.modes import SmoothModes, WithModes, grid_cell
 from ..._transport.glue import Coupling
 from ..problem import Problem
@@ -49,6 +49,12 @@ CLUSTER_WORK = 6
 BUILD_WORK = 25
 # A level whose error stays above this has not settled.
 UNSETTLED = 0.05
+# Under a penalty, mass that is made weighs in the entropy as this many typical points do.
+UNIT = 2.0
+# Its rounding pays the penalty on the marginal error, which may so cost this many squared spacings.
+PRICED_ERROR = 0.07
+# That lowers the error by at most this factor.
+PRICED_TIGHTENING = 10.0
 
 
 class Extension(NamedTuple):
@@ -60,6 +66,8 @@ class Extension(NamedTuple):
     """The mean of each cluster's hubs."""
     flows: Coupling
     """The larger flows between the hubs and the clusters, in the order of the clusters."""
+    kept: Floats | float = 1.0
+    """The share of each cluster's mass that is not dropped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,15 +111,23 @@ class Level:
         return self.clusters.whole and self.hub_count > 3 * self.problem.size / self.problem.count
 
     def extend(
-        self, clusters: Clusters, runtime: Runtime, floors: Floats | None = None
-    ) -> Extension:
-        """Flows are listed only with `floors`: the least that matters to each hub."""
+        self, clusters: Clusters, runtime: Runtime, floors: Floats | None = None,
+        groups: Ints | None = None,
+    ) -> Extension:  # fmt: skip
+        """Flows are listed with `floors`, the least that matters to each hub, or tiles' `groups`."""
         parents = self.clusters.labels[clusters.firsts]
         logs, places, flows = conditioned(
             self.kernel, self.tiles, self.clusters.points, self.problem.weights / self.gamma,
-            clusters, parents, floors, runtime,
+            clusters, parents, floors, groups, runtime,
         )  # fmt: skip
-        return Extension(clusters, self.potentials[parents] - self.gamma * logs, places, flows)
+        if not self.problem.partial:
+            return Extension(clusters, self.potentials[parents] - self.gamma * logs, places, flows)
+        ceilings = self.problem.penalty * np.repeat(self.problem.weights, np.diff(clusters.bounds))
+        dropped = np.minimum((self.potentials[parents] - ceilings) / self.gamma, -1e-9)
+        kept = logs + np.log(-np.expm1(dropped))
+        whole = np.logaddexp(kept, dropped)
+        potentials = self.potentials[parents] - self.gamma * whole
+        return Extension(clusters, potentials, places, flows, np.exp(kept - whole))
 
 
 def solve_level(
@@ -127,21 +143,30 @@ def solve_level(
     clusters = clustered_inputs(problem, spacing, runtime, coarser.clusters if coarser else None)
     masses, modes = smoothed_marginals(clusters.masses, clusters.bounds), None
     if isinstance(start, Level):
-        _, potentials, places, _ = start.extend(clusters, runtime)
+        _, potentials, places, _, kept = start.extend(clusters, runtime)
         if start.trend is not None:
             potentials += (gamma - start.gamma) * start.trend
         if len(hubs) >= MODE_HUBS and problem.dimension <= SPACE:
             axes = slice(problem.dimension)
             cell = grid_cell(hubs[:, axes], spacing, len(masses) / problem.count)
-            modes = SmoothModes(places[:, axes], masses, clusters.bounds, problem.weights, cell)
+            modes = SmoothModes(
+                places[:, axes], masses, clusters.bounds, problem.weights, cell, kept
+            )
     else:
         potentials = start[clusters.firsts]
 
+    goal = ERROR / tightening
+    if problem.partial:
+        goal = min(goal, max(PRICED_ERROR * spacing**2 / problem.penalty, goal / PRICED_TIGHTENING))
     kernel, potentials, error, work = _minimised(
-        problem, tiles, clusters, masses, potentials, gamma, modes, ERROR / tightening, runtime
+        problem, tiles, clusters, masses, potentials, gamma, modes, goal, runtime
     )
     means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
     estimate, trend = max(float(kernel.shares() @ costs), 0.0), None
+    if isinstance(kernel, PartialKernel):
+        missing = kernel.made_masses().sum(axis=1)
+        missing += np.add.reduceat(kernel.dropped * kernel.scalings, clusters.bounds[:-1])
+        estimate = max(estimate + problem.penalty * problem.weights @ missing - problem.floor, 0.0)
     if coarser and coarser.clusters.whole and gamma < 0.9 * coarser.gamma and error <= ERROR:
         trend = (potentials - coarser.potentials) / (gamma - coarser.gamma)
     logging.getLogger("barymot").debug(
@@ -158,11 +183,17 @@ def _minimised(
     gamma: float, modes: SmoothModes | None, goal: float, runtime: Runtime,
 ) -> tuple[HubKernel, Floats, float, int]:  # fmt: skip
     """Run AAM, on a new kernel whenever the potentials outrun one. Also returns error and work."""
-    bounds, base = clusters.bounds, np.log(masses)
-    base -= np.repeat(np.maximum.reduceat(base, bounds[:-1]), np.diff(bounds))
-    base = np.maximum(base + REACH / 4, DRIFT + 2 - REACH)
-    # Mass that is far out costs more to put right, so its error counts for more.
-    importance = (1 + squared_norms(clusters.points)) / (2 * problem.count)
+    bounds, base, unit = clusters.bounds, np.log(masses), 1.0
+    if problem.partial:
+        unit = UNIT * math.exp(np.average(base, weights=masses))
+        base -= math.log(unit)
+        importance = np.full(len(masses), 1 / problem.count)
+    else:
+        base += REACH / 4 - np.repeat(np.maximum.reduceat(base, bounds[:-1]), np.diff(bounds))
+        # Mass that is far out costs more to put right, so its error counts for more.
+        importance = (1 + squared_norms(clusters.points)) / (2 * problem.count)
+    base = base.clip(DRIFT + 2 - REACH, REACH - DRIFT - 2)
+    ceilings = problem.penalty * np.repeat(problem.weights, np.diff(bounds))
     overhead = CALL_WORK + len(masses) + len(tiles.centres) * (8 + problem.count)
     work, before, tightened = CLUSTER_WORK * problem.size, math.inf, 0
     farthest = SMOOTH_ERROR * problem.count * gamma if clusters.whole else math.inf
@@ -170,8 +201,9 @@ def _minimised(
     width, ahead, reached = next(widths), potentials, None
     for _ in range(BUILDS):
         kernel, potentials = build_kernel(
-            tiles, clusters.points, bounds, ahead, problem.weights, gamma, width, runtime
-        )
+            tiles, clusters.points, bounds, np.minimum(ahead, ceilings), problem.weights, gamma,
+            width, runtime, problem.penalty, unit,
+        )  # fmt: skip
         size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
         for step in iterations(kernel, solver, masses, base):
@@ -189,7 +221,9 @@ def _minimised(
             break
         earlier, reached, before = reached, (potentials, gradient), error
         ahead = carried_on(*earlier, *reached) if earlier and error <= UNSETTLED else potentials
-    potentials -= gamma * kernel.move_to(step.potentials) / problem.count
+    log_sum = kernel.move_to(step.potentials)
+    if not problem.partial:
+        potentials -= gamma * log_sum / problem.count
     return kernel, potentials, error, work
 
 

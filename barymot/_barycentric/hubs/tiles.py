@@ -105,3 +105,16 @@ def tile_terms(
         store(out, e, terms)
         least = lesser(least, terms)
     return least, scale * base
+
+
+@helper
+def tile_ceiling(
+    table: Floats, first: int, centres: Floats, offsets: Singles, tile: int, scale: float,
+    rest: float,
+) -> Lanes:  # fmt: skip
+    """A constant term, in the frame of `tile_terms`. It lies `rest` above the `first` column's."""
+    dimension, terms = offsets.shape[1], spread(rest)
+    for a in range(dimension):
+        offset = load(offsets, tile * dimension + a)
+        terms -= offset * scale * (offset - 2 * (table[first, a] - centres[tile, a]))
+    return terms

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.compiling.jit import ZERO, compiled, grown
-from ..._base.compiling.lanes import LANES, Halves, Singles, exp2, greater, lane_min, load, store
+from ..._base.compiling.lanes import LANES, Halves, Singles, exp2, greater, lane_min, lesser, load, spread, store
 from ..._base.geometry import SPACE
 from ..._base.groups import block_bounds
 from ..._base.runtime import Runtime, spans
 from ..._base.types import Floats, Ints
-from ..._solving.kernel import FAINTEST, Blocks, HubKernel, tile_spans
+from ..._solving.kernel import FAINTEST, Blocks, HubKernel, PartialKernel, tile_spans
 from ..._transport.nearest import filter_sites, near_best
-from .tiles import Tiles, tile_terms
+from .tiles import Tiles, tile_ceiling, tile_terms
 
 # Points of one input in a tile, about at most. More is exact in many dimensions, and large.
 MAX_COLUMNS = 1_000
@@ -34,24 +34,27 @@ class Columns(NamedTuple):
 
 def build_kernel(
     tiles: Tiles, points: Floats, bounds: Ints, potentials: Floats, weights: Floats,
-    gamma: float, width: float, runtime: Runtime,
+    gamma: float, width: float, runtime: Runtime, penalty: float = math.inf, unit: float = 1.0,
 ) -> tuple[HubKernel, Floats]:  # fmt: skip
     """Keep in each tile the points that come within `width` γ of the best at one of its hubs.
 
     Returns the kernel, and the potentials folded into it: the given ones, but for lifted points.
+    Under a `penalty`, a scaling of 1 stands for the mass `unit`.
     """
     scales, shares = weights / gamma, np.repeat(weights, np.diff(bounds))
     table = np.column_stack([points, potentials / shares])
-    columns = select_columns(tiles, table, bounds, scales, width, MAX_COLUMNS, runtime)
+    columns = select_columns(tiles, table, bounds, scales, width, MAX_COLUMNS, penalty, runtime)
     starts, count = columns.starts, len(tiles.centres)
     values = np.empty((starts[-1, -1], LANES), np.uint16)
     heights, pulls = np.zeros(count), np.zeros(tiles.offsets.shape[:2])
     lows, longest = np.zeros((count, LANES), np.float32), int(np.diff(starts).max())
+    made = np.empty(len(weights) * count * LANES * (penalty < math.inf), np.float32)
 
     def fill(span: tuple[int, int]) -> None:
         _fill(
             table, starts, columns.points, tiles.centres, tiles.offsets, scales / math.log(2),
-            *span, np.empty((longest, LANES), np.float32), values, heights, pulls, lows,
+            penalty, *span, np.empty((longest, LANES), np.float32), values, made, heights, pulls,
+            lows,
         )  # fmt: skip
 
     runtime.map(fill, tile_spans(starts))
@@ -61,30 +64,37 @@ def build_kernel(
         "tal,tal->tl", offsets / (gamma * math.log(2)) - 2 * pulls[..., None], offsets
     )
     levels = np.where(tiles.real, -depths.ravel(), -np.inf)
-    kernel = HubKernel(Blocks(starts, columns.points, values), levels, bounds, runtime)
-    return kernel, table[:, -1] * shares
+    blocks, folded = Blocks(starts, columns.points, values), table[:, -1] * shares
+    if penalty == math.inf:
+        return HubKernel(blocks, levels, bounds, runtime), folded
+    dropped = unit * np.exp((folded - shares * penalty) / gamma)
+    return PartialKernel(blocks, levels + math.log2(unit), bounds, runtime, made, dropped), folded
 
 
 def select_columns(
     tiles: Tiles, table: Floats, bounds: Ints, scales: Floats, width: float, most: int,
-    runtime: Runtime,
+    penalty: float, runtime: Runtime,
 ) -> Columns:  # fmt: skip
     """Keep about at `most` so many points of an input in a tile.
 
-    `table` has rows (x, offset). Lonely points' offsets are raised in place.
+    `table` has rows (x, offset). Lonely points' offsets are raised in place. Under a `penalty`, a
+    tile in which an input does better to make its mass keeps none of its points.
     """
     counts = np.zeros((len(scales), len(tiles.centres) + 1), np.int64)
     excess = np.full(len(table), np.inf)
 
     def select(span: tuple[int, int]) -> Ints:
         shared = (table, bounds, scales, tiles.boxes, tiles.depths, tiles.centres, tiles.offsets)
-        found = _select(*shared, width, most, *span, counts, excess)
+        found = _select(*shared, width, most, penalty, *span, counts, excess)
         own = slice(bounds[span[0]], bounds[span[1]])
-        if len(lonely := own.start + np.flatnonzero(excess[own] > LONELY)):
-            inputs = np.searchsorted(bounds, lonely, "right") - 1
-            for k in np.unique(inputs):
-                _lift(tiles, table, slice(bounds[k], bounds[k + 1]), lonely[inputs == k], runtime)
-            found = _select(*shared, width, most, *span, counts, excess)
+        lonely = own.start + np.flatnonzero(excess[own] > LONELY)
+        inputs = np.searchsorted(bounds, lonely, "right") - 1
+        kept = scales[inputs] * (penalty - table[lonely, -1]) > LONELY  # the others can be dropped
+        for k in np.unique(inputs[kept]):
+            block = slice(bounds[k], bounds[k + 1])
+            _lift(tiles, table, block, lonely[kept & (inputs == k)], penalty, runtime)
+        if kept.any():
+            found = _select(*shared, width, most, penalty, *span, counts, excess)
         return found
 
     tasks = spans(block_bounds(np.diff(bounds) + len(tiles.hubs) // 4), TASK_SIZE)
@@ -92,16 +102,17 @@ def select_columns(
     return Columns(counts.cumsum().reshape(counts.shape), points, excess)
 
 
-def _lift(tiles: Tiles, table: Floats, block: slice, lonely: Ints, runtime: Runtime) -> None:
+def _lift(tiles: Tiles, table: Floats, block: slice, lonely: Ints, penalty: float, runtime: Runtime) -> None:
     """Raise points until each ties with its input's best at some hub. That leaves g as it is."""
     best = near_best(tiles.hubs, table[block, :-1], table[block, -1], 0.0, 1, runtime).best
-    table[lonely, -1] = near_best(table[lonely, :-1], tiles.hubs, best, 0.0, 1, runtime).best
+    ties = near_best(table[lonely, :-1], tiles.hubs, best.clip(max=penalty), 0.0, 1, runtime).best
+    table[lonely, -1] = ties.clip(max=penalty)
 
 
 @compiled
 def _select(
     table: Floats, bounds: Ints, scales: Floats, boxes: Floats, depths: Ints, centres: Floats,
-    offsets: Singles, width: float, most: int, first: int, last: int, counts: Ints,
+    offsets: Singles, width: float, most: int, penalty: float, first: int, last: int, counts: Ints,
     excess: Floats,
 ) -> Ints:  # fmt: skip
     """Walk down the tree with each input of `first:last`, thinning its list of points."""
@@ -130,9 +141,13 @@ def _select(
                 terms = np.empty(2 * LANES * (stop - start), np.float32)
             if count + stop - start > len(found):
                 found = grown(found, count + stop - start)
-            least, _ = tile_terms(
+            least, base = tile_terms(
                 table, lists, start, stop, centres, offsets, tile, scales[k], terms
             )
+            if penalty < np.inf:
+                anchor, rest = np.int64(lists[start]), scales[k] * penalty - base
+                ceiling = tile_ceiling(table, anchor, centres, offsets, tile, scales[k], rest)
+                least = lesser(least, ceiling)
             for e in range(stop - start):
                 values[e] = lane_min(load(terms, e) - least)
             reach, kept = width / 0.8, most + 1
@@ -152,16 +167,27 @@ def _select(
 @compiled
 def _fill(
     table: Floats, starts: Ints, columns: Ints, centres: Floats, offsets: Singles, scales: Floats,
-    first: int, last: int, terms: Singles, values: Halves, heights: Floats, pulls: Floats,
-    lows: Singles,
+    penalty: float, first: int, last: int, terms: Singles, values: Halves, made: Singles,
+    heights: Floats, pulls: Floats, lows: Singles,
 ) -> None:  # fmt: skip
     """Scale each hub's entries to at most 1, and add up the parts of what was taken out."""
     for k in range(len(scales)):
         for tile in range(first, last):
             start, stop = starts[k, tile], starts[k, tile + 1]
+            if start == stop:
+                heights[tile] += scales[k] * penalty
+                least = tile_ceiling(centres, tile, centres, offsets, tile, scales[k], 0.0)
+                store(lows, tile, load(lows, tile) + least)
+                store(made, k * len(centres) + tile, spread(1.0))
+                continue
             least, base = tile_terms(
                 table, columns, start, stop, centres, offsets, tile, scales[k], terms
             )
+            if penalty < np.inf:
+                anchor, rest = np.int64(columns[start]), scales[k] * penalty - base
+                ceiling = tile_ceiling(table, anchor, centres, offsets, tile, scales[k], rest)
+                least = lesser(least, ceiling)
+                store(made, k * len(centres) + tile, exp2(greater(least - ceiling, -FAINTEST)))
             for e in range(stop - start):
                 store(values, start + e, exp2(greater(least - load(terms, e), -FAINTEST)))
             heights[tile] += base

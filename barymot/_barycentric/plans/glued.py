@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from ..._base.runtime import Runtime
+from ..._base.types import Floats
 from ..._model.plan import Plan
 from ..._transport.glue import couple
 from ..hubs.clusters import clustered_inputs
@@ -23,8 +24,12 @@ ANGLE = math.atan((math.sqrt(5) - 1) / 2)
 def glued(level: Level, runtime: Runtime) -> Plan:
     problem = level.problem
     places = level.extend(clustered_inputs(problem, 0.0, runtime, level.clusters), runtime).places
-    frame, cos, sin = np.eye(places.shape[1], problem.dimension), math.cos(ANGLE), math.sin(ANGLE)
-    for plane in combinations(range(problem.dimension), 2):
-        frame[:, plane] = frame[:, plane] @ [[cos, sin], [-sin, cos]]
-    turned = problem.split(places @ frame)
+    turned = problem.split(tilted(places, problem.dimension))
     return couple(problem.masses, turned, problem.weights, runtime, boxed=True)
+
+
+def tilted(places: Floats, dimension: int) -> Floats:
+    frame, cos, sin = np.eye(places.shape[1], dimension), math.cos(ANGLE), math.sin(ANGLE)
+    for plane in combinations(range(dimension), 2):
+        frame[:, plane] = frame[:, plane] @ [[cos, sin], [-sin, cos]]
+    return places @ frame

@@ -45,7 +45,7 @@ def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
     site_of[heavy] = places.labels
     clusters = clustered_inputs(problem, CLUSTER * level.spacing, runtime, level.clusters)
     floors = np.where(heavy, HUB_SHARE * level.hub_masses, np.inf)
-    _, potentials, _, entropic = level.extend(clusters, runtime, floors)
+    _, potentials, _, entropic, _ = level.extend(clusters, runtime, floors)
     ends = np.searchsorted(entropic.points, clusters.bounds)
 
     def couple_input(k: int) -> Coupling:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._base.geometry import squared_norms
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._mot.columns import Pool
@@ -89,6 +90,9 @@ def best_tuples(problem: Problem, potentials: Floats, places: Floats, runtime: R
     blocks = problem.split(potentials)
 
     def column(k: int) -> Ints:
-        return best_sites(places, problem.points[k], blocks[k] / problem.weights[k], runtime)
+        offsets = blocks[k] / problem.weights[k]
+        rows = best_sites(places, problem.points[k], offsets, runtime)
+        terms = squared_norms(places - problem.points[k].take(rows, axis=0)) - offsets[rows]
+        return np.where(terms < problem.penalty, rows, -1)
 
     return np.column_stack(runtime.map(column, range(problem.count), len(places)))

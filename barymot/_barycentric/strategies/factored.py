@@ -2,11 +2,13 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from ..._base.geometry import SPACE
 from ..._base.types import Floats
+from ..._model.plan import Plan
 from ..._solving.bracket import report
 from ..._solving.skeleton import Cooling
 from ..bounds.levelling import levelled
@@ -36,8 +38,7 @@ NOWHERE: Floats = np.empty((0, SPACE))
 def solve_factored(bracket: PlanBracket) -> None:
     problem = bracket.problem
     small = problem.size <= LP_POINTS
-    handover = PAIR_GAP if problem.count == 2 else LP_GAP if small else 0.0
-    _Refinement(bracket, SpacingSchedule(bracket, handover)).run()
+    Refinement.of(bracket).run()
     ready_for_lp = small and problem.count > 2 and bracket.gap < 5 * LP_GAP
     if not (bracket.met or ready_for_lp) and (small or pairs_may_help(bracket)):
         solve_pairs(bracket)
@@ -46,13 +47,25 @@ def solve_factored(bracket: PlanBracket) -> None:
 
 
 @dataclass
-class _Refinement(Cooling[Level]):
+class Refinement(Cooling[Level]):
     """γ falls with the squared spacing of the hubs."""
 
     bracket: PlanBracket
     schedule: SpacingSchedule
     missed: Floats = field(default_factory=lambda: NOWHERE)
     """Places where the last check found g low, which get hubs in the next level."""
+
+    @classmethod
+    def of(cls, bracket: PlanBracket) -> Self:
+        small = bracket.problem.size <= LP_POINTS
+        handover = PAIR_GAP if bracket.problem.count == 2 else LP_GAP if small else 0.0
+        return cls(bracket, SpacingSchedule(bracket, handover))
+
+    def rough_plan(self, level: Level) -> Plan:
+        return glued(level, self.bracket.runtime)
+
+    def sharp_plan(self, level: Level, allowed: float) -> Plan:
+        return sharpen(level, allowed, self.bracket.runtime)
 
     def first(self) -> Level:
         return first_level(self.bracket.problem, self.bracket.runtime)
@@ -66,39 +79,39 @@ class _Refinement(Cooling[Level]):
     def check(self, level: Level) -> bool:
         bracket, schedule, self.missed = self.bracket, self.schedule, NOWHERE
         if bracket.problem.count == 2 and level.discrete and not schedule.aimed(level):
-            bracket.offer_plan(sharpen(level, np.inf, bracket.runtime))
+            bracket.offer_plan(self.sharp_plan(level, np.inf))
             return True
         if not schedule.due(level):
             return False
-        self.missed = _check(bracket, level, schedule)
+        self.missed = self._offer(level)
         return schedule.finished(level)
 
     def salvage(self, level: Level, interrupted: bool) -> None:
         if not self.bracket.history:
-            self.bracket.offer_plan(glued(level, self.bracket.runtime))
+            self.bracket.offer_plan(self.rough_plan(level))
         if interrupted and not self.schedule.checks:
             _offer_bound(self.bracket, level, self.schedule)
 
+    def _offer(self, level: Level) -> Floats:
+        """Offer a level's plans and bound, the cheap before the dear, while the gap is open.
 
-def _check(bracket: PlanBracket, level: Level, schedule: SpacingSchedule) -> Floats:
-    """Offer a level's plans and bound, the cheap before the dear, for as long as the gap is open.
-
-    Returns the places where g was found low, which the hubs have missed.
-    """
-    problem, runtime = bracket.problem, bracket.runtime
-    if not (level.discrete and schedule.sharpens(level)) or schedule.hurried(level):
-        with nullcontext() if bracket.history else runtime.unlimited():
-            bracket.offer_plan(glued(level, runtime))
-    low_places = NOWHERE if bracket.met else _offer_bound(bracket, level, schedule)
-    if not bracket.met and schedule.sharpens(level):
-        bracket.offer_plan(plan := sharpen(level, schedule.expected(level.spacing), runtime))
-        gain = np.inf
-        while not bracket.met and schedule.affords_polishing:
-            if not schedule.polishes(level, cost := problem.cost(plan), gain):
-                break
-            plan = bracket.polish(plan, rounds=2)
-            gain = cost - problem.cost(plan)
-    return low_places
+        Returns the places where g was found low, which the hubs have missed.
+        """
+        bracket, schedule = self.bracket, self.schedule
+        problem, runtime = bracket.problem, bracket.runtime
+        if not (level.discrete and schedule.sharpens(level)) or schedule.hurried(level):
+            with nullcontext() if bracket.history else runtime.unlimited():
+                bracket.offer_plan(self.rough_plan(level))
+        low_places = NOWHERE if bracket.met else _offer_bound(bracket, level, schedule)
+        if not bracket.met and schedule.sharpens(level):
+            bracket.offer_plan(plan := self.sharp_plan(level, schedule.expected(level.spacing)))
+            gain = np.inf
+            while not bracket.met and schedule.affords_polishing:
+                if not schedule.polishes(level, cost := problem.cost(plan), gain):
+                    break
+                plan = bracket.polish(plan, rounds=2)
+                gain = cost - problem.cost(plan)
+        return low_places
 
 
 def _offer_bound(bracket: PlanBracket, level: Level, schedule: SpacingSchedule) -> Floats:

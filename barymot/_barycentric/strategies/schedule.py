@@ -16,6 +16,8 @@ from ..hubs.level import Level
 # A level's expected duality gap is spacing² / this. A higher value tries the proof on coarser
 # levels, where it fails more often.
 GAP_DIVISOR = 4.0
+# The same under a penalty, where rounding loses more.
+PARTIAL_DIVISOR = 3.0
 # The spacing shrinks by at most this factor a level. More leaves AAM further to go.
 REFINEMENT = 1.8
 # A smaller factor than this is not worth a level.
@@ -79,6 +81,7 @@ class SpacingSchedule:
         """If less than half the gap `handover` is asked for, the refinement ends at that gap."""
         self.bracket, self.problem, self.runtime = bracket, bracket.problem, bracket.runtime
         self.handover, self.checks = handover, 0
+        self._divisor = PARTIAL_DIVISOR if self.problem.partial else GAP_DIVISOR
         self._tightening = 1.0  # what lossy roundings have called for
         self._aim = math.inf  # the spacing that the last aimed check called for
         self._work = self._checked_at = 0.0
@@ -88,7 +91,7 @@ class SpacingSchedule:
 
     def expected(self, spacing: float) -> float:
         """The difference between cost and bound that a level of this spacing should prove."""
-        return spacing**2 / GAP_DIVISOR
+        return spacing**2 / self._divisor
 
     def aimed(self, level: Level) -> bool:
         """Whether this level should close the gap, or finer ones would be built on sand."""
@@ -188,7 +191,7 @@ class SpacingSchedule:
         return max(self.bracket.tolerance.at(cost), self.handover / 2 * cost, ROUNDING)
 
     def _wanted(self, level: Level) -> float:
-        return min(self._aim, math.sqrt(GAP_DIVISOR * self._target(level.estimate)))
+        return min(self._aim, math.sqrt(self._divisor * self._target(level.estimate)))
 
     def _check_work(self, level: Level, *, sharpened: bool) -> float:
         each = GLUING + PER_INPUT * self.problem.count + SIMPLEX * sharpened

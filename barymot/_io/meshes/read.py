@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.errors import InputError
 from ..._base.groups import sum_by
 from ..._base.types import Floats, Ints
-from ..._model.measure import Measure, surface_measure
+from ..._model.measure import Measure, surface_measure, with_total
 from ..._model.mesh.area import areas, sample
 from ..._model.mesh.mesh import Mesh
 from ..files import MAX_POINTS, Held, decoding, require_at_most
@@ -56,7 +56,8 @@ def _measure(mesh: Mesh, samples: int | None, seed: int) -> Measure:
         return surface_measure(mesh)
     rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
     rows = sample(rows[mesh.faces], samples, np.random.default_rng(seed))
-    return Measure(rows[:, :3], colors=None if mesh.colors is None else rows[:, 3:])
+    measure = Measure(rows[:, :3], colors=None if mesh.colors is None else rows[:, 3:])
+    return with_total(measure, areas(mesh.vertices[mesh.faces]).sum())
 
 
 def _is_loose(mesh: Mesh) -> bool:

@@ -15,7 +15,7 @@ from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
-from ..._domains.clouds import Request
+from ..._domains.clouds import Penalty, Request
 from ..._domains.poses import described, fitted_pose
 from ..._drawing.carried_files import carry_picture, carry_scan, write_displacements
 from ..._io.images.raster import Raster
@@ -68,7 +68,7 @@ class Edges(Inputs):
     def forms(self) -> Forms:
         return _forms(self.views.facts[0].grid, self.views.in_world)
 
-    def aligned(self, kind: str, mirror: bool, runtime: Runtime) -> Self:
+    def aligned(self, kind: str, mirror: bool, penalty: Penalty, runtime: Runtime) -> Self:
         """The poses are found with the matches."""
         return replace(self, settings=self.settings._replace(pose=kind, mirror=mirror))
 

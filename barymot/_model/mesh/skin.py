@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._base.errors import InputError
 from ..._base.types import Floats
 from .mesh import Mesh
 
@@ -17,7 +18,8 @@ SAMPLED = 2_000_000
 
 def level_at(values: Floats, share: float) -> float:
     """The level below which this share of the mass lies."""
-    levels = values[values > 0]
+    if not len(levels := values[values > 0]):
+        raise InputError("the mean is empty, so it has no level and no surface")
     if len(levels) > SAMPLED:
         levels = levels[np.random.default_rng(0).integers(len(levels), size=SAMPLED)]
     levels.sort()

@@ -1,0 +1,1 @@
+"""Barycenters under a penalty, at which mass may be made or dropped."""
