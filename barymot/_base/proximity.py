@@ -37,7 +37,7 @@ def closed_up(points: Floats, distance: float) -> Floats:
     """
     near = np.empty_like(points)
     for axis, own in enumerate(points.T):
-        if np.ptp(own) < 1e3 * distance:
+        if np.ptp(own) < 10 * distance:
             near[:, axis] = own - own.min()
             continue
         values = np.unique(own)

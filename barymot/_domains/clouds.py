@@ -90,7 +90,7 @@ def barycenter(
     penalty : float or "auto", optional
         Let mass be made or dropped, at this price a unit, so that none moves further than
         √(2 penalty). The masses given to a `Measure` keep their totals; a bare array has 1. "auto"
-        allows a third of the inputs' radius, or twice the usual way to another input if more.
+        allows a quarter of the inputs' radius, or twice the usual way to another input if more.
     tol : float, optional
         The gap to prove. 0 asks for the exact optimum (a gap of at most 1e-7). If left out it is
         0.01 in up to three dimensions. Above that, up to 50 million tuples are solved exactly, and
@@ -187,7 +187,7 @@ def solve_measures(
     if request.penalty is not None:
         total = float(weights @ [x._total for x in measures]) if given is None else 1.0
         own = request._replace(tol=tol, atol=total * atol)
-        return _penalised(measures, weights, own, runtime)
+        return _penalised(measures, weights, own, auto, runtime)
 
     def judged(found: Solution, tol: float | None) -> Barycenter:
         with runtime.unlimited():
@@ -208,7 +208,7 @@ def solve_measures(
     reduction = Standardisation([x.points for x in measures], [x.masses for x in measures], weights)
     asked = DEFAULT_TOL if tol is None and reduction.problem.dimension <= SPACE else tol
     tolerance = Tolerance(OPEN_TOL if asked is None else asked, reduction.difference(atol))
-    advise = partial(_advise, reduction, auto)
+    advise = partial(_advise, auto, reduction.unit)
     bracket = PlanBracket(reduction.problem, tolerance, runtime, advise, open_ended=asked is None)
     bracket.wants_plan = planned or asked is not None or atol > 0
     found = _solved(reduction, bracket, request.method)
@@ -237,7 +237,7 @@ def _judged(
 
 
 def _penalised(
-    measures: list[Measure], weights: Floats, request: Request, runtime: Runtime
+    measures: list[Measure], weights: Floats, request: Request, auto: Callable[[], float], runtime: Runtime
 ) -> Barycenter:
     """The tolerances of the `request` are numbers, but for a `tol` of None."""
     if request.method == "dense":
@@ -252,7 +252,7 @@ def _penalised(
     tol = DEFAULT_TOL if request.tol is None and flat else request.tol
     tolerance = Tolerance(OPEN_TOL if tol is None else tol, atol)
     with runtime.keeping(2 * FINISHING * sum(np.count_nonzero(x.masses) for x in measures)):
-        result, finished = solve_scaled(scaling, penalty, tolerance, runtime, open_ended=tol is None)
+        result, finished = solve_scaled(scaling, penalty, tolerance, runtime, partial(_advise, auto), open_ended=tol is None)
     result = _judged(result, tol, atol, finished, runtime)
     return replace(result, notes=tuple(penalty_notes(result, measures)))
 
@@ -292,10 +292,10 @@ def _solved(reduction: Standardisation, bracket: PlanBracket, method: str) -> So
     )
 
 
-def _advise(reduction: Standardisation, auto: Callable[[], float], bracket: PlanBracket) -> None:
+def _advise(auto: Callable[[], float], unit: float, bracket: PlanBracket) -> None:
     """Tell a waiting user when the rest of the proof is long, and is more than can be seen."""
     runtime, difference = bracket.runtime, bracket.cost - bracket.bound
     if runtime.watch and not bracket.met and bracket.problem.dimension <= SPACE:
         ahead = runtime.elapsed * (difference / bracket.allowed - 1)
-        if min(ahead, runtime.remaining) > LONG and reduction.unit * difference <= auto():
+        if min(ahead, runtime.remaining) > LONG and unit * difference <= auto():
             runtime.watch.good_enough()

@@ -148,6 +148,16 @@ class PartialKernel(HubKernel):
     def marginals(self) -> Floats:
         return super().marginals() + self.dropped * self.scalings
 
+    def log_masses(self, potentials: Floats) -> Floats:
+        """Of the hubs, roughly, however heavy they are."""
+        self.move_to(potentials)
+        return math.log(2) * (self.powers.astype(np.float64) + self._top)
+
+    def dropped_powers(self) -> Singles:
+        """log₂ of `dropped`, up to the constant of `powers`."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log2(self.dropped) - self._top, np.float32)
+
     def made_masses(self) -> Floats:
         """(m, hubs), at the place last moved to."""
         return self.made.reshape(self.sums.shape) / self.sums * self.shares()

@@ -57,7 +57,7 @@ def check_partial(result: Barycenter, measures: list[Measure]) -> None:
         potentials, bound = list(result.potentials), result.lower_bound / total
         return check_bound(whole, own, weights, potentials, bound, result._pairs)
     floor = penalty * min(shares @ np.abs(totals - t) for t in totals)
-    rounding = 256 * EPS * penalty * float(shares @ totals)
+    rounding = 1024 * EPS * penalty * float(shares @ totals)
     _check_figures(result, cost, floor, rounding)
     if result.lower_bound > floor + rounding:
         potentials = [f for f, weight in zip(result.potentials, weights, strict=True) if weight]

@@ -24,7 +24,7 @@ from ..._base.compiling.lanes import (
 )
 from ..._base.runtime import Runtime, spans
 from ..._base.types import Floats, Ints
-from ..._solving.kernel import HubKernel, tile_spans
+from ..._solving.kernel import HubKernel, PartialKernel, tile_spans
 from ..._transport.glue import Coupling
 from .clusters import Clusters
 from .tiles import Tiles
@@ -35,6 +35,8 @@ TASK_COLUMNS = 40_000
 LEAST_SHARE = 0.02
 # Under a penalty, a smaller share of a hub's mass than this is mere rounding.
 RARE = 1e-3
+# A dropped point keeps the hubs that take 2 to minus this of its mass: it may yet join a tuple there.
+DROPPED = 16.0
 
 
 class Conditioned(NamedTuple):
@@ -71,6 +73,8 @@ def hub_means(
 def hub_needs(kernel: HubKernel, runtime: Runtime) -> Floats:
     """The log of the least factor by which a hub falls short of being some point's best."""
     best = np.full(len(kernel.scalings), -np.inf, np.float32)
+    if isinstance(kernel, PartialKernel):
+        best = kernel.dropped_powers() - DROPPED
 
     def needs(span: tuple[int, int]) -> Singles:
         out = np.full(len(kernel.powers), np.inf, np.float32)

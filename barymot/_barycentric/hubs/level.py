@@ -23,7 +23,7 @@ from ..problem import Problem
 from .clusters import Clusters, clustered_inputs
 from .flows import conditioned, hub_means
 from .tiles import Tiles, tiled
-from .truncation import build_kernel
+from .truncation import build_kernel, lowered
 
 # The marginal error that ends a level. Lower costs iterations and tightens little.
 ERROR = 3e-3
@@ -55,6 +55,8 @@ UNIT = 2.0
 PRICED_ERROR = 0.07
 # That lowers the error by at most this factor.
 PRICED_TIGHTENING = 10.0
+# A hub that starts with e to this times all mass would drown the others, and is mended first.
+HOT = 2.0
 
 
 class Extension(NamedTuple):
@@ -164,9 +166,10 @@ def solve_level(
     means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
     estimate, trend = max(float(kernel.shares() @ costs), 0.0), None
     if isinstance(kernel, PartialKernel):
-        missing = kernel.made_masses().sum(axis=1)
-        missing += np.add.reduceat(kernel.dropped * kernel.scalings, clusters.bounds[:-1])
-        estimate = max(estimate + problem.penalty * problem.weights @ missing - problem.floor, 0.0)
+        made, prices = kernel.made_masses().sum(axis=1), problem.penalty * problem.weights
+        dropped = np.add.reduceat(kernel.dropped * kernel.scalings, clusters.bounds[:-1])
+        median = problem.median_potentials[problem.bounds[:-1]]
+        estimate += (prices + median) @ made + (prices - median) @ dropped  # less the floor
     if coarser and coarser.clusters.whole and gamma < 0.9 * coarser.gamma and error <= ERROR:
         trend = (potentials - coarser.potentials) / (gamma - coarser.gamma)
     logging.getLogger("barymot").debug(
@@ -197,13 +200,22 @@ def _minimised(
     overhead = CALL_WORK + len(masses) + len(tiles.centres) * (8 + problem.count)
     work, before, tightened = CLUSTER_WORK * problem.size, math.inf, 0
     farthest = SMOOTH_ERROR * problem.count * gamma if clusters.whole else math.inf
-    widths = iter(WIDTHS)
+    widths, coolings = iter(WIDTHS), 0
     width, ahead, reached = next(widths), potentials, None
     for _ in range(BUILDS):
         kernel, potentials = build_kernel(
             tiles, clusters.points, bounds, np.minimum(ahead, ceilings), problem.weights, gamma,
             width, runtime, problem.penalty, unit,
         )  # fmt: skip
+        if isinstance(kernel, PartialKernel) and (coolings := coolings + 1) < BUILDS // 2:
+            logs = kernel.log_masses(base)
+            if (hot := logs > HOT).any():
+                depths = gamma * (logs[hot] - math.log(unit))
+                ahead = lowered(
+                    tiles.hubs[hot], depths, clusters.points, bounds, potentials, problem.weights,
+                    problem.penalty, runtime,
+                )  # fmt: skip
+                continue
         size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
         for step in iterations(kernel, solver, masses, base):

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.compiling.jit import ZERO, compiled, grown
 from ..._base.compiling.lanes import LANES, Halves, Singles, exp2, greater, lane_min, lesser, load, spread, store
 from ..._base.geometry import SPACE
-from ..._base.groups import block_bounds
+from ..._base.groups import block_bounds, split_blocks
 from ..._base.runtime import Runtime, spans
 from ..._base.types import Floats, Ints
 from ..._solving.kernel import FAINTEST, Blocks, HubKernel, PartialKernel, tile_spans
@@ -100,6 +100,20 @@ def select_columns(
     tasks = spans(block_bounds(np.diff(bounds) + len(tiles.hubs) // 4), TASK_SIZE)
     points = np.concatenate(runtime.map(select, tasks))
     return Columns(counts.cumsum().reshape(counts.shape), points, excess)
+
+
+def lowered(
+    hubs: Floats, depths: Floats, points: Floats, bounds: Ints, potentials: Floats, weights: Floats,
+    penalty: float, runtime: Runtime,
+) -> Floats:  # fmt: skip
+    """Potentials that raise g by these `depths` at these `hubs`, or up to the penalty."""
+    inputs = list(zip(split_blocks(points, bounds), split_blocks(potentials, bounds), weights, strict=True))
+    bests = np.array([near_best(hubs, x, f / w, 0.0, 1, runtime).best for x, f, w in inputs])
+    goals = np.minimum(bests + depths / (weights @ (bests < penalty)).clip(0.5), penalty)
+    return np.concatenate([
+        np.minimum(f, w * near_best(x, hubs, goal, 0.0, 1, runtime).best)
+        for (x, f, w), goal in zip(inputs, goals, strict=True)
+    ])  # fmt: skip
 
 
 def _lift(tiles: Tiles, table: Floats, block: slice, lonely: Ints, penalty: float, runtime: Runtime) -> None:

@@ -9,9 +9,8 @@ from ..._base.compiling.jit import compiled
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..._model.plan import Plan, merged
-from ..._transport.costs import Squared, WithDummy
+from ..._transport.costs import EPS, Squared, WithDummy
 from ..bounds.pairwise import Bound, Pair
-from ..bounds.search import rounding_margin
 from .matching import partial_transport
 from .problem import PartialProblem
 
@@ -41,13 +40,20 @@ def pairwise_bound(
         arcs = np.column_stack(found.coupling[:2])
         return first, second, Plan(np.where(arcs < ground.shape, arcs, -1), found.coupling.masses)
 
-    potentials, firsts = np.zeros(problem.size), {}
+    potentials, firsts, size = np.zeros(problem.size), {}, 0.0
     blocks, solved = problem.split(potentials), runtime.map(solve_pair, pairs)
     for (k, other), (first, second, _) in zip(pairs, solved, strict=True):
         share, firsts[k, other] = problem.weights[k] * problem.weights[other], first
         blocks[k] += share * first
         blocks[other] += share * second
-    return Bound(potentials, -2 * rounding_margin(problem, potentials), firsts), solved[-1][2]
+        size += share * (np.abs(first).max() + np.abs(second).max() + price)
+    return Bound(potentials, -_margin(problem, size), firsts), solved[-1][2]
+
+
+def _margin(problem: PartialProblem, size: float) -> float:
+    """The rounding of a price whose terms have this `size`, with that of the points' places."""
+    error = (problem.count + problem.dimension + 16) * EPS
+    return error * (size + math.sqrt(size) * float(np.linalg.norm(problem.box)))
 
 
 def cheapest_tuples(
@@ -69,7 +75,8 @@ def cheapest_tuples(
     work = math.prod(problem.sizes) / TASKS
     prices, tuples = map(np.array, zip(*runtime.map(search, range(-1, TASKS - 1), work), strict=True))
     best = tuples[prices.argmin(axis=0), np.arange(problem.size)]
-    return best[prices.min(axis=0) < margin], prices.min() - rounding_margin(problem, potentials)
+    size = 2 * np.maximum.reduceat(np.abs(potentials), problem.bounds[:-1]).sum()
+    return best[prices.min(axis=0) < margin], prices.min() - _margin(problem, size)
 
 
 @compiled

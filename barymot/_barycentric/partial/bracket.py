@@ -1,5 +1,7 @@
 """The bracket of a solve under a penalty. Its figures leave out what unequal totals must cost."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._base.runtime import Runtime
@@ -17,9 +19,10 @@ class PartialBracket(PlanBracket):
     problem: PartialProblem
 
     def __init__(
-        self, problem: PartialProblem, tolerance: Tolerance, runtime: Runtime, *, open_ended: bool
-    ) -> None:
-        super().__init__(problem, tolerance, runtime, open_ended=open_ended)
+        self, problem: PartialProblem, tolerance: Tolerance, runtime: Runtime,
+        on_change: Callable[[PlanBracket], None], *, open_ended: bool,
+    ) -> None:  # fmt: skip
+        super().__init__(problem, tolerance, runtime, on_change, open_ended=open_ended)
         self.potentials, self.atoms = problem.median_potentials, 2 * problem.size
 
     def feasible(self, plan: Plan) -> Plan:

@@ -1,13 +1,15 @@
 """Choose the way to solve under a penalty, and run it until the gap is proven or time is up."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 from ..._base.geometry import SPACE
 from ..._base.runtime import OutOfTime, Runtime
 from ..._model.plan import Plan
 from ..._model.result import Barycenter
 from ..._solving.tolerance import Tolerance
-from ..bracket import ROUNDING
+from ..bracket import ROUNDING, PlanBracket
 from ..driver import DENSE_ENTRIES
 from ..hubs.level import Level
 from ..strategies.exact import search_pricer
@@ -17,6 +19,7 @@ from .bracket import PartialBracket
 from .exact import PartialProgram, tuple_pricer
 from .plans import glued_plan, median_plan
 from .reduction import Scaling
+from .sharp import sharp_plan
 
 # A penalty above this many squared diagonals of the inputs seldom changes the plan, and costs the
 # solve its digits. So this one is tried first.
@@ -26,20 +29,22 @@ FEW_TUPLES = 20_000
 # Searches of the simplex in one step of a sweep, where no entropic plan has prepared it.
 SEARCHES = 8
 # Sweeps end when one gains less than this share of the duality gap.
-LEAST_GAIN = 0.02
+LEAST_GAIN = 0.05
 # The simplex of a pair ignores gains below this share of the difference that is enough.
 PAIR_SLACK = 0.1
 
 
 def solve_scaled(
-    scaling: Scaling, penalty: float, tolerance: Tolerance, runtime: Runtime, *, open_ended: bool
-) -> tuple[Barycenter, bool]:
+    scaling: Scaling, penalty: float, tolerance: Tolerance, runtime: Runtime,
+    advise: Callable[[float, PlanBracket], None], *, open_ended: bool,
+) -> tuple[Barycenter, bool]:  # fmt: skip
     """Also returns whether the solve came to its end. `tolerance` is in the user's units."""
     ample = AMPLE * scaling.square or penalty
     for price in (ample, penalty) if ample < penalty else (penalty,):
         problem, unit = scaling.problem(price)
         own = tolerance._replace(absolute=(1 - 1e-9) * tolerance.absolute / (unit * scaling.total))
-        _solve(bracket := PartialBracket(problem, own, runtime, open_ended=open_ended))
+        bracket = PartialBracket(problem, own, runtime, partial(advise, unit), open_ended=open_ended)
+        _solve(bracket)
         result = scaling.result(bracket, unit)
         surplus = result.cost - result.translation - unit * scaling.total * bracket.cost
         if surplus <= 1e-9 * result.cost or bracket.timed_out:
@@ -104,5 +109,4 @@ class _Refinement(Refinement):
         """The simplex gains little until single points matter."""
         if not level.discrete:
             return self.bracket.plan
-        self.bracket.offer_plan(plan := self.bracket.feasible(self.rough_plan(level)))
-        return plan if self.bracket.met else self.bracket.polish(plan, 2)
+        return self.bracket.feasible(sharp_plan(self.bracket.problem, level, self.bracket.runtime))

@@ -12,6 +12,9 @@ from ..._transport.optimal import Transport, transport
 from .plans import no_plan
 from .problem import PartialProblem
 
+# The simplex leaves flows of up to this by its rounding.
+DUST = 1e-14
+
 
 def partial_transport(
     ground: WithDummy, masses: tuple[Floats, Floats], start: Plan, slack: float, rounds: float,
@@ -60,7 +63,7 @@ def rematched(
         Plan(np.column_stack([labels[taken], numbers[members[taken]]]), plan.masses[taken]),
         slack / scale, rounds, runtime,
     ).coupling  # fmt: skip
-    real = rows < len(firsts)
+    real = (rows < len(firsts)) & (flows > DUST)
     tuples = others[firsts[rows[real]]]
     tuples[:, k] = np.append(live, -1)[columns[real]]
     return Plan(tuples, flows[real])
@@ -70,14 +73,14 @@ def grown(
     problem: PartialProblem, masses: Floats, slack: float, rounds: float, runtime: Runtime
 ) -> Plan:
     """Tuples of these masses. Each input joins those of the inputs before it, or starts new ones."""
-    plan, later, blocks = no_plan(problem), 1.0, problem.split(masses)
+    plan, later, blocks = no_plan(problem), 1.0, problem.split(masses * (masses > DUST))
     for k in np.argsort(-problem.weights, kind="stable"):
         plan = rematched(problem, plan, k, blocks[k], slack, rounds, runtime, growing=True)
         left = blocks[k] - sum_by(plan.indices[:, k] + 1, plan.masses, len(blocks[k]) + 1)[1:]
         alone: Ints = np.full((len(left), problem.count), -1)
         alone[:, k], later = np.arange(len(left)), later - problem.weights[k]
         plan = joined(plan, Plan(alone, left))
-        hopeful = (problem.held(plan.indices) + later > 0.5) & (plan.masses > 0)
+        hopeful = (problem.held(plan.indices) + later > 0.5) & (plan.masses > DUST)
         plan = Plan(plan.indices[hopeful], plan.masses[hopeful])
     return problem.feasible(plan)
 

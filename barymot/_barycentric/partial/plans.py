@@ -12,14 +12,15 @@ from ..._model.plan import Plan
 from ..._solving.kernel import PartialKernel
 from ..._transport.glue import Coupling, glue
 from ..hubs.clusters import clustered_inputs, grid_labels
-from ..hubs.level import Level
+from ..hubs.level import Extension, Level
 from ..plans.glued import tilted
 from .problem import TIE, PartialProblem
 
 # A point that keeps or drops a smaller share of its mass, and a hub that makes one, does not.
 FAINT = 1e-3
-# The side of the cells in which a plan is glued, in roots of the penalty.
-CELL = 3.0
+# The side of the cells in which a plan is glued, in roots of the penalty: on coarse hubs, and on
+# those that are finer than the points. Smaller ones give more atoms.
+CELLS = (3.0, 1.0)
 
 
 def no_plan(problem: PartialProblem) -> Plan:
@@ -40,21 +41,35 @@ def median_plan(problem: PartialProblem, runtime: Runtime) -> Plan:
     return _at_medians(problem, lists, places, count, runtime)
 
 
+def kept_and_made(level: Level, found: Extension) -> tuple[Floats, Floats]:
+    """What each point keeps, and what each input makes at each hub, without the entropy's tails."""
+    assert isinstance(level.kernel, PartialKernel)
+    shares = np.where(np.minimum(found.kept, 1 - found.kept) < FAINT, np.rint(found.kept), found.kept)
+    made, hubs = level.kernel.made_masses(), level.hub_masses
+    made[(made < FAINT * hubs) | (hubs < FAINT**2 * hubs.sum() / level.hub_count)] = 0
+    return shares * level.problem.all_masses, made
+
+
+def weighted_medians(table: Floats, weights: Floats) -> Floats:
+    """Of each column. Of two, the lower."""
+    order, every = np.argsort(-table, axis=0), np.arange(table.shape[1])
+    middle = (np.cumsum(weights[order], axis=0) > 0.5 + TIE).argmax(axis=0)
+    return np.asarray(table[order[middle, every], every])
+
+
 def glued_plan(problem: PartialProblem, level: Level, runtime: Runtime) -> Plan:
     """As `glued`, of what the points keep and of what each input makes at the hubs.
 
     That is done in cells, so that no error of rounding is carried further than is worth its price.
     """
-    assert isinstance(level.kernel, PartialKernel)
-    cells, firsts = grid_labels(level.tiles.centres, CELL * math.sqrt(problem.penalty))
+    side = CELLS[level.discrete] * math.sqrt(problem.penalty)
+    cells, firsts = grid_labels(level.tiles.centres - level.tiles.centres.min(axis=0), side)
     points = clustered_inputs(problem, 0.0, runtime, level.clusters)
     found = level.extend(points, runtime, groups=cells)
     flows = found.flows.only(found.flows.masses > FAINT * problem.all_masses[found.flows.points])
-    kept = np.where(np.minimum(found.kept, 1 - found.kept) < FAINT, np.rint(found.kept), found.kept)
-    scales = kept * problem.all_masses / sum_by(flows.points, flows.masses, problem.size).clip(1e-300)
+    kept, made = kept_and_made(level, found)
+    scales = kept / sum_by(flows.points, flows.masses, problem.size).clip(1e-300)
     flows = flows._replace(masses=flows.masses * scales[flows.points])
-    made, hubs = level.kernel.made_masses(), level.hub_masses
-    made[(made < FAINT * hubs) | (hubs < FAINT**2 * hubs.sum() / level.hub_count)] = 0
 
     ends, homes = np.searchsorted(flows.points, problem.bounds), np.repeat(cells, LANES)
     lists, places = [], []
@@ -77,9 +92,7 @@ def _at_medians(
     An input makes what it lacks, at one of its last `count` places.
     """
     table, every = np.array([sum_by(x.groups, x.masses, count) for x in lists]), np.arange(count)
-    order = np.argsort(-table, axis=0)
-    middle = (np.cumsum(problem.weights[order], axis=0) > 0.5 + TIE).argmax(axis=0)
-    if not (medians := table[order[middle, every], every]).any():
+    if not (medians := weighted_medians(table, problem.weights)).any():
         return no_plan(problem)
     couplings = [
         Coupling(

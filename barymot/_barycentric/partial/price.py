@@ -8,7 +8,7 @@ from ..._model.measure import Measure
 from ..._model.result import EMPTY, Barycenter
 
 # Mass may move this share of the inputs' radius.
-RADII = 1 / 3
+RADII = 0.25
 # It may also move this many times the usual way from one input to another.
 WAYS = 2.0
 # Inputs, and points of each, from which those are judged.

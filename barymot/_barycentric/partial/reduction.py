@@ -14,12 +14,14 @@ from ..._model.measure import Measure
 from ..._model.plan import Plan
 from ..._model.result import Barycenter, Progress
 from ..problem import EQUAL
-from ..reporting import EPS, LAST_DIGITS
+from ..reporting import EPS
 from .bracket import PartialBracket
 from .problem import PartialProblem
 
 # Totals, and the penalty times them, must lie within this factor of 1.
 RANGE = 1e150
+# Beside the price of unequal totals, this share of that of all mass is rounding.
+BLUR = 1024 * EPS
 
 
 class Scaling:
@@ -68,7 +70,7 @@ class Scaling:
         cost, scale = floor + given.cost(own), unit * self.total
         rounding = 16 * EPS * float(np.abs(found) @ given.all_masses)
         lower = min(max(floor + scale * bracket.bound - rounding, floor * (1 - 8 * EPS)), cost)
-        hidden = cost - lower <= LAST_DIGITS * (cost + self._penalty * self.total * bool(floor))
+        hidden = cost - lower <= min(BLUR * self._penalty * self.total, 1e-9 * floor)
 
         indices = np.full((len(own), len(self._weights)), -1)
         dropped = [x._total * x.masses for x in self._measures]

@@ -37,12 +37,8 @@ SLACK = 0.01
 def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
     """`allowed` is how far above the optimum the caller may end."""
     problem = level.problem
-    sites = problem.size if level.discrete or problem.dimension > SPACE else problem.size // 3
-    heavy = (level.hub_masses > LIGHTEST / level.hub_count) & level.tiles.real
-    masses = level.hub_masses[heavy]
-    places = _at_most(level.means[heavy], masses / masses.sum(), sites, level.spacing / 2)
-    site_of = np.full(len(heavy), -1)
-    site_of[heavy] = places.labels
+    places, site_of = sites_of(level)
+    heavy = site_of >= 0
     clusters = clustered_inputs(problem, CLUSTER * level.spacing, runtime, level.clusters)
     floors = np.where(heavy, HUB_SHARE * level.hub_masses, np.inf)
     _, potentials, _, entropic, _ = level.extend(clusters, runtime, floors)
@@ -53,7 +49,7 @@ def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
         hubs, members, flows = Coupling._make(part[ends[k] : ends[k + 1]] for part in entropic)
         kept = heavy[hubs] & (flows > 0)
         arcs = np.column_stack([site_of[hubs[kept]], members[kept] - clusters.bounds[k]])
-        start = _trimmed(merged(Plan(arcs, flows[kept])), places.masses, cloud.masses)
+        start = trimmed(merged(Plan(arcs, flows[kept])), places.masses, cloud.masses)
         own = potentials[clusters.bounds[k] : clusters.bounds[k + 1]]
 
         def terms(rows: Ints, columns: Ints) -> Floats:
@@ -83,7 +79,18 @@ def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
     return merged(glue(couplings, problem.points, problem.weights, runtime))
 
 
-def _trimmed(start: Plan, supplies: Floats, demands: Floats) -> Plan:
+def sites_of(level: Level) -> tuple[MergedPoints, Ints]:
+    """With masses that sum to 1; and each hub's site, or −1."""
+    problem = level.problem
+    most = problem.size if level.discrete or problem.dimension > SPACE else problem.size // 3
+    heavy = (level.hub_masses > LIGHTEST / level.hub_count) & level.tiles.real
+    masses, site_of = level.hub_masses[heavy], np.full(len(heavy), -1)
+    sites = _at_most(level.means[heavy], masses / masses.sum(), most, level.spacing / 2)
+    site_of[heavy] = sites.labels
+    return sites, site_of
+
+
+def trimmed(start: Plan, supplies: Floats, demands: Floats) -> Plan:
     """Fill each site, and take each point's excess off its heaviest arc.
 
     Rounding would spread the excess over all arcs, and then have to couple every site afresh.
