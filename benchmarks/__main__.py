@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from . import batches, report, shapes
+from . import batches, penalties, report, shapes
 from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
 from .timing import in_turns, measure
 
@@ -36,6 +36,8 @@ def main() -> None:
     for own in atlases:
         sides = (own.ours, own.peer) if own.peer else (own.ours,)
         print(report.atlas_line(own, *in_turns(sides, folder, scored=False)), flush=True)
+    if only.search("Penalties") and not arguments.beside:
+        print("\n## Penalties\n", *penalties.lines(folder), sep="\n")
     if folder and only.search("Batches") and not arguments.beside:
         print("\n## Batches\n", *batches.lines(folder), sep="\n")
     if only.search("Statistics") and not arguments.beside:

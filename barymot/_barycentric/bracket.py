@@ -67,13 +67,16 @@ class PlanBracket(Bracket):
             lambda missing: couple(missing, problem.points, problem.weights, self.runtime),
         ))  # fmt: skip
 
+    def sparse(self, plan: Plan, final: bool) -> Plan:
+        limit = self.atoms if final else 2 * self.problem.size
+        return thin(plan, self.problem, limit, self.runtime)
+
     def offer_plan(self, plan: Plan, *, final: bool = False) -> None:
         """Round and thin a plan, and keep it if it is the cheapest.
 
         Thinning all the way to a vertex is slow, so it waits for the `final` plan.
         """
-        limit = self.atoms if final else 2 * self.problem.size
-        plan = thin(self.feasible(plan), self.problem, limit, self.runtime)
+        plan = self.sparse(self.feasible(plan), final)
         cost = self.problem.cost(plan)
         sparser = len(plan) <= self.atoms < len(self.plan) and cost <= self.cost * (1 + EXACT_AIM)
         if cost < self.cost or sparser:

@@ -79,10 +79,6 @@ class Problem(Marginals):
         """The distance over which the kernel of this hub spacing blurs input k."""
         return spacing / float(np.sqrt(self.count * self.weights[k]))
 
-    def rows(self, tuples: Ints) -> Ints:
-        """The members' places in a flat array."""
-        return tuples + self.bounds[:-1]
-
     def means(self, tuples: Ints) -> Floats:
         return means_and_costs(self.all_points, self.bounds, self.weights, tuples)[0]
 

@@ -191,7 +191,8 @@ def penalty(value: Any) -> float | None:
     """None stands for "auto"."""
     if isinstance(value, str) and value == "auto":
         return None
-    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not 0 < value < math.inf:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not 0 < value < math.inf:
         raise InputError(f'`penalty=` must be "auto" or a finite number above 0, not {value!r}')
     return float(value)
 

@@ -149,7 +149,9 @@ def solve_problem(problem: Mapping[str, Any], executor: Any = None) -> Any:
             )
         if "inputs" in problem:
             return solve_measures(*as_problem(given, weights), request, runtime)
-        images = as_images(given, volume=problem.get("volume", False), totals=request.penalty is not None)
+        images = as_images(
+            given, volume=problem.get("volume", False), totals=request.penalty is not None
+        )
         options = image_options(images[0].shape, problem.get("spacing"), problem.get("reduce", 1))
         return solve_images(images, weights, request, runtime, *options)
 

@@ -51,6 +51,8 @@ FINISHING = 4e-7
 LIGHT = 0.1
 # The gap of that solve above three dimensions.
 REMATCHED_TOL = 0.05
+# `atol="auto"` is at most the price of this share of the mass.
+UNSEEN = 0.02
 
 
 class Request(NamedTuple):
@@ -90,7 +92,7 @@ def barycenter(
     penalty : float or "auto", optional
         Let mass be made or dropped, at this price a unit, so that none moves further than
         √(2 penalty). The masses given to a `Measure` keep their totals; a bare array has 1. "auto"
-        allows a quarter of the inputs' radius, or twice the usual way to another input if more.
+        allows a quarter of the inputs' radius, or two usual steps between points if that is more.
     tol : float, optional
         The gap to prove. 0 asks for the exact optimum (a gap of at most 1e-7). If left out it is
         0.01 in up to three dimensions. Above that, up to 50 million tuples are solved exactly, and
@@ -185,8 +187,7 @@ def solve_measures(
 
     atol = auto() if given is None else given
     if request.penalty is not None:
-        total = float(weights @ [x._total for x in measures]) if given is None else 1.0
-        own = request._replace(tol=tol, atol=total * atol)
+        own = request._replace(tol=tol, atol="auto" if given is None else given)
         return _penalised(measures, weights, own, auto, runtime)
 
     def judged(found: Solution, tol: float | None) -> Barycenter:
@@ -237,13 +238,20 @@ def _judged(
 
 
 def _penalised(
-    measures: list[Measure], weights: Floats, request: Request, auto: Callable[[], float], runtime: Runtime
+    measures: list[Measure],
+    weights: Floats,
+    request: Request,
+    auto: Callable[[], float],
+    runtime: Runtime,
 ) -> Barycenter:
-    """The tolerances of the `request` are numbers, but for a `tol` of None."""
     if request.method == "dense":
         raise InputError('`method="dense"` takes no `penalty=`; leave one of them out')
     penalty = checks.penalty(request.penalty) or automatic_penalty(measures, weights)
-    scaling, atol = Scaling(measures, weights, penalty), float(request.atol or 0)
+    scaling = Scaling(measures, weights, penalty)
+    if request.atol == "auto":
+        atol = scaling.total * min(auto(), UNSEEN * penalty)
+    else:
+        atol = request.atol or 0.0
     if scaling.is_balanced:
         own = request._replace(penalty=None, atol=(1 - 1e-9) * atol / scaling.total)
         result = scaling.from_balanced(solve_measures(measures, weights, own, runtime))
@@ -252,7 +260,9 @@ def _penalised(
     tol = DEFAULT_TOL if request.tol is None and flat else request.tol
     tolerance = Tolerance(OPEN_TOL if tol is None else tol, atol)
     with runtime.keeping(2 * FINISHING * sum(np.count_nonzero(x.masses) for x in measures)):
-        result, finished = solve_scaled(scaling, penalty, tolerance, runtime, partial(_advise, auto), open_ended=tol is None)
+        result, finished = solve_scaled(
+            scaling, penalty, tolerance, runtime, partial(_advise, auto), open_ended=tol is None
+        )
     result = _judged(result, tol, atol, finished, runtime)
     return replace(result, notes=tuple(penalty_notes(result, measures)))
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._barycentric.partial.plans import weighted_medians
 from .._base import checks
 from .._base.errors import InputError
-from .._base.geometry import centred, squared_norms
+from .._base.geometry import SPACE, centred, padded, squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
@@ -23,17 +24,23 @@ from .._binned.driver import solve
 from .._binned.finish import UNPLACED, Answer, answered, raise_potentials
 from .._binned.reduction import BinArrangement
 from .._drawing.curves import hole_note, is_comb, smooth_histogram, stranded_note
+from .._model.measure import Measure
 from .._model.result import CoupledBarycenter, Progress
 from .._solving.tolerance import Tolerance, proven
 from .._transport.costs import Squared, Tabled
 from .._transport.glue import Coupling
-from .clouds import DEFAULT_TOL, Atol, Request, warn_if_short
+from .._transport.nearest import best_sites
+from .clouds import DEFAULT_TOL, Atol, Request, solve_measures, warn_if_short
 
 # Seconds for each bin of each input that are kept back from a time limit to finish the result.
 FINISHING = 1e-6
 # A difference within this share of the cost for each input counts as none, if the bound's rounding
 # explains it.
 LAST_DIGITS = 1e-13
+# From this many bins on, a solve with free support is quicker.
+FIELD_BINS = 20_000
+# Moving its atoms to the bins costs about this share of `atol="auto"`.
+SNAPPING = 2 / 3
 
 
 class _Task(NamedTuple):
@@ -119,6 +126,8 @@ def solve_histograms(
     atol = ground.auto_atol() * mean_total if atol is None else atol
     floor = _translation(ground, masses, shares) if penalty is None else ground.lowest * mean_total
     task = _Task(masses, shares, ground, penalty, floor, Tolerance(tol, 0.999 * atol))
+    if field := _as_field(task, atol, runtime):
+        return field
     reduction, bracket, (hub_masses, couplings, cost) = _solved(task, runtime)
     unit, potentials = reduction.total, reduction.potentials(bracket)
 
@@ -149,6 +158,63 @@ def solve_histograms(
         potentials=tuple(potentials),
         weights=shares,
         history=(*earlier, Progress(bracket.history[-1].seconds, cost, bound)),
+        shape=ground.shape,
+        ground_cost=ground.stated,
+        penalty=penalty,
+        tol=tol,
+        atol=atol,
+        seconds=runtime.elapsed,
+    )
+
+
+def _as_field(task: _Task, atol: float, runtime: Runtime) -> CoupledBarycenter | None:
+    """Under a penalty, many bins in space are solved with free support, whose bound holds for them.
+
+    Each atom then goes to its nearest bin. None if that does not apply, or is not enough.
+    """
+    from scipy.sparse import csr_array
+
+    masses, weights, ground, penalty, _, (tol, _) = task
+    costs, totals = ground.costs, masses.sum(axis=1)
+    large = isinstance(costs, Squared) and costs.shape[0] >= FIELD_BINS
+    if not (penalty and large and tol + atol and ground.bins.shape[1] <= SPACE and totals.any()):
+        return None
+    held = masses[:, masses.any(axis=0)]
+    unmoved = penalty * weights @ np.abs(held - weighted_medians(held, weights)).sum(axis=1)
+    if max(tol * unmoved / 2, atol) < SNAPPING * ground.auto_atol() * (weights @ totals):
+        return None
+    blank = 1e-30 * totals.max() * (np.arange(masses.shape[1]) == masses.max(axis=0).argmax())
+    measures = [Measure(ground.bins, row if row.any() else blank) for row in masses]
+    with runtime.keeping(FINISHING / 3 * masses.size):
+        request = Request(0.8 * tol, atol / 4, penalty=penalty)
+        free = solve_measures(measures, weights, request, runtime)
+    with runtime.unlimited():
+        homes = best_sites(padded(free.points), padded(ground.bins), np.zeros(len(blank)), runtime)
+    found, couplings, cost = sum_by(homes, free.masses, len(blank)), [], 0.0
+    for weight, total, rows in zip(weights, totals, free.plan.indices.T, strict=True):
+        own = (rows >= 0) & (total > 0)
+        arcs, flows = (homes[own], rows[own]), free.masses[own]
+        couplings.append(csr_array((flows, arcs), costs.shape))
+        left = max(total - flows.sum(), 0.0) + free.masses[~own].sum()
+        cost += weight * float(flows @ costs.of(*arcs) + penalty * left)
+    bound = min(free.lower_bound, cost)
+    gap = 1 - bound / cost if cost else 0.0
+    met, late = proven(gap, cost - bound, tol, atol), free.stopped in ("time", "interrupted")
+    if not (met or late) or cost > (1 + 1e-12) * unmoved:
+        return None
+    return CoupledBarycenter(
+        points=ground.bins,
+        masses=found,
+        couplings=tuple(couplings),
+        cost=cost,
+        lower_bound=bound,
+        translation=0.0,
+        gap=gap,
+        converged=met is not None,
+        stopped=met or free.stopped,
+        potentials=free.potentials,
+        weights=weights,
+        history=(Progress(runtime.elapsed, cost, bound),),
         shape=ground.shape,
         ground_cost=ground.stated,
         penalty=penalty,

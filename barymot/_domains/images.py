@@ -87,7 +87,9 @@ def solve_images(
     with runtime.keeping(drawing):
         result = solve_measures(measures, shares, own, runtime, pixel_step(sides))
     if result.penalty is not None:
-        result = replace(result, penalty=checks.penalty(request.penalty) or result.penalty * factor**2)
+        result = replace(
+            result, penalty=checks.penalty(request.penalty) or result.penalty * factor**2
+        )
     late = runtime.is_late_for(drawing)
     with runtime.unlimited():
         _, image, ink, notes = draw(result, inputs, runtime, inks=inks, hasty=late)

@@ -69,7 +69,12 @@ def mesh_barycenter(
     """
     with Runtime(*checks.limits(threads, time_limit)) as runtime:
         result = solve_given_meshes(
-            meshes, weights, Request(tol, atol, penalty=penalty), runtime, solid=solid, refine=refine
+            meshes,
+            weights,
+            Request(tol, atol, penalty=penalty),
+            runtime,
+            solid=solid,
+            refine=refine,
         )
     log_notes(note for note in result.notes if note not in runtime.notes)
     warn_if_short(result)
@@ -151,7 +156,9 @@ def moved_template(
     measure, matched, rows = measures[k], atoms, result.plan.indices[:, k]
     if result.penalty is not None:
         if not len(own := np.flatnonzero(rows >= 0)):
-            runtime.warn(f"the mesh is input {k} unmoved, as all of that was dropped; put another first")
+            runtime.warn(
+                f"the mesh is input {k} unmoved, as all of that was dropped; put another first"
+            )
             return template
         rows, matched = rows[own], _taken(atoms, own, atoms.masses[own])
     elif is_light(result.weights, k):

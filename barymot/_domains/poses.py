@@ -34,15 +34,18 @@ STEP = 0.02
 MIRRORED = 0.9
 # Under a time limit, particles are made of at most this many points.
 HURRIED_POINTS = 20_000
-# A fit is poor if this share of either shape lies further from the other than this share of its size.
-UNMATCHED, APART = 0.1, 0.15
+# A fit is poor if this share of either shape lies further from the other than this share of its
+# size, and than this many spacings of the points.
+UNMATCHED, APART, SPACINGS = 0.08, 0.12, 2.2
 # A mirror image is tried if the shapes lie this share of their size apart, rms.
 SEEN = 0.01
 # So few points are landmarks, whose spacing is no noise.
 FEW = 30
 
 
-def best_poses(measures: list[Measure], kind: str, mirror: bool, runtime: Runtime, names: Sequence[str] = ()) -> list[Floats]:
+def best_poses(
+    measures: list[Measure], kind: str, mirror: bool, runtime: Runtime, names: Sequence[str] = ()
+) -> list[Floats]:
     """For each, the matrix that brings it into the pose of the first.
 
     Once the time is up, the search is cut short, and the runtime gets a note. So it does for a poor
@@ -151,13 +154,15 @@ class _Goal:
         ]
         spacing = max(own.spacing, goal.spacing) * (min(len(shape), len(self._goal)) > FEW)
         if not mirror and np.mean(gaps[0] ** 2) > max(spacing**2 / 4, SEEN**2):
-            flipped = Measure(shape.points * np.append(np.ones(len(rotation) - 1), -1), shape.masses)
+            flipped = Measure(
+                shape.points * np.append(np.ones(len(rotation) - 1), -1), shape.masses
+            )
             turns = (turn for _, turn in self._rough_poses(flipped)[:3])
             least = min(self._by_neighbours(flipped, turn, PROBES)[0] for turn in turns)
             if least < self._by_neighbours(shape, rotation, PROBES)[0] / 2:
                 return "a mirror image would fit over twice as well; see `mirror=True`"
-        if max(np.mean(x > max(APART, 3 * spacing)) for x in gaps) > UNMATCHED:
-            return "much is left unmatched in the best pose; if parts are missing or stray, give `penalty=`"
+        if max(np.mean(x > max(APART, SPACINGS * spacing)) for x in gaps) > UNMATCHED:
+            return "its best pose leaves much unmatched; for missing or stray parts, see `penalty=`"
         return None
 
     @cached_property

@@ -64,14 +64,14 @@ def draw(
     matching = on_grids(result, inputs, weights, lattice, hasty=hasty)
     totals = np.array([x.values.sum(dtype=np.float64) for x in inputs])
     partial = result.penalty is not None
-    shares = weights if partial else weights * _detail(inputs, totals, weights)
+    shares: Floats = weights if partial else weights * _detail(inputs, totals, weights)
     loads = shares[:, None] if inks is None else np.column_stack([shares, weights])
     used = np.flatnonzero((loads > FAINT * loads.max(axis=0)).any(axis=1))
     if partial:
         used = np.flatnonzero(weights * (result.plan.indices >= 0).any(axis=0))
         amounts = result.masses / ((result.plan.indices >= 0) @ weights)
     elif hasty and inks is None:
-        used = shares.argmax(keepdims=True)
+        used = np.array([shares.argmax()])
 
     likeness = Likeness(matching.atoms, result.masses)
 
@@ -100,16 +100,17 @@ def draw(
 
 
 def _detail(inputs: list[Gridded], totals: Floats, weights: Floats) -> Floats:
-    """Every carried input is the barycenter, but one whose few pixels spread far lacks its detail."""
-    counts = totals**2 / [float(np.vdot(x.values, x.values)) for x in inputs]
+    """Every carried input is the barycenter, but few pixels that spread far lack its detail."""
+    counts = totals**2 / np.array([float(np.vdot(x.values, x.values)) for x in inputs])
     size = len(inputs[0].grid.shape)
-    return np.interp(counts / (weights @ counts ** (1 / size)) ** size, FEW_PIXELS, (0, 1)) ** 2
+    shares = counts / (weights @ counts ** (1 / size)) ** size
+    return np.asarray(np.interp(shares, FEW_PIXELS, (0, 1)) ** 2)
 
 
 def _kept_part(
     result: Barycenter, k: int, amounts: Floats, matching: Matching, own: Gridded, *, covered: bool
 ) -> Deformation:
-    """Carries what input k keeps. Its `amounts` of the atoms make up for the inputs that they lack."""
+    """Carries what input k keeps. Its `amounts` of the atoms make up for absent inputs."""
     atoms = np.flatnonzero(result.plan.indices[:, k] >= 0)
     rows, given = result.plan.indices[atoms, k], result._given_masses(k)
     deformation = matching.of(atoms).forward(own, rows, atoms[:0])[0]

@@ -118,7 +118,9 @@ class Clouds(Inputs):
         return request
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Barycenter:
-        result = with_stranded(solve_measures(self.measures, weights, request, runtime), self.measures)
+        result = with_stranded(
+            solve_measures(self.measures, weights, request, runtime), self.measures
+        )
         return with_colors(result, self.measures, self.manner)
 
     def solve_compact(

@@ -27,7 +27,13 @@ from .._model.manner import RAS, BinLayout, Manner, Tone, Voxel
 from .._model.measure import Measure, pixel_grid
 from .._model.mesh.mesh import Mesh
 from .._model.mesh.skin import level_at, skin
-from .._model.result import CoupledBarycenter, ImageBarycenter, MeshBarycenter, ScanBarycenter, require_atoms
+from .._model.result import (
+    CoupledBarycenter,
+    ImageBarycenter,
+    MeshBarycenter,
+    ScanBarycenter,
+    require_atoms,
+)
 from .._model.volume import Volume
 
 SUFFIXES = tuple(dict.fromkeys((*IMAGES, *POINT_FORMATS, *MESHES, *SCANS)))

@@ -104,11 +104,9 @@ class Pictures(Clouds):
 
     def request(self, request: Request) -> Request:
         """An `atol` of "auto" goes by the pixel, however far apart those with mass lie."""
-        request = request.in_lengths_of(self.reduce)
-        if request.atol != "auto":
-            return request
-        total = 1 if request.penalty is None else np.mean([x._total for x in self.measures])
-        return request._replace(atol=float(total) * auto_atol(self.dimension, pixel_step(self.spacing)))
+        if request.atol != "auto" or request.penalty is not None:
+            return request.in_lengths_of(self.reduce)
+        return request._replace(atol=auto_atol(self.dimension, pixel_step(self.spacing)))
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Barycenter:
         mode = self.given[0].mode
@@ -116,7 +114,14 @@ class Pictures(Clouds):
         result = solve_images(
             self.arrays, weights, request, runtime, self.spacing, self.reduce, inks, self._units
         )
-        manner = manner_of(result.image, result._manner.ink, self.given, weights, mode, in_levels=bool(result.penalty))
+        manner = manner_of(
+            result.image,
+            result._manner.ink,
+            self.given,
+            weights,
+            mode,
+            in_levels=bool(result.penalty),
+        )
         colors = self._atoms(result, None).colors if self._inked and len(result.masses) else None
         return replace(result, _manner=manner._replace(faces=self.manner.faces, colors=colors))
 
@@ -148,7 +153,9 @@ class Pictures(Clouds):
             with runtime.unlimited():
                 inks = inks_of(self.given, mode)
                 _, mass, ink, _ = draw(result, inputs, runtime, weights, inks, hasty=late)
-            manners[mode] = manner_of(mass, ink, self.given, weights, mode, in_levels=bool(result.penalty))
+            manners[mode] = manner_of(
+                mass, ink, self.given, weights, mode, in_levels=bool(result.penalty)
+            )
         first = manners[modes[0]]
 
         def levels() -> Floats:

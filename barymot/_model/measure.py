@@ -131,7 +131,8 @@ def surface_measure(mesh: Mesh) -> Measure:
     """A mesh's mass follows its area."""
     rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
     rows, masses = corners(rows[mesh.faces])
-    return Measure(rows[:, :3], masses, colors=None if mesh.colors is None else rows[:, 3:])
+    measure = Measure(rows[:, :3], masses, colors=None if mesh.colors is None else rows[:, 3:])
+    return with_total(measure, masses.sum() / 3)
 
 
 def solid_measure(mesh: Mesh, name: str) -> Measure:
@@ -265,4 +266,6 @@ def pixel_measures(
     grid = image_grid(images[0].shape, factor)
     points = pixel_grid(grid.cell_shape) * (spacing or 1.0)
     measures = [Measure(points, grid.cell_sums(image).ravel()) for image in images]
-    return [with_total(x, x._total * (1 if units is None else units[k])) for k, x in enumerate(measures)]
+    return [
+        with_total(x, x._total * (1 if units is None else units[k])) for k, x in enumerate(measures)
+    ]

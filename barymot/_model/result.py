@@ -232,7 +232,7 @@ class Barycenter(Result):
         return marginal(self.plan, k, len(self.potentials[k])) + self.dropped[k]
 
     def _faded(self, weights: Floats) -> Barycenter:
-        """For a frame of a morph: what is dropped stays, and all fades with the inputs that lack it."""
+        """For a morph: what is dropped stays, and all fades with the inputs that lack it."""
         if self.penalty is None:
             return self
         tuples, masses = [self.plan.indices], [self.masses]

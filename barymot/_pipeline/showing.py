@@ -24,7 +24,7 @@ def compare_files(**keywords: Any) -> tuple[Comparison, list[str]]:
     read = [*on_disk(paths), *filter(None, [call.cost])]
     figure = call.plot and check_output(call.plot, FIGURES, read)
     given, options = _shapes(call, paths) if call.cost is None else _histograms(call)
-    tol, atol, _ = call.request
+    tol, atol = call.request.tol, call.request.atol
     found = compare(
         given, call.weights, tol=tol, atol=atol, reg=call.reg, threads=call.threads, **options
     )

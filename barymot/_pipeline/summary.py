@@ -68,7 +68,9 @@ def _penalty(results: Sequence[Result]) -> list[str]:
         return []
     penalty, unit = max(getattr(x, "penalty", 0) for x in results), first._manner.unit.rstrip("²")
     shares = ", ".join(f"{share:.1%}" for share in _dropped_shares(first))
-    reach = f"penalty      {penalty:.4g}: no mass moves further than {(2 * penalty) ** 0.5:.3g}{unit}"
+    reach = (
+        f"penalty      {penalty:.4g}: no mass moves further than {(2 * penalty) ** 0.5:.3g}{unit}"
+    )
     return [reach, f"dropped      {shares} of the inputs"][: 1 if results[1:] else 2]
 
 

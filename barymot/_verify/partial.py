@@ -66,7 +66,9 @@ def check_partial(result: Barycenter, measures: list[Measure]) -> None:
         slack = (ACCURACY * (result.lower_bound - floor) + rounding) / (2 * shares @ totals)
         # Members that lower a tuple's price lie within √(2 p) of its mean.
         near = closed_up(np.concatenate(points), 3 * math.sqrt(penalty))
-        blocks = np.split(near - np.median(near, axis=0), np.cumsum([len(x) for x in points])[:-1])
+        blocks: list[Floats] = np.split(
+            near - np.median(near, axis=0), np.cumsum([len(x) for x in points])[:-1]
+        )
         given = [x._total * x.masses[x.masses > 0] for x in used]
         _check_bound(_Claim(blocks, shares, potentials, penalty, slack), given, result)
     return None
@@ -86,7 +88,9 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
     check_weights(result)
     require((result.masses >= 0).all(), "the plan's masses are not non-negative numbers")
     for k, (x, f, left) in enumerate(zip(measures, result.potentials, result.dropped, strict=True)):
-        require(f.shape == left.shape == (len(x),), f"input {k} has {len(x)} rows, but had {len(f)}")
+        require(
+            f.shape == left.shape == (len(x),), f"input {k} has {len(x)} rows, but had {len(f)}"
+        )
         require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
         require((left >= 0).all(), f"input {k} is said to drop a negative mass")
         require(
@@ -115,7 +119,9 @@ def _moved(result: Barycenter, measures: list[Measure]) -> float:
         (errors <= 8 * (len(measures) + 8) * EPS * sizes).all(),
         f"the points lie up to {errors.max(initial=0):.3g} from the means of the plan's tuples",
     )
-    return math.fsum((result.masses * shares[:, k]) @ squared_norms(steps(k) - centres) for k in every)
+    return math.fsum(
+        (result.masses * shares[:, k]) @ squared_norms(steps(k) - centres) for k in every
+    )
 
 
 def _check_figures(result: Barycenter, cost: float, floor: float, rounding: float) -> None:
@@ -147,7 +153,9 @@ def _check_bound(claim: _Claim, masses: list[Floats], result: Barycenter) -> Non
     count, flat = math.prod(len(x) + 1 for x in claim.points), claim.points[0].shape[1] <= 3
     if count <= FEW_TUPLES:
         return _try_all(claim)
-    if result._pairs is not None and result.lower_bound <= allowed + _by_pairs(claim, masses, result._pairs):
+    if result._pairs is not None and result.lower_bound <= allowed + _by_pairs(
+        claim, masses, result._pairs
+    ):
         return None
     require(flat or count <= MANY_TUPLES, "the pairs' potentials do not prove the lower bound")
     return _search_boxes(claim) if flat else _try_all(claim)
@@ -163,14 +171,16 @@ def _by_pairs(claim: _Claim, masses: list[Floats], kept: Floats) -> float:
     for (k, other), own in zip(pairs, np.split(kept, np.cumsum(sizes)[:-1]), strict=True):
         first = own.clip(-price, price)
         second = transform(claim.points[other], claim.points[k], first, rounding).clip(max=price)
-        total += claim.weights[k] * claim.weights[other] * (first @ masses[k] + second @ masses[other])
+        total += (
+            claim.weights[k] * claim.weights[other] * (first @ masses[k] + second @ masses[other])
+        )
     return total
 
 
 def _try_all(claim: _Claim) -> None:
     """The inputs are cut in two halves. Each part of a tuple has a mean, a weight and a price."""
     nothing = np.zeros((1, claim.points[0].shape[1])), np.zeros(1), np.zeros(1)
-    halves = [nothing, nothing]
+    halves: list[tuple[Floats, Floats, Floats]] = [nothing, nothing]
     for w, x, f in zip(claim.weights, claim.points, claim.potentials, strict=True):
         smaller, larger = sorted(halves, key=lambda half: len(half[1]))
         own = np.vstack([x, x[:1]]), np.append(w + 0 * f, 0), np.append(-f, w * claim.penalty)
@@ -186,7 +196,9 @@ def _joined(
 ) -> tuple[Floats, Floats, Floats]:
     steps, held = second[0] - first[0][:, None], np.add.outer(first[1], second[1])
     shares = second[1] / held.clip(1e-300)
-    means = np.where((shares < 1)[..., None], first[0][:, None] + shares[..., None] * steps, second[0])
+    means = np.where(
+        (shares < 1)[..., None], first[0][:, None] + shares[..., None] * steps, second[0]
+    )
     prices = np.add.outer(first[2], second[2]) + first[1][:, None] * shares * (steps**2).sum(axis=2)
     return means.reshape(held.size, -1), held.ravel(), prices.ravel()
 
@@ -203,7 +215,11 @@ def _search_boxes(claim: _Claim) -> None:
     while todo:
         cells, sides = todo.pop()
         nodes, owners = distinct((cells[:, None] + corners).reshape(-1, len(sides)))
-        places, owners, curve = low + nodes * sides, owners.reshape(len(cells), -1), sides @ sides / 4
+        places, owners, curve = (
+            low + nodes * sides,
+            owners.reshape(len(cells), -1),
+            sides @ sides / 4,
+        )
         values, apart = np.zeros(len(places)), np.zeros(len(cells))
         for w, x, own, nearest in zip(claim.weights, claim.points, offsets, searches, strict=True):
             terms = squared_norms(places - x[rows := nearest(places)]) - own[rows]

@@ -19,7 +19,14 @@ from .._kinds.outputs import output_of
 from .._kinds.solved import solved
 from .._kinds.sources import items_of, named
 from .._model.measure import Measure, as_histograms
-from .._model.result import require_atoms, Barycenter, CoupledBarycenter, Result, headline, met_only_atol
+from .._model.result import (
+    Barycenter,
+    CoupledBarycenter,
+    Result,
+    headline,
+    met_only_atol,
+    require_atoms,
+)
 from . import _histograms
 from ._panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
 from ._rows import in_a_row

@@ -1,7 +1,7 @@
 """The search's last steps on a box: a closer bound from a grid, and the mending of a dip."""
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def least_on_grid(
 
 
 @helper
-def least_in_box(table: Floats, j: int, box: Box) -> float:
+def least_in_box(table: Floats, j: Any, box: Box) -> float:
     least: float = -table[j, 3]
     for a in range(3):
         least += max(abs(table[j, a] - box[a]) - box[3 + a], 0.0) ** 2
@@ -96,7 +96,7 @@ def mend(
     table: Floats, weights: Floats, lists: Ints, ends: Ints, bests: Ints, box: Box, rises: Floats,
     penalty: float, drops: Floats,
 ) -> None:  # fmt: skip
-    """Raise each input's term of g by its entry of `rises` throughout a box, by its points' `drops`.
+    """Raise each input's term of g by its `rises` throughout a box, by its points' `drops`.
 
     A point that lies above the input's best, or the penalty, all over the box drops by the rest.
     """
@@ -111,5 +111,5 @@ def mend(
                     step
                 )
             if penalty < np.inf:
-                above = max(above, least_in_box(table, np.int64(j), box) - penalty)
+                above = max(above, least_in_box(table, j, box) - penalty)
             drops[j] = max(drops[j], rises[k] - weights[k] * max(above, 0.0))

@@ -52,7 +52,14 @@ def levelled(level: Level, runtime: Runtime) -> Floats:
         scales = problem.weights / level.gamma
         # A point left out of a full tile would rise too far, so tiles have no limit here.
         starts, columns, _ = select_columns(
-            level.tiles, table, problem.bounds, scales, WIDTH, problem.size, problem.penalty, runtime
+            level.tiles,
+            table,
+            problem.bounds,
+            scales,
+            WIDTH,
+            problem.size,
+            problem.penalty,
+            runtime,
         )
     for samples in ROUNDS:
         room = _room(level, table, starts, columns, samples, runtime)
@@ -109,7 +116,9 @@ def _measure_room(
             ends[k + 1], own = ends[k] + stop - start, terms[ends[k] * LANES :]
             base = scale * penalty
             if stop > start:
-                base = tile_terms(table, columns, start, stop, centres, offsets, tile, scale, own)[1]
+                base = tile_terms(table, columns, start, stop, centres, offsets, tile, scale, own)[
+                    1
+                ]
             height, rests[k] = height + base, scale * penalty - base
             for a in range(SPACE):
                 anchor = table[columns[start], a] if stop > start else centres[tile, a]
@@ -140,7 +149,9 @@ def _measure_room(
                 if penalty < np.inf:
                     ceiling, own_x, own_y, own_z = spread(rests[k]), x, y, z
                     for a in range(dimension):
-                        place = (load(offsets, tile * dimension + a) + shifts[shift, a]) * (1 / unit)
+                        place = (load(offsets, tile * dimension + a) + shifts[shift, a]) * (
+                            1 / unit
+                        )
                         away = place * weights[k] - anchors[k, a]
                         ceiling -= place * (away - anchors[k, a])
                         own_x, own_y = away if a == 0 else own_x, away if a == 1 else own_y

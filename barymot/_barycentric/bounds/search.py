@@ -216,7 +216,7 @@ def _explore(
                 rival |= near
                 low = penalty if diagonal > VOID * penalty else -np.inf
                 for e in range(start, top if low == penalty else start):
-                    low = min(low, least_in_box(table, np.int64(lists[np.uint64(e)]), box))
+                    low = min(low, least_in_box(table, lists[np.uint64(e)], box))
                 apart += weight * low
                 g0, g4 = max(g0, -a - b - c - loss), max(g4, -a - b + c - loss)
                 g1, g5 = max(g1, a - b - c - loss), max(g5, a - b + c - loss)
@@ -288,7 +288,7 @@ def _explore(
             while slacks[up] < dip:
                 up -= 1
             listed = ends[up * (count + 1) :]
-            # A tuple that undercuts g has members of over half the weight, and those that are clear.
+            # A tuple that undercuts g has over half the weight, and the inputs that are clear.
             firm = 0.0
             for k in range(count):
                 firm += weights[k] * (clears[k] >= 2 * dip)

@@ -35,7 +35,7 @@ TASK_COLUMNS = 40_000
 LEAST_SHARE = 0.02
 # Under a penalty, a smaller share of a hub's mass than this is mere rounding.
 RARE = 1e-3
-# A dropped point keeps the hubs that take 2 to minus this of its mass: it may yet join a tuple there.
+# A dropped point keeps the hubs that take 2 to minus this of its mass, as they may yet pay.
 DROPPED = 16.0
 
 
@@ -60,11 +60,10 @@ def hub_means(
         lambda span: _pull(*state, tiles.centres, tiles.offsets, *span, pulls, squares),
         tile_spans(kernel.blocks.starts),
     )
+    present: Floats | float = 1.0
     if len(kernel.made):  # the inputs that make their mass do not pull
         present = (1 - weights @ (kernel.made.reshape(kernel.sums.shape) / kernel.sums)).clip(RARE)
-        pulls /= present.reshape(-1, 1, LANES)
-    else:
-        present = 1.0
+        pulls /= np.reshape(present, (-1, 1, LANES))
     means = tiles.hubs.copy()
     means[:, : pulls.shape[1]] += pulls.transpose(0, 2, 1).reshape(len(means), -1)
     return means, squares - present * np.einsum("tal,tal->tl", pulls, pulls).ravel()

@@ -116,7 +116,7 @@ class Level:
         self, clusters: Clusters, runtime: Runtime, floors: Floats | None = None,
         groups: Ints | None = None,
     ) -> Extension:  # fmt: skip
-        """Flows are listed with `floors`, the least that matters to each hub, or tiles' `groups`."""
+        """Flows are listed with `floors`, the least that matters to each hub, or `groups`."""
         parents = self.clusters.labels[clusters.firsts]
         logs, places, flows = conditioned(
             self.kernel, self.tiles, self.clusters.points, self.problem.weights / self.gamma,

@@ -1,6 +1,6 @@
 """Hubs in tiles of neighbours, one to a lane. A tile's hubs share most of their points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,7 +109,7 @@ def tile_terms(
 
 @helper
 def tile_ceiling(
-    table: Floats, first: int, centres: Floats, offsets: Singles, tile: int, scale: float,
+    table: Floats, first: Any, centres: Floats, offsets: Singles, tile: int, scale: float,
     rest: float,
 ) -> Lanes:  # fmt: skip
     """A constant term, in the frame of `tile_terms`. It lies `rest` above the `first` column's."""

@@ -6,7 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.compiling.jit import ZERO, compiled, grown
-from ..._base.compiling.lanes import LANES, Halves, Singles, exp2, greater, lane_min, lesser, load, spread, store
+from ..._base.compiling.lanes import (
+    LANES,
+    Halves,
+    Singles,
+    exp2,
+    greater,
+    lane_min,
+    lesser,
+    load,
+    spread,
+    store,
+)
 from ..._base.geometry import SPACE
 from ..._base.groups import block_bounds, split_blocks
 from ..._base.runtime import Runtime, spans
@@ -107,7 +118,9 @@ def lowered(
     penalty: float, runtime: Runtime,
 ) -> Floats:  # fmt: skip
     """Potentials that raise g by these `depths` at these `hubs`, or up to the penalty."""
-    inputs = list(zip(split_blocks(points, bounds), split_blocks(potentials, bounds), weights, strict=True))
+    inputs = list(
+        zip(split_blocks(points, bounds), split_blocks(potentials, bounds), weights, strict=True)
+    )
     bests = np.array([near_best(hubs, x, f / w, 0.0, 1, runtime).best for x, f, w in inputs])
     goals = np.minimum(bests + depths / (weights @ (bests < penalty)).clip(0.5), penalty)
     return np.concatenate([
@@ -116,7 +129,9 @@ def lowered(
     ])  # fmt: skip
 
 
-def _lift(tiles: Tiles, table: Floats, block: slice, lonely: Ints, penalty: float, runtime: Runtime) -> None:
+def _lift(
+    tiles: Tiles, table: Floats, block: slice, lonely: Ints, penalty: float, runtime: Runtime
+) -> None:
     """Raise points until each ties with its input's best at some hub. That leaves g as it is."""
     best = near_best(tiles.hubs, table[block, :-1], table[block, -1], 0.0, 1, runtime).best
     ties = near_best(table[lonely, :-1], tiles.hubs, best.clip(max=penalty), 0.0, 1, runtime).best

@@ -59,7 +59,7 @@ def _margin(problem: PartialProblem, size: float) -> float:
 def cheapest_tuples(
     problem: PartialProblem, potentials: Floats, margin: float, runtime: Runtime
 ) -> tuple[Ints, float]:
-    """For each point, its best tuple if that prices below `margin`; and a floor under all prices."""
+    """Each point's best tuple, if that prices below `margin`; and a floor under all prices."""
     order = np.argsort(problem.sizes, kind="stable")[::-1].copy()
 
     def search(first: int) -> tuple[Floats, Ints]:
@@ -73,7 +73,9 @@ def cheapest_tuples(
         return prices, tuples
 
     work = math.prod(problem.sizes) / TASKS
-    prices, tuples = map(np.array, zip(*runtime.map(search, range(-1, TASKS - 1), work), strict=True))
+    prices, tuples = map(
+        np.array, zip(*runtime.map(search, range(-1, TASKS - 1), work), strict=True)
+    )
     best = tuples[prices.argmin(axis=0), np.arange(problem.size)]
     size = 2 * np.maximum.reduceat(np.abs(potentials), problem.bounds[:-1]).sum()
     return best[prices.min(axis=0) < margin], prices.min() - _margin(problem, size)

@@ -23,15 +23,19 @@ class PartialBracket(PlanBracket):
         on_change: Callable[[PlanBracket], None], *, open_ended: bool,
     ) -> None:  # fmt: skip
         super().__init__(problem, tolerance, runtime, on_change, open_ended=open_ended)
-        self.potentials, self.atoms = problem.median_potentials, 2 * problem.size
+        self.potentials = problem.median_potentials
 
     def feasible(self, plan: Plan) -> Plan:
         return self.problem.feasible(plan)
 
+    def sparse(self, plan: Plan, final: bool) -> Plan:
+        """No number of atoms is promised."""
+        return plan
+
     def offer_bound(
         self, potentials: Floats, floor: float, pairs: dict[Pair, Floats] | None = None
     ) -> None:
-        """A tuple of half the weight or less cannot undercut potentials that are within the penalty.
+        """A tuple of half the weight or less cannot undercut potentials within the penalty.
 
         So lowering each by 2 λ_k times the shortfall mends every tuple.
         """

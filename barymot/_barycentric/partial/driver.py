@@ -17,7 +17,7 @@ from ..strategies.factored import LP_POINTS, Refinement
 from .bounds import pairwise_bound
 from .bracket import PartialBracket
 from .exact import PartialProgram, tuple_pricer
-from .plans import glued_plan, median_plan
+from .plans import glued_plan, median_plan, no_plan
 from .reduction import Scaling
 from .sharp import sharp_plan
 
@@ -32,6 +32,9 @@ SEARCHES = 8
 LEAST_GAIN = 0.05
 # The simplex of a pair ignores gains below this share of the difference that is enough.
 PAIR_SLACK = 0.1
+# With so many points, a level whose squared spacing is over this share of the penalty gives no
+# plan. It would be slow to make, and little better than none.
+MANY_POINTS, BLURRED = 50_000, 0.15
 
 
 def solve_scaled(
@@ -43,7 +46,9 @@ def solve_scaled(
     for price in (ample, penalty) if ample < penalty else (penalty,):
         problem, unit = scaling.problem(price)
         own = tolerance._replace(absolute=(1 - 1e-9) * tolerance.absolute / (unit * scaling.total))
-        bracket = PartialBracket(problem, own, runtime, partial(advise, unit), open_ended=open_ended)
+        bracket = PartialBracket(
+            problem, own, runtime, partial(advise, unit), open_ended=open_ended
+        )
         _solve(bracket)
         result = scaling.result(bracket, unit)
         surplus = result.cost - result.translation - unit * scaling.total * bracket.cost
@@ -103,7 +108,10 @@ class _Refinement(Refinement):
     bracket: PartialBracket
 
     def rough_plan(self, level: Level) -> Plan:
-        return glued_plan(self.bracket.problem, level, self.bracket.runtime)
+        problem = self.bracket.problem
+        if problem.size > MANY_POINTS and level.spacing**2 > BLURRED * problem.penalty:
+            return no_plan(problem)
+        return glued_plan(problem, level, self.bracket.runtime)
 
     def sharp_plan(self, level: Level, allowed: float) -> Plan:
         """The simplex gains little until single points matter."""

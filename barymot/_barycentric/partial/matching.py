@@ -22,14 +22,19 @@ def partial_transport(
 ) -> Transport:  # fmt: skip
     """From a `start` that takes no more than there is. The last row and column are the dummy's."""
     (rows, columns), sizes = start.indices.T, [len(p) for p in masses]
-    left = [p - sum_by(own, start.masses, len(p)) for p, own in zip(masses, (rows, columns), strict=True)]
+    left = [
+        p - sum_by(own, start.masses, len(p))
+        for p, own in zip(masses, (rows, columns), strict=True)
+    ]
     arcs = np.column_stack([
         np.concatenate([rows, np.arange(sizes[0]), np.full(sizes[1] + 1, sizes[0])]),
         np.concatenate([columns, np.full(sizes[0], sizes[1]), np.arange(sizes[1] + 1)]),
     ])  # fmt: skip
     flows = np.concatenate([start.masses, *left, [start.masses.sum()]]).clip(0)
     first, second = np.append(masses[0], masses[1].sum()), np.append(masses[1], masses[0].sum())
-    return transport(ground, (first, second), Plan(arcs, flows), runtime, slack=slack, rounds=rounds)
+    return transport(
+        ground, (first, second), Plan(arcs, flows), runtime, slack=slack, rounds=rounds
+    )
 
 
 def rematched(
@@ -72,7 +77,7 @@ def rematched(
 def grown(
     problem: PartialProblem, masses: Floats, slack: float, rounds: float, runtime: Runtime
 ) -> Plan:
-    """Tuples of these masses. Each input joins those of the inputs before it, or starts new ones."""
+    """Tuples of these masses. Each input joins those made before it, or starts new ones."""
     plan, later, blocks = no_plan(problem), 1.0, problem.split(masses * (masses > DUST))
     for k in np.argsort(-problem.weights, kind="stable"):
         plan = rematched(problem, plan, k, blocks[k], slack, rounds, runtime, growing=True)

@@ -37,14 +37,16 @@ def median_plan(problem: PartialProblem, runtime: Runtime) -> Plan:
     for own, masses in zip(np.split(labels, problem.bounds[1:-1]), problem.masses, strict=True):
         rows = np.flatnonzero(shared[own])
         lists.append(Coupling(numbers[own[rows]], rows, masses[rows]))
-    places = [np.zeros((size + count, 1)) for size in problem.sizes]
+    places: list[Floats] = [np.zeros((size + count, 1)) for size in problem.sizes]
     return _at_medians(problem, lists, places, count, runtime)
 
 
 def kept_and_made(level: Level, found: Extension) -> tuple[Floats, Floats]:
     """What each point keeps, and what each input makes at each hub, without the entropy's tails."""
     assert isinstance(level.kernel, PartialKernel)
-    shares = np.where(np.minimum(found.kept, 1 - found.kept) < FAINT, np.rint(found.kept), found.kept)
+    shares = np.where(
+        np.minimum(found.kept, 1 - found.kept) < FAINT, np.rint(found.kept), found.kept
+    )
     made, hubs = level.kernel.made_masses(), level.hub_masses
     made[(made < FAINT * hubs) | (hubs < FAINT**2 * hubs.sum() / level.hub_count)] = 0
     return shares * level.problem.all_masses, made
@@ -77,7 +79,9 @@ def glued_plan(problem: PartialProblem, level: Level, runtime: Runtime) -> Plan:
         groups, rows, masses = flows.only(slice(ends[k], ends[k + 1]))
         used = np.flatnonzero(made[k])
         rows = np.append(rows - problem.bounds[k], len(own) + np.arange(len(used)))
-        lists.append(Coupling(np.append(groups, homes[used]), rows, np.append(masses, made[k, used])))
+        lists.append(
+            Coupling(np.append(groups, homes[used]), rows, np.append(masses, made[k, used]))
+        )
         places.append(np.vstack([own, level.means[used], level.tiles.centres[firsts]]))
     turned = [tilted(own, problem.dimension) for own in places]
     return _at_medians(problem, lists, turned, len(firsts), runtime)

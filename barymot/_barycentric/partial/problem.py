@@ -33,7 +33,8 @@ class PartialProblem(Problem):
         return self.penalty * np.repeat(self.weights, self.sizes)
 
     def rows(self, tuples: Ints) -> Ints:
-        return np.where(tuples < 0, self.size + np.arange(self.count), super().rows(tuples))
+        """The members' places in a flat array, with one more at its end for those that lack."""
+        return np.where(tuples < 0, self.size, tuples + self.bounds[:-1])
 
     def held(self, tuples: Ints) -> Floats:
         """The weight of each tuple's members."""
@@ -64,5 +65,5 @@ class PartialProblem(Problem):
         kept = (self.savings(tuples) > TIE * self.penalty) & (masses > 0)
         plan = merged(Plan(tuples[kept], masses[kept]))
         taken = all_marginals(plan, self.bounds)
-        shares = np.append(self.all_masses / np.maximum(taken, self.all_masses), np.ones(self.count))
+        shares = np.append(self.all_masses / np.maximum(taken, self.all_masses), 1)
         return Plan(plan.indices, plan.masses * shares[self.rows(plan.indices)].min(axis=1))

@@ -131,5 +131,7 @@ class Scaling:
             potentials=tuple(potentials),
             history=tuple(Progress(t, total * x, total * y) for t, x, y in result.history),
             penalty=self._penalty,
-            _dropped=tuple(x._total * x.masses * own for x, own in zip(self._measures, idle, strict=True)),
+            _dropped=tuple(
+                x._total * x.masses * own for x, own in zip(self._measures, idle, strict=True)
+            ),
         )

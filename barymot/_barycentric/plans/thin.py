@@ -27,7 +27,7 @@ def thin(plan: Plan, problem: Problem, limit: int, runtime: Runtime) -> Plan:
     random = np.random.default_rng(0)
     patch_points = max(PATCH_POINTS, 6 * problem.count)
     while len(plan) > limit:
-        rows = problem.rows(plan.indices)
+        rows = plan.indices + problem.bounds[:-1]
         costs, masses = problem.costs(plan.indices), plan.masses.copy()
         patches = _patches(problem.means(plan.indices), rows, patch_points, random)
 

@@ -18,7 +18,7 @@ def areas(triangles: Floats) -> Floats:
 
 
 def corners(triangles: Floats) -> tuple[Floats, Floats]:
-    """The distinct corners, each with a third of the area of its triangles."""
+    """The distinct corners, each with the area of its triangles."""
     longest = areas(triangles).sum() / PATCHES
     done: list[Floats] = []
     while len(triangles) and len(triangles) + sum(map(len, done)) < MOST_TRIANGLES:

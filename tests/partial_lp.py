@@ -1,6 +1,6 @@
 """Random small problems under a penalty, and their optimum by an LP over all tuples.
 
-    python tests/partial_oracle.py SEED COUNT
+python tests/partial_lp.py SEED COUNT
 """
 
 import sys
@@ -36,11 +36,19 @@ def problem(seed, most=4_000):
     for k in range(count):
         z = random.normal(size=(n := random.integers(size // 2 + 1, size + 1), d))
         strays = z * np.where(random.random((n, 1)) < 0.2, 1e6, 1)
-        x = [z, np.round(z), base[:n] + 0.1 * z, z + 9 * k, strays, base[random.integers(n, size=n)]]
+        x = [
+            z,
+            np.round(z),
+            base[:n] + 0.1 * z,
+            z + 9 * k,
+            strays,
+            base[random.integers(n, size=n)],
+        ]
         points.append(scale * (x[style] + offset))
         own = some_masses(random, n)
         masses.append(own / own.sum() * 3 if equal < 0.3 else own * random.uniform(0.3, 3))
     weights = pick(random, np.ones(count), some_masses(random, count))
+    weights = np.where(weights > 1e-9 * weights.max(), weights, 0)
     penalty = scale**2 * d * pick(random, 1e-3, 0.125, 0.25, 1, 3 * random.random(), 10, 1e4)
     return points, masses, weights / weights.sum(), float(penalty)
 
