@@ -35,6 +35,25 @@ def atomically(path: PathLike) -> Iterator[BinaryIO]:
             temporary.unlink()
 
 
+@contextmanager
+def atomically_named(path: PathLike) -> Iterator[Path]:
+    """For a library that writes by name. Any files that it puts beside `path` move in first."""
+    target = Path(path).resolve()
+    folder = temporary_beside(target)
+    try:
+        folder.mkdir()
+        yield (temporary := folder / Path(path).name)
+        for other in set(folder.iterdir()) - {temporary}:
+            other.replace(Path(path).with_name(other.name))
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def temporary_beside(path: Path) -> Path:
     return path.with_name(f".barymot-{secrets.token_hex(6)}.part")
 

@@ -17,6 +17,9 @@ from .types import Floats
 LARGEST_COORDINATE = 1e150
 # Until one of these is imported, no list can hold its arrays.
 LIBRARIES = frozenset(("torch", "jax", "cupy"))
+_HIDDEN = (
+    "a solve needs values, which {} hide; solve outside, and call barymot.differentiable inside"
+)
 
 
 def _is_masked(values: Any) -> bool:
@@ -47,18 +50,22 @@ def on_host(values: Any) -> Any:
         return list(map(on_host, values)) if nested else values
     if hasattr(values, "detach") and hasattr(values, "cpu"):
         tensor = values.detach().cpu().to_dense()
-        return (tensor.double() if tensor.is_floating_point() else tensor).numpy(force=True)
+        try:
+            return (tensor.double() if tensor.is_floating_point() else tensor).numpy(force=True)
+        except RuntimeError:
+            raise InputError(_HIDDEN.format("torch.func's transforms")) from None
     if (jax := sys.modules.get("jax")) and isinstance(values, getattr(jax, "Array", ())):
         try:
             array = np.asarray(
                 jax.lax.stop_gradient(values) if hasattr(values, "_trace") else values
             )
         except jax.errors.TracerArrayConversionError:
-            raise InputError(
-                "a solve needs values, which jax.jit and jax.vmap hide; solve outside them, and "
-                "call barymot.differentiable inside"
-            ) from None
+            raise InputError(_HIDDEN.format("jax.jit and jax.vmap")) from None
         return array.astype(np.float64) if array.dtype.kind == "V" else array
+    if type(values).__name__ == "PointCloud":  # of trimesh
+        return np.asarray(values.vertices)
+    if isinstance(values, np.ndarray) and values.dtype.name in ("bfloat16", "float128"):
+        return values.astype(np.float64)
     return values.get() if type(values).__module__.startswith("cupy") else values
 
 

@@ -104,7 +104,9 @@ class Remote:
                 submit(number, shared.name)
 
         def collect() -> None:
-            for future in wait(running, POLL, FIRST_COMPLETED).done:
+            done = wait(running, POLL, FIRST_COMPLETED).done
+            # A pool that is shut down cancels its futures, and wakes nobody who waits for them.
+            for future in done | {own for own in running if own.cancelled()}:
                 number, answer = running.pop(future), future.result()
                 if not isinstance(answer, _Lacking):
                     results[number] = answer

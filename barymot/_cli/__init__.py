@@ -1,9 +1,12 @@
 """The barymot command. Each of its `commands` is imported when needed."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from .. import ConvergenceWarning, InputError
@@ -11,11 +14,24 @@ from .console import BAD_INPUT, INTERRUPTED, Console
 from .parser import build_parser, option_names
 
 
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """SIGTERM unwinds the command, so that no partial file stays."""
+    ours = threading.current_thread() is threading.main_thread()
+    if ours := ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = (parser := build_parser()).parse_args(argv)
     os.environ["MPLBACKEND"] = "agg"  # figures only go to files
     console = Console(option_names(parser), quiet=arguments.quiet)
-    with console, warnings.catch_warnings():
+    with console, _ending_tidily(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the commands report it themselves
         warnings.showwarning = lambda message, *_, **__: console.remark(str(message))
         try:

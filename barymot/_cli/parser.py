@@ -61,8 +61,8 @@ def build_parser() -> argparse.ArgumentParser:
     _matching(average)
     average.add_argument(
         "-o", "--output", action="append", default=[], metavar="FILE",
-        help="an image, a scan (.nii .nii.gz .nrrd), a mesh (.obj .stl .off), points (.csv .tsv "
-        ".xlsx .ply .xyz .npy) or the whole result (.npz); repeatable",
+        help="an image, a scan, a mesh, a table of points, or the whole result (.npz), by its "
+        "suffix; repeatable",
     )  # fmt: skip
     average.add_argument(
         "--points", type=int, metavar="N", help="give N points of equal mass, from images too"
@@ -194,6 +194,11 @@ def _matching(parser: argparse.ArgumentParser) -> None:
         help="keep the totals, and let a unit of mass be made or dropped for P, so that none moves "
         "further than the root of 2 P; or auto",
     )  # fmt: skip
+    add(
+        "--standardize",
+        action="store_true",
+        help="give each column of a table the same spread for the solve",
+    )
     add("--labels", action="store_true", help="match each label of label maps by its own edges")
     add(
         "--stiffness", type=float, metavar="S", help="more gives smoother maps of edges (default 1)"
@@ -259,7 +264,10 @@ def _factor(text: str) -> int | str:
 def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
     """Every option here is None unless given, so that `verify` can fall back on saved ones."""
     parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="images, scans, meshes or tables"
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="images, scans, meshes or tables, or a folder of them",
     )
     if align:
         parser.add_argument(
@@ -304,6 +312,12 @@ def _images(parser: argparse.ArgumentParser) -> Any:
         "given; put it after the inputs",
     )  # fmt: skip
     add("--frame", type=int, metavar="N", help="which image, moment or channel of a file, from 1")
+    add(
+        "--members",
+        metavar="AXIS",
+        help="the inputs lie along this axis of one file: a name, or from 0",
+    )
+    add("--variable", metavar="NAME", help="the field of a NetCDF file that has several")
     add("--spacing", type=float, nargs="+", metavar="S", help="a voxel's sides, the slices' first")
     return group
 

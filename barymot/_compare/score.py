@@ -11,7 +11,7 @@ from .._base import checks
 from .._base.geometry import centred
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
-from .._domains.wasserstein import squared_distance
+from .._domains.wasserstein import squared_distances_of
 from .._model.labels import first_columns
 from .._model.measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
 from .._model.result import Result
@@ -92,7 +92,11 @@ def against(cost: float, proof: Result) -> Score:
 def true_cost(candidate: Measure, measures: list[Measure], weights: Floats) -> float:
     def exact(measure: Measure) -> float:
         value = pot_distance(candidate, measure, DENSE_PAIR)
-        return squared_distance((candidate, measure, 0.0)) if value is None else value
+        return (
+            squared_distances_of([(candidate, measure, 0.0)], None).item()
+            if value is None
+            else value
+        )
 
     return float(sum(w * exact(x) for w, x in zip(weights, measures, strict=True) if w > 0))
 

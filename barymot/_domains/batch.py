@@ -60,9 +60,10 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
         checks.choice(name, "an option", _OPTIONS)
     if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):
         raise InputError(f"problems must be a list, not a {type(problems).__name__}")
-    tasks = [
-        _with_options(p if isinstance(p, Mapping) else {"inputs": p}, options) for p in problems
-    ]
+    given = [p if isinstance(p, Mapping) else {"inputs": p} for p in problems]
+    tasks = [_with_options(p, options) for p in given]
+    if idle := sorted(set[str]().union(*(_idle({**options, **p}) for p in given))):
+        warnings.warn(f"some problems have no use for {' or '.join(idle)}", stacklevel=2)
     if executor is None:
         results = _solve_here(tasks, options.get("threads"))
     else:
@@ -109,6 +110,16 @@ def _is_small(task: Mapping[str, Any]) -> bool:
         return bool(sum(sizes) <= SMALL)
     except (TypeError, ValueError):
         return False
+
+
+def _idle(problem: Mapping[str, Any]) -> set[str]:
+    """The options that are passed over, and do not fail it."""
+    if "inputs" in problem:
+        compact = problem.get("n_points") is not None
+        return {"volume", "spacing", *(() if compact else ("uniform", "init"))} & set(problem)
+    return (
+        set() if "images" in problem else {"method", "volume", "spacing", "reduce"} & set(problem)
+    )
 
 
 def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[str, Any]:

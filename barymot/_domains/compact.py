@@ -151,8 +151,8 @@ def _start(init: Any, measures: list[Measure], count: int, uniform: bool) -> Mea
     if len(start) != count and not hasattr(init, "masses"):
         raise InputError(f"init has {len(start):,} points, but n_points is {count:,}")
     points, masses = start.points[start.masses > 0], start.masses[start.masses > 0]
-    if len(points) > count or (uniform and len(points) < count):
-        return compress(points, masses, count, uniform=uniform)
+    if len(points) != count:
+        return compress(points, masses, count, uniform=uniform or len(points) < count)
     return Measure(points, None if uniform else masses)
 
 

@@ -60,7 +60,8 @@ def differentiable(
     result : Barycenter or CoupledBarycenter
         From `barycenter` or `compact_barycenter`.
     inputs : iterable of (n, d) arrays
-        The points that were solved. The first torch or JAX array sets the dtype and the device.
+        The points that were solved. The first torch or JAX array sets the device and the dtype,
+        which is float32 at least.
     weights : (m,) array, optional
     masses : iterable of (n,) arrays, optional
         Those of the solve, which they are if left out. Each is scaled to sum to 1. One of `masses`
@@ -77,6 +78,8 @@ def differentiable(
     compact = isinstance(result, CoupledBarycenter) and result.shape is None
     if not compact and type(result) is not Barycenter:
         raise InputError(f"result must come from barycenter or compact_barycenter, not {result!r}")
+    if result.penalty is not None:
+        raise InputError("result was solved under a penalty, for which there are no gradients")
     count = len(result.weights)
     given, amounts = _each(inputs, "inputs", count), [None] * count
     if masses is not None:
@@ -125,7 +128,8 @@ def _library(arrays: list[Any]) -> _Library:
     except TypeError:
         raise InputError("the arrays are of several libraries; keep to one, and NumPy") from None
     floating = (x.dtype for x in arrays if xp.isdtype(x.dtype, "real floating"))
-    return _Library(xp, next(floating, xp.asarray(0.0).dtype), device(arrays[0]))
+    dtype = next(floating, xp.asarray(0.0).dtype)
+    return _Library(xp, xp.float32 if xp.finfo(dtype).bits < 32 else dtype, device(arrays[0]))
 
 
 def _clouds(

@@ -1,5 +1,6 @@
 """The maps between a result's inputs and its barycenter."""
 
+from dataclasses import replace
 from itertools import starmap
 
 import numpy as np
@@ -8,18 +9,20 @@ from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._maps.deformation import Deformation
-from .._maps.inversion import Composed, Inverse, PointMap
+from .._maps.inversion import Composed, Inverse, PointMap, Within
 from .._maps.matching import Matching, noise_of, on_grids
 from .._maps.scattered import Affine, Pairs, cloud_maps, gaussian_maps, line_maps
 from .._maps.transport_map import BARYCENTER, Direction, TransportMap
 from .._model.grid import Gridded
 from .._model.labels import Labels
-from .._model.measure import Measure
+from .._model.measure import Measure, relocated
 from .._model.result import Barycenter, CoupledBarycenter, require_atoms
 from .clouds import is_light, rematched
 
 # `inverse` undoes a cloud's map to this share of the cloud's spread.
 CLOUD_ACCURACY = 1e-4
+# From this many dimensions, a map's matrices take long.
+WIDE = 200
 NO_MAP = "input {} has no map, as none of its mass moves; raise the penalty"
 
 
@@ -53,10 +56,17 @@ def maps_of_clouds(
     runtime: Runtime,
     columns: Labels = None,
     transforms: list[Floats] | None = None,
+    scales: Floats | None = None,
 ) -> list[TransportMap]:
-    """They start from where the `measures` lay before any `transforms`."""
+    """They start from where the `measures` lay before any `transforms`.
+
+    Both ends are in the units that were divided by any `scales` for the solve.
+    """
     maps = []
-    for k, (onto, back) in enumerate(cloud_ways(result, measures, runtime)):
+    for k, (onto, back) in enumerate(_ways_in_span(result, measures, runtime)):
+        if scales is not None:
+            up = Affine(0 * scales, np.diag(scales), 0 * scales)
+            onto, back = (Composed(Composed(up.inverse(), way), up) for way in (onto, back))
         if transforms:
             linear, shift = transforms[k][:-1, :-1], transforms[k][:-1, -1]
             pose = Affine(np.zeros_like(shift), linear.T, shift)
@@ -64,6 +74,19 @@ def maps_of_clouds(
         ways = Direction(onto, f"input {k}"), Direction(back, BARYCENTER)
         maps.append(TransportMap(*ways, result.points.shape[1], columns))
     return maps
+
+
+def _ways_in_span(
+    result: Barycenter | CoupledBarycenter, measures: list[Measure], runtime: Runtime
+) -> list[tuple[PointMap, PointMap]]:
+    """Few points in many dimensions are mapped within their span. Nothing moves across it."""
+    if result.points.shape[1] < max(2 * sum(map(len, measures)), WIDE):
+        return cloud_ways(result, measures, runtime)
+    centre = result.points[0]
+    basis = np.linalg.qr(np.concatenate([x.points - centre for x in measures]).T)[0]
+    flat = [relocated(x, (x.points - centre) @ basis) for x in measures]
+    ways = cloud_ways(replace(result, points=(result.points - centre) @ basis), flat, runtime)
+    return [(Within(centre, basis, onto), Within(centre, basis, back)) for onto, back in ways]
 
 
 def cloud_ways(

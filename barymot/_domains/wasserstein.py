@@ -1,19 +1,33 @@
 """Transport between two measures, by the barycenter solver: with two inputs, they are the same."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 
+from .._base.errors import ConvergenceWarning
 from .._base.groups import sum_by
 from .._base.types import Floats
 from .._model.measure import Measure
-from .batch import solve_problem
+from .batch import run_all, solve_problem
 
 Pair = tuple[Measure, Measure, float]
 """Two measures, and the gap to prove."""
 
 
-def squared_distance(pair: Pair) -> float:
-    """W₂²: the barycenter at equal weights lies half as far from each."""
-    return 4 * float(solve_problem({"inputs": pair[:2], "tol": pair[2]}).cost)
+def squared_distances_of(pairs: list[Pair], executor: Any) -> Floats:
+    """W₂², with a warning if any is not proven to its gap."""
+    found = run_all(_squared_distance, pairs, executor)
+    if gaps := [gap for _, gap in found if gap]:
+        message = f"{len(gaps)} squared distances may be too high, by up to {max(gaps):.2g} of them"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return np.array([square for square, _ in found])
+
+
+def _squared_distance(pair: Pair) -> tuple[float, float]:
+    """The barycenter at equal weights lies half as far from each. Also returns any open gap."""
+    result = solve_problem({"inputs": pair[:2], "tol": pair[2]})
+    return 4 * float(result.cost), 0.0 if result.converged else result.gap
 
 
 def displacements(pair: Pair) -> Floats:

@@ -12,6 +12,8 @@ from .._model.mesh.skin import level_at
 # The output is scaled so that the pixel at this share of the mass, from the faintest up, is as
 # strong as the inputs' are. Higher clips fewer dense spots, and lets them pale all the rest.
 BRIGHT = 0.98
+# Where no input has data, the mean has none either, unless it gets this share of its highest level.
+FAINT = 1e-3
 
 
 def inks_of(pictures: Sequence[Picture], mode: str) -> list[Floats] | None:
@@ -37,7 +39,10 @@ def manner_of(
         grounds = (p.ink[p.mass == 0] for p in pictures if p.ink is not None)
         seen = [x.mean(axis=0) for x in grounds if len(x)]
         ink[shares == 0] = np.mean(seen, axis=0) if seen else mode == "light"
+    holes = [p.missing for p in pictures if p.missing is not None]
+    everywhere = len(holes) == len(pictures)
     return Manner(
+        missing=np.all(holes, axis=0) & (shares <= FAINT * shares.max()) if everywhere else None,
         unit=pixel_unit(shares.ndim),
         tone=tone._replace(mode=mode),
         total=1.0 if in_levels else float(strength / level_at(shares, BRIGHT)),

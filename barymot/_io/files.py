@@ -1,9 +1,12 @@
 """What all files share: limits, telling formats apart, and checking paths."""
 
 import os
+import re
+import tempfile
+import threading
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,29 +15,13 @@ from numpy.typing import NDArray
 
 from .._base.atomic import PathLike, temporary_beside
 from .._base.errors import InputError, TooLargeError
+from .formats import FORMATS, OTHERS, READABLE, SCANS, WRITTEN, require_extra, suffix_of
 
 # Limits on one input. They lie above real use, and below what would exhaust a laptop's memory.
 MAX_BYTES = 2**30
 MAX_PIXELS = 100_000_000
 MAX_POINTS = 10_000_000
-
-IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
-MESHES = (".ply", ".obj", ".stl", ".off")
-SCANS = (".nii", ".nii.gz", ".nrrd")
-TABLES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx")
-
-# How a format's files begin, and the suffixes that it goes by.
-_SIGNATURES = (
-    ("PNG", (b"\x89PNG",), (".png",)),
-    ("JPEG", (b"\xff\xd8\xff",), (".jpg", ".jpeg")),
-    ("TIFF", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (".tif", ".tiff")),
-    ("NumPy", (b"\x93NUMPY",), (".npy",)),
-    ("PLY", (b"ply\n", b"ply\r", b"\xef\xbb\xbfply"), (".ply",)),
-    ("ZIP", (b"PK\x03\x04",), (".xlsx", ".npz")),
-    ("old or encrypted Excel", (b"\xd0\xcf\x11\xe0",), (".xls",)),
-    ("NRRD", (b"NRRD000",), (".nrrd",)),
-    ("GIF", (b"GIF87a", b"GIF89a"), (".gif",)),
-)
+_PRINTING = threading.Lock()
 
 
 if TYPE_CHECKING:
@@ -48,6 +35,8 @@ class Held(_Path):
 
     value: Any
     _suffix: str
+    source: Path | None = None
+    """The file that it is a member of."""
 
     @classmethod
     def of(cls, value: Any, name: str, suffix: str) -> "Held":
@@ -60,14 +49,42 @@ class Held(_Path):
         return self._suffix
 
 
-def file_name(path: Path) -> str:
-    """For the files that are made of an input."""
-    return path.name.replace(" ", "_") + path.suffix if isinstance(path, Held) else path.name
+class Series(_Path):
+    """A folder of DICOM slices. Readers take it for one file."""
+
+    @property
+    def suffix(self) -> str:
+        return ".dcm"
 
 
-def suffix_of(path: Path) -> str:
-    """In lower case, and with both parts of .nii.gz."""
-    return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+def is_dicom(path: Path) -> bool:
+    if not path.is_file() or path.name.upper() == "DICOMDIR":
+        return False
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM"
+
+
+def as_path(name: PathLike) -> Path:
+    """DICOM is known by its content, as its files seldom have a suffix."""
+    if isinstance(name, Held | Series):
+        return name
+    path = Path(name)
+    with suppress(OSError):
+        files = path.iterdir() if path.is_dir() else [path] * (suffix_of(path) not in READABLE)
+        if any(is_dicom(x) for x in files if suffix_of(x) not in WRITTEN):
+            return Series(path)
+    return path
+
+
+def file_name(path: Path, suffixes: Collection[str] = WRITTEN) -> str:
+    """For the files that are made of an input. They have its format, if that is among these."""
+    name, suffix = path.resolve().name if isinstance(path, Series) else path.name, suffix_of(path)
+    if isinstance(path, Held):
+        name = name.replace(" ", "_") + suffix
+    if suffix in suffixes or suffix not in READABLE:
+        return name
+    stem = name[: -len(suffix)] if name.lower().endswith(suffix) else name
+    return stem + (".nii.gz" if suffix in SCANS else ".csv")
 
 
 def tagged(path: Path, tag: str) -> Path:
@@ -80,8 +97,11 @@ def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
     """Refuse a file that is missing, empty, too large, or not what its name says."""
     if isinstance(path, Held):
         return path
-    path = Path(path)
+    path = as_path(path)
     try:
+        if isinstance(path, Series) and path.suffix in suffixes:
+            require_extra(path)
+            return path
         if not path.is_file():
             raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
         size = path.stat().st_size
@@ -93,16 +113,21 @@ def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
         raise InputError(f"{path} is empty")
     suffix = suffix_of(path)
     if suffix not in suffixes:
-        raise InputError(f"{path} is not of a type that can be read here: {' '.join(suffixes)}")
+        raise InputError(
+            f"{path} is not of a type that can be read here; save it as one of {' '.join(suffixes)}"
+        )
     if suffix != ".npz":
         require_at_most(path, size, MAX_BYTES, "bytes")
-    for name, heads, own in _SIGNATURES:
-        if head.startswith(heads) and suffix not in own:
-            mend = f"rename it to {own[0]}" if own[0] in suffixes else "convert it"
-            raise InputError(f"{path} holds {name} data, whatever its name says; {mend}")
-    for name, heads, own in _SIGNATURES:
-        if suffix in own and not head.startswith(heads):
-            raise InputError(f"{path} is named {suffix}, but does not hold {name} data")
+    held = [own for own in (*OTHERS, *FORMATS) if head.startswith(own.heads)]
+    if held and not any(suffix in own.suffixes for own in held):
+        names = [own.suffixes[0] for own in held if own.suffixes[0] in suffixes]
+        mend = f"rename it to {' or '.join(names)}" if names else "convert it"
+        name = "HDF5" if head.startswith(b"\x89HDF") else held[0].name
+        raise InputError(f"{path} holds {name} data, whatever its name says; {mend}")
+    for own in (*OTHERS, *FORMATS):
+        if suffix in own.suffixes and own.heads and not held:
+            raise InputError(f"{path} is named {suffix}, but does not hold {own.name} data")
+    require_extra(path)
     return path
 
 
@@ -116,11 +141,30 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever a format's library raises on a broken file into one clear error."""
     try:
         yield
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError:
+        raise TooLargeError(f"{path} declares more than fits in memory; reduce it") from None
     except Exception as error:
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"{path} is cut short or is not valid {kind} ({detail})") from error
+
+
+@contextmanager
+def quietly(*, strict: bool) -> Iterator[None]:
+    """Hold back what a C library prints on standard error. If `strict`, raise an error in it."""
+    with _PRINTING, tempfile.TemporaryFile() as caught:
+        saved = os.dup(2)
+        os.dup2(caught.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+        caught.seek(0)
+        said = re.sub(r"\x1b\[\d+m", "", caught.read().decode(errors="replace"))
+    if strict and (found := re.search(r"(?im)(ERR\||error|fail|not read completely).*", said)):
+        raise ValueError(found[0])
 
 
 def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[PathLike]) -> Path:
@@ -128,9 +172,12 @@ def check_output(path: PathLike, suffixes: Collection[str], taken: Iterable[Path
     path = Path(path)
     if suffix_of(path) not in suffixes:
         raise InputError(f"cannot write {path}: its name must end in one of {' '.join(suffixes)}")
+    require_extra(path)
     try:
         for other in map(Path, taken):
             both = path.exists() and other.exists()
+            paired = {suffix_of(path), suffix_of(other)} == {".hdr", ".img"}
+            other = other.with_suffix(path.suffix) if paired else other
             if path.resolve() == other.resolve() or (both and path.samefile(other)):
                 raise InputError(f"cannot write {path}: it is also an input or another output")
         if path.exists() and not path.is_file():

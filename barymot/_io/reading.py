@@ -4,9 +4,10 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.atomic import PathLike
@@ -15,20 +16,11 @@ from .._base.types import Floats
 from .._model.manner import Voxel
 from .._model.measure import Measure, with_total
 from .._model.result import ScanReading
-from .files import (
-    IMAGES,
-    MAX_POINTS,
-    MESHES,
-    SCANS,
-    TABLES,
-    check_input,
-    open_array,
-    require_at_most,
-    suffix_of,
-)
+from .files import MAX_POINTS, check_input, open_array, require_at_most
+from .formats import IMAGES, MESHES, READABLE, SCANS, TABLES, suffix_of
 from .images.decode import decode
 from .images.pixels_to_mass import Picture, as_picture
-from .images.raster import Raster
+from .images.raster import Choice, Raster
 from .meshes.read import read_mesh
 from .scans import read_scan
 from .tables.cells_to_measures import LAYOUTS, FileCloud, read_grid, read_table
@@ -37,11 +29,11 @@ from .tables.parse.table import TableOptions
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
 Background: TypeAlias = float | Literal["auto"] | None
 Layout: TypeAlias = Literal["points", "rows", "grid"] | None
-READABLE = (*IMAGES, ".npy", *MESHES, *SCANS, *TABLES)
 # A 2-D .npy array with at most this many columns is a table of points, and not an image.
 NARROW = 4
 # One with this many times more rows than columns may be either.
 TALL = 4
+TINY = ': its rows were read as points; if it is an image, give `layout="grid"`'
 
 
 @dataclass(frozen=True)
@@ -56,6 +48,8 @@ class Options:
     labels: Sequence[int] | None = None
     block: int | None = 1
     """The side of the blocks in which a scan's voxels are merged; None for "auto"."""
+    variable: str | None = None
+    members: str | int | None = None
 
     @property
     def scan(self) -> ScanReading:
@@ -86,6 +80,7 @@ def read(
     spacing: Sequence[float] | None = None,
     labels: Sequence[int] | None = None,
     sheet: str | int | None = None,
+    variable: str | None = None,
 ) -> Measure:
     """Read an image, a mesh, a scan or a table.
 
@@ -94,7 +89,7 @@ def read(
     Parameters
     ----------
     path : path-like
-        PNG, JPEG, TIFF, NIfTI, NRRD, NPY, PLY, OBJ, STL, OFF, XYZ, CSV, TSV, TXT, DAT or XLSX.
+        In any of the manual's formats, or a folder of DICOM slices.
     mass, background
         For images, as in `read_image`. The pixels with mass become (row, column) points.
         A table's masses take a `background` too.
@@ -116,9 +111,12 @@ def read(
         The regions of a label map that have mass. A scan's points are in world millimetres.
     sheet : name, or number from 1
         Of a workbook that has several with numbers.
+    variable : str
+        Of a NetCDF file that has several fields.
     """
     table = TableOptions(columns, mass_column, None, encoding, decimal, header, layout, sheet=sheet)
-    content = _logged(path, Options(mass, background, samples, seed, table, frame, spacing, labels))
+    options = Options(mass, background, samples, seed, table, frame, spacing, labels, 1, variable)
+    content = _logged(path, options)
     if not isinstance(content, Picture):
         return content[0].measure
     inside = content.mass > 0
@@ -195,6 +193,8 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
         raise InputError(f"{path} is {kind}, but labels are for scans")
     if options.spacing is not None and kind == "a scan":
         raise InputError(f"{path} is a scan, whose affine gives its spacing")
+    if options.variable is not None and suffix_of(path) not in (".nc", ".nc4"):
+        raise InputError(f"{path} is no NetCDF file, so `variable=` does not apply to it")
     table = options.table
     if table.layout == "grid":  # a grid may stand beside other images
         table = replace(table, layout=None, encoding=None, decimal=None, header=None, sheet=None)
@@ -223,11 +223,22 @@ def read_file(name: PathLike, options: Options, notes: list[str]) -> Picture | l
     if kind == "a scan":
         return [_scan(path, options, notes)]
     if kind == "a table":
+        if suffix_of(path) == ".npy" and options.table == TableOptions():
+            notes += [f"{path}{TINY}"] * may_be_tiny_image(open_array(path))
         clouds = read_table(path, replace(options.table, background=options.background), notes)
     else:
         measure, mesh = read_mesh(path, options.samples, options.seed, notes)
         clouds = [FileCloud(str(path), measure, source=mesh)]
     return [cloud._replace(measure=at_most(cloud.measure, options)) for cloud in clouds]
+
+
+def may_be_tiny_image(array: NDArray[Any]) -> bool:
+    return (
+        array.ndim == 2
+        and array.shape[1] > 2
+        and 2 < len(array) <= 2 * NARROW
+        and bool(array.min() >= 0)
+    )
 
 
 def _scan(path: Path, options: Options, notes: list[str]) -> FileCloud:
@@ -236,8 +247,9 @@ def _scan(path: Path, options: Options, notes: list[str]) -> FileCloud:
 
 
 def read_picture(path: Path, options: Options, notes: list[str], *, blank: bool = False) -> Picture:
-    amounts = path.suffix.lower() in TABLES and options.mass == "auto"  # and not shades
+    amounts = suffix_of(path) in TABLES and options.mass == "auto"  # and not shades
     raster = read_raster(path, options, notes)
+    amounts |= raster.place is not None and options.mass == "auto"
     mass = "light" if amounts else options.mass
     return as_picture(path, raster, mass, options.background, notes, blank=blank)
 
@@ -245,13 +257,15 @@ def read_picture(path: Path, options: Options, notes: list[str], *, blank: bool 
 def read_raster(path: Path, options: Options, notes: list[str]) -> Raster:
     frame = None if options.frame is None else checks.whole(options.frame, "frame")
     sides = options.spacing
-    if path.suffix.lower() in TABLES:
+    if suffix_of(path) in TABLES:
         raster = Raster(read_grid(path, options.table, notes)[..., None], None)
     else:
-        raster = decode(path, frame, notes, slices=np.size(np.asarray(sides)) == 3)
+        raster = decode(
+            path, Choice(frame, np.size(np.asarray(sides)) == 3, options.variable), notes
+        )
     if sides is not None:
         checks.spacing(sides, raster.levels.ndim - 1)
-        raster = raster._replace(voxel=Voxel(tuple(map(float, sides))))
+        raster = raster._replace(voxel=Voxel(tuple(map(float, sides)), place=raster.place))
     return raster
 
 
@@ -259,6 +273,8 @@ def kind_of(path: Path, options: Options) -> str:
     suffix, layout = suffix_of(path), options.table.layout
     if suffix in SCANS:
         return "a scan"
+    if isinstance(getattr(path, "value", None), Raster):
+        return "an image"
     if (
         layout is not None
         and checks.choice(layout, "layout", LAYOUTS) == "grid"

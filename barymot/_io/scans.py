@@ -1,6 +1,5 @@
 """Scans, as nibabel images. Their points are in world millimetres."""
 
-import gzip
 import logging
 import math
 import os
@@ -15,18 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import checks
-from .._base.atomic import atomically
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._model.grid import Grid, Gridded, merged_voxels, transformed
 from .._model.manner import Tone
 from .._model.measure import Measure, relocated, source_of, with_total
 from .._model.result import ScanReading
-from .._model.volume import Volume, World, is_nibabel, world_affine, world_of
-from .files import MAX_PIXELS, SCANS, Held, check_input, decoding, require_at_most, suffix_of
+from .._model.volume import LPS, Volume, World, is_nibabel, world_affine, world_of
+from .files import MAX_PIXELS, Held, as_path, check_input, decoding, require_at_most
+from .formats import SCANS, codec, format_of, suffix_of
 from .images.pixels_to_mass import as_picture
 from .images.raster import Raster, chosen_frame
-from .nrrd_files import LPS, read_nrrd, write_nrrd
 
 # Whole numbers are taken for labels if this share of neighbouring voxels with mass are equal.
 PATCHY = 0.7
@@ -34,6 +32,10 @@ PATCHY = 0.7
 MOST_VOXELS = 500_000
 # Labels that a file scales into 16 bits come back this near to whole numbers.
 WHOLE = 0.02
+# Scans whose extents differ by more than this factor are not in one unit.
+MOST_RATIO = 200
+# The formats in which ITK reads a displacement field.
+FIELDS = (".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd")
 WORLDS = {0: "no", 1: "scanner", 2: "aligned", 3: "Talairach", 4: "MNI 152", 5: "template"}
 
 
@@ -99,21 +101,16 @@ def _nibabel_silenced() -> Iterator[None]:
 
 
 def is_scan(item: Any) -> bool:
-    named = isinstance(item, str | os.PathLike) and suffix_of(Path(item)) in SCANS
+    named = isinstance(item, str | os.PathLike) and suffix_of(as_path(item)) in SCANS
     return named or is_nibabel(item) or isinstance(item, Scan)
 
 
 @contextmanager
 def opened(name: Path, notes: list[str] | None = None) -> Iterator[Any]:
     """As a nibabel image. Its voxels are read inside the block."""
-    import nibabel
-
-    nrrd = suffix_of(name) == ".nrrd"
-    with decoding(name, "NRRD" if nrrd else "NIfTI"), _nibabel_silenced():
-        if nrrd:
-            yield read_nrrd(name, [] if notes is None else notes)
-        else:
-            yield name.value if isinstance(name, Held) else nibabel.load(name)
+    with decoding(name, format_of(name).name), _nibabel_silenced():
+        notes = [] if notes is None else notes
+        yield name.value if isinstance(name, Held) else codec(name).read(name, notes)
 
 
 def read_scans(scans: Any, reading: ScanReading, block: int | None, notes: list[str]) -> list[Scan]:
@@ -133,7 +130,18 @@ def read_scans(scans: Any, reading: ScanReading, block: int | None, notes: list[
         path = Held.of(item, f"scan {k}", ".nii") if is_nibabel(item) else check_input(item, SCANS)
         found.append(read_scan(path, reading, block, notes))
     note_worlds([scan.space for scan in found], notes)
+    require_one_unit(found)
     return found
+
+
+def require_one_unit(scans: list[Scan]) -> None:
+    extents = [float((x.grid.sides * x.grid.shape).max()) for x in scans]
+    if scans and max(extents) > MOST_RATIO * min(extents):
+        small, large = (scans[extents.index(end(extents))].source for end in (min, max))
+        raise InputError(
+            f"{small} spans {min(extents):.3g} mm, but {large} {max(extents):.3g} mm; mend the "
+            "units in their headers"
+        )
 
 
 def note_worlds(spaces: list[World], notes: list[str]) -> None:
@@ -169,9 +177,13 @@ def read_volume(name: Path, frame: int | None, notes: list[str]) -> Volume:
         require_at_most(name, math.prod(shape[:3]), MAX_PIXELS, "voxels")
         if image.get_data_dtype().kind not in "biuf" or min(shape) < 1:
             raise InputError(f"{name} holds no real numbers: colours, complex numbers or nothing")
-        index = chosen_frame(name, frame, math.prod(shape[3:]), "is a series of volumes")
+        index = chosen_frame(
+            name, frame, math.prod(shape[3:]), "is a series of volumes, which `members=3` averages"
+        )
         rest = np.unravel_index(index, image.shape[3:], order="F") if image.ndim > 3 else ()
+        native = image.get_data_dtype().isnative
         values = np.array(image.dataobj[(..., *map(int, rest))], order="C").reshape(shape[:3])
+        values = values if native else values.astype(values.dtype.newbyteorder("="))
         affine, space = world_affine(image), world_of(image)
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         raise InputError(f"{name} has an affine that places no volume in space; mend its header")
@@ -227,23 +239,14 @@ def is_label_map(values: NDArray[Any]) -> bool:
 
 
 def write_scan(path: Path, volume: Volume, like: Any = None) -> None:
-    if suffix_of(path) == ".nrrd":
-        return write_nrrd(path, volume)
-    return _write_nifti(path, volume.to_nibabel(like))
+    codec(path).write(path, volume, like)
 
 
 def write_field(path: Path, moves: Volume) -> None:
     """As ITK and ANTs keep one: vectors on the fifth axis, in millimetres along L, P and S."""
     vectors = moves.values[:, :, :, None] * np.array(LPS, np.float32)
-    field = Volume(vectors, moves.affine, moves.space._replace(unit=1.0))
-    if suffix_of(path) == ".nrrd":
-        return write_nrrd(path, field, vectors=True)
-    image = field.to_nibabel()
-    image.header.set_intent("vector")
-    return _write_nifti(path, image)
-
-
-def _write_nifti(path: Path, image: Any) -> None:
-    data = image.to_bytes()
-    with atomically(path) as file:
-        file.write(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)
+    if vectors.shape[2] == 1 and format_of(path).name == "NIfTI":  # ITK would take it as flat
+        vectors = vectors.repeat(2, axis=2)
+    codec(path).write(
+        path, Volume(vectors, moves.affine, moves.space._replace(unit=1.0)), vectors=True
+    )

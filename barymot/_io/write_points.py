@@ -10,14 +10,20 @@ from numpy.typing import NDArray
 
 from .._base.atomic import atomically
 from .._model.measure import Measure
+from .formats import FRAMES, TABLES, WRITTEN, codec, suffix_of
+from .tables.parse.frame import Frame
 from .tables.writing import write_rows
 
-POINT_FORMATS = (".csv", ".tsv", ".xlsx", ".npy", ".ply", ".xyz")
+POINT_FORMATS = (
+    *(x for x in TABLES if x in WRITTEN and not x.startswith((".txt", ".dat"))),
+    ".npy",
+    ".ply",
+)
 
 
 def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None) -> None:
     """Coordinates, then colours where the format has a place for them, then masses."""
-    suffix, points = path.suffix.lower(), measure.points
+    suffix, points = suffix_of(path).removesuffix(".gz"), measure.points
     count, dimension = points.shape
     colours = np.empty((count, 0)) if measure.colors is None else np.rint(255 * measure.colors)
     if suffix in (".ply", ".xyz"):
@@ -33,6 +39,9 @@ def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None
         names = [*(axes or plain), *("red", "green", "blue")[: colours.shape[1]]]
         names.append("masses" if "mass" in map(str.casefold, names) else "mass")
         columns = (*points.T, *colours.astype(int).T, measure.masses)
+        if suffix in FRAMES:
+            codec(path).write(path, Frame(names, list(columns), list(range(dimension))))
+            return
         rows = zip(*(column.tolist() for column in columns), strict=True)
         write_rows(path, chain([names] * (suffix != ".xyz"), rows))
 

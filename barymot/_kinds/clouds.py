@@ -19,13 +19,13 @@ from .._domains.maps import maps_of_clouds
 from .._domains.meshes import coloured_atoms
 from .._domains.poses import best_poses, described, moved, partial_poses
 from .._drawing.carried_files import carry_mesh
-from .._io.files import MESHES, SCANS, suffix_of
+from .._io.formats import MESHES, SCANS, suffix_of
 from .._io.images.raster import Raster
 from .._io.images.write import write_raster
 from .._io.tables.rewriting import read_points, rewrite
 from .._maps.transport_map import TransportMap
 from .._model.labels import Labels
-from .._model.measure import Measure
+from .._model.measure import Measure, relocated
 from .._model.result import Barycenter, CoupledBarycenter
 from .._transport.glue import HALVES
 from .inputs import Inputs, Morph
@@ -33,6 +33,8 @@ from .outputs import CloudOutput, Forms
 
 # The share of a morph's time that goes to its solves. The rest draws the frames.
 SOLVING = 0.5
+# A coordinate that holds this share of the variance gets a note.
+DWARFING = 0.9
 
 
 @dataclass(kw_only=True)
@@ -43,13 +45,56 @@ class Clouds(Inputs):
     """The labels by which data frames are matched with the coordinates."""
     transforms: list[Floats] | None = None
     """How they were moved since they were read."""
+    tabular: bool = False
+    """Whether their coordinates may have different units."""
+    scaled: bool = False
+    """Whether each coordinate is solved in units of its standard deviation."""
 
     _LISTS: ClassVar[tuple[str, ...]] = ("names", "given", "origins")
 
     @cached_property
     def measures(self) -> list[Measure]:
-        """As they are solved."""
+        """As they are solved, but in their own units."""
         return self.given
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        """Of each coordinate, over all inputs together, each of which counts the same."""
+        anchor = self.measures[0].points[0]
+        mean = np.mean([x.masses @ (x.points - anchor) for x in self.measures], axis=0)
+        squares = [x.masses @ (x.points - anchor - mean) ** 2 for x in self.measures]
+        return np.asarray(np.sqrt(np.mean(squares, axis=0)))
+
+    @property
+    def _scales(self) -> Floats:
+        return np.where(self._deviations > 0, self._deviations, 1)
+
+    @cached_property
+    def as_solved(self) -> list[Measure]:
+        if not self.scaled:
+            return self.measures
+        return [relocated(x, x.points / self._scales) for x in self.measures]
+
+    def in_units(self, result: Any, power: int = 1) -> Any:
+        """From those of the solve to the inputs' own, or with a `power` of −1 back."""
+        if not self.scaled:
+            return result
+        manner = result._manner._replace(unit=" deviations²")
+        return replace(result, points=result.points * self._scales**power, _manner=manner)
+
+    def _note_scales(self) -> tuple[str, ...]:
+        """If one of a table's columns decides the result."""
+        named = self.manner.axes or [str(a + 1) for a in range(self.dimension)]
+        spatial = self.dimension == 1 or {name.casefold() for name in named} <= set("xyz")
+        if self.scaled or spatial or not self.tabular or not self._deviations.any():
+            return ()
+        shares = (self._deviations / self._deviations.max()) ** 2
+        if (share := 1 / shares.sum()) < DWARFING or np.count_nonzero(shares) == 1:
+            return ()
+        return (
+            f"coordinate {named[shares.argmax()]} holds {share:.1%} of the variance, and decides "
+            "the result; if the columns have different units, give `standardize=True`",
+        )
 
     @property
     def clouds(self) -> list[Measure]:
@@ -111,6 +156,8 @@ class Clouds(Inputs):
             manner=self.manner,
             columns=self.columns,
             transforms=self.transforms,
+            scaled=self.scaled,
+            tabular=self.tabular,
         )
 
     def request(self, request: Request) -> Request:
@@ -118,16 +165,18 @@ class Clouds(Inputs):
         return request
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Barycenter:
-        result = with_stranded(
-            solve_measures(self.measures, weights, request, runtime), self.measures
-        )
-        return with_colors(result, self.measures, self.manner)
+        result = solve_measures(self.as_solved, weights, request, runtime)
+        return self._finished(with_stranded(result, self.as_solved))  # type: ignore[no-any-return]
+
+    def _finished(self, result: Any) -> Any:
+        result = replace(result, notes=(*self._note_scales(), *result.notes))
+        return self.in_units(with_colors(result, self.measures, self.manner))
 
     def solve_compact(
         self, count: int, weights: Floats, request: Request, runtime: Runtime
     ) -> CoupledBarycenter:
-        result = solve_compact(self.measures, weights, count, request, runtime, uniform=True)
-        return with_colors(result, self.measures, self.manner)
+        result = solve_compact(self.as_solved, weights, count, request, runtime, uniform=True)
+        return self._finished(result)  # type: ignore[no-any-return]
 
     def recorded(self, result: Any, notes: list[str], reading: dict[str, Any]) -> Any:
         return replace(
@@ -153,7 +202,7 @@ class Clouds(Inputs):
             "time_limit": max(seconds, 0.0) if seconds < math.inf else None,
         }
         problems = [
-            {"inputs": own.measures, "weights": x, **options}
+            {"inputs": own.as_solved, "weights": x, **options}
             for own, x in zip(chosen, shares, strict=True)
         ]
         results = [
@@ -184,7 +233,9 @@ class Clouds(Inputs):
 
     def maps(self, result: Any, runtime: Runtime) -> list[TransportMap]:
         """From the inputs as they were read."""
-        return maps_of_clouds(result, self.measures, runtime, self.columns, self.transforms)
+        scales = self._scales if self.scaled else None
+        own = self.in_units(result, -1), self.as_solved
+        return maps_of_clouds(*own, runtime, self.columns, self.transforms, scales)
 
     def require_carriable(self, *, fields: bool) -> None:
         if fields:

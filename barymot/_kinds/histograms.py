@@ -9,7 +9,8 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._drawing.pictures import manner_of
-from .._io.files import IMAGES, TABLES, check_input, open_array
+from .._io.files import check_input, open_array
+from .._io.formats import IMAGES, TABLES
 from .._io.images.pixels_to_mass import Picture
 from .._io.reading import NARROW, read_picture
 from .._io.tables.common_bins import bin_names, on_common_bins
@@ -23,7 +24,7 @@ from .._verify.claims import require
 from .keywords import Reading, options_of
 from .loading import note_modes
 from .outputs import Forms
-from .sources import is_path, items_of
+from .sources import is_path, items_of, named
 
 
 @dataclass
@@ -115,8 +116,9 @@ def load_binned(
     resampled: bool = True,
 ) -> Binned:
     """Pictures may be `blank`. Release 0.2.0 `resampled` no curves to one even axis."""
-    options, names = options_of(reading), list(map(str, names))
-    paths = [check_input(name, (*IMAGES, *TABLES, ".npy")) for name in names]
+    options = options_of(reading)
+    paths = [check_input(name, (*IMAGES, *TABLES, ".npy")) for name in items_of(names)]
+    names = list(map(str, paths := named(paths, options, notes)))
     pictorial = [_is_picture(path, options.table.layout, alone=len(paths) == 1) for path in paths]
     skip, keep, bins = map(reading.get, ("skip", "keep", "bins"))
     if not any(pictorial):

@@ -12,17 +12,18 @@ from .._io.tables.parse.table import TableOptions
 
 Reading: TypeAlias = dict[str, Any]
 
-_OF_IMAGES = ("mass", "background", "frame", "spacing")
+_OF_IMAGES = ("mass", "background", "frame", "spacing", "variable", "members")
 _OF_TABLES = ("columns", "mass_columns", "group_by", "layout", "header", "encoding", "decimal")
 _OF_BOTH = (*_OF_IMAGES, *_OF_TABLES, "sheet")
-READING = (*_OF_BOTH, "reduce", "full_size", "label", "solid", "samples", "seed", "mass_column")
+_OF_MEASURES = ("reduce", "full_size", "label", "solid", "samples", "seed", "mass_column")
+READING = (*_OF_BOTH, *_OF_MEASURES, "standardize")
 BINNED_READING = (*_OF_BOTH, "bins", "skip", "keep", "bin_names")
 
 
 def reading_of(keywords: Mapping[str, Any], names: tuple[str, ...] = READING) -> Reading:
     """Those of these `names`, with None for what was not given."""
     reading = {name: _plain(keywords.get(name)) for name in names}
-    for name in ("full_size", "solid"):
+    for name in ("full_size", "solid", "standardize"):
         if name in reading:
             reading[name] = bool(reading[name]) or None
     if reading.get("full_size") and reading["reduce"] is not None:
@@ -70,6 +71,8 @@ def options_of(reading: Reading) -> Options:
         spacing=given("spacing"),
         labels=[label] if isinstance(label, int) else label,
         block=checks.whole_or_auto(reduce_of(reading), "reduce"),
+        variable=given("variable"),
+        members=given("members"),
     )
 
 

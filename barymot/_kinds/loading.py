@@ -11,7 +11,7 @@ from .._io.images.pixels_to_mass import Picture
 from .._io.images.resample import on_one_grid, size_name
 from .._io.meshes.read import stated_space
 from .._io.reading import Options, at_most, log_notes, read_file
-from .._io.scans import Scan, note_worlds
+from .._io.scans import Scan, note_worlds, require_one_unit
 from .._io.tables.cells_to_measures import FileCloud, Rows
 from .._io.tables.parse.table import TableOptions
 from .._io.tables.parse.words import key
@@ -54,6 +54,7 @@ def load(
         factor = 1 if shrunk else _reduction(reading, pictures[0].mass.shape, notes)
         manner = Manner(unit=pixel_unit(pictures[0].mass.ndim), shaded=True)
         origins = list(map(Origin, range(len(paths)), paths))
+        _require_tables(reading)
         return Pictures(
             names=names,
             origins=origins,
@@ -74,7 +75,15 @@ def load(
     inputs = _of_clouds(clouds, origins, options, columns, notes)
     if options.table.group_by is not None or options.table.mass_columns:
         notes.append("the groups are " + ", ".join(inputs.names))
-    return inputs
+    if type(inputs) is not Clouds:
+        _require_tables(reading)
+        return inputs
+    return replace(inputs, tabular=True, scaled=bool(reading.get("standardize")))
+
+
+def _require_tables(reading: Reading) -> None:
+    if reading.get("standardize"):
+        raise InputError("`standardize=True` is for tables, whose columns have units of their own")
 
 
 def load_items(items: list[Any], reading: Reading, notes: list[str], **how: Any) -> Clouds:
@@ -88,7 +97,11 @@ def load_shapes(
 
     What there is to say of the reading is logged.
     """
-    items = items_of(inputs, grouped=bool(reading and reading.get("group_by") is not None))
+    items = items_of(
+        inputs,
+        grouped=bool(reading and reading.get("group_by") is not None),
+        membered=bool(reading and reading.get("members") is not None),
+    )
     measured = all(hasattr(item, "masses") for item in items)
     if reading or (onto and not measured) or any(map(is_unread, items)):
         notes: list[str] = []
@@ -123,7 +136,11 @@ def _content(path: Path, options: Options, notes: list[str]) -> Picture | list[F
         return [FileCloud(str(path), scan.measure, source=scan)]
     if not isinstance(held, Picture | Measure):
         return read_file(path, options, notes)
-    plain = Options(block=options.block, table=TableOptions(layout=options.table.layout))
+    plain = Options(
+        block=options.block,
+        members=options.members,
+        table=TableOptions(layout=options.table.layout),
+    )
     if isinstance(held, Measure):
         plain = replace(plain, samples=options.samples, seed=options.seed)
     if options != plain:
@@ -163,6 +180,7 @@ def _of_clouds(
     clouds = [_in_order(cloud, axes, notes) for cloud in clouds]
     scans = [x.source for x in clouds if isinstance(x.source, Scan)]
     note_worlds([scan.space for scan in scans], notes)
+    require_one_unit(scans)
     spaces = [_space(cloud, origin.path) for cloud, origin in zip(clouds, origins, strict=True)]
     if len(stated := dict.fromkeys(filter(None, spaces))) > 1:
         notes.append(

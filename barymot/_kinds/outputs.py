@@ -14,10 +14,10 @@ from .._base.errors import InputError
 from .._base.types import Floats
 from .._drawing.deformed import deformed_values
 from .._drawing.pictures import BRIGHT
-from .._io.files import IMAGES, MESHES, SCANS, TABLES, suffix_of
+from .._io.formats import DRAWN, IMAGES, MESHES, SCANS, SHEETS, TABLES, WRITTEN, suffix_of
 from .._io.images.raster import Raster
 from .._io.images.write import eight_bits, write_levels, write_raster
-from .._io.meshes.write import write_mesh
+from .._io.meshes.read import write_mesh
 from .._io.scans import write_scan
 from .._io.tables.histograms import write_histogram
 from .._io.write_points import POINT_FORMATS, write_points
@@ -36,8 +36,10 @@ from .._model.result import (
 )
 from .._model.volume import Volume
 
-SUFFIXES = tuple(dict.fromkeys((*IMAGES, *POINT_FORMATS, *MESHES, *SCANS)))
-BINNED_SUFFIXES = (*IMAGES, *(suffix for suffix in TABLES if suffix != ".xyz"), ".npy")
+SUFFIXES = tuple(
+    x for x in dict.fromkeys((*IMAGES, *POINT_FORMATS, *MESHES, *SCANS)) if x in WRITTEN
+)
+BINNED_SUFFIXES = (*IMAGES, *(x for x in SHEETS if ".xyz" not in x), ".parquet", ".npy")
 
 
 def wants_mesh(path: Path, faces: bool) -> bool:
@@ -63,16 +65,21 @@ class Forms(NamedTuple):
     def require(self, path: Path, faces: bool) -> None:
         """Refuse a format that cannot hold the mean."""
         suffix, meshed = suffix_of(path), wants_mesh(path, faces)
-        flat = suffix in (".png", ".jpg", ".jpeg", ".gif") or (self.bins and suffix in TABLES)
+        flat = (suffix in (*IMAGES, ".gif") and suffix not in (".tif", ".tiff", ".nc", ".nc4")) or (
+            self.bins and suffix in TABLES
+        )
         causes = {
             f"it has no room for {self.dimension} coordinates": (
-                suffix in (".ply", ".xyz") and self.dimension > 3
+                suffix in (".ply", ".xyz", ".xyz.gz") and self.dimension > 3
             ),
             "the inputs are volumes; use .tif or .npy": (
                 self.picture and self.dimension == 3 and flat
             ),
             "the inputs are tables; `plot=` draws them": (
                 self.bins and not self.picture and suffix in IMAGES
+            ),
+            "the inputs are no images, and their figure is a .png, .jpg, .tif or .webp": (
+                not self.picture and suffix in IMAGES and suffix not in DRAWN
             ),
             "an atlas has no points; write an image, a scan or .npz": (
                 not self.atoms
@@ -81,9 +88,7 @@ class Forms(NamedTuple):
                 and not (self.picture and suffix == ".npy")
             ),
             "`points=` gives a cloud": self.compact and (meshed or suffix in SCANS),
-            "only NIfTI or NRRD inputs give it a place in the world": (
-                suffix in SCANS and not self.scan
-            ),
+            "only scans give it a place in the world": (suffix in SCANS and not self.scan),
             "a mesh needs volumes, or a first input with faces": meshed and not self.mesh,
         }
         for cause, holds in causes.items():
@@ -250,7 +255,7 @@ class PictureOutput(CloudOutput):
     def write(self, path: Path) -> None:
         suffix, manner = suffix_of(path), self.manner
         if suffix in IMAGES:
-            return write_levels(path, self.make_levels(), manner.tone, manner.voxel)
+            return write_levels(path, self.make_levels(), manner.tone, manner.voxel, manner.missing)
         if suffix == ".npy":
             return write_raster(path, Raster(self.array[..., None], None))
         if wants_mesh(path, manner.faces):

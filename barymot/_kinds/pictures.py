@@ -192,5 +192,7 @@ class Pictures(Clouds):
         warps = self._warps(result, runtime)
         for k, (picture, path) in enumerate(zip(self.given, paths, strict=True)):
             assert picture.source is not None
-            raster = read_raster(picture.source, self.options, [])._replace(voxel=picture.voxel)
-            carry_picture(raster, path, warps(k)[1].field, runtime, dark=picture.mode == "dark")
+            raster = read_raster(picture.source, self.options, [])
+            carry_picture(
+                raster, path, warps(k)[1].field, picture.voxel, runtime, dark=picture.mode == "dark"
+            )

@@ -74,7 +74,8 @@ def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], **read
         own = (
             solved_counts(result, items, given) if result._binned else solved(result, items, given)
         )
-        checked = own if result._binned else own.measures
+        checked = own if result._binned else own.as_solved
+        result = result if result._binned else own.in_units(result, -1)
         if isinstance(result, CoupledBarycenter):
             return check_coupled(result, checked)
         (check_plan if result.penalty is None else check_partial)(result, checked)
@@ -132,9 +133,9 @@ def _require_result(result: Any) -> None:
 
 
 def _items(result: Result, inputs: Any, given: Reading) -> list[Any]:
-    return items_of(
-        inputs, grouped={**(result._reading or {}), **given}.get("group_by") is not None
-    )
+    reading = {**(result._reading or {}), **given}
+    grouped, membered = (reading.get(name) is not None for name in ("group_by", "members"))
+    return items_of(inputs, grouped=grouped, membered=membered)
 
 
 def solved(result: Any, inputs: Any, given: Reading | None = None) -> Any:
@@ -145,7 +146,7 @@ def solved(result: Any, inputs: Any, given: Reading | None = None) -> Any:
         return read()
     ways: list[Callable[[], Clouds]] = [partial(_as_they_stand, result, items)]
     if result._reading is not None:
-        ways.insert(0, read)
+        ways = [read] if result._reading.get("standardize") else [read, *ways]
     elif any(source_of(item) is not item for item in items):
         ways.append(read)
     for way in ways if len(ways) > 1 else ():

@@ -113,3 +113,16 @@ class Inverted(PixelMap):
             shares[rows] = np.where(better, np.minimum(2 * shares[rows], 1), shares[rows] / 2)
             points[rows[better]], misses[rows[better]] = tried[better], errors[better]
         return points
+
+
+@dataclass(frozen=True, eq=False)
+class Within:
+    """A map of the subspace that has this orthonormal `basis` of columns about a `centre`."""
+
+    centre: Floats
+    basis: Floats
+    inner: PointMap
+
+    def __call__(self, points: Floats) -> Floats:
+        flat = (points - self.centre) @ self.basis
+        return np.asarray(points + (self.inner(flat) - flat) @ self.basis.T)

@@ -15,6 +15,8 @@ Labels: TypeAlias = list[Hashable] | None
 
 
 def columns_of(item: Any) -> Labels:
+    if hasattr(item, "column_names"):  # Arrow's `columns` are the data
+        return list(item.column_names)
     return list(item.columns) if hasattr(item, "columns") else None
 
 
@@ -68,6 +70,13 @@ def on_common_labels(histograms: list[Any], labels: Labels = None) -> Counts:
     indices = list(map(index_of, histograms))
     known = [index for index in indices if index is not None]
     labels = known[0] if known else labels
+    if known and (order := _categories(histograms)):
+        present = {label for index in known for label in index}
+        if all(index == labels for index in known):
+            return Counts(histograms, labels, np.array([order.index(x) for x in known[0]], float))
+        labels = [label for label in order if label in present]
+        counts = [[own.get(x, 0) for x in labels] for own in map(dict, histograms)]
+        return Counts(counts, labels, np.array([order.index(x) for x in labels], float))
     if all(index == labels for index in known):
         return Counts(histograms, labels, _ranks(labels))
     every = list(dict.fromkeys(label for index in known for label in index))
@@ -86,6 +95,15 @@ def on_common_labels(histograms: list[Any], labels: Labels = None) -> Counts:
             )
         row[[slots[label] for label in index]] = checks.real_array(item, f"histogram {k}")
     return Counts(list(rows), every, places)
+
+
+def _categories(series: list[Any]) -> Labels:
+    """Those that index all of them, if they have an order of their own."""
+    indices = [getattr(x, "index", None) for x in series]
+    if not all(getattr(x, "ordered", False) is True and x.is_unique for x in indices):  # type: ignore[union-attr]
+        return None
+    first, *others = (list(x.categories) for x in indices)  # type: ignore[union-attr]
+    return first if all(own == first for own in others) and not _are_ordered(first) else None
 
 
 def _are_ordered(labels: list[Hashable]) -> bool:

@@ -7,10 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.types import Floats
+from .._base.types import Floats, Mask
 
 # 3D Slicer's mark for a mesh in the world of NIfTI.
 RAS = "SPACE=RAS"
+
+
+class Place(NamedTuple):
+    """Where a raster lies on the earth, or along labelled axes. All of it can be kept as JSON."""
+
+    shape: list[int]
+    affine: list[list[float]] | None = None
+    """From a pixel's indices to the coordinates of its centre, in the order of its axes."""
+    no_data: float | None = None
+    system: str = ""
+    """Of the coordinates, if the file names one."""
+    kept: dict[str, Any] = {}  # noqa: RUF012
+    """For each format, what a file that is written says again."""
 
 
 class Voxel(NamedTuple):
@@ -18,6 +31,7 @@ class Voxel(NamedTuple):
 
     sides: tuple[float, ...]
     unit: str = "pixel"
+    place: Place | None = None
 
 
 class Tone(NamedTuple):
@@ -137,6 +151,8 @@ class Manner(NamedTuple):
     """The RGB colour of each pixel at full mass."""
     colors: Floats | None = None
     """Of each atom."""
+    missing: Mask | None = None
+    """The pixels at which no input has data, and the mean no mass."""
 
     def levels(self, shares: Floats) -> Floats:
         """Of a picture whose pixels have these shares of the mass. Without a total, they stay."""
@@ -146,15 +162,19 @@ class Manner(NamedTuple):
         """Its saved form."""
         fields = self._asdict()
         large = {"ink": fields.pop("ink"), "atom_colors": fields.pop("colors")}
+        large["no_data"] = fields.pop("missing")
         return {"manner": json.dumps(fields), **{k: x for k, x in large.items() if x is not None}}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, NDArray[Any]]) -> "Manner":
         found = cls(**json.loads(str(arrays.get("manner", "{}"))))
+        voxel = found.voxel and Voxel(*found.voxel)
         return found._replace(
             tone=Tone(*found.tone),
-            voxel=found.voxel and Voxel(tuple(found.voxel[0]), found.voxel[1]),
+            voxel=voxel
+            and voxel._replace(sides=tuple(voxel.sides), place=voxel.place and Place(*voxel.place)),
             layout=found.layout and BinLayout(*found.layout),
             ink=arrays.get("ink"),
             colors=arrays.get("atom_colors"),
+            missing=arrays.get("no_data"),
         )

@@ -1,5 +1,6 @@
 """What goes into a barycenter: points with masses, and images seen as such."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self, TypeAlias
@@ -15,6 +16,9 @@ from .labels import Counts, Labels, columns_of, first_columns, in_order, index_o
 from .mesh.area import corners
 from .mesh.interior import interior
 from .mesh.mesh import Mesh, as_mesh, is_mesh
+
+# Neighbouring rows of a picture differ by less than this share of what far ones do.
+UNORDERED = 0.85
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -246,10 +250,22 @@ def are_images(inputs: list[Any]) -> bool:
     if any(hasattr(item, "masses") or is_mesh(item) for item in inputs):
         return False
     arrays = [checks.real_array(item, f"input {k}", copy=False) for k, item in enumerate(inputs)]
-    return arrays[0].ndim == 3 or all(
-        a.shape == arrays[0].shape and a.ndim == 2 and min(a.shape) > 4 and a.min() == 0
-        for a in arrays
+    if arrays[0].ndim == 3:
+        return True
+    shape = arrays[0].shape
+    if not all(
+        a.shape == shape and a.ndim == 2 and min(shape) > 4 and a.min() == 0 for a in arrays
+    ):
+        return False
+    # The rows of a table of counts come in no order.
+    near, far = (
+        sum(np.abs(a - np.roll(a, n, 0)).sum() for a in arrays) for n in (1, shape[0] // 2)
     )
+    tabular = near > UNORDERED * far and np.mean([a > 0 for a in arrays]) > 0.2
+    if tabular:
+        taken = "points" if shape[0] > 2 * shape[1] else "images"
+        logging.getLogger("barymot").warning("the arrays were taken as %s; see `images=`", taken)
+    return not (tabular and shape[0] > 2 * shape[1])
 
 
 def pixel_grid(shape: tuple[int, ...]) -> Floats:

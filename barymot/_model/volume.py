@@ -14,6 +14,8 @@ _LONGEST_AXIS = 32_767
 # Axes whose cosine is above this are sheared, which a qform cannot hold.
 _SHEAR = 1e-4
 SCANNER, ALIGNED = 1, 2
+# The signs that turn NIfTI's world into that of ITK and DICOM, and back.
+LPS = (-1.0, -1.0, 1.0)
 
 
 class World(NamedTuple):
@@ -24,7 +26,7 @@ class World(NamedTuple):
     unit: float = 1.0
     """In millimetres."""
     version: int = 1
-    """Of NIfTI; 0 for NRRD."""
+    """Of NIfTI; 0 for a format of ITK's world."""
 
 
 class Volume(NamedTuple):

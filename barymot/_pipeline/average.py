@@ -10,7 +10,7 @@ from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._domains.clouds import Atol, Penalty
-from .._io.files import IMAGES, suffix_of
+from .._io.formats import IMAGES, suffix_of
 from .._io.reading import Background, Layout, Mass
 from .._kinds.inputs import Inputs
 from .._kinds.outputs import SUFFIXES, wants_mesh
@@ -40,6 +40,9 @@ def average(
     label: Sequence[int] | int | None = None,
     frame: int | None = None,
     spacing: Sequence[float] | None = None,
+    variable: str | None = None,
+    members: str | int | None = None,
+    standardize: bool = False,
     reduce: int | Literal["auto"] | None = None,
     full_size: bool = False,
     samples: int | None = None,
@@ -72,8 +75,9 @@ def average(
     Parameters
     ----------
     inputs : iterable, or one folder, table or data frame
-        Paths, arrays in grey or colour, nibabel images, meshes, measures or data frames, all of one
-        kind. An array is points if it has at most four columns, is tall or has negative values.
+        Paths or wildcards, arrays in grey or colour, nibabel images, meshes, measures, DataArrays,
+        AnnData, or tables of pandas, polars or Arrow, all of one kind.
+        An array is points if it has at most four columns, is tall or has negative values.
     weights : (m,) array-like, optional
         One for each input or group. Equal if left out.
     match : "mass" or "edges"
@@ -96,8 +100,13 @@ def average(
     solid, refine
         As for `mesh_barycenter`.
     mass, background, frame, spacing, samples, seed, columns, mass_column, layout, sheet, header, \
-encoding, decimal
+encoding, decimal, variable
         As for `read`.
+    members : str or int, optional
+        Take the inputs from along this axis of one file or array: a name, or a number from 0.
+    standardize : bool
+        Solve with each column of a table divided by its standard deviation over all inputs. The
+        points keep the columns' own units; costs, `atol` and `penalty` are in deviations squared.
     label : int or sequence of int, optional
         The regions of a label map that have mass.
     reduce : int or "auto"

@@ -35,6 +35,7 @@ _OF_POINTS = (
     "group_by",
     "mass_column",
     "mass_columns",
+    "standardize",
 )
 _OF_MASS = ("tol", "atol", "quick", "penalty", "mass", "background")
 
@@ -51,6 +52,10 @@ class Call:
         if self.quick and self.atol is not None:
             raise InputError('`quick=True` is `atol="auto"`; give one of the two')
         self.request = Request(self.tol, "auto" if self.quick else self.atol, penalty=self.penalty)
+        if self.align is not None and self.standardize:
+            raise InputError(
+                "`align=` would mix the columns that `standardize=True` scales; give one"
+            )
         if self.align is not None:
             checks.choice(self.align, "align", POSES)
         elif self.mirror:
@@ -88,10 +93,8 @@ class Call:
 
     def paths(self) -> list[Path]:
         grouped = self.group_by is not None or self.mass_columns is not None
-        items = items_of(self.inputs, grouped=grouped)
-        return (
-            named(items) if self.by_edges else paths_of(items, options_of(self.reading), self.notes)
-        )
+        items = items_of(self.inputs, grouped=grouped, membered=self.members is not None)
+        return (named if self.by_edges else paths_of)(items, options_of(self.reading), self.notes)
 
     def read(self, paths: list[Path]) -> Any:
         logging.getLogger("barymot").info("reading %d inputs", len(paths))
@@ -103,6 +106,11 @@ class Call:
             )
         else:
             inputs = load(paths, self.reading, self.notes)
+        if len(inputs.names) == 1:
+            self.notes.append(
+                "there is one input, which is its own mean; if it holds several, `members=` names "
+                "their axis, and `group_by=` their column"
+            )
         return inputs.with_faces(bool(self.mesh))
 
     def posed(self, inputs: Kind, runtime: Runtime) -> Kind:

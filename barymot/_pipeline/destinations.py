@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from .._io.files import Held, check_output, check_outputs_in, file_name
+from .._io.scans import FIELDS
 from .._kinds.sources import is_path
 from .call import Call
 
@@ -17,9 +18,9 @@ def on_disk(paths: Sequence[Path]) -> list[Path]:
     found = []
     for path in paths:
         value = path.value if isinstance(path, Held) else path
-        source = getattr(value, "source", value)
+        source = getattr(path, "source", None) or getattr(value, "source", value)
         if isinstance(source, Held):
-            source = source.value
+            source = source.source or source.value
         name = source.get_filename() if hasattr(source, "get_filename") else source
         if is_path(name):
             found.append(Path(name))
@@ -45,8 +46,9 @@ class Destinations:
             for name in filter(None, [call.plot])
         ]
         names, taken = list(map(file_name, inputs)), [*read, *self.outputs, *self.figures]
+        fields = [file_name(path, FIELDS) for path in inputs]
         self.carried = check_outputs_in(call.carried, names, taken)
-        self.fields = check_outputs_in(call.fields, names, [*taken, *self.carried])
+        self.fields = check_outputs_in(call.fields, fields, [*taken, *self.carried])
 
     def open(self) -> None:
         """After Ctrl-C, something is saved, and no file is replaced."""

@@ -14,7 +14,8 @@ from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._domains.clouds import Atol, Penalty
-from .._io.files import IMAGES, check_output, suffix_of, tagged
+from .._io.files import check_output, tagged
+from .._io.formats import IMAGES, suffix_of
 from .._io.images.write import write_gif, write_pixels
 from .._io.reading import Background, Layout, Mass
 from .._kinds.inputs import Inputs
@@ -89,6 +90,9 @@ def morph(
     label: Sequence[int] | int | None = None,
     frame: int | None = None,
     spacing: Sequence[float] | None = None,
+    variable: str | None = None,
+    members: str | int | None = None,
+    standardize: bool = False,
     reduce: int | Literal["auto"] | None = None,
     full_size: bool = False,
     samples: int | None = None,

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from .._base.atomic import PathLike
-from .._io.files import IMAGES, check_output, suffix_of
+from .._io.files import check_output
+from .._io.formats import IMAGES, suffix_of
 from .._io.images.write import write_figure
 from .._kinds.edges import inputs as _edges  # noqa: F401 (it registers the output of an atlas)
 from .._kinds.inputs import Inputs

@@ -52,14 +52,26 @@ class MasterProblem(ABC):
 
     def run(self) -> None:
         """Generate columns until the gap is proven, or no more can be gained."""
+        self._unoffered = False
+        try:
+            self._generate()
+        except OutOfTime:
+            if self._unoffered and self.bracket.runtime.interrupted:
+                with self.bracket.runtime.unlimited():
+                    self.offer_solution()
+            raise
+
+    def _generate(self) -> None:
         bracket = self.bracket
         while not bracket.met and self.optimise():
+            self._unoffered = not math.isnan(self.value)
             spent = not self.add_columns()
             if math.isnan(shortfall := self.value - bracket.bound):
                 continue
             report(bracket.runtime, f"linear program within {shortfall:.2g} of the bound")
             if spent or self.is_due(shortfall):
                 self.offer_solution()
+                self._unoffered = False
             if spent:
                 return
 

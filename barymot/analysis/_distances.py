@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.types import Floats
-from .._domains.batch import run_all
 from .._domains.clouds import barycenter
-from .._domains.wasserstein import squared_distance
+from .._domains.wasserstein import squared_distances_of
 from .._kinds.loading import load_shapes
 from .._kinds.solved import read_like
 from .._kinds.sources import is_unread, items_of
@@ -54,7 +53,7 @@ def squared_distances(
     """One row for each measure, and one column for each centre."""
     require_dimension(measures[0], "input 0", centers[0].points.shape[1], "the centre")
     pairs = [(c, x, checks.number(tol, "tol")) for x in measures for c in centers]
-    return np.reshape(run_all(squared_distance, pairs, executor), (len(measures), -1))
+    return np.reshape(squared_distances_of(pairs, executor), (len(measures), -1))
 
 
 def pairwise_distances(inputs: Iterable[Any], *, tol: float = 0.0, executor: Any = None) -> Floats:
@@ -63,7 +62,7 @@ def pairwise_distances(inputs: Iterable[Any], *, tol: float = 0.0, executor: Any
     upper = np.triu_indices(len(measures), 1)
     pairs = [(measures[j], measures[k], tol) for j, k in zip(*upper, strict=True)]
     matrix = np.zeros((len(measures), len(measures)))
-    matrix[upper] = np.sqrt(run_all(squared_distance, pairs, executor))
+    matrix[upper] = np.sqrt(squared_distances_of(pairs, executor))
     return matrix + matrix.T
 
 

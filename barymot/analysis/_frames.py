@@ -26,10 +26,19 @@ def row_name(X: Any, row: int) -> Hashable:
     return (index_of(X) or range(len(X)))[row]
 
 
+def cells_of(X: Any) -> Any:
+    """An array, in which the columns of polars and Arrow keep their own types."""
+    if hasattr(X, "iloc") or not hasattr(X, "columns"):
+        return checks.on_host(X)
+    columns = X.columns if hasattr(X, "column_names") else X.get_columns()
+    lists = [x.to_pylist() if hasattr(x, "to_pylist") else x.to_list() for x in columns]
+    return np.array(lists, object).T
+
+
 def numbers_of(cells: Any, names: Any) -> Floats:
     """A copy, as finite numbers. Errors name the column."""
     if not hasattr(cells, "iloc"):
-        cells = np.asarray(checks.on_host(cells))
+        cells = np.asarray(cells_of(cells))
     if cells.ndim != 2 or not len(cells):
         raise InputError(f"X has shape {cells.shape}, but needs rows and columns")
     rows = np.empty(cells.shape)
@@ -41,7 +50,7 @@ def numbers_of(cells: Any, names: Any) -> Floats:
             rows[:, j] = (
                 column.to_numpy(float, na_value=np.nan) if hasattr(cells, "iloc") else column
             )
-        except ValueError as error:
+        except (TypeError, ValueError) as error:
             raise InputError(f"column {name!r} holds more than numbers: {error}") from None
         if not (fine := np.abs(rows[:, j]) <= checks.LARGEST_COORDINATE).all():
             value = rows[row := int(fine.argmin()), j]
@@ -60,3 +69,9 @@ def grouped(labels: NDArray[Any], what: str = "groups") -> tuple[NDArray[Any], l
         kinds = sorted({type(label).__name__ for label in labels})
         raise InputError(f"the {what} mix the types {kinds}; make them all strings") from None
     return groups, np.split(np.argsort(numbers, kind="stable"), np.cumsum(sizes)[:-1])
+
+
+def names_of(groups: NDArray[Any]) -> list[Any]:
+    """As Python's values. NumPy would give moments in nanoseconds as whole numbers."""
+    coarser = groups.astype(f"{groups.dtype.kind}8[us]") if groups.dtype.kind in "Mm" else groups
+    return list((coarser if len(set(coarser)) == len(groups) else groups).tolist())

@@ -11,7 +11,7 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._domains.clouds import Atol, barycenter
-from .._domains.wasserstein import displacements, squared_distance
+from .._domains.wasserstein import displacements, squared_distances_of
 from .._drawing.templates import carried
 from .._kinds.sources import items_of
 from .._maps.scattered import smooth_moves
@@ -176,7 +176,9 @@ def _solid_like(mesh: Mesh, surface: Measure, mean: Measure) -> Measure | None:
     except InputError:  # it is open
         return None
     few = [compress(x.points, x.masses, PROBES, uniform=False) for x in (solid, surface, mean)]
-    inside, outside = (squared_distance((_standard(x), _standard(few[2]), 0.0)) for x in few[:2])
+    inside, outside = squared_distances_of(
+        [(_standard(x), _standard(few[2]), 0.0) for x in few[:2]], None
+    )
     return (
         compress(solid.points, solid.masses, len(mean), uniform=False) if inside < outside else None
     )

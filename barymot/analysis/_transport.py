@@ -19,7 +19,7 @@ from .._maps.inversion import Inverse
 from .._maps.partial import partial_maps
 from .._model.labels import columns_of
 from ._estimator import Estimator
-from ._frames import grouped, missing_in, numbers_of, row_name
+from ._frames import cells_of, grouped, missing_in, names_of, numbers_of, row_name
 from ._groups import Ways, affine_ways, smooth_ways
 
 KINDS = ("smooth", "affine")
@@ -97,11 +97,11 @@ class BarycenterTransport(Estimator):
         self._place = self._find_group(X)
         labels, rows = self._split(X)
         groups, members = grouped(labels)
-        for name, own in zip(groups.tolist(), members, strict=True):
+        for name, own in zip(names_of(groups), members, strict=True):
             if len(own) < 2:
                 raise InputError(f"group {name!r} has 1 sample, and a map needs more; drop its row")
         weights = self._shares(groups, [len(own) for own in members])
-        tables = {name: rows[own] for name, own in zip(groups.tolist(), members, strict=True)}
+        tables = {name: rows[own] for name, own in zip(names_of(groups), members, strict=True)}
         self._ways: Ways
         self.penalty_: float | None = None
         with Runtime(executor=self.executor) as runtime:
@@ -206,7 +206,7 @@ class BarycenterTransport(Estimator):
         try:
             table = X
             if not hasattr(X, "iloc") or X.ndim != 2:
-                mixed = np.array(X, object) if isinstance(X, list | tuple) else checks.on_host(X)
+                mixed = np.array(X, object) if isinstance(X, list | tuple) else cells_of(X)
                 table = check_array(mixed, dtype=None, ensure_all_finite=False, estimator=self)
             named = X if hasattr(X, "columns") else table
             validate_data(self, named, reset=reset, skip_check_array=True)
@@ -243,21 +243,21 @@ class BarycenterTransport(Estimator):
     def _shares(self, groups: NDArray[Any], sizes: list[int]) -> Floats:
         weights: Any = sizes if self.weights is None else self.weights
         if hasattr(weights, "keys"):
-            if odd := set(weights.keys()) ^ set(groups.tolist()):
+            if odd := set(weights.keys()) ^ set(names_of(groups)):
                 raise InputError(
                     f"weights must name each group, and no other: {min(map(repr, odd))}"
                 )
-            weights = [weights[name] for name in groups.tolist()]
+            weights = [weights[name] for name in names_of(groups)]
         return checks.shares(weights, len(groups), "weights", "groups")
 
     def _moved(self, labels: NDArray[Any], rows: Floats, way: int) -> Floats:
         """`rows` are moved in place."""
-        ways = dict(zip(self.groups_.tolist(), self._ways, strict=True))
+        ways = dict(zip(names_of(self.groups_), self._ways, strict=True))
         groups, members = grouped(labels)
-        for name in groups.tolist():
+        for name in names_of(groups):
             if name not in ways:
                 raise InputError(f"group {name!r} was not seen in fit, which had {list(ways)[:20]}")
-        for name, own in zip(groups.tolist(), members, strict=True):
+        for name, own in zip(names_of(groups), members, strict=True):
             for start in range(0, 0 if self._still else len(own), CHUNK):
                 part = own[start : start + CHUNK]
                 rows[part] = ways[name][way](rows[part])

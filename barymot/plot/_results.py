@@ -69,7 +69,9 @@ def beside(
         items = [output.atoms for output in outputs]
     elif len(set(map(type, items))) > 1:  # masses, for a result that was read from shades
         items = [getattr(output, "array", None) for output in outputs]
-    return _titled(in_a_row(items[-1], items[:-1], axes), names, _heading(result))
+    return _titled(
+        in_a_row(items[-1], items[:-1], axes), names, _heading(result, beside=bool(count))
+    )
 
 
 def _titled(panels: list[Any], names: Sequence[str], label: str) -> NDArray[Any]:
@@ -89,7 +91,7 @@ def _of_histograms(
     if _histograms.is_line(result) and size == len(result.masses):
         return np.array([_histograms.overlay(result, rows, names, _heading(result), axes)])
     panels = _histograms.panels(result, [*rows[:MOST_INPUTS], result.masses], axes)
-    return _titled(panels, names, _heading(result))
+    return _titled(panels, names, _heading(result, beside=True))
 
 
 def plan(
@@ -190,10 +192,12 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
     return np.array(panels)
 
 
-def _heading(result: Result | Atlas) -> str:
+def _heading(result: Result | Atlas, *, beside: bool = False) -> str:
+    count = len(result.weights)
+    some = f"\n{MOST_INPUTS} of {count:,} inputs are shown" * (beside and count > MOST_INPUTS)
     if isinstance(result, Atlas):
-        return "atlas, no proof"
-    return ("barycenter,\n" if met_only_atol(result) else "barycenter, ") + headline(result)
+        return "atlas, no proof" + some
+    return ("barycenter,\n" if met_only_atol(result) else "barycenter, ") + headline(result) + some
 
 
 def _caption(row: "Row") -> str:

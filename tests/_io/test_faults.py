@@ -183,10 +183,9 @@ def test_off_counts_may_touch_the_keyword_and_faces_have_colours(tmp_path):
     assert (measure.colors == [0, 0, 1]).all()
 
 
-def test_a_first_row_that_may_be_a_header_needs_the_option(tmp_path):
+def test_a_first_row_that_may_be_a_header_is_kept_and_named(tmp_path, caplog):
     (path := tmp_path / "a.csv").write_text("0,1\n3,1\n0,4\n2,2\n5,0\n")
-    with pytest.raises(InputError, match="`header=`"):
-        barymot.read(path)
+    assert len(barymot.read(path)) == 5 and "`header=True`" in caplog.text
     assert [len(barymot.read(path, header=header)) for header in (True, False)] == [4, 5]
 
 

@@ -112,7 +112,7 @@ def test_without_a_header(table):
         ("x\ty\n1,234\t5\n", "decimals or thousands"),
         ("x;y\n1,5;2.5\n", "two decimal marks"),
         ("x\n1,5\n2,25\n", "decimal commas"),
-        ("0,5.5,1\n1,2.5,1\n2,0.5,4\n3,9.5,2\n", "counts its rows"),
+        ("".join(f"{i},{i * i % 7}.5,1\n" for i in range(9)), "counts its rows"),
         ("0.5,5.5,255,0,0\n1.5,2.5,0,9,9\n", "look like colours"),
         ("x,y\n1,2\n3,4\n5", "line 4.*cut short"),
         ("x,y\n1,2\n3,about 4\n5,6\n", "'y', has 'about 4' on line 3"),

@@ -181,7 +181,7 @@ def test_nrrd_series_and_slices_lie_as_their_nifti_does(here):
 @pytest.mark.parametrize(
     ("lines", "content", "cause"),
     [
-        ("sizes: 2 2 2\nencoding: raw\ndata file: b.raw", b"", "in another file"),
+        ("sizes: 2 2 2\nencoding: raw\ndata file: b.raw", b"", "b.raw, which is missing"),
         ("sizes: 900 900 900\nencoding: gzip", b"", "voxels, over the limit"),
         ("sizes: 2 2 2\nencoding: gzip\nbyte skip: 2000000000", b"", "once unpacked"),
         ("sizes: 2 2 2\nencoding: gzip", gzip.compress(bytes(10**6)), "more than its header"),

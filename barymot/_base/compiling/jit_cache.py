@@ -34,8 +34,11 @@ class _PackageCache(FunctionCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(Exception):  # a full disk, or a damaged index that cannot be replaced
+        try:
             super().save_overload(signature, result)
+        except Exception:  # a full disk, or a damaged index that cannot be replaced
+            with suppress(OSError):  # the index is written first, and may name an older loop's code
+                Path(self._cache_file._index_path).unlink()
 
 
 def attach_cache(loop: Any) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._base import checks
 from ..._base.errors import InputError
-from ..._base.types import Floats
+from ..._base.types import Floats, Mask
 from ..._model.manner import Tone, Voxel
 from ..background import floor_of
 from .raster import Raster
@@ -35,6 +35,8 @@ class Picture:
     """From its pixels to those of its file, if it was scaled or moved."""
     source: Path | None = None
     source_shape: tuple[int, ...] = ()
+    missing: Mask | None = None
+    """The pixels that have no data."""
 
     @property
     def mode(self) -> str:
@@ -57,6 +59,20 @@ def as_picture(
     """A picture without mass is an error, unless it may be `blank`."""
     checks.choice(mass, "mass", MASS_MODES)
     raw, white, voxel = raster
+    if (missing := raster.missing) is not None:
+        if missing.all():
+            raise InputError(f"{path} is blank: none of its pixels has data")
+        shown = raw[~missing]
+        empty = (
+            shown.max()
+            if mass == "dark"
+            else min(shown.min(), 0)
+            if background is None
+            else shown.min()
+        )
+        raw = np.where(missing[..., None], raw.dtype.type(empty), raw)
+        raster = raster._replace(levels=raw)
+        notes.append(f"{path}: {int(missing.sum()):,} pixels have no data, and were taken as empty")
     if raw.dtype.kind == "f" and not np.isfinite(raw).all():
         raise InputError(f"{path} has pixels that are NaN or infinite; replace them")
     alpha = None
@@ -118,7 +134,7 @@ def as_picture(
         share = amount[amount <= ground + PLAIN * np.ptp(amount)].sum() / amount.sum()
         notes.append(f"{path}: the background has mass, {share:.0%} of it all; see `background=`")
     unit = float(white if white > 0 and background is None else amount.max())
-    return Picture(amount / unit, tone, ink, voxel, unit, None, path, amount.shape)
+    return Picture(amount / unit, tone, ink, voxel, unit, None, path, amount.shape, missing)
 
 
 def tone_of(path: Path, raster: Raster) -> Tone:
@@ -129,7 +145,7 @@ def tone_of(path: Path, raster: Raster) -> Tone:
         dtype = np.dtype(np.uint8 if white < 2**8 else np.uint16)
     elif dtype.kind == "b" or dtype.itemsize > 4:
         dtype = np.dtype(np.float64)
-    shades = path.suffix.lower() in (".png", ".jpg", ".jpeg")
+    shades = path.suffix.lower() in (".png", ".jpg", ".jpeg", ".bmp", ".webp")
     return Tone(
         white=float(white or np.fmax.reduce(levels, axis=None)),
         dtype=np.promote_types(dtype, np.float32 if dtype.kind == "f" else dtype).name,

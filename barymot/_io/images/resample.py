@@ -8,8 +8,14 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._model.grid import image_grid, reduction
+from ..._model.grid import image_grid, reduction, transformed
+from ..._model.manner import Place
 from .pixels_to_mass import Picture
+
+# Grids that differ by less than this share of a pixel are the same.
+NEAR = 0.01
+# A common grid may have this many times the images' pixels, or else this many.
+MOST_EMPTY, SMALL_GRID = 10, 4_000_000
 
 
 def on_one_grid(
@@ -26,6 +32,13 @@ def on_one_grid(
     shapes = [picture.mass.shape for picture in pictures]
     if len({len(shape) for shape in (*shapes, onto) if shape}) > 1:
         raise InputError("some inputs are images and some are volumes; give one kind")
+    places = [p.voxel.place for p in pictures if p.voxel and p.voxel.place and p.voxel.place.affine]
+    if len(places) == len(pictures) and not onto:
+        return _where_they_lie(pictures, places, notes)
+    if places and not onto:
+        notes.append(
+            "only some of the images state their place, so all were matched by their pixels"
+        )
     voxel, sides = pictures[0].voxel, [np.array(p.spacing or 1.0) for p in pictures]
     if pictures[0].spacing:
         notes.append(
@@ -58,6 +71,48 @@ def on_one_grid(
     grid = tuple(map(max, zip(*sizes, strict=True)))
     placed = (_placed(p, size, grid) for p, size in zip(pictures, sizes, strict=True))
     return [replace(picture, voxel=voxel) for picture in placed]
+
+
+def _where_they_lie(
+    pictures: list[Picture], places: list[Place], notes: list[str]
+) -> list[Picture]:
+    """On the lattice of the first, over as much of it as any of them covers."""
+    from scipy.ndimage import affine_transform
+
+    first, voxel = places[0], pictures[0].voxel
+    if len(systems := dict.fromkeys(x.system for x in places if x.system)) > 1:
+        raise InputError(
+            f"the images lie in {' and '.join(systems)}; reproject them to one of these"
+        )
+    steps = [np.linalg.solve(np.array(first.affine), np.array(x.affine)) for x in places]
+    corners = np.concatenate([
+        transformed(np.argwhere(np.ones([2] * len(x.shape))) * x.shape - 0.5, step)
+        for x, step in zip(places, steps, strict=True)
+    ])  # fmt: skip
+    low, high = (
+        np.floor(corners.min(axis=0) + 0.5 + NEAR),
+        np.ceil(corners.max(axis=0) + 0.5 - NEAR),
+    )
+    if np.prod(high - low) > max(MOST_EMPTY * sum(p.mass.size for p in pictures), SMALL_GRID):
+        raise InputError(
+            "the images lie too far apart for one grid; give their arrays without a place"
+        )
+    shape, shift = tuple((high - low).astype(int).tolist()), np.eye(len(low) + 1)
+    shift[:-1, -1] = low
+    place = first._replace(shape=list(shape), affine=(np.array(first.affine) @ shift).tolist())
+    found = []
+    for picture, step in zip(pictures, steps, strict=True):
+        origin = np.linalg.solve(step, shift)
+        origin = np.where(
+            np.abs(origin - origin.round()) * max(shape) < NEAR, origin.round(), origin
+        )
+        if picture.mass.shape != shape or np.abs(origin - np.eye(len(origin))).max() > NEAR:
+            move = partial(affine_transform, matrix=origin, output_shape=shape, order=1)
+            picture = _resampled(picture, partial(move, mode="grid-constant"), origin)
+            notes += ["the images lie on different grids, and were put on that of the first"]
+        found.append(replace(picture, voxel=voxel and voxel._replace(place=place)))
+    notes[:] = dict.fromkeys(notes)
+    return found
 
 
 def size_name(shape: tuple[int, ...]) -> str:
@@ -117,4 +172,8 @@ def _resampled(picture: Picture, move: Callable[[Floats], Floats], origin: Float
         for c in range(3):
             ink[..., c] = move(picture.mass * picture.ink[..., c]) / np.where(mass > 0, mass, 1)
     origin = origin if picture.origin is None else picture.origin @ origin
-    return replace(picture, mass=mass, ink=ink, origin=origin)
+    missing = None
+    if picture.voxel and picture.voxel.place:
+        shown = np.ones(picture.mass.shape) if picture.missing is None else 1.0 - picture.missing
+        missing = move(shown) < 0.5
+    return replace(picture, mass=mass, ink=ink, origin=origin, missing=missing)

@@ -1,4 +1,4 @@
-"""Decode a TIFF file: which of its images is meant, what its samples are, and its voxel's size."""
+"""TIFF, through tifffile: which image is meant, what its samples are, and its voxel's size."""
 
 import math
 from pathlib import Path
@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.atomic import atomically
 from ..._base.errors import InputError
 from ..._model.manner import Voxel
 from ..files import MAX_PIXELS, require_at_most
-from .raster import ORIENTATION, Raster, chosen_frame, upright
+from .geotiff import place_of, tags_of
+from .raster import ORIENTATION, Choice, Raster, chosen_frame, upright
 
 # Axes of space, as tifffile names them. It has I and Q for those that a file leaves unnamed.
 _SPACE = "ZYXIQ"
@@ -29,10 +31,10 @@ _MICRONS = {
 }
 
 
-def decode_tiff(path: Path, frame: int | None, notes: list[str], *, slices: bool) -> Raster:
-    """With `slices`, one axis of moments or channels is taken for depth."""
+def read(path: Path, choice: Choice, notes: list[str]) -> Raster:
     import tifffile
 
+    frame, slices, _ = choice
     with tifffile.TiffFile(path) as tiff:
         _require_whole(path, tiff)
         every = [s for s in tiff.series if not s.keyframe.subfiletype & _SIDE_PAGES] or tiff.series
@@ -51,17 +53,13 @@ def decode_tiff(path: Path, frame: int | None, notes: list[str], *, slices: bool
             axes = axes.replace("S", "C")
         levels = _one_image(path, levels, axes, frame, slices=slices)
         raster = _coloured(path, levels, page, notes)
-        raster = raster._replace(voxel=_voxel(tiff, tiff.series.index(series), levels.ndim - 1))
+        voxel = _voxel(tiff, tiff.series.index(series), levels.ndim - 1)
+        if place := place_of(page, levels.shape[:-1]):
+            steps = np.array(place.affine or np.eye(levels.ndim))[:-1, :-1]
+            sides = voxel.sides if voxel and not place.affine else np.linalg.norm(steps, axis=0)
+            voxel = Voxel(tuple(map(float, sides)), "pixel", place)
+        raster = raster._replace(voxel=voxel)
         return upright(raster, int(page.tags.valueof(ORIENTATION, 1)) if levels.ndim == 3 else 1)
-
-
-def no_data(path: Path) -> float | None:
-    """The level that GDAL's tag gives to pixels without data."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as tiff:
-        stated = tiff.pages[0].tags.valueof("GDAL_NODATA")
-    return None if stated is None else float(stated)
 
 
 def _levels(path: Path, series: Any) -> NDArray[Any]:
@@ -186,3 +184,30 @@ def _voxel(tiff: Any, number: int, dimension: int) -> Voxel | None:
         ]
     known = len(sides) == dimension and all(0 < side < math.inf for side in sides)
     return Voxel(tuple(sides), unit) if known else None
+
+
+def write(path: Path, raster: Raster) -> None:
+    import tifffile
+
+    pixels, channels = raster.pixels, raster.levels.shape[-1]
+    options = {"extratags": tags_of(raster.place)} if raster.place else {}
+    if not (raster.place and raster.place.affine):
+        options |= _sizes(raster.voxel, pixels.dtype, channels)
+    alpha: Any = {"extrasamples": ["unassalpha"]} if channels in (2, 4) else {}
+    with atomically(path) as file:
+        photometric = "minisblack" if channels < 3 else "rgb"
+        tifffile.imwrite(file, pixels, photometric=photometric, **options, **alpha)
+
+
+def _sizes(voxel: Voxel | None, dtype: Any, channels: int) -> dict[str, Any]:
+    """tifffile's options that state a voxel's size: as ImageJ does if it can, and else as OME."""
+    if voxel is None or (voxel.unit == "pixel" and len(set(voxel.sides)) == 1):
+        return {}
+    (*depth, down, across), unit, _ = voxel
+    options: dict[str, Any] = {"resolution": (1 / across, 1 / down)}
+    axes = "Z" * len(depth) + "YX" + "S" * (channels > 1)
+    if channels == 1 and dtype in (np.uint8, np.uint16, np.float32):
+        sizes = {"unit": unit.replace("µ", "u"), **({"spacing": depth[0]} if depth else {})}
+        return {**options, "imagej": True, "metadata": {"axes": axes, **sizes}}
+    sizes = {f"PhysicalSize{a}": side for a, side in zip(axes, voxel.sides, strict=False)}
+    return {**options, "ome": True, "metadata": {"axes": axes, **sizes}}

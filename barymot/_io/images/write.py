@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.atomic import atomically
-from ..._base.types import Floats
+from ..._base.types import Floats, Mask
 from ..._model.manner import Tone, Voxel
-from ..files import TABLES
+from ..formats import TABLES, codec, format_of, suffix_of
 from ..tables.writing import write_rows
 from .raster import Raster
 
@@ -31,12 +31,16 @@ def eight_bits(levels: Floats, tone: Tone, *, opaque: bool = True) -> NDArray[np
     return np.asarray(np.rint(255 * shades).astype(np.uint8))
 
 
-def write_levels(path: Path, levels: Floats, tone: Tone, voxel: Voxel | None) -> None:
+def write_levels(
+    path: Path, levels: Floats, tone: Tone, voxel: Voxel | None, missing: Mask | None = None
+) -> None:
     """In the inputs' units and type where the format has room for them, and else in 8 bits."""
-    suffix = path.suffix.lower()
-    if suffix in (".tif", ".tiff"):
-        pixels = tone.typed(levels, tone.tiff_dtype)
-    elif suffix == ".png" and tone.dtype == "uint16":
+    name = format_of(path).name
+    if name in ("TIFF", "NetCDF"):
+        pixels = tone.typed(levels, tone.tiff_dtype if name == "TIFF" else None)
+        return write_raster(path, Raster(pixels, None, voxel).marked(missing))
+    deep = name == "PNG" or (suffix_of(path) == ".pgm" and levels.shape[-1] == 1)
+    if deep and tone.dtype == "uint16":
         pixels = tone.typed(levels)
         if pixels.max() < DIM:
             warnings.warn(
@@ -45,56 +49,20 @@ def write_levels(path: Path, levels: Floats, tone: Tone, voxel: Voxel | None) ->
                 stacklevel=1,
             )
     else:
-        pixels = eight_bits(levels, tone, opaque=suffix != ".png")
-    write_raster(path, Raster(pixels, None, voxel))
+        pixels = eight_bits(levels, tone, opaque=name not in ("PNG", "WebP"))
+    return write_raster(path, Raster(pixels, None, voxel))
 
 
 def write_raster(path: Path, raster: Raster) -> None:
     """At the depth that its levels have."""
-    suffix, channels = path.suffix.lower(), raster.levels.shape[-1]
-    pixels = np.ascontiguousarray(raster.levels[..., 0] if channels == 1 else raster.levels)
-    if suffix in TABLES:
-        return write_rows(path, pixels.tolist())
-    if suffix in (".jpg", ".jpeg"):
-        return write_pixels(path, pixels)
-    with atomically(path) as file:
-        if suffix == ".npy":
-            np.save(file, pixels)
-        elif suffix == ".png":
-            from imagecodecs import png_encode
-
-            file.write(png_encode(pixels))
-        else:
-            import tifffile
-
-            options = _sizes(raster.voxel, pixels.dtype, channels)
-            if channels in (2, 4):
-                options["extrasamples"] = ["unassalpha"]
-            photometric = "minisblack" if channels < 3 else "rgb"
-            tifffile.imwrite(file, pixels, photometric=photometric, **options)
-    return None
-
-
-def _sizes(voxel: Voxel | None, dtype: Any, channels: int) -> dict[str, Any]:
-    """tifffile's options that state a voxel's size: as ImageJ does if it can, and else as OME."""
-    if voxel is None or (voxel.unit == "pixel" and len(set(voxel.sides)) == 1):
-        return {}
-    (*depth, down, across), unit = voxel
-    options: dict[str, Any] = {"resolution": (1 / across, 1 / down)}
-    axes = "Z" * len(depth) + "YX" + "S" * (channels > 1)
-    if channels == 1 and dtype in (np.uint8, np.uint16, np.float32):
-        sizes = {"unit": unit.replace("µ", "u"), **({"spacing": depth[0]} if depth else {})}
-        return {**options, "imagej": True, "metadata": {"axes": axes, **sizes}}
-    sizes = {f"PhysicalSize{a}": side for a, side in zip(axes, voxel.sides, strict=False)}
-    return {**options, "ome": True, "metadata": {"axes": axes, **sizes}}
+    if suffix_of(path) in TABLES:
+        write_rows(path, raster.pixels.tolist())
+    else:
+        codec(path).write(path, raster)
 
 
 def write_pixels(path: Path, pixels: NDArray[Any]) -> None:
-    from PIL import Image
-
-    kind = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF"}.get(path.suffix.lower(), "JPEG")
-    with atomically(path) as file:
-        Image.fromarray(pixels).save(file, kind, **({"quality": 95} if kind == "JPEG" else {}))
+    write_raster(path, Raster(np.atleast_3d(pixels), None))
 
 
 def write_gif(path: Path, frames: Sequence[NDArray[Any]], seconds: float) -> None:

@@ -1,8 +1,4 @@
-"""Meshes and scans. A mesh's mass follows its area.
-
-The parsers are our own. trimesh misreads valid files in silence, meshio and miniply refuse or
-misread others, plyfile is under the GPL, and tinyobjloader needs a compiler.
-"""
+"""Meshes in any format. A mesh's mass follows its area."""
 
 import re
 from pathlib import Path
@@ -16,11 +12,8 @@ from ..._model.measure import Measure, surface_measure, with_total
 from ..._model.mesh.area import areas, sample
 from ..._model.mesh.mesh import Mesh
 from ..files import MAX_POINTS, Held, decoding, require_at_most
-from .ply import read_ply
+from ..formats import codec, format_of
 from .surface import Surface, triangulated
-from .text_formats import read_obj, read_off, read_stl
-
-_READERS = {"ply": read_ply, "obj": read_obj, "off": read_off, "stl": read_stl}
 
 
 def read_mesh(
@@ -29,9 +22,9 @@ def read_mesh(
     """The masses, and the mesh if the file has faces."""
     if isinstance(path, Held):
         return _measure(path.value, samples, seed), path.value
-    kind = path.suffix.lower()[1:]
-    with decoding(path, kind.upper()), np.errstate(all="ignore"):
-        surface = _READERS[kind](path.read_bytes())
+    reader = codec(path)
+    with decoding(path, format_of(path).name), np.errstate(all="ignore"):
+        surface: Surface = reader.read(path)
         if not len(surface.vertices):
             raise ValueError("no vertices were found")
         require_at_most(path, len(surface.vertices), MAX_POINTS, "vertices")
@@ -43,12 +36,19 @@ def read_mesh(
         np.ascontiguousarray(rows[:, :3]), faces, rows[:, 3:] if rows.shape[1] > 3 else None
     )
     if not len(faces):
+        if format_of(path).name in ("VTK", "GIfTI"):
+            notes.append(f"{path} has no faces, so it was read as a cloud of points")
         if surface.masses is not None:
             notes.append(f"{path}: its vertex property 'mass' gives the masses")
         return Measure(mesh.vertices, surface.masses, colors=mesh.colors), None
     if not areas(rows[faces]).any():
         raise InputError(f"{path} has faces, but no area")
     return _measure(mesh, samples, seed), mesh.welded()[0] if _is_loose(mesh) else mesh
+
+
+def write_mesh(path: Path, mesh: Mesh, space: str = "") -> None:
+    """`space` goes into the header."""
+    codec(path).write(path, mesh, space)
 
 
 def _measure(mesh: Mesh, samples: int | None, seed: int) -> Measure:

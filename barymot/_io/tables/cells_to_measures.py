@@ -13,13 +13,21 @@ from ..._base.types import Floats, Ints
 from ..._model.measure import Measure
 from ..background import above_floor
 from ..files import Held
+from ..formats import SHEETS, suffix_of
 from .layout.totals import sure_totals, without_total_rows
 from .parse.numerals import is_missing
 from .parse.table import Table, TableOptions, open_table
-from .parse.words import COLOUR, INDEX, key, says
+from .parse.words import COLOUR, COUNTER, INDEX, SUBJECT, key, says
 
-# A column that counts at least this many rows is taken for an index.
+# A column that counts at least this many rows may be an index.
 COUNTED_ROWS = 4
+# Fewer than this many it may count by chance.
+INDEX_ROWS = 8
+_COUNTS = "{}: column {} counts the rows, but was taken as a coordinate; see `columns=`"
+# Whole numbers that stay below this are no colours.
+BRIGHT = 31
+# Coordinates that a note names, at most.
+NAMED = 40
 LAYOUTS = ("points", "rows", "grid")
 # A table without a header and with this many columns may not be one of points.
 WIDE = 16
@@ -45,8 +53,8 @@ class Rows(NamedTuple):
 
 def open_points(path: Path, options: TableOptions, notes: list[str]) -> Table:
     """Without its rows of totals. An array and a data frame have none."""
-    table = open_table(path, options, notes)
-    if path.suffix.lower() == ".npy" or isinstance(path, Held):
+    table = open_table(path, options, notes, points=True)
+    if suffix_of(path) not in SHEETS or isinstance(path, Held):
         return table
     used = [i for i, numeric in enumerate(table.numeric) if numeric]
     if used[1:] and (says(INDEX, table.title(used[0])) or _counts_rows(table.values(used[0])[:-1])):
@@ -87,7 +95,7 @@ def read_grid(path: Path, options: TableOptions, notes: list[str]) -> Floats:
     used = [i for i, numeric in enumerate(table.numeric) if numeric and table.title(i) != ""]
     if not used or np.isnan(grid := np.column_stack([table.numbers(i) for i in used])).any():
         raise InputError(f"{path} has cells without a number, but an image needs all; fill them")
-    totals = sure_totals(grid.T, table.header and [table.header[i] for i in used])
+    totals = sure_totals(grid.T, table.header and [table.header[i] for i in used])[0]
     if unused := [*(i for i in table.filled[1:] if i not in used), *(used[i] for i in totals)]:
         notes.append(
             f"{path}: columns {table.names(unused)} hold text or totals, and were left out"
@@ -164,13 +172,17 @@ def _roles(
 ) -> tuple[list[int], int | None, list[int]]:
     """The coordinate, mass and colour columns. Whatever is guessed is put in `notes`."""
     chosen = table.options.columns
+    if table.axes and chosen and f"{chosen[0]}_1" == table.title(0):  # the name of an embedding
+        chosen = None
     axes = [] if chosen is None else [table.find(c) for c in checks.listed(chosen, "columns")]
     if len({*axes, mass, group} - {None}) < len(axes) + (mass is not None) + (group is not None):
         raise InputError(f"{table.path}: one column is given twice, as coordinate, mass or group")
     others = [i for i in table.filled if i not in (*axes, mass, group, *taken)]
     free = [i for i in others if table.numeric[i]]
     guess = _by_position if table.header is None else _by_name
-    found, weighty, colours = guess(table, free, not axes)
+    found, weighty, colours = guess(table, free, not axes, notes)
+    if table.axes is not None:
+        found, colours = [i for i in table.axes if i in free and i != weighty], []
     if mass is None and weighty is not None:
         mass = weighty
         notes.append(f"{table.path}: column {table.name(mass)} gives the masses; see `columns=`")
@@ -181,7 +193,8 @@ def _roles(
         named = table.header and not {key(table.header[i]) for i in axes} <= set("xyz")
         if unused or colours or named or len(axes) > 3:
             notes.append(
-                f"{table.path}: the coordinates are columns {table.names(axes)}"
+                f"{table.path}: the coordinates are columns {table.names(axes[:NAMED])}"
+                + f" and {len(axes) - NAMED:,} more" * (len(axes) > NAMED)
                 + (f"; colours {table.names(colours)}" if colours else "")
                 + (f"; unused {table.names(unused)}" if unused else "")
             )
@@ -206,7 +219,9 @@ def _counts_rows(values: Floats) -> bool:
     )
 
 
-def _by_name(table: Table, free: list[int], _: bool) -> tuple[list[int], int | None, list[int]]:
+def _by_name(
+    table: Table, free: list[int], needed: bool, notes: list[str]
+) -> tuple[list[int], int | None, list[int]]:
     names = [key(name) for name in table.header or ()]
     named = {names[i]: i for i in free}
     mass = named.get("masses", named.get("mass"))
@@ -223,24 +238,62 @@ def _by_name(table: Table, free: list[int], _: bool) -> tuple[list[int], int | N
         if i != mass
         and not INDEX.fullmatch(names[i])
         and not (COLOUR.fullmatch(names[i]) and (colours or len(names[i]) > 1))
-        and (names[i] == "x" or not _counts_rows(table.numbers(i)))
     ]
-    return axes, mass, colours
+    counting = [i for i in axes if names[i] != "x" and _counts_rows(table.numbers(i))]
+    indices = [
+        i
+        for i in counting
+        if says(COUNTER, names[i]) or says(SUBJECT, names[i]) or _is_index(table, i, axes)
+    ]
+    if needed and (kept := [i for i in counting if i not in indices]):
+        notes.append(_COUNTS.format(table.path, table.names(kept)))
+    return [i for i in axes if i not in indices], mass, colours
+
+
+def _is_index(table: Table, column: int, columns: list[int]) -> bool:
+    """Of one that counts the rows: whether they are too many for chance, and are no lattice."""
+    others = [np.diff(table.numbers(i)) for i in columns if i != column]
+    lattice = all(np.allclose(steps, steps[0]) for steps in others)
+    return len(table.lines) >= INDEX_ROWS and not lattice
+
+
+def _may_sum_by_chance(last: Floats, others: list[Floats]) -> bool:
+    """Round numbers may sum to 1, and so may the heights of a symmetric shape. Masses are not 0."""
+    own = np.unique(last.round(9))
+    alike = any(len(np.unique(x.round(9))) < len(x) for x in others)
+    return bool(
+        own[0] == 0
+        or (
+            len(own) > 1
+            and alike
+            and np.allclose(own, own.round(3), 0, 1e-9)
+            and max(np.abs(x).max() for x in others) <= 1
+        )
+    )
 
 
 def _by_position(
-    table: Table, free: list[int], needed: bool
+    table: Table, free: list[int], needed: bool, notes: list[str]
 ) -> tuple[list[int], int | None, list[int]]:
     if not needed or not free:
         return [], None, []
     columns, path = [table.numbers(i) for i in free], table.path
-    scan, mass, last = path.suffix.lower() == ".xyz", None, columns[-1]
+    scan, mass, last = suffix_of(path).startswith(".xyz"), None, columns[-1]
     shares = len(free) > 1 and (last >= 0).all() and abs(last.sum() - 1) < 1e-6
     if scan or path.suffix.lower() == ".npy":  # as these are written
         shares = shares and (last.all() or np.count_nonzero(last) > 2) and len(free) > 3 * scan
     else:
         shares = shares and np.count_nonzero(last) > 2
-    if len(free) > 1 + shares and _counts_rows(columns[0]):
+    if shares and suffix_of(path) in SHEETS and not scan and _may_sum_by_chance(last, columns[:-1]):
+        shares = False
+        notes.append(
+            f"{path}: its last column sums to 1, but was taken as a coordinate; if it has the "
+            f"masses, give `mass_column={free[-1] + 1}`"
+        )
+    counting = len(free) > 1 + shares and _counts_rows(columns[0])
+    if counting and not _is_index(table, free[0], free):
+        notes.append(_COUNTS.format(path, table.name(free[0])))
+    elif counting:
         raise InputError(
             f"{path} has no header, and column {table.name(free[0])} counts its rows, like an "
             "index; name the coordinates by number (`columns=`)"
@@ -254,7 +307,7 @@ def _by_position(
     levels = rest.shape[1] == 3 and ((rest == np.rint(rest)) & (rest >= 0) & (rest <= 255)).all()
     if scan:
         return free[:3], mass, free[3:6] if levels and rest.max(initial=0) > 1 else []
-    if levels and len(free) in (5, 6):
+    if levels and len(free) in (5, 6) and rest.max() > BRIGHT:
         raise InputError(
             f"{path} has no header, and its last three columns look like colours; name the "
             "coordinates by number (`columns=`)"

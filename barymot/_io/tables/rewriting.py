@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.atomic import atomically
 from ..._base.types import Floats
 from ..files import open_array
+from ..formats import FRAMES, codec, suffix_of
 from .cells_to_measures import Rows, open_points
 from .parse.numerals import Typed
 from .writing import write_rows
@@ -26,7 +27,10 @@ def rewrite(path: Path, parts: Sequence[Rows], points: Sequence[Floats]) -> int:
     moved = np.full((len(table.lines), len(axes)), np.nan)
     for part, own in zip(parts, points, strict=True):
         moved[part.rows] = own
-    if suffix == ".npy":
+    if suffix_of(path) in FRAMES:
+        named = {table.title(i): values for i, values in zip(axes, moved.T, strict=True)}
+        codec(path).rewrite(source, path, named, options.columns)
+    elif suffix == ".npy":
         array = np.array(open_array(source), np.float64)
         (array.T if options.layout == "rows" else array).reshape(len(moved), -1)[:, axes] = moved
         with atomically(path) as file:

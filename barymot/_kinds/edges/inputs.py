@@ -192,10 +192,8 @@ class Edges(Inputs):
         labelled = self.settings.labels
         for k, (own, back) in enumerate(zip(self.views.facts, result._fields, strict=True)):
             if not result._spaces:
-                raster = read_raster(own.path, self.options, [])._replace(
-                    voxel=result._manner.voxel
-                )
-                carry_picture(raster, paths[k], back, runtime, labelled=labelled)
+                raster, voxel = read_raster(own.path, self.options, []), result._manner.voxel
+                carry_picture(raster, paths[k], back, voxel, runtime, labelled=labelled)
                 continue
             if paths:
                 carry_scan(own.path, paths[k], back, result._spaces[0], runtime, labelled=labelled)

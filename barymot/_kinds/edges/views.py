@@ -13,10 +13,10 @@ from ..._atlas.pyramids import View
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._io.files import IMAGES, SCANS, TABLES, Held, check_input, decoding, suffix_of
+from ..._io.files import check_input
+from ..._io.formats import IMAGES, SCANS, TABLES, suffix_of
 from ..._io.images.pixels_to_mass import tone_of
 from ..._io.images.raster import Raster
-from ..._io.images.tiff import no_data
 from ..._io.reading import Options, read_raster
 from ..._io.scans import WHOLE, is_label_map, note_worlds, read_volume
 from ..._maps.fields import Field
@@ -160,12 +160,8 @@ def _shown(path: Path, raster: Raster) -> NDArray[Any]:
             return alpha[..., None]
     if values.dtype.kind == "f":
         hidden |= ~np.isfinite(values).all(axis=-1)
-    if suffix_of(path) in (".tif", ".tiff") and not isinstance(path, Held):
-        with decoding(path, "TIFF"), np.errstate(over="ignore"):
-            if (level := no_data(path)) is not None:
-                hidden |= (
-                    values == (values.dtype.type(level) if values.dtype.kind == "f" else level)
-                ).all(axis=-1)
+    if (missing := raster.missing) is not None:
+        hidden |= missing
     if not hidden.any():
         return values
     return np.where(hidden[..., None], np.float32(np.nan), values)

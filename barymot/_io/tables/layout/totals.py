@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._base.types import Floats
 from ..parse.table import Table
-from ..parse.words import LIKE_TOTAL, MEAN, TOTAL, says
+from ..parse.words import LIKE_TOTAL, MEAN, TOTAL, are_siblings, says
 
 # The prior odds that a table's last line is a total.
 LAST = 1.0
@@ -27,6 +27,8 @@ SURE = 100.0
 PLAUSIBLE = 5.0
 # Whole numbers from this size may have been rounded one by one.
 LARGE = 1_000
+# Among points, a total without a name sums at least so many, and is this many times their largest.
+ADDENDS, FAR = 4, 2.2
 
 
 def named_totals(lines: Floats, names: Sequence[str]) -> list[int]:
@@ -107,13 +109,23 @@ def _lies_between(line: Floats, others: Floats, middle: Floats | None = None) ->
     return bool(known.any() and ((low - slack <= line) & (line <= high + slack))[known].all())
 
 
-def sure_totals(lines: Floats, names: Sequence[str] | None) -> list[int]:
-    """For points and pixels, among which there is nobody to ask about a doubtful line."""
+def sure_totals(lines: Floats, names: Sequence[str] | None) -> tuple[list[int], int | None]:
+    """For points and pixels, among which there is nobody to ask about a doubtful line.
+
+    Also returns a line that sums the others, but may do so by chance, as a parallelogram's corner.
+    """
     found = named_totals(lines, names) if names else []
     rest = np.delete(np.arange(len(lines)), found)
-    i, odds = likeliest_total(lines[rest] if found else lines, named=bool(names))
-    sure = odds >= SURE and len(rest) > 3 and i in (0, len(rest) - 1)
-    return sorted([*found, int(rest[i])]) if sure else found
+    i, odds = likeliest_total(own := lines[rest] if found else lines, named=bool(names))
+    if odds < SURE or len(rest) <= 3 or i not in (0, len(rest) - 1):
+        return found, None
+    sizes = np.abs(np.nan_to_num(own, posinf=0, neginf=0)).sum(axis=1)
+    others = np.delete(sizes, i)
+    far = np.count_nonzero(others) >= ADDENDS and sizes[i] > FAR * others.max()
+    if names and np.count_nonzero(others) >= ADDENDS - 1:  # a name that is like no other tells too
+        name, *rest_names = (names[j] for j in (rest[i], *np.delete(rest, i)))
+        far |= name not in rest_names and not are_siblings(name, rest_names)
+    return (sorted([*found, int(rest[i])]), None) if far else (found, int(rest[i]))
 
 
 def without_total_rows(table: Table, used: Sequence[int], notes: list[str]) -> Table:
@@ -125,7 +137,12 @@ def without_total_rows(table: Table, used: Sequence[int], notes: list[str]) -> T
         names, texts = [""] * len(table.lines), table.texts(first)
         for row in odd.tolist():
             names[row] = texts[row]
-    rows = sure_totals(table.matrix(used), names)
+    rows, doubted = sure_totals(table.matrix(used), names)
+    if doubted is not None and not (names and says(TOTAL, names[doubted])):
+        notes.append(
+            f"{table.path}: line {table.lines[doubted]} sums the others, but was kept; if it is "
+            "a total, name it Total or delete it"
+        )
     if (
         names
         and names[-1].casefold() in ("total", "sum")

@@ -11,6 +11,8 @@ from .rows import FileRow
 from .words import AXIS, INDEX, LIKE_TOTAL, PERIOD, SUBJECT, UNITS, says
 
 YEARS = range(1800, 2200)
+# So many numbers in one column, or half as many in two, do not lie far from a first row by chance.
+TELLING = 20
 
 
 def header_rows(above: list[FileRow], numeric: list[bool], labelled: bool | None) -> list[FileRow]:
@@ -76,10 +78,12 @@ def is_mixed_header(cells: list[str], numeric: list[bool]) -> bool:
     return steady and strange <= corner | ({0, len(own) - 1} if len(own) > 3 else set())
 
 
-def is_numeric_header(path: Path, rows: list[list[str]], numeric: list[bool]) -> bool:
+def is_numeric_header(
+    path: Path, rows: list[list[str]], numeric: list[bool], notes: list[str] | None
+) -> bool:
     """Whether the first row counts the columns, and is plainly not one of the others.
 
-    It raises an error if the row may be either.
+    If the row may be either, that is an error. Among points it is one of them, and gets `notes`.
     """
     columns = [i for i, wanted in enumerate(numeric) if wanted and rows[0][i : i + 1] != [""]]
     if len(rows) < 3 or any(len(row) < len(numeric) for row in rows) or not columns:
@@ -94,6 +98,8 @@ def is_numeric_header(path: Path, rows: list[list[str]], numeric: list[bool]) ->
     fractional = all(
         "." in cell or "," in cell for own in cells for cell in own[:8] if is_number(cell)
     )
+    if counting and fractional and notes is not None:
+        fractional = not _fits_in(first, cells)
     if counting and fractional:
         return True
     steps = np.diff(first)
@@ -101,13 +107,16 @@ def is_numeric_header(path: Path, rows: list[list[str]], numeric: list[bool]) ->
         return False
     years = first[0] in YEARS and first[-1] in YEARS
     outlying = all(map(_stands_out, first, cells))
+    outlying &= notes is None or years or len(columns) ** 2 * (len(rows) - 1) >= TELLING
     if (counting and outlying) or (years and (fractional or outlying)):
         return True
     if counting or (np.ptp(steps) == 0 and (outlying or (years and steps[0] == 1))):
-        raise InputError(
-            f"{path} begins with {', '.join(rows[0][:4])}, which may be a header or a point; "
-            "say whether it has a header (`header=`)"
-        )
+        begins = f"{path} begins with {', '.join(rows[0][:4])}, which"
+        if notes is None or years:
+            raise InputError(
+                f"{begins} may be a header or a point; say whether it has a header (`header=`)"
+            )
+        notes.append(f"{begins} was taken as a point; if it is a header, give `header=True`")
     return False
 
 
@@ -117,6 +126,29 @@ def column_names(cells: list[str]) -> list[str]:
     if named == [str(i) for i in range(len(named))]:
         return [cell and f"column {int(cell) + 1}" for cell in cells]
     return cells
+
+
+def _fits_in(first: list[int], cells: list[list[str]]) -> bool:
+    """Whether whole numbers above fractions are a point, as of a circle or a lattice.
+
+    A program that names columns 0, 1, 2 writes 1.0 for 1, and many digits for other numbers.
+    """
+    every = [cell for own in cells for cell in own]
+    if any(cell.endswith((".0", ",0")) for cell in every):
+        return False
+    rest = np.array(
+        [[number(cell, "," if "," in cell else ".") for cell in own] for own in cells]
+    ).T
+    if (rest % 1 == 0).any() or (
+        len(first) == 1 and len(rest) < TELLING and max(map(len, every)) < 14
+    ):
+        return True
+    values = np.vstack([first, rest])
+    radii, steps = np.linalg.norm(values - values.mean(axis=0), axis=1), np.diff(values, axis=0)
+    return bool(
+        np.ptp(radii) < 1e-2 * radii.max()
+        or np.ptp(steps, axis=0).max() < 1e-2 * np.abs(steps).max()
+    )
 
 
 def _stands_out(value: int, cells: list[str]) -> bool:

@@ -69,7 +69,9 @@ def decimal_mark(name: str, cells: Iterable[str], separator: str, notes: list[st
     """The mark that the numbers show to be the decimal one. 1,234 alone does not show it."""
     proof: dict[str, str] = {}
     open_cases: dict[str, str] = {}
-    marked = [cell for cell in cells if ("," in cell or "." in cell) and type(cell) is not Typed]
+    marked = [
+        cell for cell in cells if ("," in cell or "." in cell) and not isinstance(cell, Typed)
+    ]
     commas = [cell for cell in marked if "," in cell]
     for cell in commas + [cell for cell in marked[: None if commas else 2_000] if "," not in cell]:
         marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(_plain(cell))]
@@ -94,7 +96,10 @@ def decimal_mark(name: str, cells: Iterable[str], separator: str, notes: list[st
 
 def number(cell: str, decimal: str) -> float:
     """NaN if it is none. 10% is 0.1."""
-    if type(cell) is Typed or (plain := _plain(cell)).casefold().lstrip("+") in ("inf", "infinity"):
+    if isinstance(cell, Typed) or (plain := _plain(cell)).casefold().lstrip("+") in (
+        "inf",
+        "infinity",
+    ):
         return float(cell)
     if not _GRAMMARS[decimal].fullmatch(plain):
         return np.nan

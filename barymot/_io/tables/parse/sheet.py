@@ -30,7 +30,7 @@ class Sheet(NamedTuple):
 
 def as_sheet(
     path: Path, rows: list[FileRow], notes: list[str], *, quoted: set[int], commas: bool,
-    headed: bool | None, by_rows: bool, wordy: bool,
+    headed: bool | None, by_rows: bool, wordy: bool, points: bool,
 ) -> Sheet:  # fmt: skip
     """`headed` says whether a first row of numbers is a header. `by_rows` turns rows to columns.
 
@@ -58,8 +58,14 @@ def as_sheet(
         if headed is not True and is_mixed_header(body[0].cells, numeric):
             notes.append(f"{path}: line {body[0].line} was taken as its header")
             headed = True
-        elif not names and headed is None and _begins_with_numbers(path, body, numeric):
-            notes.append(f"{path}: its first row numbers the columns, and was taken as a header")
+        elif (
+            not names
+            and headed is None
+            and _begins_with_numbers(path, body, numeric, notes if points else None)
+        ):
+            notes.append(
+                f"{path}: its first row numbers the columns, so it is a header; see `header=`"
+            )
             headed = True
         if headed and len(body[0].cells) >= width:
             names = [body.pop(0)]
@@ -195,8 +201,10 @@ def _is_title(names: FileRow, first: FileRow, numeric: list[bool]) -> bool:
     return names.line < first.line and is_mixed_header(first.cells, numeric) and not names.cells[-1]
 
 
-def _begins_with_numbers(path: Path, body: list[FileRow], numeric: list[bool]) -> bool:
-    return is_numeric_header(path, [row.cells for row in body[:SAMPLE]], numeric)
+def _begins_with_numbers(
+    path: Path, body: list[FileRow], numeric: list[bool], notes: list[str] | None
+) -> bool:
+    return is_numeric_header(path, [row.cells for row in body[:SAMPLE]], numeric, notes)
 
 
 def _note_text(path: Path, rows: list[FileRow], where: str, notes: list[str]) -> None:

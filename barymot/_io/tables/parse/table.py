@@ -10,11 +10,15 @@ import numpy as np
 from ...._base import checks
 from ...._base.errors import InputError
 from ...._base.types import Floats
-from ...files import MAX_POINTS, Held, open_array, require_at_most
+from ...files import MAX_POINTS, Held, decoding, open_array, require_at_most
+from ...formats import FRAMES, codec, format_of
+from .frame import frame_of
 from .headers import column_names
-from .numerals import UNCALCULATED, decimal_mark, is_missing, is_value, parse
+from .numerals import UNCALCULATED, Typed, decimal_mark, is_missing, is_value, parse
+from .rows import SAMPLE
 from .sheet import as_sheet
 from .text_to_rows import read_text
+from .units import Measured, usual_unit, without, without_units
 from .words import key, unguarded
 from .workbooks import read_workbook
 
@@ -50,6 +54,8 @@ class Table:
     aliases: list[str] | None = None
     separator: str = ","
     decimal: str = "."
+    axes: list[int] | None = None
+    """The coordinates, if the file says which they are."""
     _parsed: dict[int, Floats] = field(default_factory=dict, init=False)
 
     def title(self, column: int) -> str | None:
@@ -85,7 +91,11 @@ class Table:
 
     def texts(self, column: int) -> Sequence[str]:
         cells = self.columns[column]
-        return [f"{value:.15g}" for value in cells] if isinstance(cells, np.ndarray) else cells
+        if isinstance(cells, np.ndarray):
+            return [
+                f"{value:.16g}" if value % 1 == 0 else f"{value:.15g}" for value in cells.tolist()
+            ]
+        return [cell.text if type(cell) is Measured else cell for cell in cells]
 
     def values(self, column: int) -> Floats:
         """NaN for each cell that is no number."""
@@ -138,9 +148,14 @@ class Table:
 
 
 def open_table(
-    path: Path, options: TableOptions, notes: list[str], *, wordy: bool = False
+    path: Path,
+    options: TableOptions,
+    notes: list[str],
+    *,
+    wordy: bool = False,
+    points: bool = False,
 ) -> Table:
-    """One that may be `wordy` needs no numbers."""
+    """One that may be `wordy` needs no numbers. In one of `points`, a doubtful row is a point."""
     suffix, by_rows = path.suffix.lower(), options.layout == "rows"
     if options.sheet is not None and suffix != ".xlsx":
         notes.append(f"{path} is no workbook, so `sheet=` does not apply to it")
@@ -151,17 +166,18 @@ def open_table(
         require_at_most(path, len(array), MAX_POINTS, "rows")
         columns = list(np.array(array, np.float64).reshape(len(array), -1).T)
         return Table(path, options, None, columns, [True] * len(columns), range(1, len(array) + 1))
-    if isinstance(path, Held):
-        return _of_frame(path, options)
+    if isinstance(path, Held) or suffix in FRAMES:
+        return _of_frame(path, options, notes)
     name = str(options.group_by) if wordy and not str(options.group_by).isdecimal() else None
     rows, separator, quoted = (
         (read_workbook(path, options.sheet, notes), "\t", set[int]())
         if suffix == ".xlsx"
         else read_text(path, options.encoding, notes, name)
     )
+    without_units(path, rows, notes)
     sheet = as_sheet(
         path, rows, notes, quoted=quoted, commas=separator == ",", headed=options.header,
-        by_rows=by_rows, wordy=wordy,
+        by_rows=by_rows, wordy=wordy, points=points,
     )  # fmt: skip
     if options.decimal is None:
         kinds = zip(sheet.columns, sheet.numeric, strict=True)
@@ -176,15 +192,27 @@ def open_table(
     )  # fmt: skip
 
 
-def _of_frame(path: Held, options: TableOptions) -> Table:
-    frame, columns = path.value, list[Any]()
+def _of_frame(path: Path, options: TableOptions, notes: list[str]) -> Table:
     if options.layout == "rows":
         raise InputError(f"{path} is a data frame, which has a point in each row; transpose it")
-    for _, column in frame.items():
-        if column.dtype.kind in "iuf":
-            columns.append(column.to_numpy(np.float64, na_value=np.nan))
-        else:
-            cells = zip(column.tolist(), column.isna().tolist(), strict=True)
-            columns.append(["" if missing else str(cell) for cell, missing in cells])
-    numeric = [isinstance(column, np.ndarray) for column in columns]
-    return Table(path, options, list(map(str, frame)), columns, numeric, range(1, len(frame) + 1))
+    if isinstance(path, Held):
+        frame = frame_of(path, path.value, options.columns)
+    else:
+        reader = codec(path)
+        with decoding(path, format_of(path).name):
+            frame = reader.read(path, options.columns, notes)
+    if not frame.columns or not len(frame.columns[0]):
+        raise InputError(f"{path} has no row of numbers")
+    columns, numeric = list(frame.columns), []
+    for i, cells in enumerate(columns):
+        if not isinstance(cells, np.ndarray) and (unit := usual_unit(cells)):
+            columns[i] = [without(unit, cell) for cell in cells]
+            notes.append(f"{path}: column {frame.names[i]!r} was read as numbers of {unit}")
+        numeric.append(
+            isinstance(cells, np.ndarray)
+            or any(isinstance(x, Typed | Measured) for x in columns[i][:SAMPLE])
+        )
+    lines = range(1, len(columns[0]) + 1)
+    return Table(
+        path, options, frame.names, columns, numeric, lines, frame.aliases, axes=frame.axes
+    )

@@ -2,15 +2,17 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
 from pathlib import Path
 
 from ...._base.errors import InputError
-from ...files import MAX_POINTS, require_at_most
+from ...files import MAX_BYTES, MAX_POINTS, decoding, require_at_most
 from .labels import is_interval
 from .numerals import is_number
 from .rows import SAMPLE, FileRow, is_remark, usual_width
+from .units import is_measured
 from .words import key
 
 _MARKS = (
@@ -39,6 +41,16 @@ def read_text(
 
 def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     data = path.read_bytes()
+    if path.suffix.lower() == ".gz":
+        with decoding(path, "gzip"), gzip.open(path) as file:
+            require_at_most(
+                path,
+                len(data := file.read(MAX_BYTES // 4 + 1)),
+                MAX_BYTES // 4,
+                "or more bytes once unpacked",
+            )
+    elif data.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path} holds gzip data, whatever its name says; add .gz to its name")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     for name, zeros in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])):
         if not marked and 2 * zeros.count(0) > len(zeros):
@@ -75,8 +87,10 @@ def _rows(text: str, separator: str, *, strict: bool = True) -> list[FileRow]:
 
 def _is_numeral(cell: str) -> bool:
     """A label such as "5 to 9" counts, so that spaces are not taken to part it."""
-    return is_number(cell) or (
-        bool(re.search(r"\d .*[^\d\s.,+-]|[^\d\s.,] \d", cell)) and is_interval(cell)
+    return (
+        is_number(cell)
+        or is_measured(cell)
+        or (bool(re.search(r"\d .*[^\d\s.,+-]|[^\d\s.,] \d", cell)) and is_interval(cell))
     )
 
 
@@ -90,7 +104,9 @@ def _separator(text: str, name: str | None) -> str:
 
     def merit(separator: str) -> float:
         rows = [row.cells for row in _rows(head, separator, strict=False) if not is_remark(row)]
-        if not (rows := [cells for cells in rows if any(map(is_number, cells))]):
+        if not (
+            rows := [cells for cells in rows if any(is_number(x) or is_measured(x) for x in cells)]
+        ):
             return 0.0
         width = usual_width(rows)
         shares = (

@@ -27,6 +27,8 @@ totaux somme suma soma razem celkem yhteensä toplam всего итого 合�
 # An index that a program made, whose numbers may be positions; and any index.
 PLAIN_INDEX = _words(r"index unnamed:~\d+ ()")
 INDEX = re.compile(r"(|#|no\.?|nr\.?|rowid|rownames?|unnamed: \d+|(.* )?(id|idx|index))")
+# An index if it counts the rows.
+COUNTER = _words("n i row number num obs observation case record item point cell event")
 COLOUR = re.compile(r"[rgb]|red|green|blue|alpha|rgba?|colou?r( .*)?")
 # Positions wherever they stand.
 POSITION = _words("x y z bins? position m/z mz wavelength wavenumber")

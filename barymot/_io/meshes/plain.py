@@ -1,4 +1,8 @@
-"""Write a mesh. Text and PLY keep all digits; STL has only single precision, and no colours."""
+"""PLY, OBJ, OFF and STL. Text and PLY keep all digits; STL has single precision, and no colours.
+
+The parsers are our own. trimesh misreads valid files in silence, meshio and miniply refuse or
+misread others, plyfile is under the GPL, and tinyobjloader needs a compiler.
+"""
 
 import warnings
 from pathlib import Path
@@ -8,13 +12,20 @@ import numpy as np
 from ..._base.atomic import atomically
 from ..._model.mesh.mesh import Mesh
 from ..write_points import ply_bytes
+from .ply import read_ply
+from .surface import Surface
+from .text_formats import read_obj, read_off, read_stl
 
 # STL's rounding is reported from this share of the median edge.
 ROUNDING = 0.01
 
 
-def write_mesh(path: Path, mesh: Mesh, space: str = "") -> None:
-    """`space` goes into the header."""
+def read(path: Path) -> Surface:
+    readers = {".obj": read_obj, ".off": read_off, ".stl": read_stl, ".ply": read_ply}
+    return readers[path.suffix.lower()](path.read_bytes())
+
+
+def write(path: Path, mesh: Mesh, space: str) -> None:
     writer = {".obj": _obj, ".off": _off, ".stl": _stl, ".ply": _ply}[path.suffix.lower()]
     data = writer(mesh, space)
     with atomically(path) as file:

@@ -1,0 +1,67 @@
+"""AnnData's files, through anndata."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import anndata
+import h5py
+import numpy as np
+import pandas
+
+from ...._base.atomic import atomically_named
+from ...._base.machine import memory_size
+from ...._base.types import Floats
+from ...files import Held, require_at_most
+from ..parse.frame import Frame, embedding, frame_of
+
+
+def _loaded(path: Path) -> Any:
+    if isinstance(path, Held):
+        return path.value.copy()
+    sizes: list[int] = []
+    with h5py.File(path) as file:
+        file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    require_at_most(path, sum(sizes), memory_size() // 2, "bytes once unpacked")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="anndata")  # of older layouts, and repeated names
+        return anndata.read_h5ad(path)
+
+
+def read(path: Path, wanted: Sequence[Any] | None, notes: list[str]) -> Frame:
+    return frame_of(path, _loaded(path), wanted)
+
+
+def write(path: Path, frame: Frame) -> None:
+    axes, columns = frame.axes or range(len(frame.names)), frame.columns
+    others = {name: columns[i] for i, name in enumerate(frame.names) if i not in axes}
+    obs = pandas.DataFrame(others, index=list(map(str, range(len(columns[0])))))
+    var = pandas.DataFrame(index=[frame.names[i] for i in axes])
+    _save(path, anndata.AnnData(np.column_stack([columns[i] for i in axes]), obs, var))
+
+
+def rewrite(
+    source: Path, path: Path, moved: dict[str, Floats], wanted: Sequence[Any] | None
+) -> None:
+    """X, the embedding or the annotations that were read. All else stays."""
+    data = _loaded(source)
+    if (key := embedding(data, wanted)) is not None:
+        data.obsm[key] = np.column_stack(list(moved.values()))
+        return _save(path, data)
+    names = list(map(str, data.var_names))
+    if genes := [name for name in moved if name in names]:
+        require_at_most(source, data.n_obs * data.n_vars, memory_size() // 16, "values")
+        table = data.X.toarray() if hasattr(data.X, "toarray") else data.X
+        table = table.astype(np.promote_types(table.dtype, np.float32))
+        columns = np.column_stack([moved[name] for name in genes])
+        table[:, data.var_names.get_indexer_for(genes)] = columns
+        data.X = table
+    for name in moved.keys() - set(genes):
+        data.obs[name] = moved[name]
+    return _save(path, data)
+
+
+def _save(path: Path, data: Any) -> None:
+    with atomically_named(path) as temporary:
+        data.write_h5ad(temporary)

@@ -1,0 +1,1 @@
+"""The formats of scans. Each is read as a nibabel image, and written from a `Volume`."""
