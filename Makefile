@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint docs frameworks lowest signatures benchmark
+.PHONY: demo test lint docs frameworks formats lowest signatures benchmark
 
 demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
@@ -21,6 +21,9 @@ docs: $(VENV)/.docs
 
 # Without torch and JAX, the tests of gradients are skipped.
 frameworks: $(VENV)/.frameworks
+
+# Without the extras for file formats, and their own libraries, the tests of those are skipped.
+formats: $(VENV)/.peers
 
 # The tests, with each of the package's own requirements at the lowest version that it allows.
 lowest: | $(VENV)/bin/python

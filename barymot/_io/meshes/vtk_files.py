@@ -21,6 +21,7 @@ _COUNTS = re.compile(
     rb'(?m)^(?:POINTS|POINT_DATA|CELL_DATA) +(\d+)|NumberOf\w+="(\d+)"'
     rb"|^(?:POLYGONS|VERTICES|LINES|TRIANGLE_STRIPS|CELLS) +(\d+) +(\d+)"
 )
+_LAST_POINTS = re.compile(rb"\nPOINTS +\d+ +\w+([-+.eE\d\s]*)\Z")
 
 
 def _loaded(path: Path) -> Any:
@@ -37,8 +38,9 @@ def _loaded(path: Path) -> Any:
         reader.Update()
     if (data := reader.GetOutput()) is None or not data.IsA("vtkPointSet"):
         raise InputError(f"{path} holds no points or faces; save a volume as .mha or .nii")
-    if not data.GetNumberOfCells() and content[-1:].isdigit() and b"ASCII" in content[:400]:
-        raise EOFError("it ends among its points")
+    last = not data.GetNumberOfCells() and _LAST_POINTS.search(content)
+    if last and (len(last[1].split()) < 3 * data.GetNumberOfPoints() or content[-1:].strip()):
+        raise EOFError("it ends among its points")  # which VTK does not notice
     return data
 
 
