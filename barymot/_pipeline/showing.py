@@ -1,11 +1,10 @@
 """Runs that show what barymot does: beside POT on the user's files, and on sample shapes."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import datasets
 from .._base.errors import InputError
-from .._compare.comparison import Comparison, compare
 from .._domains.images import image_barycenter
 from .._io.files import check_output
 from .._io.images.resample import reduced
@@ -16,9 +15,14 @@ from .._model.result import ImageBarycenter
 from .call import Call
 from .destinations import FIGURES, on_disk
 
+if TYPE_CHECKING:
+    from .._compare.comparison import Comparison
 
-def compare_files(**keywords: Any) -> tuple[Comparison, list[str]]:
+
+def compare_files(**keywords: Any) -> tuple["Comparison", list[str]]:
     """With the notes on the reading. The keywords are the options of ``barymot compare``."""
+    from .._compare.comparison import compare  # POT takes seconds to import
+
     call = Call(keywords)
     paths = call.paths()
     read = [*on_disk(paths), *filter(None, [call.cost])]
