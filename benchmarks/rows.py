@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-FIRST_RELEASE, SECOND_RELEASE = "0d1ff1b", "b6ebd43"
+FIRST_RELEASE, SECOND_RELEASE, THIRD_RELEASE = "0d1ff1b", "b6ebd43", "4b6306a"
 
 
 class Run(NamedTuple):

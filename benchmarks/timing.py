@@ -39,7 +39,7 @@ _peers: dict[Run, Figures] = {}  # the latest figures, from which time limits ar
 
 
 @cache
-def _checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
+def checkout(commit: str, *, compiled: bool = True) -> tempfile.TemporaryDirectory[str]:
     """A folder with the package as it was at a commit of this repository."""
     folder, command = (
         tempfile.TemporaryDirectory(),
@@ -49,8 +49,9 @@ def _checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
     zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder.name)
     # A long run is timed once, so its loops must be compiled by then. Before 0.3.0 there is no
     # such command, and the small solves of `runs.ours` compile them.
-    compile_all = [sys.executable, "-m", "barymot", "compile"]
-    subprocess.run(compile_all, cwd=folder.name, capture_output=True, check=False)
+    if compiled:
+        compile_all = [sys.executable, "-m", "barymot", "compile"]
+        subprocess.run(compile_all, cwd=folder.name, capture_output=True, check=False)
     return folder
 
 
@@ -121,7 +122,7 @@ def in_turns(sides: tuple[Run, ...], folder: Path | None, scored: bool) -> list[
         pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in sides]
         times: list[list[float]] = [[] for _ in sides]
         for pool, run, own in zip(pools, sides, times, strict=True):
-            pool.submit(_prepare, run, folder, run.commit and _checkout(run.commit).name).result()
+            pool.submit(_prepare, run, folder, run.commit and checkout(run.commit).name).result()
             if (warm_up := pool.submit(_once).result()) > LONG:
                 own.append(warm_up)
         while any(wanted := [len(t) < REPEATS and sum(t[:1]) < LONG for t in times]) or (

@@ -15,6 +15,7 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from .blas import serial_blas
+from .compiling import crew
 from .compiling.jit import clock
 from .machine import available_cores
 from .remote import Remote, Shared
@@ -130,6 +131,10 @@ class Runtime:
     def part(self, share: float = 1.0, executor: Any = None) -> "Runtime":
         """For one step of a call: a clock of its own, and this share of the time that is left."""
         return Runtime(self.threads, share * max(self.remaining, 0.0), executor)
+
+    def expect(self, loops: tuple[str, ...]) -> None:
+        """If these loops have yet to be compiled, let the other cores help."""
+        crew.expect(loops, self.threads)
 
     def warn(self, text: str) -> None:
         self.notes.append(text)

@@ -30,7 +30,6 @@ from .._model.plan import Plan
 from .._model.result import Barycenter, CoupledBarycenter, Progress, Result
 from .._solving.tolerance import Tolerance, auto_atol, neighbour_distance, proven
 from .._transport.glue import HALVES
-from .precompile import compile_ahead
 
 R = TypeVar("R", Barycenter, CoupledBarycenter)
 Method: TypeAlias = Literal["auto", "dense", "factored"]
@@ -287,8 +286,6 @@ def rematched(measure: Measure, atoms: Measure, runtime: Runtime) -> Barycenter:
 
 def _solved(reduction: Standardisation, bracket: PlanBracket, method: str) -> Solution:
     problem, runtime, unit = bracket.problem, bracket.runtime, reduction.unit
-    if 1 < problem.dimension <= SPACE:
-        compile_ahead(runtime)
     with runtime.keeping(FINISHING * problem.size):
         solve(bracket, method)
     with runtime.unlimited():

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._barycentric.partial.price import stranded_notes
 from .._base import checks
+from .._base.compiling import routes
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._drawing.rasters import draw, drawing_seconds
@@ -80,6 +81,7 @@ def solve_images(
     inks: list[Floats] | None = None,
     units: Floats | None = None,
 ) -> ImageBarycenter:
+    runtime.expect(routes.PICTURES if images[0].ndim == 2 else routes.CLOUDS)
     shares = checks.shares(weights, len(images), "weights", "images")
     inputs = gridded_images(images, factor, sides)
     measures, own = pixel_measures(images, sides, factor, units), request.in_lengths_of(factor)

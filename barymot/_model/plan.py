@@ -71,7 +71,7 @@ def means_and_costs(
     table: Floats, bounds: Ints, weights: Floats, tuples: Ints
 ) -> tuple[Floats, Floats]:
     means, costs = np.empty((len(tuples), table.shape[1])), np.empty(len(tuples))
-    rows = np.ascontiguousarray(tuples, np.int64)
+    table, rows = np.ascontiguousarray(table), np.ascontiguousarray(tuples, np.int64)
     _fill(table, bounds, np.array(weights), int(weights.argmax()), rows, means, costs)
     return means, costs
 

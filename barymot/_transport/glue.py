@@ -248,21 +248,23 @@ def _glue(
     owners, current = np.empty(4 * inputs + 1, np.int64), np.empty(inputs, np.int64)
     cuts, parts = np.empty(inputs, np.int64), np.empty(inputs, np.float64)
     scratch = np.empty((3, points.shape[1]), np.float64)
+    stack = np.empty(64, np.int64)  # each open part's first list, and their number
     for g in range(first, last):
-        ends[0], stack = 0, [(0, inputs)]
+        ends[0], stack[0], stack[1], waiting = 0, 0, inputs, 1
         for k in range(inputs):
             size = starts[k, g + 1] - starts[k, g]
             ends[k + 1], owners[k] = ends[k] + size, k
             if size == 0:  # the group's mass is roundoff that this input has rounded away
-                stack.pop()
+                waiting = 0
                 break
             if ends[k + 1] > len(members):
                 members, masses = grown(members, ends[k + 1]), grown(masses, ends[k + 1])
             for e in range(size):
                 members[ends[k] + e] = all_members[starts[k, g] + e]
                 masses[ends[k] + e] = all_masses[starts[k, g] + e]
-        while len(stack) > 0:
-            at, listed = stack.pop()
+        while waiting > 0:
+            waiting -= 1
+            at, listed = stack[2 * waiting], stack[2 * waiting + 1]
             total, count, low = 0.0, ZERO, ends[at]
             for e in range(low, ends[at + 1]):
                 total += masses[e]
@@ -289,18 +291,11 @@ def _glue(
                 members, masses, keys = grown(members, size), grown(masses, size), grown(keys, size)
             if at + 2 * count + 1 > len(ends):
                 ends, owners = grown(ends, at + 2 * count + 1), grown(owners, at + 2 * count + 1)
+            if 2 * waiting + 4 > len(stack):
+                stack = grown(stack, 2 * waiting + 4)
             _set_keys(
-                points,
-                weights,
-                owners[at:],
-                members,
-                masses,
-                ends[at:],
-                count,
-                boxed,
-                scratch,
-                keys,
-            )
+                points, weights, owners[at:], members, masses, ends[at:], count, boxed, scratch, keys
+            )  # fmt: skip
             _place_cut(keys, members, masses, ends[at:], count, total, cuts, parts)
 
             top, rest, stop = low, high, low  # the first half closes up; the second waits above
@@ -323,6 +318,7 @@ def _glue(
                 owners[at + count + k] = owners[at + k]
             for half in range(2):
                 if branch == 1 or branch & 1 == half:
-                    stack.append((at + half * count, count))
+                    stack[2 * waiting], stack[2 * waiting + 1] = at + half * count, count
+                    waiting += 1
             branch = max(branch >> 1, 1)
     return made

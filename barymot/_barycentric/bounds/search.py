@@ -37,6 +37,8 @@ FIRST_SPLITS = 4
 TASK_VISITS = 20_000_000
 # Boxes are not halved below this fraction of the root, where rounding takes over.
 SMALLEST_BOX = 1e-13
+# So no box is halved this often.
+DEEPEST = 200
 # While potentials are repaired, a box lists the points within this many precisions of its best.
 # Less makes shorter lists, and sends more minima to the longer lists of larger boxes.
 LEAST_SLACK = 2.0
@@ -149,7 +151,7 @@ def _explore(
     lists = np.empty(4 * len(table), np.uint32)
     for j in range(len(table)):
         lists[j] = j
-    ends = np.empty(16 * (count + 1), np.int64)  # the lists of depth d, from d * (count + 1) on
+    ends = np.empty((DEEPEST + 2) * (count + 1), np.int64)  # depth d's lists, from d * (count + 1)
     for k in range(count + 1):
         ends[k] = bounds[k]
     excess = np.empty(2 * len(table), np.float64)
@@ -162,21 +164,22 @@ def _explore(
     grid = np.empty((6, GRID_POINTS), np.float64)
     lows, low_count = np.empty(64, np.float64), 0
     slacks, floor = (
-        np.empty(len(ends), np.float64),
+        np.empty(DEEPEST + 2, np.float64),
         np.inf,
-    )  # how far above the best each depth lists
+    )  # how far above the best a depth lists
     slacks[0] = deepest
-    stack = [(root[0], root[1], root[2], root[3], root[4], root[5], 0.0, np.inf)]
-    while len(stack) > 0 and visits > 0:
-        x, y, z, half_x, half_y, half_z, depth, above = stack.pop()
+    stack, waiting = np.empty((DEEPEST + 1, 8), np.float64), np.int64(1)
+    for e in range(8):  # a box, its depth, and how far above the level g is in its parent
+        stack[0, e] = root[e] if e < 6 else 0.0 if e == 6 else np.inf
+    while waiting > 0 and visits > 0:
+        waiting -= 1
+        x, y, z, half_x, half_y, half_z, depth, above = stack[waiting]
         box = (x, y, z, half_x, half_y, half_z)
         parent = int(depth) * (count + 1)
         own = parent + count + 1
         base = top = ends[own - 1]
         if 2 * top - ends[parent] > len(lists):
             lists = grown(lists, 2 * top - ends[parent])
-        if own + count + 1 > len(ends):
-            ends, slacks = grown(ends, own + count + 1), grown(slacks, own + count + 1)
         slack = LEAST_SLACK * precision + SLACK_SHARE * (half_x**2 + half_y**2 + half_z**2)
         slack = slacks[int(depth) + 1] = min(slack, deepest)
         visits -= top - ends[parent] + 8 * count
@@ -270,16 +273,18 @@ def _explore(
                     table, weights, lists, ends[own:], bests, excess, overs, box, grid, size
                 )
                 bound, loose = max(bound, value + lowest), False
-        if (coarse or loose) and not exact and longest > smallest:
+        if (coarse or loose) and not exact and longest > smallest and depth < DEEPEST:
             a = half_x / 2 if half_x == longest else 0.0
             b = half_y / 2 if half_y == longest and a == 0 else 0.0
             c = half_z / 2 if a + b == 0 else 0.0
             side = 1.0 if a * pull_x + b * pull_y + c * pull_z > 0 else -1.0
             for sign in (-side, side):  # the half towards μ is searched first
-                stack.append((
+                for e, item in enumerate((
                     x + sign * a, y + sign * b, z + sign * c,
                     half_x - a, half_y - b, half_z - c, depth + 1, middle - level,
-                ))  # fmt: skip
+                )):  # fmt: skip
+                    stack[waiting, e] = item
+                waiting += 1
             continue
 
         dip = min(level - bound, deepest)
@@ -304,7 +309,7 @@ def _explore(
                 lows[low_count] = item
                 low_count += 1
 
-    rest = np.empty(6 * len(stack), np.float64)
+    rest = np.empty(6 * waiting, np.float64)
     for e in range(len(rest)):
-        rest[e] = stack[e // 6][e % 6]
+        rest[e] = stack[e // 6, e % 6]
     return floor, least, lows[:low_count], rest

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.compiling.jit import compiled, grown, helper
+from ..._base.compiling.jit import ZERO, compiled, grown, helper
 from ..._base.compiling.lanes import LANES, Lanes, Singles, lesser, load, spread, store
 from ..._base.types import Floats, Ints, Mask
 from ..._transport.glue import order_around
@@ -49,9 +49,11 @@ def _split(hubs: Floats, order: Ints, widest: float) -> tuple[Ints, Floats]:
     width, count = hubs.shape[1], 0
     nodes, boxes = np.empty(64, np.int64), np.empty(64, np.float64)
     keys, ones = np.empty(len(hubs), np.float64), np.empty(len(hubs), np.float64)
-    stack = [(0, len(hubs), 0)]
-    while len(stack) > 0:
-        first, last, depth = stack.pop()
+    # A node's end and its depth. Each is as deep as the halvings of its tiles and of their lanes.
+    stack, waiting, first = np.empty((64 + LANES, 2), np.int64), 1, ZERO
+    stack[0, 0], stack[0, 1] = len(hubs), 0
+    while waiting > 0:
+        last, depth = stack[waiting - 1, 0], stack[waiting - 1, 1]
         at = 2 * width * count
         if 3 * count + 3 > len(nodes):
             nodes = grown(nodes, 3 * count + 3)
@@ -69,6 +71,7 @@ def _split(hubs: Floats, order: Ints, widest: float) -> tuple[Ints, Floats]:
                 axis = a
         tiles = (last - first + LANES - 1) // LANES
         if tiles == 1 and 2 * boxes[at + width + axis] <= widest:
+            first, waiting = last, waiting - 1
             continue
         middle, second, third = first, (axis + 1) % width, (axis + 2) % width
         for e in range(first, last):  # the tilt keeps the hubs of a lattice's row together
@@ -77,8 +80,8 @@ def _split(hubs: Floats, order: Ints, widest: float) -> tuple[Ints, Floats]:
             middle += hubs[j, axis] <= boxes[at + axis]
         middle = first + tiles // 2 * LANES if tiles > 1 else min(middle, last - 1)
         order_around(keys, order, ones, first, last, middle - first + 0.5)
-        stack.append((middle, last, depth + 1))
-        stack.append((first, middle, depth + 1))
+        stack[waiting - 1, 1], stack[waiting, 0], stack[waiting, 1] = depth + 1, middle, depth + 1
+        waiting += 1
     return nodes[: 3 * count], boxes[: 2 * width * count]
 
 

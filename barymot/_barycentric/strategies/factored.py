@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ..._base.compiling import routes
 from ..._base.geometry import SPACE
 from ..._base.types import Floats
 from ..._model.plan import Plan
@@ -68,6 +69,7 @@ class Refinement(Cooling[Level]):
         return sharpen(level, allowed, self.bracket.runtime)
 
     def first(self) -> Level:
+        self.bracket.runtime.expect(routes.CLOUDS)
         return first_level(self.bracket.problem, self.bracket.runtime)
 
     def colder(self, level: Level) -> Level:

@@ -21,7 +21,8 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .jit_cache import attach_cache, cache_folder
+from . import crew
+from .jit_cache import attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,6 +30,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)
 # A loop that uses none of these names makes no arrays, and compiles sooner without their counting.
 ALLOCATING = frozenset(("empty", "zeros", "grown", "append"))
+# The first and the last release of Numba with which `pipeline` is used.
+TESTED = ((0, 68), (0, 68))
 # The loops that Python may call, of the modules that have been imported, by their full names.
 LOOPS: dict[str, Any] = {}
 
@@ -39,32 +42,36 @@ class _Listener(event.Listener):  # type: ignore[misc]
     It also holds off the garbage collector meanwhile, which would search Numba's graphs in vain.
     """
 
-    told, caching, depth, collecting = False, False, 0, False
+    told, depth, collecting = False, 0, False
     spent: tuple[float, float | None] = (0.0, None)
     """The seconds of all finished compilations, and the start of the current one."""
 
     def on_start(self, happening: Any) -> None:
-        if not _is_ours(happening):
-            return
+        if _is_ours(happening):
+            self.begin()
+
+    def on_end(self, happening: Any) -> None:
+        if _is_ours(happening):
+            self.end()
+
+    def begin(self) -> None:
         if self.depth == 0:
             self.collecting = gc.isenabled()
             self.spent = self.spent[0], time.perf_counter()
             gc.disable()
         self.depth += 1
-        self.caching |= cache_folder(happening.data["dispatcher"]) is not None
         if not self.told:
             self.told = True
             logging.getLogger("barymot").warning(
                 "barymot is compiling its loops for this machine; later runs skip this"
             )
 
-    def on_end(self, happening: Any) -> None:
-        if _is_ours(happening):
-            self.depth -= 1
-            if self.depth == 0:
-                self.spent = time.perf_counter() - clock(), None
-                if self.collecting:
-                    gc.enable()
+    def end(self) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.spent = time.perf_counter() - clock(), None
+            if self.collecting:
+                gc.enable()
 
 
 def _is_ours(happening: Any) -> bool:
@@ -81,9 +88,12 @@ def clock() -> float:
     return (start or time.perf_counter()) - spent
 
 
-def fills_cache() -> bool:
-    """Whether this process has had to compile a loop, and can keep it for others."""
-    return _listener.caching
+def _awaited(function: Any, types: Any) -> bool:
+    _listener.begin()
+    try:
+        return crew.wait_for(function, types)
+    finally:
+        _listener.end()
 
 
 @contextmanager
@@ -113,9 +123,13 @@ def _compile(function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return cast(F, wraps(function)(lambda *_: require_jit()))
     options["_nrt"] = not ALLOCATING.isdisjoint(function.__code__.co_names)
+    if TESTED[0] <= numba.version_info.short <= TESTED[1]:
+        from .pipeline import ShortPipeline
+
+        options["pipeline_class"] = ShortPipeline
     loop = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if not options.get("no_cpython_wrapper"):
-        attach_cache(loop)
+        attach_cache(loop, _awaited)
         loop.compile = _ctrl_c_deferred()(loop.compile)
         LOOPS[f"{function.__module__}.{function.__name__}"] = loop
     return cast(F, loop)

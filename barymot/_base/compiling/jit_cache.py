@@ -4,8 +4,9 @@ Numba looks only at a loop's own file, though other files' loops and constants a
 """
 
 import hashlib
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,18 @@ def _package_stamp() -> str:
 
 
 class _PackageCache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, awaited: Callable[[Any, Any], bool]) -> None:
         super().__init__(function)
+        self._awaited = partial(awaited, function)
         self._cache_file._source_stamp = _package_stamp()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        found = self._load(signature, context)
+        if found is None and self._awaited(signature):
+            return self._load(signature, context)
+        return found
+
+    def _load(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
         except Exception:  # a damaged file can raise anything as it is unpickled
@@ -41,10 +49,11 @@ class _PackageCache(FunctionCache):  # type: ignore[misc]
                 Path(self._cache_file._index_path).unlink()
 
 
-def attach_cache(loop: Any) -> None:
+def attach_cache(loop: Any, awaited: Callable[[Any, Any], bool]) -> None:
+    """A missing loop is looked for again if it has been `awaited`."""
     # Numba refuses if neither the install nor the user's cache folder can be written.
     with suppress(RuntimeError, OSError, AttributeError):
-        loop._cache = _PackageCache(loop.py_func)
+        loop._cache = _PackageCache(loop.py_func, awaited)
 
 
 def cache_folder(loop: Any) -> str | None:

@@ -19,9 +19,19 @@ TABLE = Path(__file__).with_suffix(".json")
 
 def listed() -> Iterator[tuple[Any, tuple[Any, ...]]]:
     """Each loop, with the types of its arguments."""
-    for name, *arguments in json.loads(TABLE.read_text("utf-8")):
-        import_module(name.rpartition(".")[0])
-        yield LOOPS[name], tuple(map(_parsed, arguments))
+    return map(_loaded, json.loads(TABLE.read_text("utf-8")))
+
+
+def plainest(names: list[str]) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+    """These loops of the package, each with the types that take the fewest words."""
+    rows = sorted(json.loads(TABLE.read_text("utf-8")), key=lambda row: -len(str(row)))
+    last = {row[0]: row for row in rows}
+    return (_loaded(last[f"barymot.{name}"]) for name in names)
+
+
+def _loaded(row: list[Any]) -> tuple[Any, tuple[Any, ...]]:
+    import_module(row[0].rpartition(".")[0])
+    return LOOPS[row[0]], tuple(map(_parsed, row[1:]))
 
 
 def in_use() -> Iterator[list[Any]]:
