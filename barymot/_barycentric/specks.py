@@ -21,6 +21,8 @@ EPS = float(np.finfo(float).eps)
 def find_specks(squares: list[Floats], masses: list[Floats], weights: Floats) -> list[Mask]:
     """`squares` are the points' squared distances from their input's mean."""
     lights = [p <= SPECK_MASS for p in masses]
+    if not np.concatenate(lights).any():
+        return lights
     terms = list(zip(weights, squares, masses, lights, strict=True))
     variance = sum(w * (p * ~light) @ square for w, square, p, light in terms)
     found = [np.zeros(len(p), bool) for p in masses]

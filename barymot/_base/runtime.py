@@ -57,6 +57,34 @@ WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
 _OUTER: ContextVar["Runtime | None"] = ContextVar("outer", default=None)
 # The threads of the innermost open runtime, which hold for all that is opened inside it.
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
+# The lock that the running task holds; see `in_turn`.
+_TURN: ContextVar["threading.Lock | None"] = ContextVar("turn", default=None)
+
+
+@contextmanager
+def in_turn(lock: "threading.Lock") -> Iterator[None]:
+    """Run a task only while no other holds this lock, but for its steps `aside`.
+
+    Tasks made of very short calls would spend most of their time handing the GIL to and fro.
+    """
+    token = _TURN.set(lock)
+    try:
+        with lock:
+            yield
+    finally:
+        _TURN.reset(token)
+
+
+@contextmanager
+def aside() -> Iterator[None]:
+    """For a long compiled call: let another task have its turn meanwhile."""
+    if lock := _TURN.get():
+        lock.release()
+    try:
+        yield
+    finally:
+        if lock:
+            lock.acquire()
 
 
 def spans(bounds: Sequence[int] | Ints, size: int) -> list[tuple[int, int]]:

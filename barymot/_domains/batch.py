@@ -1,17 +1,21 @@
 """Many solves at once, in this process or on an executor."""
 
+import math
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from concurrent.futures import Future
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
 
+from .._barycentric.driver import TINY_POINTS
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.machine import available_cores
 from .._base.remote import as_executor
-from .._base.runtime import Runtime
+from .._base.runtime import Runtime, in_turn
 from .._model.measure import as_images, as_problem
 from .clouds import Request, shortfall, solve_measures
 from .compact import solve_compact
@@ -79,22 +83,26 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
 
 def _solve_here(tasks: list[dict[str, Any]], threads: Any) -> list[Any]:
     """A small solve cannot keep several cores busy, but its loops can run beside others."""
-    small = [number for number, task in enumerate(tasks) if _is_small(task)]
+    sizes, lock = list(map(_size, tasks)), threading.Lock()
+    small = [number for number, size in enumerate(sizes) if size <= SMALL]
+
+    def beside_others(number: int) -> Any:
+        with in_turn(lock) if sizes[number] <= max(TINY_POINTS) else nullcontext():
+            return _attempt(solve_problem, {**tasks[number], "threads": 1})
+
     limit = threads if isinstance(threads, int) and threads > 0 else len(small)
     results: dict[int, Any] = {}
     if (workers := min(available_cores(), limit, len(small))) > 1:
         with Runtime(workers) as runtime:  # on Ctrl-C, its end calls the running solves off
-            solved = runtime.map(
-                lambda number: _attempt(solve_problem, {**tasks[number], "threads": 1}), small
-            )
+            solved = runtime.map(beside_others, small)
         results = dict(zip(small, solved, strict=True))
     rest = [number for number in range(len(tasks)) if number not in results]
     results |= zip(rest, attempt_all(solve_problem, [tasks[n] for n in rest], None), strict=True)
     return [results[number] for number in range(len(tasks))]
 
 
-def _is_small(task: Mapping[str, Any]) -> bool:
-    """One with a time limit is not, as others would take its time. Nor is a faulty one."""
+def _size(task: Mapping[str, Any]) -> float:
+    """Infinite with a time limit, as others would take its time; and for a faulty problem."""
     given, threads = (
         next((task[kind] for kind in _KINDS if kind in task), None),
         task.get("threads"),
@@ -102,14 +110,13 @@ def _is_small(task: Mapping[str, Any]) -> bool:
     if task.get("time_limit") is not None or not (
         threads is None or (type(threads) is int and threads > 0)
     ):
-        return False
+        return math.inf
     if "meshes" in task or not isinstance(given, Sized) or not isinstance(given, Iterable):
-        return False
+        return math.inf
     try:
-        sizes = map(len if "inputs" in task else np.size, given)
-        return bool(sum(sizes) <= SMALL)
+        return float(sum(map(len if "inputs" in task else np.size, given)))
     except (TypeError, ValueError):
-        return False
+        return math.inf
 
 
 def _idle(problem: Mapping[str, Any]) -> set[str]:

@@ -128,7 +128,12 @@ def as_measure(item: Input, name: str, columns: Labels = None) -> Measure:
         return Measure(item.points, item.masses)
     if is_mesh(item):
         return surface_measure(as_mesh(item, name))
-    return Measure(checks.points_array(in_order(item, name, columns), name))
+    points = in_order(item, name, columns)
+    try:
+        return Measure(points)
+    except InputError:
+        checks.points_array(points, name)  # the same error, with the input's name
+        raise
 
 
 def surface_measure(mesh: Mesh) -> Measure:

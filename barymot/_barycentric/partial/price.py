@@ -71,13 +71,16 @@ def stranded_notes(result: Barycenter, measures: list[Measure]) -> list[str]:
 
     if result.penalty or len(result.masses) < POINTS / 4 or result.points.shape[1] > SPACE:
         return []
-    marks = (np.arange(5 * POINTS) + 0.5) / (5 * POINTS)
+    count = min(5 * POINTS, 2 * len(result.masses))
+    marks = (np.arange(count) + 0.5) / count
     atoms = np.searchsorted(np.cumsum(result.masses), marks)
     places, spreads = result.points[atoms], np.zeros(len(atoms))
     for weight, x, rows in zip(result.weights, measures, result.plan.indices[atoms].T, strict=True):
         spreads += weight * squared_norms(x.points[rows] - places)
+    if not len(far := np.flatnonzero(spreads > OUTLYING**2 * np.median(spreads))):
+        return []
     radius = np.median(squared_norms(places - np.median(places, axis=0)))
-    far = np.flatnonzero(spreads > max(OUTLYING**2 * np.median(spreads), EMPTY_SHARE**2 * radius))
+    far = far[spreads[far] > EMPTY_SHARE**2 * radius]
     for x in measures:
         if len(far) < STRANDED * len(atoms):
             return []
