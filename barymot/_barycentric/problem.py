@@ -8,12 +8,14 @@ import numpy as np
 
 from .._base.compiling.jit import compiled
 from .._base.geometry import squared_norms
-from .._base.types import Floats, Ints
+from .._base.types import Floats, Ints, Mask
 from .._model.plan import Plan, means_and_costs
 from .._solving.marginals import Marginals
 
 # Totals that differ by this share are equal but for rounding.
 EQUAL = 1e-14
+# Weights are simple fractions if the least has at most this numerator.
+FINEST_WEIGHT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,22 @@ class Problem(Marginals):
             [p @ squared_norms(x) for x, p in zip(self.points, self.masses, strict=True)]
         )
 
+    @cached_property
+    def pitch(self) -> float:
+        """The spacing of a lattice that holds the mean of every tuple, or 0 if there is none.
+
+        There is one if the inputs lie on grids of one step, and the weights are simple fractions.
+        """
+        parts = self.weights / self.weights.min()
+        multiples = np.arange(1, FINEST_WEIGHT + 1)
+        whole = multiples[_are_whole(multiples[:, None] * parts).all(axis=1)]
+        if self.partial or not len(whole):
+            return 0.0
+        places = self._narrow - np.repeat(self.corners[0, :, : self.dimension], self.sizes, axis=0)
+        step = places.min(where=places > 1e-9, initial=np.inf)
+        on_grids = step < np.inf and _are_whole(places / step).all()
+        return float(step / np.rint(whole[0] * parts.sum())) if on_grids else 0.0
+
     def bandwidth(self, k: int, spacing: float) -> float:
         """The distance over which the kernel of this hub spacing blurs input k."""
         return spacing / float(np.sqrt(self.count * self.weights[k]))
@@ -87,6 +105,10 @@ class Problem(Marginals):
 
     def cost(self, plan: Plan) -> float:
         return float(self.costs(plan.indices) @ plan.masses)
+
+
+def _are_whole(numbers: Floats) -> Mask:
+    return np.asarray(np.abs(numbers - np.rint(numbers)) < 1e-6)
 
 
 def about_median(totals: Floats, weights: Floats) -> tuple[Floats, float]:

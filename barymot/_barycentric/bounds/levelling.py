@@ -32,6 +32,8 @@ from ..hubs.truncation import select_columns
 WIDTH = 4.0
 # Each round's samples along a side of a hub's cell. More of either gains a little.
 ROUNDS = (1, 2)
+# The same on the lattice of all means, where only the hubs themselves count.
+EXACT_ROUNDS = (1, 1, 1, 1)
 # The potentials are carried on towards γ = 0: half of the way, or this over m if that is less.
 # Further overshoots.
 AHEAD = 5.0
@@ -61,7 +63,7 @@ def levelled(level: Level, runtime: Runtime) -> Floats:
             problem.penalty,
             runtime,
         )
-    for samples in ROUNDS:
+    for samples in EXACT_ROUNDS if level.exact else ROUNDS:
         room = _room(level, table, starts, columns, samples, runtime)
         room = np.minimum(room, shares * (problem.penalty - table[:, -1]))
         seen = np.isfinite(room)
@@ -83,7 +85,7 @@ def _room(
         room = np.full(problem.size, np.inf, np.float32)
         _measure_room(
             table, starts, columns, tiles.centres, tiles.offsets, problem.weights,
-            problem.penalty, spacing, shifts, spacing / samples / 2, *span, longest, room,
+            problem.penalty, spacing, shifts, 0.0 if level.exact else spacing / samples / 2, *span, longest, room,
         )  # fmt: skip
         return room
 

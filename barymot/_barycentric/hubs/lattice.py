@@ -20,6 +20,9 @@ from .level import Level, solve_level
 PARENTS = (1.3, 1.0)
 # The same for hubs around single points in three dimensions, which are many.
 PARENTS_IN_3D = (1.0, 0.3)
+# On the lattice of all means, a hub stays if it comes within this many γ of a point's best, and
+# more as γ falls.
+NEED = 11.0
 # At a tightening t above 1, a hub is also refined if it takes this / t² of the best hub's flow.
 FAINTEST_FLOW = 0.02
 
@@ -48,11 +51,16 @@ def next_level(
     many = level.problem.dimension == SPACE and level.discrete
     reach, spread = PARENTS_IN_3D if many else PARENTS
     faintest = math.log(tightening**2 / FAINTEST_FLOW) if tightening > 1 else 0.0
-    keep = hub_needs(level.kernel, runtime) <= max(reach * level.problem.count, faintest)
-    places = np.concatenate([level.means[keep], extra])
-    side = level.spacing + spread * spacing
-    hubs = _lattice(level.problem, spacing, places, level.tiles.hubs[keep], side)
-    return solve_level(level.problem, hubs, spacing, level, runtime, tightening)
+    needs, problem = hub_needs(level.kernel, runtime), level.problem
+    if level.exact:  # there is nothing between the hubs, and those that go seldom come back
+        keep = needs <= max(NEED * problem.pitch / level.spacing, faintest)
+        places, parents = level.tiles.hubs[keep], extra[:0]
+    else:
+        keep = needs <= max(reach * problem.count, faintest)
+        places, parents = level.means[keep], level.tiles.hubs[keep]
+    side = level.spacing + spread * max(spacing, problem.pitch)
+    hubs = _lattice(problem, spacing, np.concatenate([places, extra]), parents, side)
+    return solve_level(problem, hubs, spacing, level, runtime, tightening)
 
 
 def _lattice(
@@ -61,8 +69,11 @@ def _lattice(
     """The lattice points nearest to `places`, and those in cubes of a `side` around `parents`."""
     low, high = problem.box
     centre, dimension = (low + high) / 2, problem.dimension
+    if spacing <= problem.pitch:
+        spacing = problem.pitch
+        centre = low + spacing * np.rint((centre - low) / spacing)
     nearest = np.rint((np.clip(places, low, high) - centre)[:, :dimension] / spacing)
-    edge = np.rint((high - centre)[:dimension] / spacing)
+    edge = np.rint(np.maximum(high - centre, centre - low)[:dimension] / spacing)
     middles = (parents - centre)[:, :dimension] / spacing
     firsts = np.maximum(np.ceil(middles - 0.5001 * side / spacing), -edge).astype(np.int64)
     lasts = np.minimum(np.floor(middles + 0.4999 * side / spacing), edge).astype(np.int64)

@@ -108,9 +108,15 @@ class Level:
         return self.error <= UNSETTLED
 
     @property
+    def exact(self) -> bool:
+        """Whether the hubs lie on the lattice of all means, so that only γ is left to fall."""
+        return self.spacing <= self.problem.pitch
+
+    @property
     def discrete(self) -> bool:
         """Whether the hubs are finer than the inputs, so that single points matter."""
-        return self.clusters.whole and self.hub_count > 3 * self.problem.size / self.problem.count
+        many = self.hub_count > 3 * self.problem.size / self.problem.count
+        return self.clusters.whole and (many or self.exact)
 
     def extend(
         self, clusters: Clusters, runtime: Runtime, floors: Floats | None = None,

@@ -31,6 +31,8 @@ PAIR_GAP = 4e-3
 # The share of a level's expected difference that its proof may give away. Less takes
 # longer, above all in three dimensions.
 PRECISION = {1: 0.1, 2: 0.1, 3: 0.2}
+# The same on the lattice of all means.
+EXACT_PRECISION = 0.03
 # Dips of g up to this many squared spacings deep are mended. Deeper ones take longer.
 DIPS = 1_000.0
 NOWHERE: Floats = np.empty((0, SPACE))
@@ -117,5 +119,6 @@ class Refinement(Cooling[Level]):
 
 
 def _offer_bound(bracket: PlanBracket, level: Level, schedule: SpacingSchedule) -> Floats:
-    precision = PRECISION[level.problem.dimension] * schedule.expected(level.spacing)
+    share = EXACT_PRECISION if level.exact else PRECISION[level.problem.dimension]
+    precision = share * schedule.expected(level.spacing)
     return bracket.prove(levelled(level, bracket.runtime), precision, DIPS * level.spacing**2)

@@ -18,6 +18,8 @@ from ..hubs.level import Level
 GAP_DIVISOR = 4.0
 # The same under a penalty, where rounding loses more.
 PARTIAL_DIVISOR = 3.0
+# The same on the lattice of all means, where none is missed.
+EXACT_DIVISOR = 6.5
 # The spacing shrinks by at most this factor a level. More leaves AAM further to go.
 REFINEMENT = 1.8
 # A smaller factor than this is not worth a level.
@@ -91,7 +93,7 @@ class SpacingSchedule:
 
     def expected(self, spacing: float) -> float:
         """The difference between cost and bound that a level of this spacing should prove."""
-        return spacing**2 / self._divisor
+        return spacing**2 / (EXACT_DIVISOR if spacing <= self.problem.pitch else self._divisor)
 
     def aimed(self, level: Level) -> bool:
         """Whether this level should close the gap, or finer ones would be built on sand."""
@@ -118,6 +120,9 @@ class SpacingSchedule:
         """Whether this check is worth the simplex."""
         if self._pace * self._check_work(level, sharpened=True) > 1.3 * self.runtime.remaining:
             return False
+        if level.exact and self._sharpened and not self._last(level):
+            # The estimate is near the optimum here. While the bound is far from it, no plan will do.
+            return level.estimate - self.bracket.bound <= self.bracket.allowed
         if level.discrete:
             return self.aimed(level) or self.checks > 0 or self._last(level)
         # On coarse hubs it gains little, so a near miss is first tried with one more level.
@@ -133,6 +138,8 @@ class SpacingSchedule:
         """Whether to polish a plan of this `cost`, whose last sweep had this `gain`."""
         allowed = self.bracket.allowed
         missing = cost - self.bracket.bound - allowed
+        if level.exact:  # a colder level is then cheaper
+            return False
         final = level.discrete and self.aimed(level)
         return missing < SWEEPS * gain and (
             final or missing < POLISH_REACH[level.discrete] * allowed
@@ -191,7 +198,10 @@ class SpacingSchedule:
         return max(self.bracket.tolerance.at(cost), self.handover / 2 * cost, ROUNDING)
 
     def _wanted(self, level: Level) -> float:
-        return min(self._aim, math.sqrt(self._divisor * self._target(level.estimate)))
+        target, pitch = self._target(level.estimate), self.problem.pitch
+        if (spacing := math.sqrt(self._divisor * target)) < pitch:
+            spacing = min(math.sqrt(EXACT_DIVISOR * target), 0.999 * pitch)
+        return min(self._aim, spacing)
 
     def _check_work(self, level: Level, *, sharpened: bool) -> float:
         each = GLUING + PER_INPUT * self.problem.count + SIMPLEX * sharpened
