@@ -77,12 +77,20 @@ class Problem(Marginals):
             [p @ squared_norms(x) for x, p in zip(self.points, self.masses, strict=True)]
         )
 
-    @cached_property
-    def pitch(self) -> float:
-        """The spacing of a lattice that holds the mean of every tuple, or 0 if there is none.
+    def pitch_over(self, spacing: float) -> float:
+        """The spacing of a lattice that holds the mean of every tuple, if it is this coarse; or 0.
 
         There is one if the inputs lie on grids of one step, and the weights are simple fractions.
         """
+        return self._pitch if spacing <= self._coarsest_pitch and spacing <= self._pitch else 0.0
+
+    @cached_property
+    def _coarsest_pitch(self) -> float:
+        steps = np.abs(np.diff(self.points[np.argmax(self.sizes)][:1_000], axis=0))
+        return float(1.001 * steps.min(where=steps > 1e-9, initial=np.inf) / self.count)
+
+    @cached_property
+    def _pitch(self) -> float:
         parts = self.weights / self.weights.min()
         multiples = np.arange(1, FINEST_WEIGHT + 1)
         whole = multiples[_are_whole(multiples[:, None] * parts).all(axis=1)]

@@ -27,7 +27,13 @@ NEGLIGIBLE = 1e-14
 
 
 class Standardisation:
-    def __init__(self, points: list[Floats], masses: list[Floats], weights: Floats) -> None:
+    def __init__(
+        self,
+        points: list[Floats],
+        masses: list[Floats],
+        weights: Floats,
+        runtime: Runtime | None = None,
+    ) -> None:
         self._points, self._masses, self._weights = points, masses, weights
         small, offsets = centred(points, masses, weights)
         self.translation = float(weights @ squared_norms(offsets))
@@ -62,15 +68,17 @@ class Standardisation:
         self.unit = math.ldexp(variance * factor, 2 * power)
         """The solver's costs times this, plus `translation`, are the user's."""
 
-        self._labels: dict[int, Ints] = {}
-        clouds: list[Floats] = []
-        amounts: list[Floats] = []
-        for k in self._inputs:
-            self._labels[k], firsts = label_rows(small[k].view(np.int64))
-            merged = sum_by(self._labels[k], masses[k][self._rows[k]], len(firsts))
-            clouds.append(small[k] if len(firsts) == len(small[k]) else small[k][firsts])
-            clouds[-1] /= math.sqrt(variance)
-            amounts.append(merged / merged.sum())
+        def distinct(k: int) -> tuple[Ints, Floats, Floats]:
+            labels, firsts = label_rows(small[k].view(np.int64))
+            merged = sum_by(labels, masses[k][self._rows[k]], len(firsts))
+            cloud = small[k] if len(firsts) == len(small[k]) else small[k][firsts]
+            cloud /= math.sqrt(variance)
+            return labels, cloud, merged / merged.sum()
+
+        with (runtime := runtime or Runtime(1)).unlimited():
+            found = runtime.map(distinct, self._inputs, sum(map(len, small)) / 20)
+        labels, clouds, amounts = map(list, zip(*found, strict=True))
+        self._labels: dict[int, Ints] = dict(zip(self._inputs, labels, strict=True))
         clouds = _in_subspace(clouds, amounts, shares)
         self.problem = Problem([padded(x) for x in clouds], amounts, shares, clouds[0].shape[1])
 

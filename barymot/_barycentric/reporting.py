@@ -4,8 +4,10 @@ The solver's figures are those of centred, scaled and projected points, and are 
 share of the inputs' variance. That can be more than the whole cost.
 """
 
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache, partial
+from operator import call
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,11 +114,16 @@ def _leftover_cost(measures: list[Measure], weights: Floats, plan: Plan) -> floa
 
 
 def reported(
-    measures: list[Measure], weights: Floats, found: Solution, seconds: float
+    measures: list[Measure], weights: Floats, found: Solution, runtime: Runtime
 ) -> Barycenter:
     """The result, as yet not converged."""
-    shape, translation = plan_costs(measures, weights, found.plan)
-    shape += _leftover_cost(measures, weights, found.plan)
+    steps: list[Callable[[], Any]] = [
+        partial(plan_costs, measures, weights, found.plan),
+        partial(_leftover_cost, measures, weights, found.plan),
+        partial(tuple_means, [x.points for x in measures], weights, found.plan.indices),
+    ]
+    (shape, translation), leftover, points = runtime.map(call, steps, found.plan.indices.size / 100)
+    shape, seconds = shape + leftover, runtime.elapsed
     cost, bound = shape + translation, min(max(float(found.bound), 0.0), shape)
     lower = (bound + translation) * (1 - 8 * EPS)
     hidden = found.finished and shape - bound <= LAST_DIGITS * cost
@@ -127,7 +134,7 @@ def reported(
         for time, own, least in found.history[:-1]
     )
     return Barycenter(
-        points=tuple_means([x.points for x in measures], weights, found.plan.indices),
+        points=points,
         cost=cost,
         lower_bound=lower,
         translation=translation,

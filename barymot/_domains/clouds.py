@@ -192,7 +192,7 @@ def solve_measures(
     def judged(found: Solution, tol: float | None) -> Barycenter:
         with runtime.unlimited():
             plan = with_light_points(measures, weights, found.plan, runtime)
-            result = reported(measures, weights, found._replace(plan=plan), runtime.elapsed)
+            result = reported(measures, weights, found._replace(plan=plan), runtime)
         return _judged(result, tol, atol, found.finished, runtime)
 
     def in_groups(distance: float | None) -> Barycenter | None:
@@ -205,7 +205,9 @@ def solve_measures(
 
     if result := in_groups(suspected_distance(measures)):
         return result
-    reduction = Standardisation([x.points for x in measures], [x.masses for x in measures], weights)
+    reduction = Standardisation(
+        [x.points for x in measures], [x.masses for x in measures], weights, runtime
+    )
     asked = DEFAULT_TOL if tol is None and reduction.problem.dimension <= SPACE else tol
     tolerance = Tolerance(OPEN_TOL if asked is None else asked, reduction.difference(atol))
     advise = partial(_advise, auto, reduction.unit)

@@ -10,14 +10,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._base.compiling.jit import compiled, grown
-from .._base.groups import block_bounds, sum_by
+from .._base.groups import block_bounds, group, label_rows, sum_by
 from .._base.types import Floats, Ints
-from .._model.plan import Plan, all_marginals, merged
+from .._model.plan import Plan, all_marginals
 
 # The share of its mass by which a point may be missed. Results promise 1e-9.
 RELATIVE = 4e-10
 # Iterations of `refined`. Each carries an error one tuple further.
 REFINING = 200
+# The powers of two that a mass can have.
+OCTAVES = 1_100
 EPS = float(np.finfo(float).eps)
 
 Nearest = Callable[[int, list[Ints], Ints], Ints]
@@ -30,27 +32,36 @@ def settled(plan: Plan, masses: Sequence[Floats], nearest: Nearest) -> Plan:
     missing = wanted - all_marginals(plan, bounds)
     if (np.abs(missing) <= RELATIVE * wanted).all():
         return plan
-    kept = plan.masses.copy()
-    for rows, p in zip(plan.indices.T, masses, strict=True):
-        sums = sum_by(rows, kept, len(p))
-        if (over := sums > (1 + RELATIVE) * p).any():
-            kept *= np.divide(p, sums, out=np.ones(len(p)), where=over)[rows]
-    plan = Plan(plan.indices[kept > 0], kept[kept > 0])
+    kept, excess = plan.masses.copy(), np.split(missing < -RELATIVE * wanted, bounds[1:-1])
+    for rows, p, own in zip(plan.indices.T, masses, excess, strict=True):
+        if own.any():
+            rows = rows[atoms := np.flatnonzero(own[rows])]
+            sums, due = sum_by(rows, kept[atoms], len(p))[rows], p[rows]
+            kept[atoms] *= np.divide(
+                due, sums, out=np.ones(len(due)), where=sums > (1 + RELATIVE) * due
+            )
+    plan = Plan(plan.indices, kept) if kept.all() else Plan(plan.indices[kept > 0], kept[kept > 0])
     missing = wanted - all_marginals(plan, bounds)
     needs, rooms = np.where(missing > RELATIVE * wanted, missing, 0), missing + RELATIVE * wanted
     if not len(needy := np.flatnonzero(needs)):
         return plan
 
     choices = _choices(plan, bounds, needs, rooms, nearest)
-    spare = np.concatenate([
-        start + np.argsort(-room, kind="stable")
-        for start, room in zip(bounds, np.split(rooms, bounds[1:-1]), strict=False)
+    octaves = np.where(rooms > 0, 1 - np.frexp(rooms)[1], OCTAVES).clip(0, OCTAVES - 1)
+    spare = np.concatenate([  # the roomiest first
+        start + group(own, OCTAVES)[0]
+        for start, own in zip(bounds, np.split(octaves, bounds[1:-1]), strict=False)
     ])  # fmt: skip
     members, amounts, count = _serve(needy, choices, spare, bounds, wanted, needs, rooms)
     tuples = members[: count * len(masses)].reshape(count, -1) - bounds[:-1]
-    return merged(
-        Plan(np.concatenate([plan.indices, tuples]), np.append(plan.masses, amounts[:count]))
-    )
+    touched = np.zeros(bounds[1], bool)  # only those can be there already
+    touched[tuples[:, 0]] = True
+    old = np.flatnonzero(touched[plan.indices[:, 0]])
+    labels, firsts = label_rows(np.concatenate([plan.indices[old], tuples]))
+    added, fresh = sum_by(labels[len(old) :], amounts[:count], len(firsts)), firsts >= len(old)
+    kept = np.append(plan.masses, added[fresh])
+    kept[old[firsts[~fresh]]] += added[~fresh]
+    return Plan(np.concatenate([plan.indices, tuples[firsts[fresh] - len(old)]]), kept)
 
 
 def refined(plan: Plan, masses: Sequence[Floats]) -> Plan:

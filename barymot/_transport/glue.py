@@ -104,12 +104,15 @@ def _set_keys(
     points: Floats, weights: Floats, owners: Ints, members: Ints, masses: Floats, ends: Ints,
     count: int, boxed: bool, scratch: Floats, keys: Floats,
 ) -> None:  # fmt: skip
-    """Project `count` lists on one power-method step on their pooled covariance."""
+    """Project `count` lists on one power-method step on their pooled covariance.
+
+    If `boxed`, on the axis along which they spread the most.
+    """
     direction, guess, moment = scratch[0], scratch[1], scratch[2]
     dimension, farthest = len(guess), -1.0
     lists = min(count, SAMPLE // 4)
     stride = 1 + (ends[lists] - ends[0]) // SAMPLE
-    for k in range(lists):
+    for k in range(0 if boxed else lists):
         anchor = members[ends[k]]
         for e in range(ends[k + 1] - 1, ends[k], -stride):
             length = 0.0
@@ -122,7 +125,21 @@ def _set_keys(
                     guess[a] = points[members[e], a] - points[anchor, a]
     for a in range(dimension):
         direction[a] = 0.0
-    for k in range(lists):
+        for k in range(lists if boxed else 0):
+            origin, total = points[np.uint64(members[ends[k]]), a], masses[ends[k]]
+            centre = square = 0.0
+            for e in range(ends[k + 1] - 1, ends[k], -stride):
+                along, mass = (
+                    points[np.uint64(members[np.uint64(e)]), a] - origin,
+                    masses[np.uint64(e)],
+                )
+                total, centre, square = (
+                    total + mass,
+                    centre + mass * along,
+                    square + mass * along**2,
+                )
+            direction[a] += weights[owners[k]] * abs(square - centre / total * centre)
+    for k in range(0 if boxed else lists):
         anchor, weight, total, centre = members[ends[k]], weights[owners[k]], masses[ends[k]], 0.0
         for a in range(dimension):
             moment[a] = 0.0

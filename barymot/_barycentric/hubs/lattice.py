@@ -53,12 +53,12 @@ def next_level(
     faintest = math.log(tightening**2 / FAINTEST_FLOW) if tightening > 1 else 0.0
     needs, problem = hub_needs(level.kernel, runtime), level.problem
     if level.exact:  # there is nothing between the hubs, and those that go seldom come back
-        keep = needs <= max(NEED * problem.pitch / level.spacing, faintest)
+        keep = needs <= max(NEED * problem.pitch_over(spacing) / level.spacing, faintest)
         places, parents = level.tiles.hubs[keep], extra[:0]
     else:
         keep = needs <= max(reach * problem.count, faintest)
         places, parents = level.means[keep], level.tiles.hubs[keep]
-    side = level.spacing + spread * max(spacing, problem.pitch)
+    side = level.spacing + spread * (problem.pitch_over(spacing) or spacing)
     hubs = _lattice(problem, spacing, np.concatenate([places, extra]), parents, side)
     return solve_level(problem, hubs, spacing, level, runtime, tightening)
 
@@ -69,9 +69,8 @@ def _lattice(
     """The lattice points nearest to `places`, and those in cubes of a `side` around `parents`."""
     low, high = problem.box
     centre, dimension = (low + high) / 2, problem.dimension
-    if spacing <= problem.pitch:
-        spacing = problem.pitch
-        centre = low + spacing * np.rint((centre - low) / spacing)
+    if pitch := problem.pitch_over(spacing):
+        spacing, centre = pitch, low + pitch * np.rint((centre - low) / pitch)
     nearest = np.rint((np.clip(places, low, high) - centre)[:, :dimension] / spacing)
     edge = np.rint(np.maximum(high - centre, centre - low)[:dimension] / spacing)
     middles = (parents - centre)[:, :dimension] / spacing

@@ -110,7 +110,7 @@ class Level:
     @property
     def exact(self) -> bool:
         """Whether the hubs lie on the lattice of all means, so that only γ is left to fall."""
-        return self.spacing <= self.problem.pitch
+        return self.problem.pitch_over(self.spacing) > 0
 
     @property
     def discrete(self) -> bool:

@@ -33,6 +33,10 @@ PAIR_GAP = 4e-3
 PRECISION = {1: 0.1, 2: 0.1, 3: 0.2}
 # The same on the lattice of all means.
 EXACT_PRECISION = 0.03
+# If the plan at hand leaves more of the tolerance to spare, the proof gives away this share of that.
+SPARE_SHARE = 0.6
+# It gives away at most this many times the usual.
+ROUGHEST = 2.5
 # Dips of g up to this many squared spacings deep are mended. Deeper ones take longer.
 DIPS = 1_000.0
 NOWHERE: Floats = np.empty((0, SPACE))
@@ -120,5 +124,9 @@ class Refinement(Cooling[Level]):
 
 def _offer_bound(bracket: PlanBracket, level: Level, schedule: SpacingSchedule) -> Floats:
     share = EXACT_PRECISION if level.exact else PRECISION[level.problem.dimension]
-    precision = share * schedule.expected(level.spacing)
-    return bracket.prove(levelled(level, bracket.runtime), precision, DIPS * level.spacing**2)
+    potentials, expected = levelled(level, bracket.runtime), schedule.expected(level.spacing)
+    precision = share * expected
+    if bracket.history and not bracket.problem.partial:
+        spare = bracket.allowed - bracket.cost + float(potentials @ level.problem.all_masses)
+        precision = min(max(precision, SPARE_SHARE * spare), ROUGHEST * precision)
+    return bracket.prove(potentials, precision, DIPS * level.spacing**2)

@@ -93,7 +93,7 @@ class SpacingSchedule:
 
     def expected(self, spacing: float) -> float:
         """The difference between cost and bound that a level of this spacing should prove."""
-        return spacing**2 / (EXACT_DIVISOR if spacing <= self.problem.pitch else self._divisor)
+        return spacing**2 / (EXACT_DIVISOR if self.problem.pitch_over(spacing) else self._divisor)
 
     def aimed(self, level: Level) -> bool:
         """Whether this level should close the gap, or finer ones would be built on sand."""
@@ -198,8 +198,8 @@ class SpacingSchedule:
         return max(self.bracket.tolerance.at(cost), self.handover / 2 * cost, ROUNDING)
 
     def _wanted(self, level: Level) -> float:
-        target, pitch = self._target(level.estimate), self.problem.pitch
-        if (spacing := math.sqrt(self._divisor * target)) < pitch:
+        target = self._target(level.estimate)
+        if pitch := self.problem.pitch_over(spacing := math.sqrt(self._divisor * target)):
             spacing = min(math.sqrt(EXACT_DIVISOR * target), 0.999 * pitch)
         return min(self._aim, spacing)
 
