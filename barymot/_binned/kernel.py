@@ -66,9 +66,9 @@ def active_arcs(
         capped = np.bincount(found.queries, minlength=len(depths)) >= most
         fresh = np.flatnonzero((excess > 0.99 * width) | capped[back.sites])
         return Neighbours(
-            found.best / unit, np.append(found.queries, back.sites[fresh]),
-            np.append(found.sites, back.queries[fresh]),
-            np.append(found.excess / unit, excess[fresh]),
+            found.best / unit, np.concatenate([found.queries, back.sites[fresh]]),
+            np.concatenate([found.sites, back.queries[fresh]]),
+            np.concatenate([found.excess / unit, excess[fresh]]),
         )  # fmt: skip
 
     return runtime.map(with_points, range(problem.count), problem.work)

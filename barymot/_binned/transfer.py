@@ -11,7 +11,7 @@ from .stage import Stage
 
 # A hub stays while its g is within this many ε of the hubs that carry the mass. Less is faster, but
 # loses hubs that the next stage needs.
-IDLE = 2.0
+IDLE = 1.5
 # The share of the mass that those hubs need not carry.
 FAINT = 1e-6
 

@@ -45,6 +45,8 @@ LEAST_FACTOR = 2.0 ** (FAINTEST - 126)
 TASK_COLUMNS = 300
 # The same for the columns of all inputs.
 PASS_COLUMNS = 15_000
+# A pass over no more columns than this is over before a second thread has woken.
+ALONE_COLUMNS = 35_000
 MAX_TASKS = 16
 NONE: Singles = np.empty(0, np.float32)
 
@@ -62,7 +64,7 @@ def tile_spans(starts: Ints) -> list[tuple[int, int]]:
     """Cut the tiles into a power of two of ranges with about equally many columns."""
     columns = int(starts[-1, -1])
     room = min(columns // len(starts) // TASK_COLUMNS, columns // PASS_COLUMNS)
-    tasks = min(MAX_TASKS, 1 << (room.bit_length() + 3) // 4)
+    tasks = min(MAX_TASKS, 1 << (room.bit_length() + 3) // 4) if columns > ALONE_COLUMNS else 1
     before = starts.sum(axis=0)
     cuts = np.searchsorted(before, np.linspace(before[0], before[-1], tasks + 1)[:-1])
     return list(pairwise([*cuts.tolist(), len(before) - 1]))

@@ -17,6 +17,8 @@ from .nearest import Neighbours, near_best, scan_rows
 EPS = float(np.finfo(float).eps)
 # Entries of a matrix in one compiled call. Fewer answers Ctrl-C and the time limit sooner.
 CALL_ENTRIES = 20_000_000
+# Whole lines of a matrix go through the vector units if this share of their entries is wanted.
+WHOLE_LINES = 0.4
 
 
 class Costs(Protocol):
@@ -109,7 +111,7 @@ class Tabled:
         return self.matrix[self.rows[rows], self.columns[columns]]
 
     def part(self, rows: Ints, columns: Ints) -> "Tabled":
-        return replace(self, rows=self.rows[rows], columns=self.columns[columns])
+        return Tabled(self.matrix, self.transpose, self.rows[rows], self.columns[columns])
 
     def capped(self, ceiling: float) -> "Tabled":
         if ceiling == np.inf:
@@ -135,15 +137,13 @@ class Tabled:
         return Neighbours(best, *whole)
 
     def least(self, offsets: Floats, runtime: Runtime) -> Floats:
-        """Whole lines of the matrix go through the vector units, along its longer side."""
         runtime.check()
-        if len(self.columns) <= len(self.rows):
-            spread = np.full(len(self.matrix), np.inf)
-            _lower_by_lines(self.transpose, self.columns, np.ascontiguousarray(offsets), spread)
-            return spread[self.rows]
-        spread = np.full(len(self.transpose), np.inf)
-        spread[self.columns] = -offsets
-        return _least_in_lines(self.matrix, self.rows, spread)
+        offsets = np.ascontiguousarray(offsets)
+        if len(self.rows) < WHOLE_LINES * len(self.matrix):
+            return _least_in_rows(self.matrix, self.rows, self.columns.astype(np.uint32), offsets)
+        spread = np.full(len(self.matrix), np.inf)
+        _lower_by_lines(self.transpose, self.columns, offsets, spread)
+        return spread[self.rows]
 
     def reach(self, count: int) -> float:
         return np.inf
@@ -228,25 +228,26 @@ def cheapest(costs: Costs, offsets: Floats, runtime: Runtime) -> Ints:
 
 @compiled
 def _lower_by_lines(lines: Floats, chosen: Ints, offsets: Floats, least: Floats) -> None:
-    for e in range(len(chosen)):
-        line, offset = lines[chosen[e]], offsets[e]
+    last = len(chosen) - 1
+    for e in range(0, len(chosen), 4):
+        f, g, h = min(e + 1, last), min(e + 2, last), min(e + 3, last)
+        a, b, c, d = lines[chosen[e]], lines[chosen[f]], lines[chosen[g]], lines[chosen[h]]
+        s, t, u, v = offsets[e], offsets[f], offsets[g], offsets[h]
         for j in range(len(least)):
-            value = line[j] - offset
-            least[j] = value if value < least[j] else least[j]
+            least[j] = min(min(min(a[j] - s, b[j] - t), min(c[j] - u, d[j] - v)), least[j])
 
 
 @compiled
-def _least_in_lines(lines: Floats, chosen: Ints, added: Floats) -> Floats:
-    """Each line is folded in half, again and again."""
-    least, values = np.empty(len(chosen), np.float64), np.empty(len(added), np.float64)
-    for e in range(len(chosen)):
-        line, size = lines[chosen[e]], len(added)
-        for j in range(size):
-            values[j] = line[j] + added[j]
-        while size > 1:
-            low, high = values[: size // 2], values[size - size // 2 : size]
-            for j in range(len(low)):
-                low[j] = high[j] if high[j] < low[j] else low[j]
-            size -= size // 2
-        least[e] = values[0]
-    return least
+def _least_in_rows(matrix: Floats, rows: Ints, columns: Ints, offsets: Floats) -> Floats:
+    """Four rows at a time, so that no minimum waits for another."""
+    least, last = np.empty(len(rows) + 3, np.float64), len(rows) - 1
+    for q in range(0, len(rows), 4):
+        i, j = np.uint64(rows[q]), np.uint64(rows[min(q + 1, last)])
+        k, m = np.uint64(rows[min(q + 2, last)]), np.uint64(rows[min(q + 3, last)])
+        a = b = c = d = np.inf
+        for e in range(len(columns)):
+            column, offset = columns[e], offsets[e]
+            a, b = min(a, matrix[i, column] - offset), min(b, matrix[j, column] - offset)
+            c, d = min(c, matrix[k, column] - offset), min(d, matrix[m, column] - offset)
+        least[q], least[q + 1], least[q + 2], least[q + 3] = a, b, c, d
+    return least[: len(rows)]

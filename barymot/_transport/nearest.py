@@ -223,34 +223,38 @@ def scan_rows(
     matrix: Floats, rows: Ints, columns: Ints, offsets: Floats, slack: float, most: int,
     first: int, last: int, best: Floats,
 ) -> tuple[Ints, Ints, Floats]:  # fmt: skip
-    """Rivals are listed under a limit, which falls whenever twice too many have gathered."""
-    values, count = np.empty(len(columns), np.float64), ZERO
-    queries, sites, excess = (
-        np.empty(64, np.int64),
-        np.empty(64, np.int64),
-        np.empty(64, np.float64),
-    )
+    """Rivals are listed under a limit, which falls whenever twice too many have gathered.
+
+    It starts from what the last row's needed, and from `slack` only if that leaves too few.
+    """
+    values, count, guess = np.empty(len(columns), np.float64), ZERO, slack
+    room, size = 16 * (last - first), len(columns)
+    queries, sites, excess = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
     for q in range(first, last):
-        row, size = matrix[rows[q]], len(columns)
+        row = np.uint64(rows[q])
         a = b = c = d = np.inf  # four minima, so that none waits for another
         for j in range(size):
-            values[j] = value = row[columns[j]] - offsets[j]
+            values[j] = value = matrix[row, columns[j]] - offsets[j]
             a, b, c, d = b, c, d, value if value < a else a
-        least = min(min(a, b), min(c, d))
-        best[q], limit, end = least, slack, count
-        needed = count + min(2 * most, len(columns)) + 1
+        least = best[q] = min(min(a, b), min(c, d))
+        needed = count + min(2 * most, size) + 1
         if needed > len(sites):
             queries, sites = grown(queries, needed), grown(sites, needed)
             excess = grown(excess, needed)
-        for j in range(size):
-            if values[j] - least <= limit:
-                sites[end], excess[end] = j, values[j] - least
-                end += 1
-                if end - count == 2 * most:
-                    end = _keep_least(excess, sites, count, end, most)
-                    limit = np.nextafter(excess[end - 1], -1.0)
-        end = _keep_least(excess, sites, count, end, most)
+        while True:
+            limit, end = guess, count
+            for j in range(size):
+                if values[j] - least <= limit:
+                    sites[np.uint64(end)], excess[np.uint64(end)] = j, values[j] - least
+                    end += 1
+                    if end - count == 2 * most:
+                        end = _keep_least(excess, sites, count, end, most)
+                        limit = np.nextafter(excess[end - 1], -1.0)
+            if end - count >= most or guess == slack:
+                break
+            guess = slack
+        end, highest = _keep_least(excess, sites, count, end, most), 0.0
         for e in range(count, end):
-            queries[e] = q
-        count = end
+            queries[e], highest = q, max(highest, excess[e])
+        guess, count = min(2 * highest, slack) if end - count == most else slack, end
     return queries[:count], sites[:count], excess[:count]

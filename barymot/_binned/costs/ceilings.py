@@ -37,7 +37,8 @@ def ceilings(ground: Costs, lowest: float, highest: float, penalty: float | None
     sample = ground.matrix[rows] - lowest
     if ground.shape[0] == ground.shape[1]:  # a diagonal may be rounding, where 0 was meant
         sample[np.arange(len(rows)), rows] = 0
-    sizes = np.sort(np.append(sample[(sample > 0) & (sample < math.inf)], highest - lowest))
+    sizes = np.append(sample[(sample > 0) & (sample < math.inf)], highest - lowest)
+    sizes = np.sort(sizes) if sizes[-1] / JUMP > sizes.min() else sizes[-1:]
     tiers = np.flatnonzero(sizes[1:] / JUMP > sizes[:-1])
     found = [
         Ceiling(lowest + factor * sizes[end], lowest + sizes[end])
