@@ -5,28 +5,31 @@ of growing size. In a round, two passes list each point's best partners, and Sin
 runs on those arcs alone. The clouds must be ordered so that neighbours lie together.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.compiling.jit import compiled, inlined
+from .._base.compiling.jit import compiled
 from .._base.compiling.lanes import (
     LANES,
-    Lanes,
     Singles,
     exp2,
     greater,
-    if_below,
     lane_sum,
     lesser,
     load,
     store,
 )
-from .._base.geometry import squared_norms
+from .._base.geometry import padded, squared_norms
+from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .auction import CALL_WORK, NOTHING, auction_objects
+from .auction import NOTHING
+from .costs import Squared
 from .glue import couple
+from .optimal import transport
+from .partners import Cells, Partners, best_values, cells_of, partners, search_cells, searched_share
 
 # Each sample is this many times as large as the one before. More saves work, and starts worse.
 GROWTH = 4
@@ -47,10 +50,10 @@ RELAXATION = 1.5
 TRUST = 200.0
 # The work of a pair of points is its dimension plus this.
 PAIR_WORK = 3
+# The last pass, which keeps no places, does its pairs in this share of that.
+LAST_PASS = 0.6
 # Sinkhorn's work for each point, in the same unit.
 POINT_WORK = 75_000
-# Blocks of points that stay in the fastest cache while all queries pass.
-TILE = 24
 
 
 class Cloud(NamedTuple):
@@ -63,6 +66,12 @@ class Cloud(NamedTuple):
             return self
         rows, counts = np.unique(evenly(self.masses, size), return_counts=True)
         return Cloud(self.points[rows], counts / size)
+
+    def merged(self, size: int, runtime: Runtime) -> "Cloud":
+        if size >= len(self.masses):
+            return self
+        centres, labels = cells_of(self.points, size, runtime)
+        return Cloud(centres, sum_by(labels, self.masses, len(centres)))
 
 
 def ordered(points: Floats, masses: Floats, runtime: Runtime) -> tuple[Ints, Cloud]:
@@ -89,15 +98,23 @@ def schedule(
     def passing(size: int) -> float:
         return float(np.minimum(pairs, size).prod(axis=1).sum()) * (dimension + PAIR_WORK)
 
+    def searching(size: int) -> float:
+        """Both sides' `partners`."""
+        sizes = np.minimum(pairs, size).astype(np.float64)
+        return float(sizes.prod(axis=1) @ searched_share(sizes).sum(axis=1)) * (
+            dimension + PAIR_WORK
+        )
+
     def needed(rounds: list[int]) -> float:
         points = sum(float(np.minimum(pairs, size).sum()) for size in rounds)
-        extending = 1 + (rounds[-1] / largest if rounds[-1] < largest else 1 / GROWTH)
-        return 2 * sum(map(passing, rounds)) + POINT_WORK * points + extending * passing(largest)
+        searches = sum(map(searching, [*rounds, *set(rounds)]))
+        extending = searching(rounds[-1]) / 2 * largest / rounds[-1] * (rounds[-1] < largest)
+        return searches + POINT_WORK * points + extending + LAST_PASS * passing(largest)
 
     largest = reach = int(np.max(pairs))
     while True:  # a larger sample gains more than a further round
         levels = [reach]
-        while levels[0] > COARSEST:
+        while levels[0] > GROWTH * COARSEST:
             levels.insert(0, -(-levels[0] // GROWTH))
         if needed(rounds := sorted(levels + levels[:-2])) <= work:
             break
@@ -115,24 +132,27 @@ def pair_potentials(
     """f and g with f + g ≤ |x − y|², also for points that round to these in single precision."""
     if len(first.masses) < len(second.masses):  # the last pass is worth more on the larger cloud
         return pair_potentials(second, first, rounds, runtime)[::-1]
-    y = second.sample(rounds[0])
-    b: Floats = -_squares(y.points) / 2
+    x, a = _coarse_potential(first, second, runtime)
+    cells: tuple[Cells | None, Cells | None] = (None, None)
     feasible = []
     for turn, size in enumerate(rounds):
         if (step := turn - rounds.index(size)) == 0:
-            x = first.sample(size)
-            a: Floats = -_partners(x.points, y.points, b, runtime)[0].max(axis=1)
             y = second.sample(size)
-        back = _partners(y.points, x.points, a, runtime)
-        b = -back[0].max(axis=1)
-        forth = _partners(x.points, y.points, b, runtime)
-        if x is first and y is second:  # a round may also lose
-            feasible.append((-forth[0].max(axis=1), b))
+            of_y = search_cells(y.points, runtime)
+            b = -partners(y.points, x.points, a, runtime, cells[0]).values.max(axis=1)
+            x = first.sample(size)
+            cells = search_cells(x.points, runtime), of_y
+            a = -partners(x.points, y.points, b, runtime, of_y).values.max(axis=1)
+        back = partners(y.points, x.points, a, runtime, cells[0])
+        b = -back.values.max(axis=1)
+        forth = partners(x.points, y.points, b, runtime, cells[1])
+        if x is first and y is second and cells[1] is None:  # a round may also lose
+            feasible.append((-forth.values.max(axis=1), b))
         heat = HOT * (COLD / HOT) ** ((step + 1) / rounds.count(size))
         a, b = _balanced(np.append(x.masses, y.masses), a, b, forth, back, heat)
     if y is not second:
-        b = -_partners(second.points, x.points, a, runtime)[0].max(axis=1)
-    feasible.append((-_partners(first.points, second.points, b, runtime)[0].max(axis=1), b))
+        b = -partners(second.points, x.points, a, runtime, cells[0]).values.max(axis=1)
+    feasible.append((-best_values(first.points, second.points, b, runtime), b))
     a, b = max(feasible, key=lambda own: float(first.masses @ own[0] + second.masses @ own[1]))
     # A sum of d + 1 terms and the rounding of its factors, with |x · y| ≤ (|x|² + |y|²) / 2.
     error = (first.points.shape[1] + 8) * float(np.finfo(np.float32).eps)
@@ -140,24 +160,30 @@ def pair_potentials(
     return f + 2 * a - error * f - 1e-30, g + 2 * b - error * (g + 2 * np.abs(b))
 
 
+def _coarse_potential(first: Cloud, second: Cloud, runtime: Runtime) -> tuple[Cloud, Floats]:
+    """The first cloud's cells, with their potential in the exact transport to the second's.
+
+    A sample would miss the small differences between the masses of far clusters.
+    """
+    x, y = (cloud.merged(COARSEST, runtime) for cloud in (first, second))
+    costs = Squared(*(padded(cloud.points.astype(np.float64)) for cloud in (x, y)))
+    f = transport(costs, (x.masses, y.masses), None, runtime, slack=0.0, rounds=math.inf)[1]
+    return x, (f - f.mean() - _squares(x.points)) / 2
+
+
 def _squares(points: Singles) -> Floats:
     return squared_norms(points.astype(np.float64))
 
 
 def _balanced(
-    masses: Floats, a: Floats, b: Floats, forth: tuple[Floats, Ints], back: tuple[Floats, Ints],
+    masses: Floats, a: Floats, b: Floats, forth: Partners, back: Partners,
     heat: float,
 ) -> tuple[Floats, Floats]:  # fmt: skip
-    """`forth` and `back` are each side's `_partners`."""
-    values, columns, rows = (
-        np.vstack([forth[0] + a[:, None], back[0] + b[:, None]]),
-        forth[1],
-        back[1],
-    )
+    values = np.vstack([forth.values + a[:, None], back.values + b[:, None]])
     ranked = np.sort(values, axis=1)
     leads = ranked[:, -1] - ranked[:, -min(RANK, len(a), len(b))]
     gammas = (heat * np.maximum(leads, max(np.median(leads), 1e-6))).astype(np.float32)
-    ends = np.minimum(np.concatenate([columns + len(a), rows]), len(values) - 1).astype(np.uint32)
+    ends = np.concatenate([forth.rows + len(a), back.rows]).astype(np.uint32)
     loads, moves = np.maximum(masses * len(masses), 1e-9), np.zeros(len(values), np.float32)
     _sinkhorn(ends, values.astype(np.float32), gammas, loads.astype(np.float32), len(a), moves)
     return a + moves[: len(a)], b + moves[len(a) :]
@@ -201,64 +227,3 @@ def _sinkhorn(
             step = min(error, 4) * gamma * (RELAXATION if turn > 3 and abs(error) < 2 else 1)
             most = TRUST * gammas[i]
             moves[i] = min(max(moves[i] + step, -most), most)
-
-
-def _partners(
-    queries: Singles, points: Singles, b: Floats, runtime: Runtime
-) -> tuple[Floats, Ints]:
-    """Among every sixteenth point, from each start: the greatest x · y + b(y), and its point."""
-    objects = auction_objects(points, b)
-    objects.biases[: len(b)] = b
-    room = -(-len(queries) // 4) * 4
-    values, places = (
-        np.full((room, LANES), -np.inf, np.float32),
-        np.zeros((room, LANES), np.float32),
-    )
-    step = 4 * (1 + CALL_WORK // objects.blocks.size)
-    for start in range(0, len(queries), step):
-        runtime.check()
-        part = slice(start, start + step)
-        _lane_bests(
-            np.array(queries[part]), objects.blocks, objects.biases, values[part], places[part]
-        )
-    rows = LANES * places[: len(queries)].astype(np.int64) + np.arange(LANES)
-    return values[: len(queries)].astype(np.float64), rows
-
-
-@compiled
-def _lane_bests(
-    queries: Singles, blocks: Singles, biases: Singles, values: Singles, places: Singles
-) -> None:
-    """Four queries meet two blocks at a time, so that no product waits for another."""
-    (count, dimension), last = blocks.shape[:2], len(queries) - 1
-    for tile in range(0, count, TILE):
-        for i in range(0, len(queries), 4):
-            j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-            for block in range(tile, min(tile + TILE, count), 2):
-                other = min(block + 1, count - 1)
-                a = b = c = d = load(biases, block)
-                e = f = g = h = load(biases, other)
-                for axis in range(dimension):
-                    x, y = (
-                        load(blocks, block * dimension + axis),
-                        load(blocks, other * dimension + axis),
-                    )
-                    a, e = a + x * queries[i, axis], e + y * queries[i, axis]
-                    b, f = b + x * queries[j, axis], f + y * queries[j, axis]
-                    c, g = c + x * queries[k, axis], g + y * queries[k, axis]
-                    d, h = d + x * queries[m, axis], h + y * queries[m, axis]
-                _keep(values, places, i, a, e, block, other)
-                _keep(values, places, i + 1, b, f, block, other)
-                _keep(values, places, i + 2, c, g, block, other)
-                _keep(values, places, i + 3, d, h, block, other)
-
-
-@inlined
-def _keep(
-    values: Singles, places: Singles, row: int, first: Lanes, second: Lanes, block: int, other: int
-) -> None:
-    best, new = load(values, row), greater(first, second)
-    store(
-        places, row, if_below(best, new, if_below(first, second, other, block), load(places, row))
-    )
-    store(values, row, greater(best, new))

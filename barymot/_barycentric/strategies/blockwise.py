@@ -34,7 +34,7 @@ AXIS_WORK = 2_000
 # The work of a sweep by the simplex, for each particle and input.
 FITTING_WORK = 1_300_000
 # The bound's work, as a share of the plan's. More narrows the gap, and is slower.
-BOUND_WORK = 0.45
+BOUND_WORK = 0.38
 # The bound's rounds at each sample size.
 ROUNDS = 3
 # For a gap that is asked for, there are so many times the sweeps and the rounds.
