@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from .._base.compiling.jit import compiled
-from .._base.geometry import squared_norms
+from .._base.geometry import SPACE, squared_norms
+from .._base.proximity import far_groups
 from .._base.types import Floats, Ints, Mask
 from .._model.plan import Plan, means_and_costs
 from .._solving.marginals import Marginals
@@ -16,6 +17,10 @@ from .._solving.marginals import Marginals
 EQUAL = 1e-14
 # Weights are simple fractions if the least has at most this numerator.
 FINEST_WEIGHT = 4
+# There are at most this many islands, counted for each input.
+MOST_ISLANDS = 200
+# If the inputs' masses differ by more on every one, block updates soon find the crossings.
+IMBALANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +105,19 @@ class Problem(Marginals):
         step = places.min(where=places > 1e-9, initial=np.inf)
         on_grids = step < np.inf and _are_whole(places / step).all()
         return float(step / np.rint(whole[0] * parts.sum())) if on_grids else 0.0
+
+    @cached_property
+    def islands(self) -> Ints | None:
+        """Each point's far group, if there are a few and the inputs nearly agree on one's mass."""
+        if self.partial or self.dimension > SPACE:
+            return None
+        labels = far_groups(self._narrow, self.all_masses, MOST_ISLANDS // self.count)
+        if labels is None:
+            return None
+        count = int(labels.max()) + 1
+        slots = np.repeat(np.arange(self.count), self.sizes) * count + labels
+        totals = np.bincount(slots, self.all_masses, self.count * count).reshape(-1, count)
+        return labels if totals.all() and np.ptp(totals, axis=0).min() < IMBALANCE else None
 
     def bandwidth(self, k: int, spacing: float) -> float:
         """The distance over which the kernel of this hub spacing blurs input k."""

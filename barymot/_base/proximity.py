@@ -5,6 +5,15 @@ import numpy as np
 from .groups import label_rows
 from .types import Floats, Ints
 
+# Far groups are sought among this many points.
+SAMPLE = 3_000
+# The distances between them that are tried first and last.
+WIDEST_STRAIT, NARROWEST_STRAIT = 0.12, 1e-3
+# Each holds this share of the mass, and this many of those points.
+LEAST_SHARE, FEWEST_POINTS = 0.02, 30
+# At most this share is in none.
+STRAYS = 0.03
+
 
 def apart(points: Floats, distance: float) -> Ints:
     """Label the points so that any two with different labels are over `distance` apart."""
@@ -20,6 +29,31 @@ def apart(points: Floats, distance: float) -> Ints:
     pairs = KDTree(cells[firsts]).query_pairs(1.5, p=np.inf, output_type="ndarray").astype(np.int32)
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(firsts),) * 2)
     return np.asarray(connected_components(links, directed=False)[1][labels], np.int64)
+
+
+def far_groups(points: Floats, masses: Floats, most: int) -> Ints | None:
+    """Label points of unit variance by the finest of 2 to `most` groups with straits between them.
+
+    A stray point counts with the nearest. None if there are no such groups.
+    """
+    from scipy.spatial import KDTree
+
+    rows = np.random.default_rng(0).choice(len(points), min(len(points), SAMPLE), replace=False)
+    sample, shares, strait, found = (
+        points[rows],
+        masses[rows] / masses[rows].sum(),
+        WIDEST_STRAIT,
+        None,
+    )
+    while strait > NARROWEST_STRAIT:
+        labels = apart(sample, strait)
+        large = (np.bincount(labels, shares) > LEAST_SHARE) & (np.bincount(labels) >= FEWEST_POINTS)
+        if not 1 < large.sum() <= most or shares @ ~large[labels] > STRAYS:
+            break
+        if found is None or large.sum() > found[1].max() + 1:
+            found = sample[large[labels]], (np.cumsum(large) - 1)[labels[large[labels]]]
+        strait /= 2
+    return None if found is None else np.asarray(found[1][KDTree(found[0]).query(points)[1]])
 
 
 def safe_distance(potentials: list[Floats], weights: Floats) -> float:

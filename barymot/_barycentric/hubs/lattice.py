@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.compiling.jit import compiled
 from ..._base.geometry import SPACE, padded
 from ..._base.groups import label_rows
+from ..._base.proximity import WIDEST_STRAIT
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from ..problem import Problem
@@ -23,6 +24,9 @@ PARENTS_IN_3D = (1.0, 0.3)
 # On the lattice of all means, a hub stays if it comes within this many γ of a point's best, and
 # more as γ falls.
 NEED = 11.0
+# A hub between islands is refined if it has e to minus this of the heaviest of its kind,
+# and the square of that of all mass.
+CROSSING_REACH = 12.0
 # At a tightening t above 1, a hub is also refined if it takes this / t² of the best hub's flow.
 FAINTEST_FLOW = 0.02
 
@@ -52,6 +56,11 @@ def next_level(
     reach, spread = PARENTS_IN_3D if many else PARENTS
     faintest = math.log(tightening**2 / FAINTEST_FLOW) if tightening > 1 else 0.0
     needs, problem = hub_needs(level.kernel, runtime), level.problem
+    if (crossings := level.crossings) is not None:
+        shortfalls, mixed = crossings.shortfalls(), crossings.mixed & level.tiles.real
+        extra = np.concatenate([extra, level.means[mixed & (shortfalls == 0)]])
+        busy = (shortfalls < CROSSING_REACH) & (crossings.logs > -2 * CROSSING_REACH)
+        needs[level.tiles.real & ((mixed & busy) | (level.spacing > WIDEST_STRAIT))] = 0
     if level.exact:  # there is nothing between the hubs, and those that go seldom come back
         keep = needs <= max(NEED * problem.pitch_over(spacing) / level.spacing, faintest)
         places, parents = level.tiles.hubs[keep], extra[:0]

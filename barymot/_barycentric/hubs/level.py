@@ -8,6 +8,7 @@ import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..._transport.glue import Coupling
 from ..problem import Problem
 from .clusters import Clusters, clustered_inputs
 from .flows import conditioned, hub_means
+from .islands import Balance, Crossings, with_totals
 from .tiles import Tiles, tiled
 from .truncation import build_kernel, lowered
 
@@ -55,6 +57,10 @@ UNIT = 2.0
 PRICED_ERROR = 0.07
 # That lowers the error by at most this factor.
 PRICED_TIGHTENING = 10.0
+# With islands, the marginal error is at most this share of the mass that crosses between them.
+CROSSING_ERROR = 0.03
+# That lowers the error by at most this factor.
+CROSSING_TIGHTENING = 30.0
 # A hub that starts with e to this times all mass would drown the others, and is mended first.
 HOT = 2.0
 
@@ -90,6 +96,8 @@ class Level:
     error: float
     work: int
     """In passes over a column."""
+    crossings: Crossings | None
+    """If the problem has islands."""
 
     @property
     def gamma(self) -> float:
@@ -150,6 +158,10 @@ def solve_level(
     coarser = start if isinstance(start, Level) else None
     clusters = clustered_inputs(problem, spacing, runtime, coarser.clusters if coarser else None)
     masses, modes = smoothed_marginals(clusters.masses, clusters.bounds), None
+    if problem.islands is not None:
+        masses = with_totals(
+            masses, clusters.masses, problem.islands[clusters.firsts], clusters.bounds
+        )
     if isinstance(start, Level):
         _, potentials, places, _, kept = start.extend(clusters, runtime)
         if start.trend is not None:
@@ -164,9 +176,11 @@ def solve_level(
         potentials = start[clusters.firsts]
 
     goal = ERROR / tightening
+    if coarser and coarser.crossings:
+        goal = min(goal, max(CROSSING_ERROR * coarser.crossings.mass, ERROR / CROSSING_TIGHTENING))
     if problem.partial:
         goal = min(goal, max(PRICED_ERROR * spacing**2 / problem.penalty, goal / PRICED_TIGHTENING))
-    kernel, potentials, error, work = _minimised(
+    kernel, potentials, error, work, crossings = _minimised(
         problem, tiles, clusters, masses, potentials, gamma, modes, goal, runtime
     )
     means, costs = hub_means(kernel, tiles, clusters.points, problem.weights, runtime)
@@ -183,14 +197,15 @@ def solve_level(
         runtime.elapsed, spacing, len(hubs), len(kernel.blocks.points), error, estimate,
     )  # fmt: skip
     return Level(
-        problem, spacing, tiles, clusters, potentials, trend, kernel, means, estimate, error, work
-    )
+        problem, spacing, tiles, clusters, potentials, trend, kernel, means, estimate, error, work,
+        crossings,
+    )  # fmt: skip
 
 
 def _minimised(
     problem: Problem, tiles: Tiles, clusters: Clusters, masses: Floats, potentials: Floats,
     gamma: float, modes: SmoothModes | None, goal: float, runtime: Runtime,
-) -> tuple[HubKernel, Floats, float, int]:  # fmt: skip
+) -> tuple[HubKernel, Floats, float, int, Crossings | None]:  # fmt: skip
     """Run AAM, on a new kernel whenever the potentials outrun one. Also returns error and work."""
     bounds, base, unit = clusters.bounds, np.log(masses), 1.0
     if problem.partial:
@@ -206,9 +221,11 @@ def _minimised(
     overhead = CALL_WORK + len(masses) + len(tiles.centres) * (8 + problem.count)
     work, before, tightened = CLUSTER_WORK * problem.size, math.inf, 0
     farthest = SMOOTH_ERROR * problem.count * gamma if clusters.whole else math.inf
-    widths, coolings = iter(WIDTHS), 0
+    widths, coolings, builds, balance = iter(WIDTHS), 0, 0, None
+    if problem.islands is not None:
+        balance = Balance(problem.islands[clusters.firsts], masses, tiles.real)
     width, ahead, reached = next(widths), potentials, None
-    for _ in range(BUILDS):
+    while True:
         kernel, potentials = build_kernel(
             tiles, clusters.points, bounds, np.minimum(ahead, ceilings), problem.weights, gamma,
             width, runtime, problem.penalty, unit,
@@ -224,14 +241,25 @@ def _minimised(
                 continue
         size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
-        for step in iterations(kernel, solver, masses, base):
+        for step in islice(
+            iterations(kernel, solver, masses, base), balance and balance.iterations
+        ):
             gradient = solver.found - masses
             work, error = work + size, float(np.abs(gradient) @ importance)
             close = error <= goal and solver.smooth_within(gradient, farthest)
             outrun = np.abs(step.potentials - base).max() > DRIFT
             if close or outrun:
                 break
-        potentials = potentials + gamma * (step.potentials - base)
+        scaled = step.potentials
+        potentials = potentials + gamma * (scaled - base)
+        if balance and np.abs(scaled).max() <= REACH:
+            shift, again = balance.after(kernel, scaled)
+            if again:
+                ahead = potentials + gamma * shift
+                continue
+            scaled, potentials = scaled + shift, potentials + gamma * shift
+        if (builds := builds + 1) == BUILDS:
+            break
         if error > WIDEN * before or (error > UNSETTLED and before < math.inf):
             width = next(widths, WIDTHS[-1] if outrun else 0.0)
         tightened += error <= ERROR and not outrun
@@ -239,10 +267,10 @@ def _minimised(
             break
         earlier, reached, before = reached, (potentials, gradient), error
         ahead = carried_on(*earlier, *reached) if earlier and error <= UNSETTLED else potentials
-    log_sum = kernel.move_to(step.potentials)
+    log_sum = kernel.move_to(scaled)
     if not problem.partial:
         potentials -= gamma * log_sum / problem.count
-    return kernel, potentials, error, work
+    return kernel, potentials, error, work, balance and balance.crossings
 
 
 def carried_on(start: Floats, start_gradient: Floats, end: Floats, end_gradient: Floats) -> Floats:
