@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint docs frameworks formats lowest signatures benchmark
+.PHONY: demo test lint docs frameworks formats everything lowest signatures benchmark
 
 demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
@@ -24,6 +24,11 @@ frameworks: $(VENV)/.frameworks
 
 # Without the extras for file formats, and their own libraries, the tests of those are skipped.
 formats: $(VENV)/.peers
+
+# All that the checks can use, in one step.
+everything: | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet --editable ".[lint,test,docs,frameworks,peers]"
+	cd $(VENV) && touch .base .lint .test .docs .frameworks .peers
 
 # The tests, with each of the package's own requirements at the lowest version that it allows.
 lowest: | $(VENV)/bin/python

@@ -7,7 +7,7 @@ import lazy_loader as _lazy_loader
 
 from . import _former_names
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Names are imported on first use, so that the command's help does not wait for NumPy and Numba.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -8,6 +8,7 @@ from hypothesis import settings
 from barymot._base.compiling import signatures
 from barymot._base.runtime import Runtime
 from barymot._cli import main
+from barymot._model.mesh import interior
 
 mpl.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
@@ -45,6 +46,12 @@ class Outcome(NamedTuple):
 def runtime():
     with Runtime() as opened:
         yield opened
+
+
+@pytest.fixture
+def coarse_solids(monkeypatch):
+    monkeypatch.setattr(interior, "VOXELS", 2_500)
+    monkeypatch.setattr(interior, "MOST_VOXELS", 96**3)
 
 
 @pytest.fixture

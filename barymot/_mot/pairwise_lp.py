@@ -5,6 +5,7 @@ potentials. Block updates on those found so far, at a falling γ, pick the good 
 simplex, which holds its basis's inverse whole, then makes the plan. Points are numbered through.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,12 +66,15 @@ def solve_pairwise(
     shaken = masses * (1 + SHAKE * np.sin(np.arange(size) ** 2.0))
     amounts = shaken / np.repeat(np.add.reduceat(shaken, bounds[:-1]), np.diff(bounds))
     inverse, basis = np.eye(size), np.full((size, count), -1)
-    state = (potentials, kept, costs, found, prices, inverse, basis, amounts, proven, figures)
+    advance = partial(
+        _advance, *table, masses, potentials, kept, costs, found, prices, inverse, basis, amounts,
+        proven, figures, float(relative), absolute,
+    )  # fmt: skip
     step = 1 + CALL_POINTS // size
     for first in range(0, ROUNDS, step):
         runtime.check()
         with aside():
-            if _advance(*table, masses, *state, float(relative), absolute, first, first + step):
+            if advance(first, first + step):
                 break
     if figures[0] == -np.inf:
         return Solved(Plan(found - bounds[:-1], masses / count), None)

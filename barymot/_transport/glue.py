@@ -311,7 +311,8 @@ def _glue(
             if 2 * waiting + 4 > len(stack):
                 stack = grown(stack, 2 * waiting + 4)
             _set_keys(
-                points, weights, owners[at:], members, masses, ends[at:], count, boxed, scratch, keys
+                points, weights, owners[at:], members, masses, ends[at:], count, boxed, scratch,
+                keys,
             )  # fmt: skip
             _place_cut(keys, members, masses, ends[at:], count, total, cuts, parts)
 

@@ -62,7 +62,7 @@ def best_values(queries: Singles, points: Singles, b: Floats, runtime: Runtime) 
     (table, biases), values, queries = _table(points, b), _room(queries)[0], np.array(queries)
     for part in _parts(queries, table, runtime):
         _bests(queries, part, table, biases, values)
-    return values.max(axis=1).astype(np.float64)
+    return np.asarray(values.max(axis=1), np.float64)
 
 
 def partners(
@@ -93,7 +93,9 @@ def partners(
     for cell in range(count):
         runtime.check()
         visitors = visits[ends[cell] : ends[cell + 1]]
-        _lane_bests(queries, visitors, table, biases, *blocks[cell : cell + 2], values, places)
+        _lane_bests(
+            queries, visitors, table, biases, blocks[cell], blocks[cell + 1], values, places
+        )
     return Partners(values.astype(np.float64), rows[_rows(places)])
 
 

@@ -90,6 +90,16 @@ def test_pair_potentials_are_feasible_and_near_pots_optimum(kind, sizes, runtime
     assert proven >= (0.95 if kind == "clusters" else 0.97)  # mass that jumps is hard to price
 
 
+@pytest.mark.parametrize("spread", [0.01, 0.5])
+def test_clusters_of_slightly_different_masses_get_the_bound_of_their_pairs(spread):
+    random = np.random.default_rng(0)
+    centres = 10 * random.normal(size=(8, 6))
+    clouds = centres[random.integers(8, size=(3, 2_000))] + random.normal(0, spread, (3, 2_000, 6))
+    result = barycenter(clouds)
+    assert result.gap < 0.25
+    verify(result, clouds)
+
+
 def test_two_large_inputs_come_near_pots_optimum(monkeypatch):
     monkeypatch.setattr(driver, "DENSE_ENTRIES", 0)
     x, y = skewed((2100, 1300))

@@ -31,6 +31,7 @@ def test_every_option_is_a_keyword(command):
     assert len(names) > 15 and names <= set(inspect.signature(taker).parameters)
 
 
+@pytest.mark.usefixtures("coarse_solids")
 @pytest.mark.parametrize("align", [None, "rigid"])
 @pytest.mark.parametrize("kind", CASES)
 def test_python_and_the_command_agree_and_their_results_hold(cli, kind, align):

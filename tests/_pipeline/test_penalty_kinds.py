@@ -27,6 +27,7 @@ def test_every_kind_is_solved_saved_and_mapped(cli, kind):
     assert len(barymot.transport_maps(result, paths)) == 2
 
 
+@pytest.mark.usefixtures("coarse_solids")
 @pytest.mark.parametrize("kind", ["grey", "scans", "meshes", "solids"])
 def test_the_majority_comes_back_in_its_own_units(kind):
     _, (first, other), options, _ = CASES[kind]()

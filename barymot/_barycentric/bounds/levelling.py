@@ -79,13 +79,14 @@ def _room(
     problem, tiles, spacing = level.problem, level.tiles, level.spacing
     steps = np.indices((samples,) * problem.dimension).reshape(problem.dimension, -1).T
     shifts = padded((steps - (samples - 1) / 2) * spacing / samples)
+    half = 0.0 if level.exact else spacing / samples / 2
     longest = int(np.diff(starts).sum(axis=0).max())
 
     def measure(span: tuple[int, int]) -> Singles:
         room = np.full(problem.size, np.inf, np.float32)
         _measure_room(
             table, starts, columns, tiles.centres, tiles.offsets, problem.weights,
-            problem.penalty, spacing, shifts, 0.0 if level.exact else spacing / samples / 2, *span, longest, room,
+            problem.penalty, spacing, shifts, half, *span, longest, room,
         )  # fmt: skip
         return room
 

@@ -60,7 +60,8 @@ class Shift(NamedTuple):
 
 def _slots(islands: Ints, bounds: Ints) -> Ints:
     """A number for each pair of an input and an island."""
-    return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds)) * (islands.max() + 1) + islands
+    inputs = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    return np.asarray(inputs * (islands.max() + 1) + islands)
 
 
 def with_totals(masses: Floats, true: Floats, islands: Ints, bounds: Ints) -> Floats:
@@ -73,7 +74,8 @@ class Balance:
     """The shifts of one level. Points that cross whole undo a shift, so it takes many in turn."""
 
     def __init__(self, islands: Ints, masses: Floats, real: Mask) -> None:
-        self._given, self._last = (islands, masses, real), np.zeros(len(masses))
+        self._given = islands, masses, real
+        self._last: Floats = np.zeros(len(masses))
         self._rounds, self._stride = 0, 1
         self.iterations: int | None = BRIEF
         """Of AAM before the next shift, at most."""
@@ -123,7 +125,7 @@ def balancing_shift(
 
 
 def _newton(logs: Floats, shares: Floats, wanted: Floats) -> tuple[Floats, Floats]:
-    """Minimise Σ_y e^logs Π_k ⟨shares, e^ψ_k⟩ − ⟨ψ, wanted⟩. Returns ψ, and the terms of the sum."""
+    """Minimise Σ_y e^logs Π_k ⟨shares, e^ψ_k⟩ − ⟨ψ, wanted⟩. Returns ψ, and the sum's terms."""
     count, size = wanted.shape
 
     def at(shifts: Floats) -> tuple[float, Floats, Floats]:

@@ -242,7 +242,7 @@ def _minimised(
         size, solver = len(kernel.blocks.points) + overhead, WithModes(kernel, modes, gamma)
         work += BUILD_WORK * size
         for step in islice(
-            iterations(kernel, solver, masses, base), balance and balance.iterations
+            iterations(kernel, solver, masses, base), balance.iterations if balance else None
         ):
             gradient = solver.found - masses
             work, error = work + size, float(np.abs(gradient) @ importance)
@@ -270,7 +270,7 @@ def _minimised(
     log_sum = kernel.move_to(scaled)
     if not problem.partial:
         potentials -= gamma * log_sum / problem.count
-    return kernel, potentials, error, work, balance and balance.crossings
+    return kernel, potentials, error, work, balance.crossings if balance else None
 
 
 def carried_on(start: Floats, start_gradient: Floats, end: Floats, end_gradient: Floats) -> Floats:

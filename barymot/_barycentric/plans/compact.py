@@ -112,7 +112,8 @@ def improved(problem: Problem, atoms: Atoms, runtime: Runtime, *, uniform: bool)
     recouple = _in_blocks(problem, runtime) if large else partial(_recoupled, problem, runtime)
     with suppress(OutOfTime):
         if not uniform and atoms.cost == math.inf:  # rough couplings would spoil good masses
-            atoms = recouple(atoms._replace(cost=1.0), LAST_SLACK, 12)
+            coupled = recouple(atoms._replace(cost=1.0), LAST_SLACK, 12)
+            atoms = coupled._replace(points=atoms.points, cost=math.inf, potentials=None)
         for _ in range(ITERATIONS):
             before = atoms.cost
             if not uniform:

@@ -33,7 +33,7 @@ PAIR_GAP = 4e-3
 PRECISION = {1: 0.1, 2: 0.1, 3: 0.2}
 # The same on the lattice of all means.
 EXACT_PRECISION = 0.03
-# If the plan at hand leaves more of the tolerance to spare, the proof gives away this share of that.
+# If the plan at hand leaves more of the tolerance to spare, it gives away this share of that.
 SPARE_SHARE = 0.6
 # It gives away at most this many times the usual.
 ROUGHEST = 2.5

@@ -121,7 +121,7 @@ class SpacingSchedule:
         if self._pace * self._check_work(level, sharpened=True) > 1.3 * self.runtime.remaining:
             return False
         if level.exact and self._sharpened and not self._last(level):
-            # The estimate is near the optimum here. While the bound is far from it, no plan will do.
+            # The estimate is near the optimum. While the bound is far from it, no plan will do.
             return level.estimate - self.bracket.bound <= self.bracket.allowed
         if level.discrete:
             return self.aimed(level) or self.checks > 0 or self._last(level)

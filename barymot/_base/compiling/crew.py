@@ -43,9 +43,9 @@ def wait_for(loop: Any, types: Any) -> bool:
         _handed.update(loops)
         with suppress(OSError):
             _start(loops)
-    if not _helpers or _claims is None or (key := _key(loop, types)) in _own:
+    if not _helpers or _claims is None or (key := key_of(loop, types)) in _own:
         return False
-    if _claim(path := _claims / key):
+    if claim(path := _claims / key):
         _own.add(key)
         return False
     end = time.monotonic() + PATIENCE
@@ -57,12 +57,12 @@ def wait_for(loop: Any, types: Any) -> bool:
     return True
 
 
-def _key(function: Any, types: Any) -> str:
+def key_of(function: Any, types: Any) -> str:
     name = f"{function.__module__}.{function.__name__}{tuple(types)}"
     return hashlib.sha256(name.encode()).hexdigest()
 
 
-def _claim(path: Path) -> bool:
+def claim(path: Path) -> bool:
     try:
         path.touch(exist_ok=False)
     except OSError as error:
@@ -78,7 +78,8 @@ def _start(loops: list[str]) -> None:
     if _claims is None:
         _claims = Path(tempfile.mkdtemp(prefix="barymot-"))
         atexit.register(shutil.rmtree, _claims, ignore_errors=True)
-    command = [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()", _claims, *loops]
+    program = f"import {__package__}.signatures as s; s.serve()"
+    command = [sys.executable, "-P", "-c", program, str(_claims), *loops]
     paths = os.pathsep.join([str(Path(__file__).parents[3]), *filter(None, sys.path)])
     nothing = subprocess.DEVNULL
     for _ in range(_count):
@@ -89,16 +90,3 @@ def _start(loops: list[str]) -> None:
         _helpers.append(helper)
         atexit.register(helper.wait)
         atexit.register(helper.kill)
-
-
-def serve() -> None:
-    """What a helper does."""
-    from .signatures import plainest
-
-    claims, *loops = sys.argv[1:]
-    for loop, types in plainest(loops):
-        if _claim(path := Path(claims, _key(loop.py_func, types))):
-            try:
-                loop.compile(types)
-            finally:
-                path.write_text("done", "utf-8")

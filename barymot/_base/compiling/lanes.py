@@ -152,7 +152,7 @@ def _exp2(builder: Any, value: Any) -> Any:
 
 
 @_lowered(_load)
-def load(array: Singles | Halves, row: int) -> Lanes:
+def load(array: Singles | Halves, row: int | np.uint64) -> Lanes:
     """A row of a C-ordered array, seen as rows of `LANES` items."""
     items = array.reshape(-1, LANES)[row]
     return items.copy() if array.dtype == "f4" else (items.astype("u4") << 16).view("f4")
@@ -165,7 +165,7 @@ def load_from(array: Singles, start: int) -> Lanes:
 
 
 @_lowered(_store, types.none)
-def store(array: Singles | Halves, row: int, value: Lanes) -> None:
+def store(array: Singles | Halves, row: int | np.uint64, value: Lanes) -> None:
     items: Any = value if array.dtype == "f4" else (value.view("u4") + 0x8000) >> 16
     array.reshape(-1, LANES)[row] = items
 

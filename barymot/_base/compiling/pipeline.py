@@ -10,7 +10,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba.core import ir, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
@@ -86,7 +85,7 @@ class _UseBuiltins(FunctionPass):  # type: ignore[misc]
                 value = line.value
                 if isinstance(value, ir.Global) and value.name in ("min", "max"):
                     line.value = ir.Global(value.name, _EXTREMES[value.value], line.loc)
-                elif getattr(value, "op", None) == "getattr" and value.attr == np.empty.__name__:
+                elif getattr(value, "op", None) == "getattr" and value.attr == "empty":
                     line.value = ir.Global(value.attr, _EMPTY, line.loc)
         return False  # no variable's lifetime has changed
 

@@ -5,6 +5,7 @@
 """
 
 import json
+import sys
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 from numba import types
 
+from .crew import claim, key_of
 from .jit import LOOPS
 
 TABLE = Path(__file__).with_suffix(".json")
@@ -27,6 +29,17 @@ def plainest(names: list[str]) -> Iterator[tuple[Any, tuple[Any, ...]]]:
     rows = sorted(json.loads(TABLE.read_text("utf-8")), key=lambda row: -len(str(row)))
     last = {row[0]: row for row in rows}
     return (_loaded(last[f"barymot.{name}"]) for name in names)
+
+
+def serve() -> None:
+    """What a process of the `crew` does."""
+    claims, *loops = sys.argv[1:]
+    for loop, kinds in plainest(loops):
+        if claim(path := Path(claims, key_of(loop.py_func, kinds))):
+            try:
+                loop.compile(kinds)
+            finally:
+                path.write_text("done", "utf-8")
 
 
 def _loaded(row: list[Any]) -> tuple[Any, tuple[Any, ...]]:

@@ -1,0 +1,87 @@
+"""The short way through Numba, the processes that help it, and others' private parts."""
+
+import io
+import os
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import openpyxl
+
+from barymot._base.compiling import jit, routes, signatures
+from barymot._base.compiling.jit_cache import cache_folder
+from barymot._base.groups import _lower
+
+
+def mixed(table, rows, counts, flags):
+    """Every form that the short pipeline lowers by itself."""
+    out = np.empty((len(rows), 4), np.float64)
+    plain = np.empty(len(rows))
+    for n in range(len(rows)):
+        row, count = rows[n], counts[-1 - n]
+        out[n, 0] = min(table[row, -1], table[count, n - 2], 0.5)
+        out[-1 - n, 1] = max(row, count) + max(flags[n], flags[n - 1])
+        out[np.uint64(n), 2] = max(table[n, 0], table[n, 1]) - min(np.float32(0.1), row)
+        plain[n], flags[n], counts[n] = table[:, 1][row], row > 0, 2.9 * count // 3
+        out[n, 3] = plain[n] + table.T[1, row]
+    return out
+
+
+def test_the_short_pipeline_computes_what_numbas_does():
+    short, usual = jit.compiled(mixed), numba.njit(mixed, error_model="numpy")
+    random = np.random.default_rng(0)
+    for _ in range(100):
+        table = random.choice([np.nan, -np.inf, -0.0, 0.3, 0.7, 2.0], (5, 3))
+        rows, counts = random.integers(-5, 5, 4), random.integers(0, 5, 4, np.uint32)
+        ours = [table, rows, counts, random.random(4) < 0.5]
+        theirs = [x.copy() for x in ours]
+        np.testing.assert_array_equal(short(*ours), usual(*theirs))
+        np.testing.assert_equal(ours, theirs)
+
+
+def test_a_route_names_only_loops_that_exist():
+    for route in (routes.CLOUDS, routes.PICTURES):
+        assert len(list(signatures.plainest(route))) == len(set(route))
+
+
+HELPED = """
+import time
+import numpy as np
+from barymot._base import groups
+from barymot._base.compiling import crew
+
+crew.expect(("_base.groups._lower", "_base.groups._counting_sort"), 2)
+groups.label_rows(np.zeros((1, 1), int))
+while len(list(crew._claims.iterdir())) < 3 and crew._helpers[0].poll() is None:
+    time.sleep(0.01)
+print(groups.group(np.array([1, 0]), 2)[0], sum(groups._counting_sort.stats.cache_hits.values()))
+"""
+
+
+def test_a_loop_that_a_helper_has_claimed_is_waited_for_and_nothing_is_left(tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    settings = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(scratch)}
+    done = subprocess.run(
+        [sys.executable, "-c", HELPED], env=settings, check=True, capture_output=True, text=True
+    )
+    assert done.stdout == "[1 0] 1\n"
+    assert not list(scratch.iterdir())
+
+
+def test_numbas_cache_still_has_the_private_parts_that_we_use():
+    assert cache_folder(_lower), "jit_cache.py cannot attach its cache to this release of Numba"
+    names = vars(type(_lower._cache).__base__(_lower.py_func)._cache_file)
+    assert {"_source_stamp", "_index_path"} <= set(names), "jit_cache.py relies on these"
+
+
+def test_openpyxl_still_has_the_private_part_that_we_use():
+    openpyxl.Workbook().save(file := io.BytesIO())
+    sheet = openpyxl.load_workbook(file, read_only=True).active
+    assert hasattr(sheet, "_worksheet_path"), "workbooks.py finds merged cells by this"
+
+
+def test_scikit_learn_still_has_the_private_part_that_we_use():
+    from sklearn.utils import validation
+
+    assert hasattr(validation, "_check_feature_names_in"), "BarycenterTransport imports this"
