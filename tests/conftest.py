@@ -49,6 +49,13 @@ def runtime():
 
 
 @pytest.fixture
+def levels_alone(monkeypatch):
+    """Leave the proof to AAM's levels, without the pairs' bound and the LP."""
+    monkeypatch.setattr("barymot._barycentric.strategies.factored.LP_POINTS", 0)
+    monkeypatch.setattr("barymot._barycentric.strategies.factored.pairs_may_help", lambda _: False)
+
+
+@pytest.fixture
 def coarse_solids(monkeypatch):
     monkeypatch.setattr(interior, "VOXELS", 2_500)
     monkeypatch.setattr(interior, "MOST_VOXELS", 96**3)

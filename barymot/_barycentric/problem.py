@@ -21,6 +21,8 @@ FINEST_WEIGHT = 4
 MOST_ISLANDS = 200
 # If the inputs' masses differ by more on every one, block updates soon find the crossings.
 IMBALANCE = 0.02
+# If they differ by less on every one, single precision cannot find them.
+LEAST_IMBALANCE = 3e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +119,9 @@ class Problem(Marginals):
         count = int(labels.max()) + 1
         slots = np.repeat(np.arange(self.count), self.sizes) * count + labels
         totals = np.bincount(slots, self.all_masses, self.count * count).reshape(-1, count)
-        return labels if totals.all() and np.ptp(totals, axis=0).min() < IMBALANCE else None
+        spreads = np.ptp(totals, axis=0)
+        near = spreads.min() < IMBALANCE and spreads.max() > LEAST_IMBALANCE
+        return labels if totals.all() and near else None
 
     def bandwidth(self, k: int, spacing: float) -> float:
         """The distance over which the kernel of this hub spacing blurs input k."""

@@ -9,18 +9,12 @@ from references import assert_brackets, optimum
 from barymot import Measure, barycenter, image_barycenter, verify
 from barymot._barycentric import driver
 from barymot._barycentric.reduction import Standardisation
-from barymot._barycentric.strategies import factored
 
 
 def problem_of(points, weights=None):
     weights = np.ones(len(points)) if weights is None else np.array(weights, float)
     masses = [np.full(len(x), 1 / len(x)) for x in points]
     return Standardisation(list(points), masses, weights / weights.sum()).problem
-
-
-@pytest.fixture
-def levels_alone(monkeypatch):
-    monkeypatch.setattr(factored, "LP_POINTS", 0)
 
 
 @pytest.mark.parametrize("weights", [(1, 1, 1), (2, 3, 4), (1, 1, 5)])

@@ -80,13 +80,6 @@ def test_a_quick_picture_is_close_to_a_tight_one():
     assert np.abs(quick.image - tight.image).sum() < 0.01
 
 
-@pytest.fixture
-def levels_alone(monkeypatch):
-    """Leave the proof to AAM's levels, without the pairs' bound and the LP."""
-    monkeypatch.setattr("barymot._barycentric.strategies.factored.LP_POINTS", 0)
-    monkeypatch.setattr("barymot._barycentric.strategies.factored.pairs_may_help", lambda _: False)
-
-
 @pytest.mark.usefixtures("levels_alone")
 def test_a_solve_that_stalls_ends_by_itself_and_says_what_to_try(monkeypatch):
     monkeypatch.setattr("barymot._solving.entropic.ITERATIONS", 1)

@@ -8,6 +8,7 @@ import sys
 import numba
 import numpy as np
 import openpyxl
+import pytest
 
 from barymot._base.compiling import jit, routes, signatures
 from barymot._base.compiling.jit_cache import cache_folder
@@ -40,6 +41,13 @@ def test_the_short_pipeline_computes_what_numbas_does():
         np.testing.assert_equal(ours, theirs)
 
 
+@pytest.fixture
+def whole_table(request):
+    if request.config.getoption("record_signatures"):
+        pytest.skip("the table of signatures is being written")
+
+
+@pytest.mark.usefixtures("whole_table")
 def test_a_route_names_only_loops_that_exist():
     for route in (routes.CLOUDS, routes.PICTURES):
         assert len(list(signatures.plainest(route))) == len(set(route))
@@ -59,6 +67,7 @@ print(groups.group(np.array([1, 0]), 2)[0], sum(groups._counting_sort.stats.cach
 """
 
 
+@pytest.mark.usefixtures("whole_table")
 def test_a_loop_that_a_helper_has_claimed_is_waited_for_and_nothing_is_left(tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     settings = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(scratch)}

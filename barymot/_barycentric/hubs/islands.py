@@ -54,7 +54,7 @@ class Shift(NamedTuple):
     step: Floats
     """For each point's scaled potential."""
     change: float
-    """The share of the crossing mass that it changes."""
+    """The share of the crossing mass that it changes. Infinite if it was cut short."""
     crossings: Crossings
 
 
@@ -121,7 +121,8 @@ def balancing_shift(
     shifts, after = _newton(sums, own, sum_by(slots, masses, count * size).reshape(count, size))
     mixed = crossings.mixed[rows]
     change = np.abs(after - np.exp(sums))[mixed].sum() / (after[mixed].sum() + 10 * EQUAL)
-    return Shift(shifts.ravel()[slots], float(change), crossings)
+    change = math.inf if np.abs(shifts).max() > FARTHEST else float(change)
+    return Shift(shifts.ravel()[slots], change, crossings)
 
 
 def _newton(logs: Floats, shares: Floats, wanted: Floats) -> tuple[Floats, Floats]:
