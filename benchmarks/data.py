@@ -115,11 +115,30 @@ def clouds(name: str, folder: Path | None) -> list[Measure]:
         (count, size, dimension), random = map(int, number.split("x")), np.random.default_rng(0)
         scales = random.uniform(0.5, 1.5, (count, 1, dimension))
         measures = list(map(Measure, random.normal(size=(count, size, dimension)) * scales))
+    elif kind == "clusters":
+        measures = clusters(*map(float, number.split("-")))
     elif kind in ("cells", "census", "skewed", "sizes"):
         measures = tables(kind, number, folder)
     else:
         measures = list(map(Measure, datasets.surfaces(5, points=int(number))))
     return list(map(centred, measures))
+
+
+def clusters(dimension: float, distance: float, jitter: float) -> list[Measure]:
+    """Four of unit spread. With no `jitter` of the masses, two points of each input go to any."""
+    random, shape = np.random.default_rng(11), (6, 500, int(dimension))
+    centres, labels = random.normal(size=(4, shape[2])), np.tile(np.arange(500) % 4, (6, 1))
+    if not jitter:
+        labels[:, :2] = random.integers(4, size=(6, 2))
+    points = distance * centres[labels] + random.normal(size=shape)
+    return list(map(Measure, points, 1 + jitter * random.normal(size=shape[:2])))
+
+
+def tiny_problems(name: str) -> list[list[Array]]:
+    """Such as 100x5x30x3: a hundred times five samples, each stretched in its own way."""
+    random, shape = np.random.default_rng(0), tuple(map(int, name.split("x")))
+    scales = random.uniform(0.5, 1.5, (*shape[:2], 1, shape[3]))
+    return list(map(list, random.normal(size=shape) * scales))
 
 
 def tables(kind: str, details: str, folder: Path | None) -> list[Measure]:

@@ -135,7 +135,9 @@ def _alike_rows() -> list[Row]:
                 Row(f"{case}, limit", pot, _ours(name), peer, limit, difference=0.25, limited=True),
             ]
             if side == 128:
-                rows.append(Row(case, pot, _ours(name), peer, 10, gap=0.05))
+                old = (ours := _ours(name))._replace(commit=THIRD_RELEASE)
+                rows.append(Row(case, pot, ours, peer, 20 if base == "moon" else 10, gap=0.01))
+                rows.append(Row(f"{case}, as before", "release 0.3.0", ours, old, 0.5, gap=0.01))
     faces, small, large = (_ours(n, atol="auto") for n in ("faces-100", "volumes-48", "volumes-96"))
     rows += [
         Row("100 faces, auto", pot, faces, Run("debiased", "faces-100"), 2, difference=0.25),
@@ -163,11 +165,9 @@ def _alike_rows() -> list[Row]:
 
 def _histogram_rows() -> list[Row]:
     rows = []
+    digits = [(f"digits-12-{digit}", f"12 of digit {digit}", 0.5) for digit in range(10)]
     for power, cost in ((2, "squared"), (1, "plain")):
-        for name, case, most in (
-            ("digits-12", "12 threes", 0.5), ("digits-12-8", "12 eights", 0.5),
-            ("spot", "5 on Spot", 1),
-        ):  # fmt: skip
+        for name, case, most in (*digits, ("spot", "5 on Spot", 1)):
             ours, peer = (Run(run, f"{name}^{power}") for run in ("histogram", "bregman"))
             rows.append(
                 Row(
@@ -204,6 +204,20 @@ def _sample_rows() -> list[Row]:
         rows.append(Row(case, pot, _ours(name), peer, most, True))
         if (name, case) in large:
             rows.append(Row(f"{case}, compact", pot, Run("compact", name), peer, 0.5, True))
+    each, case = Run("in_a_loop", "100x5x30x3"), "Tiny: 100 × (5 × 30 in 3-D), one by one"
+    batch, looped = (Run(run, "1000x5x30x3") for run in ("in_a_batch", "pot_in_a_loop"))
+    rows += [
+        Row(case, pot, each, Run("pot_in_a_loop", "100x5x30x3"), 1, gap=0.01),
+        Row(f"{case}, as before", "release 0.3.0", each, each._replace(commit=THIRD_RELEASE), 0.5),
+        Row("Tiny: 1,000 of those, `solve_batch`", pot, batch, looped, 0.25, gap=0.01),
+    ]
+    for size, jitter, case in ((2, 0, "counts"), (2, 0.01, "masses"), (3, 0.01, "masses, 3-D")):
+        far, near = (_ours(f"clusters-{size}-{distance}-{jitter}") for distance in (100, 0))
+        rows.append(
+            Row(
+                f"Far clusters: 6 × 500, unequal {case}", "ours, 1 cluster", far, near, 10, gap=0.01
+            )
+        )
     return rows
 
 
@@ -221,7 +235,14 @@ def _table_rows() -> list[Row]:
     one, case = _ours(large, threads=1), "Tables: 5 × 100,000"
     rows += [
         Row("Tables: census", "ours, 5 × 10,000", _ours("census"), _ours(small), 1),
-        Row(case, "ours, 5 × 10,000", _ours(large), _ours(small), 15),
+        Row(case, "ours, 5 × 10,000", _ours(large), _ours(small), 15, gap=0.12),
+        Row(
+            f"{case}, as before",
+            "release 0.3.0",
+            _ours(large),
+            _ours(large)._replace(commit=THIRD_RELEASE),
+            1,
+        ),
         Row(f"{case}, 2 Dask workers", "ours, 1 thread", Run("on_dask", large), one, 1 / 1.3),
         Row(f"{case}, `verify`", "our solve", Run("check", large), _ours(large), 5),
         Row(f"{case}, limit", "ours, no limit", _ours(large), _ours(large), 0.25, limited=True),
@@ -267,7 +288,7 @@ def _drawing_rows() -> list[Row]:
         full = _ours(name, atol="auto")
         old, reduced = full._replace(commit=SECOND_RELEASE), _ours(name, atol="auto", reduce=4)
         rows.append(Row(f"{case}, reduce=4", "release 0.2.0", reduced, old, 0.2, error=1.1))
-        rows.append(Row(case, "release 0.2.0", full, old, 1.25, error=1.05))
+        rows.append(Row(case, "release 0.2.0", full, old, 1, error=1.05))
     for name, case, reduce in (
         ("known-camera-512", "512²", 1), ("known-camera-512", "512²", 4), ("volumes-96", "96³", 2),
     ):  # fmt: skip
@@ -330,11 +351,14 @@ _PAGE = {
     ),
     "Shapes": ("Ellipses", "Ellipses, tol=0", "10 digits", "50 digits", "5 surfaces of 2,000"),
     "Histograms": (
-        "Bins: 12 threes, squared", "Bins: 12 threes, plain", "Bins: 5 on Spot, squared",
+        *(f"Bins: 12 of digit {digit}, squared" for digit in range(10)),
+        "Bins: 12 of digit 3, plain", "Bins: 5 on Spot, squared",
         "Bins: 4 × 200, squared, tol=0", "Bins: shapes, 256²",
     ),
     "Samples": (
-        "Samples: 5 × 30 in 3-D", "Samples: 6 × 900 in 5-D", "Samples: posterior",
+        "Tiny: 100 × (5 × 30 in 3-D), one by one", "Tiny: 1,000 of those, `solve_batch`",
+        "Far clusters: 6 × 500, unequal counts", "Far clusters: 6 × 500, unequal masses",
+        "Far clusters: 6 × 500, unequal masses, 3-D", "Samples: 6 × 900 in 5-D", "Samples: posterior",
         "Samples: posterior, compact", "Tables: T cells", "Tables: 5 × 10,000",
     ),
     "Dense tensors": ("Entropic solve, 300^3",),

@@ -38,6 +38,29 @@ def ours(name: str, folder: Path | None, **options: Any) -> Call:
     return lambda: barymot.barycenter(measures, **options)
 
 
+def in_a_loop(name: str, _: Path | None) -> Call:
+    """Returns the result with the widest gap."""
+    problems = data.tiny_problems(name)
+    return lambda: max(map(barymot.barycenter, problems), key=lambda result: result.gap)
+
+
+def in_a_batch(name: str, _: Path | None) -> Call:
+    problems = data.tiny_problems(name)
+    return lambda: max(barymot.solve_batch(problems), key=lambda result: result.gap)
+
+
+def pot_in_a_loop(name: str, _: Path | None) -> Call:
+    import ot
+
+    def call() -> None:
+        with contextlib.redirect_stdout(io.StringIO()):
+            for points in problems:
+                ot.solve_bary_sample(points, len(points[0]))
+
+    problems = data.tiny_problems(name)
+    return call
+
+
 def on_dask(name: str, folder: Path | None) -> Call:
     from distributed import Client, LocalCluster
 

@@ -18,7 +18,7 @@ from .._model.plan import Plan
 from .tuple_search import search_all, search_locally, tabulated, tuple_cost
 
 # Tuples that are kept, for each point. More need fewer searches, but slow every pivot.
-SEATS = 5
+SEATS = 4
 # The first γ of the start, as a share of the cost, over m.
 HOT = 1.0
 # Its last γ, in the same unit.
@@ -37,7 +37,7 @@ SLACK = 6.0
 # Pivots between two looks at the gap, for each point.
 PIVOTS = 0.75
 # Those pivots heed the tuples whose price starts below this many times that allowance.
-NEAR = 1.5
+NEAR = 1.0
 # Rounds of pivots after which the solve gives up.
 ROUNDS = 300
 # A compiled call runs one round, and as many more as its points go into this.

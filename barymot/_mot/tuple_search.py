@@ -100,7 +100,7 @@ def search_locally(
             for k in range(count):
                 found[i, k] = kept[seat, k] if turn % 2 and costs[seat] < np.inf else -1
             found[i, own], calm[i] = i, 0
-        for step in range(1, 4 * count):
+        for step in range(1, 3 * count):
             k = (own + step * (1 if turn % 4 < 2 else count - 1)) % count
             for i in range(np.uint64(bounds[own]), np.uint64(bounds[own + 1])):
                 calm[i] += 1
