@@ -358,8 +358,9 @@ _PAGE = {
     "Samples": (
         "Tiny: 100 × (5 × 30 in 3-D), one by one", "Tiny: 1,000 of those, `solve_batch`",
         "Far clusters: 6 × 500, unequal counts", "Far clusters: 6 × 500, unequal masses",
-        "Far clusters: 6 × 500, unequal masses, 3-D", "Samples: 6 × 900 in 5-D", "Samples: posterior",
-        "Samples: posterior, compact", "Tables: T cells", "Tables: 5 × 10,000",
+        "Far clusters: 6 × 500, unequal masses, 3-D", "Samples: 6 × 900 in 5-D",
+        "Samples: posterior", "Samples: posterior, compact", "Tables: T cells",
+        "Tables: 5 × 10,000",
     ),
     "Dense tensors": ("Entropic solve, 300^3",),
     "Large inputs": (

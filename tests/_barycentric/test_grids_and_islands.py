@@ -75,7 +75,8 @@ def test_the_levels_find_what_crosses_between_far_clusters(dimension, distance, 
 
 def test_islands_are_found_in_any_order_of_rows_and_only_where_they_are():
     random = np.random.default_rng(0)
-    noise, labels = random.normal(size=(3, 2_000, 2)), np.arange(2_000) % 4
+    noise, labels = random.normal(size=(3, 2_000, 2)), np.tile(np.arange(2_000) % 4, (3, 1))
+    labels[0, 0] = 1
     found = problem_of(noise + 50 * np.array([[0, 0], [1, 0], [0, 9], [9, 9]])[labels]).islands
-    assert len(set(zip(found, np.tile(labels, 3), strict=True))) == found.max() + 1 == 4
+    assert len(set(zip(found, labels.ravel(), strict=True))) == found.max() + 1 == 4
     assert problem_of(noise).islands is None

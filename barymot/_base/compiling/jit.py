@@ -31,7 +31,7 @@ ZERO: Any = np.int64(0)
 # A loop that uses none of these names makes no arrays, and compiles sooner without their counting.
 ALLOCATING = frozenset(("empty", "zeros", "grown", "append"))
 # The first and the last release of Numba with which `pipeline` is used.
-TESTED = ((0, 68), (0, 68))
+TESTED = ((0, 62), (0, 68))
 # The loops that Python may call, of the modules that have been imported, by their full names.
 LOOPS: dict[str, Any] = {}
 
