@@ -21,8 +21,8 @@ from .tuple_search import search_all, search_locally, tabulated, tuple_cost
 SEATS = 4
 # The first γ of the start, as a share of the cost, over m.
 HOT = 1.0
-# Its last γ, in the same unit.
-COLD = 0.012
+# Its last γ, in the same unit: for a tolerance above `ROUGH`, and for a finer one.
+COLD, COLDER, ROUGH = 0.012, 0.005, 1e-3
 # The values of γ from the first to the last.
 STAGES = 20
 # Sweeps at each.
@@ -98,7 +98,10 @@ def _advance(
     """
     size, count = basis.shape
     if first == 0:
-        gamma = _cool(pairs, bounds, rough, blocks, masses, potentials, kept, costs, found, prices)
+        cold = COLD if relative > ROUGH else COLDER
+        gamma = _cool(
+            pairs, bounds, rough, blocks, masses, potentials, kept, costs, found, prices, cold
+        )
         if not _prove(
             pairs, bounds, rough, blocks, masses, potentials, found, prices, proven, figures
         ):
@@ -167,7 +170,7 @@ def _prove(
 @helper
 def _cool(
     pairs: Floats, bounds: Ints, rough: Singles, blocks: Ints, masses: Floats,
-    potentials: Floats, kept: Ints, costs: Floats, found: Ints, prices: Floats,
+    potentials: Floats, kept: Ints, costs: Floats, found: Ints, prices: Floats, cold: float,
 ) -> float:  # fmt: skip
     """Bring the potentials near the best, and return the last γ."""
     count, cost, gamma, turn = len(bounds) - 1, 1e-12, 0.0, ZERO
@@ -177,7 +180,7 @@ def _cool(
         if turn == STAGES:
             return gamma
         cost = max(cost, _weighted(potentials, masses) + _weighted(prices, masses) / count)
-        gamma, turn = HOT * (COLD / HOT) ** (turn / (STAGES - 1)) * cost / count, turn + 1
+        gamma, turn = HOT * (cold / HOT) ** (turn / (STAGES - 1)) * cost / count, turn + 1
         _balance(kept, costs, masses, bounds, gamma, potentials)
 
 

@@ -193,7 +193,7 @@ def solve_level(
     if coarser and coarser.clusters.whole and gamma < 0.9 * coarser.gamma and error <= ERROR:
         trend = (potentials - coarser.potentials) / (gamma - coarser.gamma)
     logging.getLogger("barymot").debug(
-        "%.2f s: spacing %.4f, %d hubs, %d columns, error %.1e, estimate %.6f",
+        "%.2f s: spacing %.4f, %d hubs, %d columns, error %.1e, estimate %.6g",
         runtime.elapsed, spacing, len(hubs), len(kernel.blocks.points), error, estimate,
     )  # fmt: skip
     return Level(

@@ -86,6 +86,7 @@ class SpacingSchedule:
         self._divisor = PARTIAL_DIVISOR if self.problem.partial else GAP_DIVISOR
         self._tightening = 1.0  # what lossy roundings have called for
         self._aim = math.inf  # the spacing that the last aimed check called for
+        self._optimum = 0.0  # the estimates of exact levels come near it from below
         self._work = self._checked_at = 0.0
         self._aimed: list[float] = []  # the gap at each aimed check
         self._sharpened: list[tuple[float, float]] = []  # the work and the gap at each full one
@@ -102,6 +103,7 @@ class SpacingSchedule:
     def due(self, level: Level) -> bool:
         """Count a new level's work, and say whether to check it."""
         self._work += level.work
+        self._optimum = max(self._optimum, level.estimate if level.exact else 0.0)
         if not self.checks:
             self._pace = (self.runtime.elapsed - self._start) / self._work
         cost = self._check_work(level, sharpened=level.discrete and self.checks > 0)
@@ -121,8 +123,7 @@ class SpacingSchedule:
         if self._pace * self._check_work(level, sharpened=True) > 1.3 * self.runtime.remaining:
             return False
         if level.exact and self._sharpened and not self._last(level):
-            # The estimate is near the optimum. While the bound is far from it, no plan will do.
-            return level.estimate - self.bracket.bound <= self.bracket.allowed
+            return self._bound_suffices
         if level.discrete:
             return self.aimed(level) or self.checks > 0 or self._last(level)
         # On coarse hubs it gains little, so a near miss is first tried with one more level.
@@ -138,7 +139,7 @@ class SpacingSchedule:
         """Whether to polish a plan of this `cost`, whose last sweep had this `gain`."""
         allowed = self.bracket.allowed
         missing = cost - self.bracket.bound - allowed
-        if level.exact:  # a colder level is then cheaper
+        if level.exact and not self._bound_suffices:
             return False
         final = level.discrete and self.aimed(level)
         return missing < SWEEPS * gain and (
@@ -182,6 +183,11 @@ class SpacingSchedule:
     @cached_property
     def _step(self) -> float:
         return neighbour_distance(list(zip(self.problem.points, self.problem.masses, strict=True)))
+
+    @property
+    def _bound_suffices(self) -> bool:
+        """Whether any plan could close the gap."""
+        return self._optimum - self.bracket.bound <= self.bracket.allowed
 
     def _stalled(self, level: Level) -> bool:
         tries = TRIES if level.discrete else COARSE_TRIES
