@@ -28,6 +28,8 @@ CLUSTER = 0.5
 STRAY = 6.0
 # The simplex searches for new arcs while strays cost this share of the allowed duality gap.
 STRAY_SHARE = 0.05
+# On an exact level some long arcs are needed, so the last search must have gained this share too.
+GAIN_SHARE = 0.4
 # Such searches, at most. Each is slow.
 SEARCHES = 3
 # The simplex ignores gains below this many squared bandwidths.
@@ -58,12 +60,15 @@ def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
 
         best = min_by(start.indices[:, 0], terms(*start.indices.T), len(places.masses))
 
+        spent = np.inf
+
         def strays(coupling: Coupling) -> bool:
             """Whether much is still spent on the long arcs that rounding has added."""
+            nonlocal spent
             excess = terms(*coupling[:2]) - best[coupling.groups] - STRAY * level.gamma
-            return bool(
-                coupling.masses @ np.maximum(excess, 0) > STRAY_SHARE * allowed / problem.count
-            )
+            before, spent = spent, problem.count * float(coupling.masses @ np.maximum(excess, 0))
+            gaining = not level.exact or before - spent > GAIN_SHARE * allowed
+            return spent > STRAY_SHARE * allowed and gaining
 
         coupling = transport(
             Squared(places.points, cloud.points), (places.masses, cloud.masses), start,

@@ -112,7 +112,7 @@ class Refinement(Cooling[Level]):
                 bracket.offer_plan(self.rough_plan(level))
         low_places = NOWHERE if bracket.met else _offer_bound(bracket, level, schedule)
         if not bracket.met and schedule.sharpens(level):
-            bracket.offer_plan(plan := self.sharp_plan(level, schedule.expected(level.spacing)))
+            bracket.offer_plan(plan := self.sharp_plan(level, schedule.sharpness(level)))
             gain = np.inf
             while not bracket.met and schedule.affords_polishing:
                 if not schedule.polishes(level, cost := problem.cost(plan), gain):

@@ -22,6 +22,8 @@ PARTIAL_DIVISOR = 3.0
 EXACT_DIVISOR = 6.5
 # The spacing shrinks by at most this factor a level. More leaves AAM further to go.
 REFINEMENT = 1.8
+# The lattice of all means is reached in one step between these multiples of its pitch.
+LEAP = (1.75, 0.75)
 # A smaller factor than this is not worth a level.
 LEAST_STEP = 1.1
 # After a failed check, the next spacing is this share of the one that the gap suggests.
@@ -74,6 +76,8 @@ HUB_BYTES = 300
 # Polishing starts within these multiples of the allowed duality gap from the goal, on coarse and on
 # fine hubs. On fine hubs that should have closed the gap, it starts from anywhere.
 POLISH_REACH = (0.3, 2.0)
+# On an exact level it waits until the bound is within this share of that gap from the optimum.
+EXACT_POLISHING = 0.3
 # It goes on while this many sweeps like the last would reach the goal.
 SWEEPS = 3
 
@@ -123,12 +127,17 @@ class SpacingSchedule:
         if self._pace * self._check_work(level, sharpened=True) > 1.3 * self.runtime.remaining:
             return False
         if level.exact and self._sharpened and not self._last(level):
-            return self._bound_suffices
+            return self._shortfall <= self.bracket.allowed
         if level.discrete:
             return self.aimed(level) or self.checks > 0 or self._last(level)
         # On coarse hubs it gains little, so a near miss is first tried with one more level.
         far = self.bracket.gap > NEAR_MISS * self.bracket.tol
         return self.aimed(level) and (far or bool(self._aimed))
+
+    def sharpness(self, level: Level) -> float:
+        """How far above the optimum a sharp plan may end. An exact level's may be the last."""
+        expected = self.expected(level.spacing)
+        return min(expected, self._target(level.estimate)) if level.exact else expected
 
     @property
     def affords_polishing(self) -> bool:
@@ -139,7 +148,7 @@ class SpacingSchedule:
         """Whether to polish a plan of this `cost`, whose last sweep had this `gain`."""
         allowed = self.bracket.allowed
         missing = cost - self.bracket.bound - allowed
-        if level.exact and not self._bound_suffices:
+        if level.exact and self._shortfall > EXACT_POLISHING * allowed:
             return False
         final = level.discrete and self.aimed(level)
         return missing < SWEEPS * gain and (
@@ -167,7 +176,14 @@ class SpacingSchedule:
 
     def next_spacing(self, level: Level) -> float:
         """Equal steps to the wanted spacing, or to the finest that the time allows."""
-        ratio = max(level.spacing / self._wanted(level), 1.05)
+        wanted = self._wanted(level)
+        if (pitch := self.problem.pitch_over(wanted)) and not level.exact:
+            # A level just coarser than the lattice of all means would be nearly as large.
+            if level.spacing > LEAP[0] * pitch * LEAST_STEP**2:
+                wanted = LEAP[0] * pitch
+            elif self._affordable(level) > REFINEMENT**2:
+                return max(wanted, LEAP[1] * pitch)
+        ratio = max(level.spacing / wanted, 1.05)
         if (affordable := self._affordable(level)) >= LEAST_STEP:
             ratio = min(ratio, affordable)
         steps = math.ceil(math.log(ratio) / math.log(REFINEMENT) - 0.1)
@@ -185,9 +201,9 @@ class SpacingSchedule:
         return neighbour_distance(list(zip(self.problem.points, self.problem.masses, strict=True)))
 
     @property
-    def _bound_suffices(self) -> bool:
-        """Whether any plan could close the gap."""
-        return self._optimum - self.bracket.bound <= self.bracket.allowed
+    def _shortfall(self) -> float:
+        """The part of the duality gap that no plan can close."""
+        return self._optimum - self.bracket.bound
 
     def _stalled(self, level: Level) -> bool:
         tries = TRIES if level.discrete else COARSE_TRIES
