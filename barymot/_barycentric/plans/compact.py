@@ -111,7 +111,7 @@ def improved(problem: Problem, atoms: Atoms, runtime: Runtime, *, uniform: bool)
     large = problem.dimension > SPACE and pairs > WHOLE_PAIRS
     recouple = _in_blocks(problem, runtime) if large else partial(_recoupled, problem, runtime)
     with suppress(OutOfTime):
-        if not uniform and atoms.cost == math.inf:  # rough couplings would spoil good masses
+        if atoms.cost == math.inf:  # rough couplings would spoil a good start
             coupled = recouple(atoms._replace(cost=1.0), LAST_SLACK, 12)
             atoms = coupled._replace(points=atoms.points, cost=math.inf, potentials=None)
         for _ in range(ITERATIONS):
