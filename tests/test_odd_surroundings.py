@@ -70,7 +70,7 @@ def test_options_that_do_not_apply_and_distances_that_are_unproven_are_warned_of
         analysis.pairwise_distances(CLOUDS)
 
 
-def test_ctrl_c_keeps_what_the_linear_program_has_found(monkeypatch):
+def test_ctrl_c_keeps_what_the_linear_program_has_found(monkeypatch, here):
     from barymot._barycentric.strategies.exact import TupleProgram
 
     seen, add_columns = [], TupleProgram.add_columns
