@@ -73,12 +73,18 @@ def _once() -> float:
     return time.perf_counter() - start
 
 
+def _peak_gigabytes() -> float:
+    """On Linux, `ru_maxrss` would start from the peak of the process that started this one."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
 def _finish(run: Run, folder: Path | None, scored: bool) -> tuple[float | None, ...]:
     """The peak memory, before scoring adds to it; the cost by `ot.emd2`; the proof; the error."""
     from . import atlases, data, known
 
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    output, cost = _state["output"], None
+    peak, output, cost = _peak_gigabytes(), _state["output"], None
     if scored and "^" in run.inputs:
         import ot
 
@@ -102,7 +108,7 @@ def _finish(run: Run, folder: Path | None, scored: bool) -> tuple[float | None, 
         error = known.error(picture, data.known_images(run.inputs).truth)
     elif run.function in ("atlas", "ants_template"):
         error = atlases.score(run.inputs, output, folder)
-    return peak / (1e9 if sys.platform == "darwin" else 1e6), cost, *proof, error
+    return peak, cost, *proof, error
 
 
 def measure(row: Row, folder: Path | None) -> tuple[Figures, Figures]:
