@@ -10,7 +10,7 @@ from .bracket import CouplingBracket
 # A stage's duality gap, in ε, until a check has measured it.
 LOSS = 0.27
 # While ε is warm, it falls by this factor a stage.
-FAST = 4.0
+FAST = 3.0
 # ε is warm above this share of the optimum.
 WARM = 0.3
 # After that, it falls by at least this factor.
