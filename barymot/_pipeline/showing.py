@@ -57,10 +57,10 @@ def _histograms(call: Call) -> tuple[Any, dict[str, Any]]:
 
 
 def demo(output: str) -> ImageBarycenter:
-    from .. import plot
-
     path, shapes = check_output(output, FIGURES, ()), datasets.silhouettes()
     result = image_barycenter(shapes)
+    from .. import plot  # only now, so that the compiling starts sooner
+
     axes = plot.barycenter(result, shapes, titles=["star", "crescent", "house", "ring"])
     write_figure(path, axes[0].figure)
     return result

@@ -45,6 +45,8 @@ def near_best(
 
 
 def best_sites(queries: Floats, sites: Floats, offsets: Floats, runtime: Runtime) -> Ints:
+    if len(queries) <= LEAF_QUERIES:  # too few to share any work
+        return np.array([(squared_norms(sites - q) - offsets).argmin() for q in queries], np.int64)
     found = near_best(queries, sites, offsets, 0.0, 1, runtime)
     chosen = np.empty(len(queries), np.int64)
     chosen[found.queries] = found.sites

@@ -1,9 +1,11 @@
 """The short way through Numba, the processes that help it, and others' private parts."""
 
 import io
+import itertools
 import os
 import subprocess
 import sys
+import tracemalloc
 
 import numba
 import numpy as np
@@ -39,6 +41,39 @@ def test_the_short_pipeline_computes_what_numbas_does():
         theirs = [x.copy() for x in ours]
         np.testing.assert_array_equal(short(*ours), usual(*theirs))
         np.testing.assert_equal(ours, theirs)
+
+
+def counted(values, start, stop, step):
+    """Ranges of every form, and arrays that are kept, replaced and returned."""
+    seen, kept = np.zeros((3, 40), np.int64), values
+    for n in range(start, stop, step):
+        seen[0, n + 20] += 1 + int(values[0] * n)
+        if n % 3 == 0:
+            continue
+        values = np.zeros(2)
+        values[0] = n / 2
+    for n in range(start, stop):
+        for other in range(n):
+            seen[1, other] += n**2 >> 1
+    for n in range(np.uint64(abs(start)), np.uint64(abs(stop))):
+        seen[2, int(n)] += 1
+    return seen, values, kept
+
+
+def test_the_short_pipeline_counts_as_python_does_and_frees_its_arrays():
+    short, values = jit.compiled(counted), np.array([-1.7, 0.0])
+    references = sys.getrefcount(values)
+    for start, stop, step in itertools.product((-7, 0, 4, 9), (-7, -1, 4, 10), (-3, -1, 1, 4)):
+        np.testing.assert_equal(
+            short(values, start, stop, step), counted(values, start, stop, step)
+        )
+    assert sys.getrefcount(values) == references
+    tracemalloc.start()
+    for _ in range(1_000):
+        short(values, 0, 10, 1)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 10_000
 
 
 @pytest.fixture

@@ -8,16 +8,20 @@ releases that it was tested on.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from numba.core import ir, typed_passes, types, untyped_passes
+from numba.core import cgutils, ir, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
-from numba.core.lowering import Lower
+from numba.core.ir_utils import build_definitions
+from numba.core.ssa import reconstruct_ssa
 from numba.core.typing.npydecl import parse_dtype, parse_shape
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
+
+from .lowering import ShortLower
 
 
 def _builtin(result: Callable[..., Any], emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -59,15 +63,27 @@ def _array_type(_: Any, shape: Any, dtype: Any = None) -> Any:
     return types.Array(item, axes, "C") if (axes := parse_shape(shape)) else None
 
 
-def _allocate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _allocate(cleared: bool, context: Any, builder: Any, signature: Any, values: Any) -> Any:
     from numba.np.arrayobj import _empty_nd_impl, _parse_empty_args
 
     form = _parse_empty_args(context, builder, signature, values)
-    return _empty_nd_impl(context, builder, *form)._getvalue()
+    array = _empty_nd_impl(context, builder, *form)
+    if cleared:
+        cgutils.memset(builder, array.data, builder.mul(array.itemsize, array.nitems), 0)
+    return array._getvalue()
 
 
-_EXTREMES = {min: _extreme(operator.lt), max: _extreme(operator.gt)}
-_EMPTY = _builtin(_array_type, _allocate)
+_INT = _builtin(
+    lambda _, kind: kind if isinstance(kind, types.Integer) else types.intp,
+    lambda context, builder, form, values: context.cast(
+        builder, *values, *form.args, form.return_type
+    ),
+)
+_BUILTINS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "int": _INT}
+_MAKERS = {
+    "empty": _builtin(_array_type, partial(_allocate, False)),
+    "zeros": _builtin(_array_type, partial(_allocate, True)),
+}
 # The signatures of operations, under each set of options.
 _KNOWN: dict[str, dict[Any, Any]] = {}
 
@@ -83,20 +99,31 @@ class _UseBuiltins(FunctionPass):  # type: ignore[misc]
         for block in state.func_ir.blocks.values():
             for line in block.find_insts(ir.Assign):
                 value = line.value
-                if isinstance(value, ir.Global) and value.name in ("min", "max"):
-                    line.value = ir.Global(value.name, _EXTREMES[value.value], line.loc)
-                elif getattr(value, "op", None) == "getattr" and value.attr == "empty":
-                    line.value = ir.Global(value.attr, _EMPTY, line.loc)
+                if isinstance(value, ir.Global) and value.name in _BUILTINS:
+                    line.value = ir.Global(value.name, _BUILTINS[value.name], line.loc)
+                elif getattr(value, "op", None) == "getattr" and value.attr in _MAKERS:
+                    line.value = ir.Global(value.attr, _MAKERS[value.attr], line.loc)
         return False  # no variable's lifetime has changed
+
+
+def _defined(function: Any) -> Any:
+    function._definitions = build_definitions(function.blocks)
+    return function
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _InferTypes(typed_passes.NopythonTypeInference):  # type: ignore[misc]
-    """Inference asks the type of the same few operations thousands of times."""
-
     _name = "barymot_types"
 
-    def run_pass(self, state: Any) -> Any:
+    def run_pass(self, state: Any) -> bool:
+        """Numba's own passes to and from single assignments also work out lifetimes, in vain."""
+        state.func_ir = _defined(reconstruct_ssa(state.func_ir))
+        self._infer(state)
+        state.func_ir = _defined(typed_passes.PreLowerStripPhis()._strip_phi_nodes(state.func_ir))
+        return True
+
+    def _infer(self, state: Any) -> None:
+        """Inference asks the type of the same few operations thousands of times."""
         context, known = state.typingctx, _KNOWN.setdefault(state.flags.get_mangle_string(), {})
         outer, resolve = (
             vars(context).get("resolve_function_type"),
@@ -113,53 +140,16 @@ class _InferTypes(typed_passes.NopythonTypeInference):  # type: ignore[misc]
 
         context.resolve_function_type = remembered
         try:
-            return super().run_pass(state)
+            super().run_pass(state)
         finally:
             del context.resolve_function_type
             if outer:
                 context.resolve_function_type = outer
 
 
-class _Lower(Lower):  # type: ignore[misc]
-    """Numba copies an array's whole description for each item that is read or written."""
-
-    def lower_getitem(self, kind: Any, whole: Any, array: Any, index: Any, signature: Any) -> Any:
-        if (address := self._address(array, index)) is None:
-            return super().lower_getitem(kind, whole, array, index, signature)
-        own = self.typeof(array.name).dtype
-        item = self.context.unpack_value(self.builder, own, address)
-        return self.context.cast(self.builder, item, own, kind)
-
-    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
-        if (address := self._address(array, index)) is None:
-            return super().lower_setitem(array, index, value, signature)
-        own = self.typeof(array.name).dtype
-        return self.context.pack_value(self.builder, own, self._cast_var(value, own), address)
-
-    def _address(self, array: Any, index: Any) -> Any:
-        """Of one item of a C-ordered array. None for any other kind of index."""
-        builder, kind, key = self.builder, self.typeof(array.name), self.typeof(index.name)
-        keys = key.types if isinstance(key, types.BaseTuple) else (key,)
-        if not isinstance(kind, types.Array) or kind.layout != "C" or not kind.aligned:
-            return None
-        if len(keys) != kind.ndim or not all(isinstance(own, types.Integer) for own in keys):
-            return None
-        field = self.context.data_model_manager[kind].get_field_position
-        value, given, offset = self.loadvar(array.name), self.loadvar(index.name), None
-        for axis, own in enumerate(keys):
-            size = builder.extract_value(value, [field("shape"), axis])
-            place = given if own is key else builder.extract_value(given, axis)
-            place = self.context.cast(builder, place, own, types.intp)
-            if own.signed:
-                behind = builder.icmp_signed("<", place, place.type(0))
-                place = builder.select(behind, builder.add(place, size), place)
-            offset = builder.add(builder.mul(offset, size), place) if axis else place
-        return builder.gep(builder.extract_value(value, field("data")), [offset])
-
-
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _MakeCode(typed_passes.NativeLowering):  # type: ignore[misc]
-    _name, lowering_class = "barymot_lowering", _Lower
+    _name, lowering_class = "barymot_lowering", ShortLower
 
 
 class _Loop(JITCodeLibrary):  # type: ignore[misc]
@@ -201,10 +191,9 @@ class _Helper(_Loop):
 
 
 _PASSES = (
-    untyped_passes.TranslateByteCode, untyped_passes.FixupArgs, untyped_passes.IRProcessing,
-    _UseBuiltins, untyped_passes.GenericRewrites, untyped_passes.ReconstructSSA, _InferTypes,
-    typed_passes.PreLowerStripPhis, typed_passes.IRLegalization, typed_passes.AnnotateTypes,
-    _MakeCode, typed_passes.NoPythonBackend,
+    untyped_passes.TranslateByteCode, untyped_passes.FixupArgs, _UseBuiltins,
+    untyped_passes.GenericRewrites, _InferTypes, typed_passes.IRLegalization,
+    typed_passes.AnnotateTypes, _MakeCode, typed_passes.NoPythonBackend,
 )  # fmt: skip
 
 
@@ -215,6 +204,7 @@ class ShortPipeline(CompilerBase):  # type: ignore[misc]
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         for step in _PASSES:
-            passes.add_pass(step)
+            if state.flags.nrt or step is not typed_passes.IRLegalization:  # it frees arrays
+                passes.add_pass(step)
         passes.finalize()
         return [passes]

@@ -8,7 +8,7 @@ _DRAWING = (
     "_maps.carrying._carry", "_maps.local_fits._fit", "_maps.local_fits._evaluate",
     "_maps.local_fits._collect", "_maps.local_fits._spread", "_maps.local_fits._gather",
 )  # fmt: skip
-_SIMPLEX = ("_transport.nearest._descend", "_transport.simplex._sweeps")
+_SIMPLEX = ("_transport.simplex._sweeps", "_transport.nearest._descend")
 _LEVELS = (
     "_barycentric.reporting._deviate", "_mot.settling._serve",
     "_barycentric.bounds.levelling._measure_room", "_model.plan._fill",

@@ -4,6 +4,7 @@
 `make signatures` writes it anew.
 """
 
+import gc
 import json
 import sys
 from collections.abc import Iterator
@@ -34,6 +35,7 @@ def plainest(names: list[str]) -> Iterator[tuple[Any, tuple[Any, ...]]]:
 def serve() -> None:
     """What a process of the `crew` does."""
     claims, *loops = sys.argv[1:]
+    gc.disable()  # it lives for seconds
     for loop, kinds in plainest(loops):
         if claim(path := Path(claims, key_of(loop.py_func, kinds))):
             try:
