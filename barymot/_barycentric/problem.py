@@ -80,9 +80,13 @@ class Problem(Marginals):
 
     @cached_property
     def variances(self) -> Floats:
-        return np.array(
-            [p @ squared_norms(x) for x, p in zip(self.points, self.masses, strict=True)]
-        )
+        return np.add.reduceat(self.all_masses * squared_norms(self.all_points), self.bounds[:-1])
+
+    @cached_property
+    def largest_cost(self) -> float:
+        """A bound on Σ λ |x − y|² over all tuples, and all y in the `box`."""
+        extents = np.abs(self.corners).max(axis=0) + np.abs(self.box).max(axis=0)
+        return float(self.weights @ (extents**2).sum(axis=1))
 
     def pitch_over(self, spacing: float) -> float:
         """The spacing of a lattice that holds the mean of every tuple, if it is this coarse; or 0.

@@ -98,9 +98,9 @@ def _leftover_cost(measures: list[Measure], weights: Floats, plan: Plan) -> floa
         np.concatenate([x.masses for x in measures]),
     )
     errors = all_marginals(plan, bounds) - wanted
-    errors -= np.clip(errors, -LAST_DIGITS * wanted, LAST_DIGITS * wanted)
-    if not errors.any():
+    if (np.abs(errors) <= LAST_DIGITS * wanted).all():
         return 0.0
+    errors -= np.clip(errors, -LAST_DIGITS * wanted, LAST_DIGITS * wanted)
     near = centred([x.points for x in measures], [x.masses for x in measures], weights)[0]
     squares = [w * squared_norms(x) for w, x in zip(weights, near, strict=True)]
     sums, total = sum(s[rows] for s, rows in zip(squares, plan.indices.T, strict=True)), 0.0

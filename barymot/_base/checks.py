@@ -103,6 +103,10 @@ def real_array(
 
 
 def points_array(values: ArrayLike, name: str) -> Floats:
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        usual = values.ndim == 2 and values.size
+        if usual and np.abs(values).max() <= LARGEST_COORDINATE:  # false for a NaN too
+            return values.copy()
     points = real_array(values, name)
     if points.ndim not in (1, 2):
         raise InputError(

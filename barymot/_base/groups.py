@@ -95,8 +95,8 @@ def _lower(labels: Ints, values: Floats, least: Floats) -> None:
 
 
 def block_bounds(sizes: Sequence[int] | Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+    return np.add.accumulate(np.concatenate([[0], sizes]), dtype=np.int64)
 
 
 def split_blocks(flat: Floats, bounds: Ints) -> list[Floats]:
-    return [flat[start:stop] for start, stop in pairwise(bounds)]
+    return [flat[start:stop] for start, stop in pairwise(bounds.tolist())]

@@ -64,7 +64,7 @@ def solve_pairwise(
     kept[:], found = bounds[:-1], np.empty((size, count), np.int64)
     (potentials, prices, proven), figures = np.zeros((3, size)), np.array([-np.inf, 0.0])
     shaken = masses * (1 + SHAKE * np.sin(np.arange(size) ** 2.0))
-    amounts = shaken / np.repeat(np.add.reduceat(shaken, bounds[:-1]), np.diff(bounds))
+    amounts = shaken / np.add.reduceat(shaken, bounds[:-1]).repeat(bounds[1:] - bounds[:-1])
     inverse, basis = np.eye(size), np.full((size, count), -1)
     advance = partial(
         _advance, *table, masses, potentials, kept, costs, found, prices, inverse, basis, amounts,
@@ -215,16 +215,17 @@ def _balance(
         totals[i] = 1.0
     for step in range(SWEEPS * count):
         k, following = step % count, (step + 1) % count
-        total = 0.0
-        for i in range(bounds[k], bounds[k + 1]):
+        total, first, last = 0.0, np.uint64(bounds[k]), np.uint64(bounds[k + 1])
+        for i in range(first, last):
             total += sums[i]
-        for i in range(bounds[k], bounds[k + 1]):
+        for i in range(first, last):
             factor = min(max(total * masses[i] / sums[i], 1 / FACTOR), FACTOR)
-            factors[i] = factor * (np.sqrt(factor) if step >= count else 1.0) / total
-            totals[i], sums[i] = totals[i] * factors[i] * total, 0.0
+            factor *= (1 + factor) / 2 if step >= count else 1.0
+            factors[i], totals[i], sums[i] = factor * (1 / total), totals[i] * factor, 0.0
+        own, nexts = members[k], members[following]
         for j in range(live):
-            flows[j] *= factors[members[k, j]]
-            sums[members[following, j]] += flows[j]
+            flows[j] = flow = flows[j] * factors[own[j]]
+            sums[nexts[j]] += flow
     for i in range(size):
         potentials[i] += gamma * np.log(totals[i]) + lowest / count
 
@@ -269,7 +270,7 @@ def _pivot(
     prices, norms = np.empty(len(costs), np.float64), np.empty(len(costs), np.float64)
     column, line = np.empty(size, np.float64), np.empty(size, np.float64)
     members, live = np.empty((count, len(costs)), np.uint32), 0
-    shares = np.empty(len(costs), np.float64)
+    shares, touched = np.empty(len(costs), np.float64), np.empty(size, np.uint64)
     entering, steepest = -1, NEGLIGIBLE**2
     for j in range(len(costs)):
         price, norms[live] = costs[j], 1.0
@@ -300,21 +301,24 @@ def _pivot(
         for row in range(size):
             amounts[row] -= step * column[row]
         amounts[leaving] = step
-        for i in range(size):
-            line[i] = factor = inverse[i, leaving] / pivot
-            if abs(factor) > 1e-14:
-                potentials[i] += price * factor
-                own = inverse[i]
-                for row in range(size):
-                    own[row] -= factor * column[row]
+        moved = 0
+        for i in range(size):  # listed first, since a branch here would be guessed wrongly
+            line[i], touched[moved] = inverse[i, leaving] / pivot, i
+            moved += abs(line[i]) > 1e-14
+        for n in range(moved):
+            own, factor = inverse[touched[n]], line[touched[n]]
+            potentials[touched[n]] += price * factor
+            for row in range(size):
+                own[row] -= factor * column[row]
         for k in range(count):
             basis[leaving, k] = members[k, entering]
         left, entering, steepest = entering, -1, NEGLIGIBLE**2
         for j in range(live):
-            shares[j] = line[members[0, j]]
-        for k in range(1, count):
+            shares[j] = line[members[0, j]] + (0.0 if count % 2 else line[members[1, j]])
+        for k in range(2 - count % 2, count, 2):
+            ones, others = members[k], members[k + 1]
             for j in range(live):
-                shares[j] += line[members[k, j]]
+                shares[j] += line[ones[j]] + line[others[j]]
         for j in range(live):
             prices[j] -= price * shares[j]
             norms[j] = max(norms[j], shares[j] ** 2 * norm)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.compiling.jit import ZERO, compiled, helper
 from .._base.compiling.lanes import LANES, Singles, if_below, lane_min, lesser, load, spread, store
+from .._base.groups import block_bounds
 from .._base.types import Floats, Ints
 
 # Nodes of one branch and bound after which it gives up.
@@ -31,7 +32,7 @@ class Pairs(NamedTuple):
 
 def tabulated(pairs: Floats, bounds: Ints) -> Pairs:
     """`pairs` is symmetric and not negative."""
-    blocks = np.append(0, np.cumsum(-(-np.diff(bounds) // LANES)))
+    blocks = block_bounds((bounds[1:] - bounds[:-1] + (LANES - 1)) // LANES)
     rough = np.zeros((len(pairs), LANES * blocks[-1]), np.float32)
     _round_down(pairs, bounds, rough, blocks)
     return Pairs(pairs, bounds, rough, blocks)
@@ -100,7 +101,7 @@ def search_locally(
             for k in range(count):
                 found[i, k] = kept[seat, k] if turn % 2 and costs[seat] < np.inf else -1
             found[i, own], calm[i] = i, 0
-        for step in range(1, 3 * count):
+        for step in range(1, 2 * count):
             k = (own + step * (1 if turn % 4 < 2 else count - 1)) % count
             for i in range(np.uint64(bounds[own]), np.uint64(bounds[own + 1])):
                 calm[i] += 1

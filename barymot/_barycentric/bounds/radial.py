@@ -22,9 +22,7 @@ def radial_bound(problem: Problem) -> tuple[Floats, float]:
 
 def may_be_copies(problem: Problem) -> bool:
     """Whether the inputs agree in a moment that moving and scaling leave unchanged."""
-    tails: list[Floats] = [
-        p @ (squared_norms(x) / variance) ** 2
-        for x, p, variance in zip(problem.points, problem.masses, problem.variances, strict=True)
-        if variance > 1e-100
-    ]
-    return not tails or bool(np.ptp(tails) <= 1e-5 * np.max(tails))
+    fourths = problem.all_masses * squared_norms(problem.all_points) ** 2
+    spread = problem.variances > 1e-100
+    tails = np.add.reduceat(fourths, problem.bounds[:-1])[spread] / problem.variances[spread] ** 2
+    return not len(tails) or bool(tails.min() >= (1 - 1e-5) * tails.max())

@@ -115,11 +115,7 @@ def branch_and_bound(
 
 def rounding_margin(problem: Problem, potentials: Floats) -> float:
     """A bound on the floating-point error in a sum of m terms λ|x − y|² − f."""
-    reach = np.abs(problem.box).max(axis=0)
-    starts = problem.bounds[:-1]
-    extents = np.abs(problem.corners).max(axis=0) + reach
-    size = problem.weights @ (extents**2).sum(axis=1)
-    size += np.maximum.reduceat(np.abs(potentials), starts).sum()
+    size = problem.largest_cost + np.maximum.reduceat(np.abs(potentials), problem.bounds[:-1]).sum()
     size += problem.penalty if problem.partial else 0.0
     return float((problem.count + problem.dimension + 16) * np.finfo(float).eps * size)
 

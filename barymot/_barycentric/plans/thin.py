@@ -24,6 +24,8 @@ NOISE = 1e-9
 
 def thin(plan: Plan, problem: Problem, limit: int, runtime: Runtime) -> Plan:
     """Thin `plan` to `limit` atoms, or as near as patches of the largest size can get."""
+    if len(plan) <= limit:
+        return plan
     random = np.random.default_rng(0)
     patch_points = max(PATCH_POINTS, 6 * problem.count)
     while len(plan) > limit:

@@ -12,7 +12,8 @@ def solve_tiny(bracket: PlanBracket) -> None:
     from scipy.spatial.distance import cdist
 
     problem, shares = bracket.problem, np.repeat(bracket.problem.weights, bracket.problem.sizes)
-    pairs = np.outer(shares, shares) * cdist(problem.all_points, problem.all_points, "sqeuclidean")
+    pairs = cdist(problem.all_points, problem.all_points, "sqeuclidean")
+    pairs *= shares[:, None] * shares
     relative, absolute = bracket.tolerance
     absolute = max(0.95 * absolute, 0.1 * ROUNDING)
     plan, potentials = solve_pairwise(
