@@ -4,6 +4,7 @@ import math
 import os
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
@@ -229,19 +230,36 @@ class Runtime:
         if self._pool is None or nested or len(items) < 2 or work < MIN_THREADED_WORK:
             return [checked(item) for item in items]
 
-        def on_worker(item: T) -> R:
+        waiting = deque(enumerate(items))
+        results: dict[int, R] = {}
+        errors: dict[int, BaseException] = {}
+
+        def take_items() -> None:
+            """A thread is woken once, since that takes longer than many a task does."""
+            with suppress(IndexError):
+                while not errors:
+                    number, item = waiting.popleft()
+                    try:
+                        results[number] = checked(item)
+                    except BaseException as error:
+                        errors[number] = error
+
+        def on_worker() -> None:
             _OUTER.set(self)
             _THREADS.set(self.threads)
-            return checked(item)
+            take_items()
 
         futures = []
         with suppress(RuntimeError):  # once the main thread has ended, pools refuse work
-            for item in items:
-                futures.append(self._pool.submit(on_worker, item))
+            for _ in range(min(self.threads, len(items))):
+                futures.append(self._pool.submit(on_worker))
         # Short waits keep Ctrl-C alive on Windows.
         while wait(futures, min(0.1, max(self.remaining, 1e-3))).not_done:
             self.check()
-        return [*(future.result() for future in futures), *map(checked, items[len(futures) :])]
+        take_items()
+        if errors:
+            raise errors[min(errors)]
+        return [results[number] for number in range(len(items))]
 
     def spread(
         self,
