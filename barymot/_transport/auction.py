@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.compiling.jit import compiled, inlined
-from .._base.compiling.lanes import LANES, Singles, greater, if_below, lesser, load, spread, store
+from .._base.compiling.lanes import LANES, Singles, greater, if_below, lane_max, lesser, load, spread, store
 from .._base.geometry import squared_norms
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
@@ -86,19 +86,11 @@ def auction(
     state = np.empty((3, count), np.int64)  # each slot's holder, each particle's point, the queue
     prices, counters = np.empty(count, np.float32), np.zeros(3, np.int64)
     steps = np.array([max(first, last), last])
+    listed, worths = np.zeros((count, LANES), np.uint32), np.zeros((count, LANES), np.float32)
+    lists = listed, worths, np.full(count, np.inf, np.float32)
     bids = max(CALL_WORK // (room * (1 if kept else queries.shape[1])), 1)
-    while not _bid(
-        queries,
-        objects.blocks,
-        products,
-        objects.biases,
-        slots,
-        prices,
-        state,
-        counters,
-        steps,
-        bids,
-    ):
+    market = queries, objects.blocks, products, objects.biases, slots, prices
+    while not _bid(*market, *lists, state, counters, steps, bids):
         runtime.check()
     return np.asarray(state[1])
 
@@ -128,10 +120,14 @@ def _all_products(queries: Singles, blocks: Singles, out: Singles) -> None:
 
 
 @inlined
-def _best_two(
-    queries: Singles, q: int, blocks: Singles, products: Singles, biases: Singles, lanes: Singles
-) -> tuple[int, float]:
-    """A particle's best point, and by how much it beats the second."""
+def _make_list(
+    queries: Singles, q: int, blocks: Singles, products: Singles, biases: Singles, listed: Ints,
+    worths: Singles,
+) -> float:  # fmt: skip
+    """List a particle's best point of each lane, with their product; return the best other value.
+
+    Prices only rise, so no other point will ever be worth more than that.
+    """
     count, dimension = blocks.shape[:2]
     best, second, where = spread(-np.inf), spread(-np.inf), spread(0.0)
     for block in range(count):
@@ -141,26 +137,35 @@ def _best_two(
         else:
             for axis in range(dimension):
                 value += load(blocks, block * dimension + axis) * queries[q, axis]
-        second, where = (
-            greater(second, lesser(best, value)),
-            if_below(best, value, spread(block), where),
-        )
+        second, where = greater(second, lesser(best, value)), if_below(best, value, block, where)
         best = greater(best, value)
-    store(lanes, 0, best)
-    store(lanes, 1, second)
-    store(lanes, 2, where)
-    top, lane, rival = lanes[0], 0, lanes[LANES]
-    for other in range(1, LANES):
-        value32 = lanes[other]
-        rival = max(rival, lanes[LANES + other], min(top, value32))
-        lane, top = other if value32 > top else lane, max(top, value32)
-    return int(lanes[2 * LANES + lane]) * LANES + lane, top - rival if rival > NOTHING / 2 else 0.0
+    store(worths, q, where)
+    for lane in range(LANES):
+        listed[q, lane] = LANES * int(worths[q, lane]) + lane
+    store(worths, q, best)
+    for lane in range(LANES):
+        worths[q, lane] -= biases[listed[q, lane]]
+    return lane_max(second)
+
+
+@inlined
+def _best_two(
+    q: int, biases: Singles, listed: Ints, worths: Singles, limit: float
+) -> tuple[int, float, float]:
+    """A particle's best listed point, its value, and a `limit` on the value of any other."""
+    top, chosen, rival = np.float32(-np.inf), 0, np.float32(limit)
+    for lane in range(LANES):
+        value = worths[q, lane] + biases[listed[q, lane]]
+        rival = max(rival, min(top, value))
+        chosen, top = lane if value > top else chosen, max(top, value)
+    return np.int64(listed[q, chosen]), top, rival
 
 
 @compiled
 def _bid(
     queries: Singles, blocks: Singles, products: Singles, biases: Singles, slots: Ints,
-    prices: Singles, state: Ints, counters: Ints, steps: Floats, most: int,
+    prices: Singles, listed: Ints, worths: Singles, limits: Singles, state: Ints, counters: Ints,
+    steps: Floats, most: int,
 ) -> bool:  # fmt: skip
     """Make up to `most` bids, and say if the auction is over.
 
@@ -168,7 +173,7 @@ def _bid(
     each slot, and a point's bias is that of its best slot.
     """
     holders, chosen, queue = state[0], state[1], state[2]
-    lanes, open_biases = np.empty(3 * LANES, np.float32), np.empty(len(biases), np.float32)
+    open_biases = np.empty(len(biases), np.float32)
     for j in range(len(biases)):
         open_biases[j] = biases[j] if j + 1 < len(slots) and slots[j + 1] > slots[j] else NOTHING
     for _ in range(most):
@@ -186,7 +191,11 @@ def _bid(
             steps[0] *= SCALING
             steps[1] *= 1.5  # so that wars cannot recur for ever
         q = queue[counters[0] - 1]
-        j, lead = _best_two(queries, q, blocks, products, open_biases, lanes)
+        j, top, rival = _best_two(q, open_biases, listed, worths, limits[q])
+        if top <= limits[q]:
+            limits[q] = _make_list(queries, q, blocks, products, open_biases, listed, worths)
+            j, top, rival = _best_two(q, open_biases, listed, worths, limits[q])
+        lead = max(top - rival, 0.0) if rival > NOTHING / 2 else 0.0
         taken, bias = slots[j], -np.inf
         for slot in range(slots[j], slots[j + 1]):
             taken = slot if prices[slot] > prices[taken] else taken
