@@ -12,6 +12,12 @@ def squared_norms(vectors: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", vectors, vectors))
 
 
+def extremes(points: Floats) -> tuple[Floats, Floats]:
+    """Each axis's least and greatest value. NumPy is slow to reduce many short rows."""
+    low, high = np.array([(axis.min(), axis.max()) for axis in points.T]).T
+    return low, high
+
+
 def padded(points: Floats) -> Floats:
     if points.shape[1] >= SPACE:
         return np.require(points, np.float64, ["C", "W"])

@@ -34,20 +34,23 @@ def label_rows(rows: Ints) -> tuple[Ints, Ints]:
 
 @compiled
 def _label_rows(rows: Ints, table: Ints, labels: Ints, firsts: Ints) -> int:
+    """Rows that are near each other, like the cells of a grid, get slots near each other."""
     count = 0
     for i in range(len(rows)):
-        code = 0
+        code = near = 0
         for column in range(rows.shape[1]):
-            code = (code ^ rows[i, column] ^ (rows[i, column] >> 32)) * 0x2545F4914F6CDD1D
+            bits = 2 if column + 3 >= rows.shape[1] else 0
+            far, near = rows[i, column] >> bits, 4 * near + (rows[i, column] & (1 << bits) - 1)
+            code = (code ^ far ^ (far >> 32)) * 0x2545F4914F6CDD1D
             code ^= code >> 29
-        slot = code & (len(table) - 1)
+        slot = (code + near) & (len(table) - 1)
         while table[slot] >= 0:
             same = True
             for column in range(rows.shape[1]):
                 same &= rows[i, column] == rows[firsts[table[slot]], column]
             if same:
                 break
-            slot = (slot + 1) & (len(table) - 1)
+            slot = (slot + (code >> 40 | 1)) & (len(table) - 1)
         if table[slot] < 0:
             table[slot] = count
             firsts[count] = i

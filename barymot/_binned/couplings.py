@@ -33,7 +33,7 @@ def is_large(problem: Binned) -> bool:
 
 def completed(
     problem: Binned, hub_masses: Floats, starts: list[Plan], slack: float, rounds: float,
-    runtime: Runtime,
+    runtime: Runtime, potentials: Floats | None = None,
 ) -> list[Coupling]:  # fmt: skip
     """Round each input's start to the hubs' masses and its own, and improve it by the simplex."""
     live = hub_masses > 0
@@ -48,6 +48,7 @@ def completed(
         rows, columns, flows = transport(
             problem.ground.part(hubs, problem.supports[k]), (supplies, problem.masses[k]), start,
             runtime, slack=slack, rounds=rounds,
+            guess=None if potentials is None else problem.split(potentials)[k] / problem.weights[k],
         ).coupling  # fmt: skip
         return Coupling(hubs[rows], problem.supports[k][columns], flows)
 
@@ -111,7 +112,7 @@ def unmoved(problem: Binned, runtime: Runtime) -> list[Coupling]:
 def of_stage(stage: Stage, slack: float, searches: int, runtime: Runtime) -> list[Coupling]:
     """Round the entropic plan of whole inputs.
 
-    The simplex ignores gains below `slack`. With no `searches` for arcs, it does not run.
+    The simplex ignores gains below `slack`, and makes so many `searches` for further arcs.
     """
     problem, hub_masses = stage.problem, stage.hub_masses.copy()
     real = hub_masses[: len(hub_masses) - problem.has_dummy]
@@ -130,9 +131,8 @@ def of_stage(stage: Stage, slack: float, searches: int, runtime: Runtime) -> lis
         return Plan(np.column_stack([hubs, members]), flows)
 
     starts = runtime.map(entropic, range(problem.count), problem.work)
-    return completed(
-        problem, hub_masses, starts, slack if searches else math.inf, searches, runtime
-    )
+    guess = stage.potentials if slack < math.inf else None
+    return completed(problem, hub_masses, starts, slack, searches, runtime, guess)
 
 
 def _scaled(flows: Floats, owners: Ints, totals: Floats) -> Floats:

@@ -27,8 +27,9 @@ EXTRAPOLATION = 0.7
 FEW_POINTS = 1_500
 # The kernels that such a stage may build.
 FEW_KERNELS = 2
-# Searches of the simplex for better arcs, in the attempts at a stage's couplings.
-SEARCHES = (0, 2, 16)
+# The attempts at a stage's couplings: the share of the expected difference below which the simplex
+# ignores a gain, and its searches for better arcs. The first is only for large inputs.
+ATTEMPTS = ((math.inf, 0), (0.1, 0), (0.1, 16))
 # Above three dimensions, a search of this much work may be cut short by the time limit.
 SLOW = 5_000
 
@@ -157,7 +158,7 @@ def _offer_bounds(
 def _offer_couplings(bracket: CouplingBracket, stage: Stage, expected: float) -> None:
     """The cheap way first, and a dearer one only if rounding has plainly done harm."""
     stage = _whole(bracket, stage)
-    for searches in SEARCHES[0 if is_large(stage.problem) else 1 :]:
-        bracket.offer_couplings(of_stage(stage, 0.1 * expected, searches, bracket.runtime))
+    for share, searches in ATTEMPTS[0 if is_large(stage.problem) else 1 :]:
+        bracket.offer_couplings(of_stage(stage, share * expected, searches, bracket.runtime))
         if bracket.met or bracket.difference <= 4 * expected or bracket.allowed < expected / 4:
             return

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.compiling.jit import compiled
+from .._base.geometry import extremes
 from .._base.types import Floats, Ints
 
 Spacing: TypeAlias = tuple[float, ...] | None
@@ -160,8 +161,7 @@ def grid_around(atoms: Floats, inputs: list[Gridded], weights: Floats, first: Gr
     to_pixels = np.linalg.inv(first.affine)
     squares = [((to_pixels @ x.grid.cells_to_space)[:-1, :-1] ** 2).sum(axis=1) for x in inputs]
     block = np.maximum(np.sqrt(weights @ squares).round(9), 1)
-    places = transformed(atoms, to_pixels)
-    low, high = places.min(axis=0), places.max(axis=0)
+    low, high = extremes(transformed(atoms, to_pixels))
     # A cell that is cut short may have its centre off the grid.
     if (low > -0.5).all() and (high < np.multiply(first.cell_shape, first.block) - 0.5).all():
         return Grid(first.shape, first.affine, tuple(block.tolist()))

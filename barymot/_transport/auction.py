@@ -4,12 +4,22 @@ It is within a set step of optimal, and suits many dimensions, where no search b
 """
 
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.compiling.jit import compiled, inlined
-from .._base.compiling.lanes import LANES, Singles, greater, if_below, lane_max, lesser, load, spread, store
+from .._base.compiling.lanes import (
+    LANES,
+    Singles,
+    greater,
+    if_below,
+    lane_max,
+    lesser,
+    load,
+    spread,
+    store,
+)
 from .._base.geometry import squared_norms
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
@@ -151,7 +161,7 @@ def _make_list(
 @inlined
 def _best_two(
     q: int, biases: Singles, listed: Ints, worths: Singles, limit: float
-) -> tuple[int, float, float]:
+) -> tuple[Any, Any, Any]:
     """A particle's best listed point, its value, and a `limit` on the value of any other."""
     top, chosen, rival = np.float32(-np.inf), 0, np.float32(limit)
     for lane in range(LANES):

@@ -37,12 +37,16 @@ def transport(
     slack: float,
     rounds: float,
     needs_search: Callable[[Coupling], bool] | None = None,
+    guess: Floats | None = None,
 ) -> Transport:
     """Round `start` to a feasible plan and improve it until no arc gains more than `slack`.
 
     The arcs are those of `start`, empty ones included, and those found in up to `rounds` searches
     over all pairs, which end early if `needs_search` says so. After any search, the potentials are
     feasible for all pairs; with endless rounds, they and the plan are optimal to within `slack`.
+
+    A good `guess` of the targets' potentials adds each source's best arcs at the start. That is
+    worth several searches, whose potentials suffer from the long arcs of rounding.
     """
 
     def lengths(arcs: Ints) -> Floats:
@@ -54,6 +58,10 @@ def transport(
     arcs, costs = plan.indices, lengths(plan.indices)
     slack = max(slack, 1e-14 * float(np.abs(costs).max()))
     forest = Forest(*ground.shape, arcs, costs, plan.masses, runtime)
+    if guess is not None:
+        best = ground.near(guess, ground.reach(OFFERED_ARCS), OFFERED_ARCS, runtime)
+        offered = np.column_stack([best.queries, best.sites])
+        arcs, costs = np.concatenate([arcs, offered]), np.append(costs, lengths(offered))
     least_gain = LEAST_GAIN * slack if math.isfinite(rounds) else 0.0
     forest.optimise(arcs, costs, slack, least_gain)
     first, second = forest.potentials()

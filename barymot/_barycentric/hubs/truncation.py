@@ -21,7 +21,7 @@ from ..._base.compiling.lanes import (
 from ..._base.geometry import SPACE
 from ..._base.groups import block_bounds, split_blocks
 from ..._base.runtime import Runtime, spans
-from ..._base.types import Floats, Ints
+from ..._base.types import Floats, Ints, Mask
 from ..._solving.kernel import FAINTEST, Blocks, HubKernel, PartialKernel, tile_spans
 from ..._transport.nearest import filter_sites, near_best
 from .tiles import Tiles, tile_ceiling, tile_terms
@@ -59,22 +59,17 @@ def build_kernel(
     values = np.empty((starts[-1, -1], LANES), np.uint16)
     heights, pulls = np.zeros(count), np.zeros(tiles.offsets.shape[:2])
     lows, longest = np.zeros((count, LANES), np.float32), int(np.diff(starts).max())
+    levels = np.full(count * LANES, -np.inf)
     made = np.empty(len(weights) * count * LANES * (penalty < math.inf), np.float32)
 
     def fill(span: tuple[int, int]) -> None:
         _fill(
             table, starts, columns.points, tiles.centres, tiles.offsets, scales / math.log(2),
             penalty, *span, np.empty((longest, LANES), np.float32), values, made, heights, pulls,
-            lows,
+            lows, tiles.real, levels,
         )  # fmt: skip
 
     runtime.map(fill, tile_spans(starts))
-    offsets = tiles.offsets.astype(np.float64)
-    depths = heights[:, None] + lows  # g / γ, in powers of two
-    depths += np.einsum(
-        "tal,tal->tl", offsets / (gamma * math.log(2)) - 2 * pulls[..., None], offsets
-    )
-    levels = np.where(tiles.real, -depths.ravel(), -np.inf)
     blocks, folded = Blocks(starts, columns.points, values), table[:, -1] * shares
     if penalty == math.inf:
         return HubKernel(blocks, levels, bounds, runtime), folded
@@ -197,10 +192,15 @@ def _select(
 def _fill(
     table: Floats, starts: Ints, columns: Ints, centres: Floats, offsets: Singles, scales: Floats,
     penalty: float, first: int, last: int, terms: Singles, values: Halves, made: Singles,
-    heights: Floats, pulls: Floats, lows: Singles,
+    heights: Floats, pulls: Floats, lows: Singles, real: Mask, levels: Floats,
 ) -> None:  # fmt: skip
-    """Scale each hub's entries to at most 1, and add up the parts of what was taken out."""
+    """Scale each hub's entries to at most 1, and put what was taken out in its level: −g / γ.
+
+    That is gathered in parts, which single precision could not hold together.
+    """
+    curvature = 0.0
     for k in range(len(scales)):
+        curvature += scales[k]
         for tile in range(first, last):
             start, stop = starts[k, tile], starts[k, tile + 1]
             if start == stop:
@@ -223,3 +223,11 @@ def _fill(
             store(lows, tile, load(lows, tile) + least)
             for a in range(offsets.shape[1]):
                 pulls[tile, a] += scales[k] * (table[columns[start], a] - centres[tile, a])
+    for tile in range(first, last):
+        for lane in range(LANES):
+            depth = heights[tile] + lows[tile, lane]
+            for a in range(offsets.shape[1]):
+                step = offsets[tile, a, lane]
+                depth += (curvature * step - 2 * pulls[tile, a]) * step
+            if real[LANES * tile + lane]:
+                levels[LANES * tile + lane] = -depth

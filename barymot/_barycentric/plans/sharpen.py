@@ -7,7 +7,7 @@ at most Σ n + (number of sites) tuples.
 
 import numpy as np
 
-from ..._base.geometry import SPACE, squared_norms
+from ..._base.geometry import SPACE, extremes, squared_norms
 from ..._base.groups import label_rows, min_by, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
@@ -28,9 +28,7 @@ CLUSTER = 0.5
 STRAY = 6.0
 # The simplex searches for new arcs while strays cost this share of the allowed duality gap.
 STRAY_SHARE = 0.05
-# On an exact level some long arcs are needed, so the last search must have gained this share too.
-GAIN_SHARE = 0.4
-# Such searches, at most. Each is slow.
+# Such searches, at most. Each is slow, and an exact level's own potentials make them needless.
 SEARCHES = 3
 # The simplex ignores gains below this many squared bandwidths.
 SLACK = 0.01
@@ -60,19 +58,16 @@ def sharpen(level: Level, allowed: float, runtime: Runtime) -> Plan:
 
         best = min_by(start.indices[:, 0], terms(*start.indices.T), len(places.masses))
 
-        spent = np.inf
-
         def strays(coupling: Coupling) -> bool:
             """Whether much is still spent on the long arcs that rounding has added."""
-            nonlocal spent
             excess = terms(*coupling[:2]) - best[coupling.groups] - STRAY * level.gamma
-            before, spent = spent, problem.count * float(coupling.masses @ np.maximum(excess, 0))
-            gaining = not level.exact or before - spent > GAIN_SHARE * allowed
-            return spent > STRAY_SHARE * allowed and gaining
+            spent = problem.count * float(coupling.masses @ np.maximum(excess, 0))
+            return spent > STRAY_SHARE * allowed
 
         coupling = transport(
-            Squared(places.points, cloud.points), (places.masses, cloud.masses), start,
-            runtime, slack=SLACK * blur**2, rounds=SEARCHES, needs_search=strays,
+            Squared(places.points, cloud.points), (places.masses, cloud.masses), start, runtime,
+            slack=SLACK * blur**2, rounds=0 if level.exact else SEARCHES, needs_search=strays,
+            guess=own / problem.weights[k] if level.exact else None,
         ).coupling  # fmt: skip
         if cloud.whole:
             return coupling
@@ -113,12 +108,13 @@ def _at_most(points: Floats, masses: Floats, count: int, cell: float) -> MergedP
     """Merge points to at most `count`, in cells from `cell` up: larger cells for lighter ones."""
     every = np.arange(len(points))
     merger, least = MergedPoints(points, masses, every, every), 0.1 / count
-    low, widest = points.min(axis=0), np.log2(2 + np.ptp(points, axis=0).max() / cell)
+    low, high = extremes(points)
+    widest = np.log2(2 + (high - low).max() / cell)
     while len(merger.firsts) > max(count, 8) and points.shape[1] == SPACE:
         # A cell doubles until its mass times its area is enough.
         doublings = np.ceil(np.clip(np.log2(least / merger.masses) / 2, 0, widest))
         cells = np.floor(np.abs(merger.points - low) / (cell * np.exp2(doublings))[:, None])
-        labels, firsts = label_rows(np.column_stack([cells, doublings]).astype(np.int64))
+        labels, firsts = label_rows(np.column_stack([doublings, cells]).astype(np.int64))
         coarser = merge_cells(merger.points, merger.masses, labels, firsts)
         merger = coarser._replace(labels=labels[merger.labels], firsts=merger.firsts[firsts])
         least *= max(1.5, len(firsts) / count)
