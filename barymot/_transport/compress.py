@@ -58,31 +58,33 @@ def _centres(
     points: Floats, labels: Ints, rows: Ints, flows: Floats
 ) -> tuple[Floats, Floats, float]:
     """Each label's mean and mass, and the mean squared distance to them."""
-    totals = sum_by(labels, flows, int(labels.max()) + 1)
-    sites = sum_by(labels, points[rows] * (flows / totals[labels])[:, None], len(totals))
-    return sites, totals, float(flows @ squared_norms(points[rows] - sites[labels]))
+    totals, own = sum_by(labels, flows, int(labels.max()) + 1), points.take(rows, axis=0)
+    sites = sum_by(labels, own * (flows / totals[labels])[:, None], len(totals))
+    return sites, totals, float(flows @ squared_norms(own - sites.take(labels, axis=0)))
 
 
 def _split(points: Floats, masses: Floats, count: int, *, by_mass: bool) -> Ints:
     """Cut the part with the most scatter, or mass, across its widest axis, `count` − 1 times."""
-    parts = [np.arange(len(points))]
-    queue = [(0.0, 0)] if len(points) > 1 else []
+    parts: list[Ints] = [np.arange(len(points))]
+    queue: list[tuple[float, int, int]] = []
 
-    def scatter(part: Ints) -> Floats:
-        shares = masses[part] / masses[part].sum()
-        return np.asarray(masses[part] @ (points[part] - shares @ points[part]) ** 2)
+    def enqueue(index: int) -> None:
+        if len(part := parts[index]) > 1:
+            own, shares = points.take(part, axis=0), masses[part]
+            scatter = shares @ (own - (shares / (total := shares.sum())) @ own) ** 2
+            size = total if by_mass else scatter.sum()
+            heapq.heappush(queue, (-float(size), index, int(scatter.argmax())))
 
+    enqueue(0)
     while len(parts) < count and queue:
-        part = parts[index := heapq.heappop(queue)[1]]
-        part = part[np.argsort(points[part, scatter(part).argmax()], kind="stable")]
-        sums = np.cumsum(masses[part])
-        cut = min(int(np.searchsorted(sums, sums[-1] / 2)) + 1, len(part) - 1)
+        _, index, axis = heapq.heappop(queue)
+        part = parts[index][points[parts[index], axis].argsort(kind="stable")]
+        sums = masses[part].cumsum()
+        cut = min(int(sums.searchsorted(sums[-1] / 2)) + 1, len(part) - 1)
         parts[index] = part[:cut]
         parts.append(part[cut:])
-        for i in (index, len(parts) - 1):
-            if len(parts[i]) > 1:
-                size = masses[parts[i]].sum() if by_mass else scatter(parts[i]).sum()
-                heapq.heappush(queue, (-float(size), i))
+        enqueue(index)
+        enqueue(len(parts) - 1)
     labels = np.empty(len(points), np.int64)
     labels[np.concatenate(parts)] = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     return labels
