@@ -2,8 +2,8 @@
 
 Numba optimises each function three times, and makes machine code even of those that are only ever
 copied into others. It also compiles `min`, `max` and `np.empty` anew for each type. Leaving that
-out halves the first run's wait. This rests on Numba's private parts, so `jit` uses it only with the
-releases that it was tested on.
+out shortens the first run's wait. This rests on Numba's private parts, so `jit` uses it only with
+the releases that it was tested on.
 """
 
 import operator
