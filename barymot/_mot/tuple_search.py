@@ -9,7 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.compiling.jit import ZERO, compiled, helper
-from .._base.compiling.lanes import LANES, Singles, if_below, lane_min, lesser, load, spread, store
+from .._base.compiling.lanes import (
+    LANES,
+    Singles,
+    aligned,
+    if_below,
+    lane_min,
+    lesser,
+    load,
+    spread,
+    store,
+)
 from .._base.groups import block_bounds
 from .._base.types import Floats, Ints
 
@@ -33,7 +43,7 @@ class Pairs(NamedTuple):
 def tabulated(pairs: Floats, bounds: Ints) -> Pairs:
     """`pairs` is symmetric and not negative."""
     blocks = block_bounds((bounds[1:] - bounds[:-1] + (LANES - 1)) // LANES)
-    rough = np.zeros((len(pairs), LANES * blocks[-1]), np.float32)
+    rough = aligned((len(pairs), LANES * int(blocks[-1])), 0)
     _round_down(pairs, bounds, rough, blocks)
     return Pairs(pairs, bounds, rough, blocks)
 

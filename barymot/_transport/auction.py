@@ -12,6 +12,7 @@ from .._base.compiling.jit import compiled, inlined
 from .._base.compiling.lanes import (
     LANES,
     Singles,
+    aligned,
     greater,
     if_below,
     lane_max,
@@ -46,23 +47,19 @@ class AuctionObjects(NamedTuple):
     biases: Singles
     """−|x|² / 2 − price. An auction changes them in place, for the next one to start from."""
     masses: Floats
-    known_slots: dict[int, tuple[Ints, bool]]
-
-    def _shared_out(self, count: int) -> tuple[Ints, bool]:
-        if count not in self.known_slots:
-            edges = np.floor(np.cumsum(self.masses) * (count / self.masses.sum()) + 0.5)
-            slots = np.append(0, edges).astype(np.int64)
-            error = np.abs(np.diff(slots) / count - self.masses).sum()
-            self.known_slots[count] = slots, bool(error < 1e-12)
-        return self.known_slots[count]
+    known_slots: dict[int, Ints]
 
     def slots(self, count: int) -> Ints:
         """Where each point's begin, of `count` slots shared out by mass."""
-        return self._shared_out(count)[0]
+        if count not in self.known_slots:
+            slots = np.zeros(len(self.masses) + 1, np.int64)
+            slots[1:] = self.masses.cumsum() * (count / self.masses.sum()) + 0.5
+            self.known_slots[count] = slots
+        return self.known_slots[count]
 
     def fits(self, count: int) -> bool:
         """Whether `count` equal particles give every point exactly its mass."""
-        return self._shared_out(count)[1]
+        return bool(np.abs(np.diff(self.slots(count)) / count - self.masses).sum() < 1e-12)
 
 
 def auction_objects(points: Floats, masses: Floats) -> AuctionObjects:
@@ -72,14 +69,15 @@ def auction_objects(points: Floats, masses: Floats) -> AuctionObjects:
         np.full(room, NOTHING, np.float32),
     )
     table[: len(points)], biases[: len(points)] = points, -squared_norms(points) / 2
-    blocks = table.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1)
-    return AuctionObjects(np.ascontiguousarray(blocks), biases, masses, {})
+    blocks = aligned((room // LANES, points.shape[1], LANES))
+    blocks[:] = table.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1)
+    return AuctionObjects(blocks, biases, masses, {})
 
 
 def _table(rows: int, columns: int) -> Singles:
     """Each thread keeps one, as fresh pages can take longer than an auction. On Dask they do."""
     if len(getattr(_SCRATCH, "items", ())) <= rows * columns:
-        _SCRATCH.items = np.empty(rows * columns + 1, np.float32)
+        _SCRATCH.items = aligned((rows * columns + 1,))
     return np.reshape(_SCRATCH.items[: rows * columns], (rows, columns))
 
 
@@ -96,10 +94,10 @@ def auction(
     state = np.empty((3, count), np.int64)  # each slot's holder, each particle's point, the queue
     prices, counters = np.empty(count, np.float32), np.zeros(3, np.int64)
     steps = np.array([max(first, last), last])
-    listed, worths = np.zeros((count, LANES), np.uint32), np.zeros((count, LANES), np.float32)
+    listed, worths = aligned((count, LANES), 0, np.uint32), aligned((count, LANES), 0)
     lists = listed, worths, np.full(count, np.inf, np.float32)
     bids = max(CALL_WORK // (room * (1 if kept else queries.shape[1])), 1)
-    market = queries, objects.blocks, products, objects.biases, slots, prices
+    market = queries, objects.blocks, products, objects.biases, aligned((room,)), slots, prices
     while not _bid(*market, *lists, state, counters, steps, bids):
         runtime.check()
     return np.asarray(state[1])
@@ -173,17 +171,17 @@ def _best_two(
 
 @compiled
 def _bid(
-    queries: Singles, blocks: Singles, products: Singles, biases: Singles, slots: Ints,
-    prices: Singles, listed: Ints, worths: Singles, limits: Singles, state: Ints, counters: Ints,
-    steps: Floats, most: int,
+    queries: Singles, blocks: Singles, products: Singles, biases: Singles, open_biases: Singles,
+    slots: Ints, prices: Singles, listed: Ints, worths: Singles, limits: Singles, state: Ints,
+    counters: Ints, steps: Floats, most: int,
 ) -> bool:  # fmt: skip
     """Make up to `most` bids, and say if the auction is over.
 
     `counters` has the queue's length, the round's bids and the rounds. `prices` has the bias of
-    each slot, and a point's bias is that of its best slot.
+    each slot, and a point's bias is that of its best slot. `open_biases` is room for the biases of
+    the points that have a slot.
     """
     holders, chosen, queue = state[0], state[1], state[2]
-    open_biases = np.empty(len(biases), np.float32)
     for j in range(len(biases)):
         open_biases[j] = biases[j] if j + 1 < len(slots) and slots[j + 1] > slots[j] else NOTHING
     for _ in range(most):
@@ -197,8 +195,8 @@ def _bid(
                     holders[slot], prices[slot], queue[slot] = -1, biases[j], slot
             counters[0], counters[1], counters[2] = len(queue), 0, counters[2] + 1
         counters[1] += 1
-        if counters[1] % (WAR * len(queue)) == 0:
-            steps[0] *= SCALING
+        if counters[1] == WAR * len(queue):
+            steps[0], counters[1] = steps[0] * SCALING, 0
             steps[1] *= 1.5  # so that wars cannot recur for ever
         q = queue[counters[0] - 1]
         j, top, rival = _best_two(q, open_biases, listed, worths, limits[q])

@@ -6,7 +6,8 @@ runs on those arcs alone. The clouds must be ordered so that neighbours lie toge
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +49,8 @@ ITERATIONS = 12
 RELAXATION = 1.5
 # No potential moves by more than this many of its γ in a round. The arcs may hold no feasible plan.
 TRUST = 200.0
+# Masses are even while 1 / Σ p² is at least this share of their number.
+EVEN = 0.5
 # The work of a pair of points is its dimension plus this.
 PAIR_WORK = 3
 # The last pass, which keeps no places, does its pairs in this share of that.
@@ -56,9 +59,19 @@ LAST_PASS = 0.6
 POINT_WORK = 75_000
 
 
-class Cloud(NamedTuple):
+@dataclass
+class Cloud:
+    """It keeps its cells, which serve in each of its pairs."""
+
     points: Singles
     masses: Floats
+    _cells: dict[int, Cells | None] = field(default_factory=dict)
+    _coarse: "Cloud | None" = None
+
+    @cached_property
+    def even(self) -> bool:
+        """If not, potentials jump from point to point, and a search by cells misses partners."""
+        return bool(EVEN * len(self.masses) * (self.masses @ self.masses) <= 1)
 
     def sample(self, size: int) -> "Cloud":
         """By mass, and evenly along the order."""
@@ -67,11 +80,17 @@ class Cloud(NamedTuple):
         rows, counts = np.unique(evenly(self.masses, size), return_counts=True)
         return Cloud(self.points[rows], counts / size)
 
-    def merged(self, size: int, runtime: Runtime) -> "Cloud":
-        if size >= len(self.masses):
-            return self
-        centres, labels = cells_of(self.points, size, runtime)
-        return Cloud(centres, sum_by(labels, self.masses, len(centres)))
+    def cells(self, size: int, runtime: Runtime) -> Cells | None:
+        """Those of a sample, for `partners`."""
+        if size not in self._cells:
+            self._cells[size] = search_cells(self.sample(size).points, runtime)
+        return self._cells[size]
+
+    def coarse(self, runtime: Runtime) -> "Cloud":
+        if self._coarse is None and len(self.masses) > COARSEST:
+            centres, labels = cells_of(self.points, COARSEST, runtime)
+            self._coarse = Cloud(centres, sum_by(labels, self.masses, len(centres)))
+        return self._coarse or self
 
 
 def ordered(points: Floats, masses: Floats, runtime: Runtime) -> tuple[Ints, Cloud]:
@@ -87,13 +106,15 @@ def evenly(masses: Floats, count: int) -> Ints:
 
 
 def schedule(
-    pairs: list[tuple[int, int]], dimension: int, work: float, most: int
+    clouds: list[tuple[Cloud, Cloud]], dimension: int, work: float, most: int
 ) -> list[int] | None:
     """The sample's size in each round, with up to `most` rounds at each size.
 
-    Clouds of these pairs of sizes then take about `work` in all. There is none if even the last
-    passes take more.
+    These pairs of clouds then take about `work` in all. There is none if even the last passes take
+    more.
     """
+    pairs = np.array([(len(x.masses), len(y.masses)) for x, y in clouds])
+    even = np.array([x.even and y.even for x, y in clouds])
 
     def passing(size: int) -> float:
         return float(np.minimum(pairs, size).prod(axis=1).sum()) * (dimension + PAIR_WORK)
@@ -101,13 +122,12 @@ def schedule(
     def searching(size: int) -> float:
         """Both sides' `partners`."""
         sizes = np.minimum(pairs, size).astype(np.float64)
-        return float(sizes.prod(axis=1) @ searched_share(sizes).sum(axis=1)) * (
-            dimension + PAIR_WORK
-        )
+        shares = np.where(even, searched_share(sizes).sum(axis=1), 2.0)
+        return float(sizes.prod(axis=1) @ shares) * (dimension + PAIR_WORK)
 
     def needed(rounds: list[int]) -> float:
         points = sum(float(np.minimum(pairs, size).sum()) for size in rounds)
-        searches = sum(map(searching, [*rounds, *set(rounds)]))
+        searches = sum(map(searching, rounds)) + sum(map(searching, set(rounds))) / GROWTH
         extending = searching(rounds[-1]) / 2 * largest / rounds[-1] * (rounds[-1] < largest)
         return searches + POINT_WORK * points + extending + LAST_PASS * passing(largest)
 
@@ -132,17 +152,16 @@ def pair_potentials(
     """f and g with f + g ≤ |x − y|², also for points that round to these in single precision."""
     if len(first.masses) < len(second.masses):  # the last pass is worth more on the larger cloud
         return pair_potentials(second, first, rounds, runtime)[::-1]
-    x, a = _coarse_potential(first, second, runtime)
+    y, b = _coarse_potential(second, first, runtime)
     cells: tuple[Cells | None, Cells | None] = (None, None)
     feasible = []
     for turn, size in enumerate(rounds):
         if (step := turn - rounds.index(size)) == 0:
-            y = second.sample(size)
-            of_y = search_cells(y.points, runtime)
-            b = -partners(y.points, x.points, a, runtime, cells[0]).values.max(axis=1)
             x = first.sample(size)
-            cells = search_cells(x.points, runtime), of_y
-            a = -partners(x.points, y.points, b, runtime, of_y).values.max(axis=1)
+            a: Floats = -partners(x.points, y.points, b, runtime, cells[1]).values.max(axis=1)
+            y = second.sample(size)
+            if first.even and second.even:
+                cells = first.cells(size, runtime), second.cells(size, runtime)
         back = partners(y.points, x.points, a, runtime, cells[0])
         b = -back.values.max(axis=1)
         forth = partners(x.points, y.points, b, runtime, cells[1])
@@ -165,7 +184,7 @@ def _coarse_potential(first: Cloud, second: Cloud, runtime: Runtime) -> tuple[Cl
 
     A sample would miss the small differences between the masses of far clusters.
     """
-    x, y = (cloud.merged(COARSEST, runtime) for cloud in (first, second))
+    x, y = first.coarse(runtime), second.coarse(runtime)
     costs = Squared(*(padded(cloud.points.astype(np.float64)) for cloud in (x, y)))
     f = transport(costs, (x.masses, y.masses), None, runtime, slack=0.0, rounds=math.inf)[1]
     return x, (f - f.mean() - _squares(x.points)) / 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.compiling.jit import compiled
-from .._base.compiling.lanes import LANES, Singles, greater, if_below, load, store
+from .._base.compiling.lanes import LANES, Singles, aligned, greater, if_below, load, store
 from .._base.geometry import squared_norms
 from .._base.groups import block_bounds, group, sum_by
 from .._base.runtime import Runtime
@@ -105,7 +105,7 @@ def _rows(places: Singles) -> Ints:
 
 def _room(queries: Singles) -> tuple[Singles, Singles]:
     shape = len(queries), LANES
-    return np.full(shape, -np.inf, np.float32), np.zeros(shape, np.float32)
+    return aligned(shape, -np.inf), aligned(shape, 0)
 
 
 def _table(
@@ -114,8 +114,7 @@ def _table(
     """The points at their slots, as (block, axis, lane); and their biases."""
     slots = np.arange(len(points)) if slots is None else slots
     room = LANES * (slots[-1] // LANES + 1)
-    table = np.zeros((room // LANES, points.shape[1], LANES), np.float32)
-    biases = np.full(room, NOTHING, np.float32)
+    table, biases = aligned((room // LANES, points.shape[1], LANES), 0), aligned((room,), NOTHING)
     table[slots // LANES, :, slots % LANES], biases[slots] = points, b
     return table, biases
 

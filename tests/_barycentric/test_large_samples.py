@@ -83,7 +83,8 @@ def test_pair_potentials_are_feasible_and_near_pots_optimum(kind, sizes, runtime
         points, masses = zip(*rounded, strict=True)
     (x, y), (p, q) = [x - x.mean(axis=0) for x in points], [p / p.sum() for p in masses]
     (i, first), (j, second) = duals.ordered(x, p, runtime), duals.ordered(y, q, runtime)
-    f, g = duals.pair_potentials(first, second, duals.schedule([sizes], 6, np.inf, 3), runtime)
+    rounds = duals.schedule([(first, second)], 6, np.inf, 3)
+    f, g = duals.pair_potentials(first, second, rounds, runtime)
     costs = ((x[i, None] - y[j]) ** 2).sum(axis=2)
     assert (f[:, None] + g <= costs).all()
     proven = (f @ p[i] + g @ q[j]) / ot.emd2(p[i], q[j], costs, numItermax=10**8)
@@ -98,6 +99,21 @@ def test_clusters_of_slightly_different_masses_get_the_bound_of_their_pairs(spre
     result = barycenter(clouds)
     assert result.gap < 0.25
     verify(result, clouds)
+
+
+@pytest.mark.parametrize("skew", [0.5, 2])
+def test_large_clouds_get_the_bound_of_a_whole_search(skew, runtime, monkeypatch):
+    random = np.random.default_rng(1)
+    inputs = [(random.normal(size=(16_000, 6)), random.lognormal(0, skew, 16_000)) for _ in "xy"]
+
+    def bound():
+        x, y = (duals.ordered(points, p / p.sum(), runtime)[1] for points, p in inputs)
+        f, g = duals.pair_potentials(x, y, duals.schedule([(x, y)], 6, np.inf, 3), runtime)
+        return f @ x.masses + g @ y.masses
+
+    found = bound()
+    monkeypatch.setattr(duals, "search_cells", lambda *_: None)
+    assert found > 0.99 * bound()
 
 
 def test_two_large_inputs_come_near_pots_optimum(monkeypatch):

@@ -4,6 +4,7 @@ import threading
 
 import numba
 import numpy as np
+import pytest
 
 from barymot._base.compiling import lanes
 from barymot._base.compiling.turns import new_turns, next_turn
@@ -57,3 +58,11 @@ def test_the_envelope_solves_a_sparse_system():
     expected = np.linalg.solve(matrix, loads.T).T
     Envelope(np.diag(matrix), *np.nonzero(below), below[below != 0]).solve(loads)
     np.testing.assert_allclose(loads, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.uint32, np.uint16])
+@pytest.mark.parametrize("shape", [(1,), (3, 16), (5, 7, 16), (100_000, 16)])
+def test_an_aligned_array_starts_on_a_cache_line(shape, kind):
+    array = lanes.aligned(shape, 7, kind)
+    assert array.ctypes.data % 64 == 0
+    np.testing.assert_array_equal(array, np.full(shape, 7, kind), strict=True)

@@ -103,8 +103,8 @@ def sampled_bound(
 
     `clouds` are the inputs in their `orders`.
     """
-    sizes = [(problem.sizes[k], problem.sizes[j]) for k, j in combinations(range(problem.count), 2)]
-    if (rounds := schedule(sizes, problem.dimension, work, most)) is None:
+    every = list(combinations(clouds.value, 2))
+    if (rounds := schedule(every, problem.dimension, work, most)) is None:
         return None
     places = list(map(np.argsort, orders))
 

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._base.compiling.lanes import Singles
 from ..._base.geometry import squared_norms
@@ -22,9 +21,9 @@ from .whole import SAMPLE, axis_variance
 
 # An auction's first ε when it has no prices, in units of the `axis_variance`.
 COLD_STEP = 5.0
-# Its first ε when it starts from the last sweep's prices.
-WARM_STEP = 0.3
-# Its last ε. Smaller is nearer to optimal, in more bids.
+# Its last ε in the first sweep. A coarse one takes few bids, and shakes off local optima.
+FIRST_STEP = 0.8
+# That in the last sweep. Smaller is nearer to optimal, in more bids.
 LAST_STEP = 0.06
 # Duplicate rows get a particle each, while that adds no more than this share.
 REPEATS = 0.3
@@ -56,11 +55,10 @@ class Particles:
                 np.einsum("ij,ij->i", places[k], back - places[k]) / 2,
                 back,
             )
-        self._slots = couple([np.ones(count)] * len(places), places, weights, runtime).indices
+        slots = couple([np.ones(count)] * len(places), places, weights, runtime).indices
+        self._slots = slots + count * np.arange(len(places))
+        """(particle, input): flat positions in `_rows` and `_prices`."""
         self._random, self.sweeps, self.variance = np.random.default_rng(0), 0, 0.0
-
-    def _of(self, table: NDArray[Any]) -> NDArray[Any]:
-        return table[np.arange(len(table)), self._slots]
 
     def blocks(self) -> list[Ints]:
         """Cut afresh."""
@@ -68,24 +66,28 @@ class Particles:
         means: Any = sum(w * cloud.points.take(rows, axis=0) for w, cloud, rows in inputs)
         return cut(means, block_count(self.count), self._random)
 
-    def sweep(self) -> float:
-        """In each block, match each input anew with the mean of the others. Returns the cost."""
-        rows, prices, blocks = self.rows(), self._of(self._prices), self.blocks()
-        task = partial(
-            _matched, weights=self._weights, step=WARM_STEP if self.sweeps else COLD_STEP
-        )
-        items = [_Block(rows[own], prices[own]) for own in blocks]
-        found, columns = self._runtime.spread(task, self.clouds, items), np.arange(rows.shape[1])
-        for own, (takes, new, *_) in zip(blocks, found, strict=True):
-            self._prices[columns, self._slots[own]] = new
-            self._slots[own] = self._slots[own[takes], columns]
+    def sweep(self, cooled: float) -> float:
+        """In each block, match each input anew with the mean of the others. Returns the cost.
+
+        The auctions' ε falls as `cooled` goes from 0 to 1.
+        """
+        blocks = self.blocks()
+        slots = [self._slots.take(own, axis=0) for own in blocks]
+        step = FIRST_STEP * (LAST_STEP / FIRST_STEP) ** cooled
+        steps = step if self.sweeps else COLD_STEP, step
+        task = partial(_matched, weights=self._weights, steps=steps)
+        items = [_Block(self._rows.take(held), self._prices.take(held)) for held in slots]
+        found = self._runtime.spread(task, self.clouds, items)
+        for own, held, (takes, new, *_) in zip(blocks, slots, found, strict=True):
+            self._prices.put(held, new)
+            self._slots[own] = np.take_along_axis(held, takes, axis=0)
         self.sweeps, self.variance = self.sweeps + 1, float(np.median([own[2] for own in found]))
         return sum(cost for *_, cost in found) / self.count
 
     def couplings(self) -> list[Coupling]:
         """Between the particles and each input, with its true masses."""
         couplings = []
-        for cloud, slots in zip(self.clouds.value, self._slots.T, strict=True):
+        for cloud, slots in zip(self.clouds.value, self._slots.T % self.count, strict=True):
             holders = np.empty_like(slots)
             holders[slots] = np.arange(self.count)
             pairs = corner_plan([np.full(self.count, 1 / self.count), cloud.masses])
@@ -96,13 +98,13 @@ class Particles:
 
     def rows(self) -> Ints:
         """(particle, input): the point at the middle of each slot."""
-        return self._of(self._rows)
+        return self._rows.take(self._slots)
 
     def whole(self) -> bool:
         """Whether equal particles give every point exactly its mass."""
         return all(
-            np.abs(np.bincount(rows, minlength=len(p)) / self.count - p).sum() < 1e-12
-            for (_, p), rows in zip(self.clouds.value, self._rows, strict=True)
+            np.abs(np.bincount(rows, minlength=len(x.masses)) / self.count - x.masses).sum() < 1e-12
+            for x, rows in zip(self.clouds.value, self._rows, strict=True)
         )
 
 
@@ -113,8 +115,9 @@ def _count(masses: list[Floats]) -> int:
 
 
 def _matched(
-    clouds: list[Cloud], block: _Block, runtime: Runtime, *, weights: Floats, step: float
-) -> tuple[Ints, Singles, float, float]:
+    clouds: list[Cloud], block: _Block, runtime: Runtime, *, weights: Floats,
+    steps: tuple[float, float],
+) -> tuple[Ints, Singles, float, float]:  # fmt: skip
     """Whose slot each particle takes, the slots' new prices, the variance, and the summed cost."""
     inputs = zip(clouds, block.rows.T, strict=True)
     members = [cloud.points.take(rows, axis=0).astype(np.float64) for cloud, rows in inputs]
@@ -141,7 +144,7 @@ def _matched(
         biases, tilted = objects.biases[: len(points)], before - points @ (shift - centre)
         biases -= tilted - tilted.mean()
         start = biases.copy()
-        chosen = auction(places, objects, step * unit, LAST_STEP * unit, runtime)
+        chosen = auction(places, objects, steps[0] * unit, steps[1] * unit, runtime)
         prices[:, k] = (before + (start - biases) - (start - biases).mean())[labels]
         taken = np.empty(len(own), np.int64)
         taken[group(chosen, len(points))[0]] = group(labels, len(points))[0]

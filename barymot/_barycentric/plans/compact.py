@@ -99,7 +99,7 @@ def atom_potentials(problem: Problem, atoms: Atoms, runtime: Runtime) -> list[Fl
     def own(k: int) -> Floats:
         order, first = ordered(atoms.points, atoms.masses, runtime)
         second = ordered(problem.points[k], problem.masses[k], runtime)[1]
-        rounds = schedule([(len(order), problem.sizes[k])], problem.dimension, math.inf, 2)
+        rounds = schedule([(first, second)], problem.dimension, math.inf, 2)
         return pair_potentials(first, second, rounds or [], runtime)[0][np.argsort(order)]
 
     return atoms.potentials or runtime.map(own, range(problem.count), problem.size)

@@ -23,18 +23,22 @@ from ..plans.recouple import Recoupling, recoupled
 SWEEPS = 48
 # The share of the cost that the last two sweeps must remove for another to run.
 LEAST_GAIN = 2e-4
+# While the auctions cool, a gain under this many times that hurries them.
+SLOW = 40.0
+# The share of the cooling that is then skipped.
+SKIP = 0.05
 # Sweeps by the simplex, which restore masses that the particles rounded.
 FITTINGS = 3
 # Those sweeps ignore gains below this, in units of the `axis_variance`.
 SLACK = 0.12
 # A sweep's work for each particle and input, in the unit of `duals.schedule`.
-SWEEP_WORK = 140_000
+SWEEP_WORK = 105_000
 # What each dimension adds to that.
-AXIS_WORK = 2_000
+AXIS_WORK = 1_500
 # The work of a sweep by the simplex, for each particle and input.
 FITTING_WORK = 1_300_000
 # The bound's work, as a share of the plan's. More narrows the gap, and is slower.
-BOUND_WORK = 0.38
+BOUND_WORK = 0.5
 # The bound's rounds at each sample size.
 ROUNDS = 3
 # For a gap that is asked for, there are so many times the sweeps and the rounds.
@@ -74,12 +78,18 @@ def _improve(
     problem, runtime, costs = bracket.problem, bracket.runtime, list[float]()
     whole = particles.whole()
     with _until(bracket, PLANNING if whole else PLANNING / 2):
+        cooled, sweeps, seconds = 0.0, most - particles.sweeps, runtime.remaining
         while particles.sweeps < most:
-            costs.append(cost := particles.sweep())
+            cooled = min(cooled + 1 / sweeps, 1.0)
+            costs.append(cost := particles.sweep(cooled))
             report(runtime, f"sweep {particles.sweeps} of at most {most}")
-            stalled = len(costs) > 2 and cost >= (1 - LEAST_GAIN * SWEEPS / most) * costs[-3]
-            if stalled or (whole and cost - bracket.bound <= 0.9 * bracket.tolerance.at(cost)):
+            least = LEAST_GAIN * SWEEPS / most * (1 if cooled == 1 else SLOW)
+            stalled = len(costs) > 2 and cost >= (1 - least) * costs[-3]
+            met = whole and cost - bracket.bound <= 0.9 * bracket.tolerance.at(cost)
+            if met or (stalled and cooled == 1):
                 break
+            spent = 1 - runtime.remaining / seconds if 0 < seconds < math.inf else 0.0
+            cooled = max(cooled + SKIP * stalled, spent)
     work = len(costs) * (SWEEP_WORK + AXIS_WORK * problem.dimension)
     if not whole:
         couplings = particles.couplings()

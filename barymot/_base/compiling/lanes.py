@@ -29,6 +29,16 @@ _FLOATS, _INTS, _SHORTS = (
 )
 
 
+def aligned(shape: tuple[int, ...], fill: float | None = None, kind: Any = np.float32) -> Any:
+    """A new array that starts on a cache line. In NumPy's own, every `load` may read two."""
+    room = np.empty(math.prod(shape) + 2 * LANES, kind)
+    start = -room.__array_interface__["data"][0] % (4 * LANES) // room.itemsize
+    array = room[start : start - 2 * LANES].reshape(shape)
+    if fill is not None:
+        array.fill(fill)
+    return array
+
+
 class _LanesType(types.Type):  # type: ignore[misc]
     pass
 
