@@ -137,6 +137,12 @@ def test_a_bad_penalty_is_named(penalty):
         barymot.barycenter([[0], [1]], penalty=penalty)
 
 
+def test_the_tails_of_small_samples_are_not_called_stranded():
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        assert not barymot.barycenter(random.normal(size=(2, 80, 2))).notes
+
+
 def test_stranded_mass_is_noted():
     random = np.random.default_rng(0)
 

@@ -21,6 +21,8 @@ MOST_DROPPED = 0.9
 OUTLYING, EMPTY_SHARE = 4.0, 0.3
 # A note is given if this share of the mass is.
 STRANDED = 0.01
+# It must also be the mass of so many points, as the tails of any small sample strand a few.
+FEWEST = 10
 # A point with less than this share of the mass of the heaviest counts as none there.
 FAINT = 0.01
 
@@ -81,8 +83,10 @@ def stranded_notes(result: Barycenter, measures: list[Measure]) -> list[str]:
         return []
     radius = np.median(squared_norms(places - np.median(places, axis=0)))
     far = far[spreads[far] > EMPTY_SHARE**2 * radius]
+    grain = min(x.masses @ x.masses for x, w in zip(measures, result.weights, strict=True) if w)
+    enough = max(STRANDED, FEWEST * float(grain)) * len(atoms)
     for x in measures:
-        if len(far) < STRANDED * len(atoms):
+        if len(far) < enough:
             return []
         tree = KDTree(x.points[x.masses > FAINT * x.masses.max()], balanced_tree=False)
         far = far[tree.query(places[far])[0] ** 2 > EMPTY_SHARE**2 * spreads[far]]
@@ -90,4 +94,4 @@ def stranded_notes(result: Barycenter, measures: list[Measure]) -> list[str]:
         f"{len(far) / len(atoms):.0%} of the barycenter lies far from every input, as their parts "
         "hold unequal masses; with `penalty=`, the surplus is dropped and not moved"
     )
-    return [note] * (len(far) >= STRANDED * len(atoms))
+    return [note] * (len(far) >= enough)
