@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import nibabel
@@ -16,6 +17,25 @@ COUNTS = [[4, 0, 0], [4, 0, 1], [4, 0, 0]]
 TRIANGLES = [(size * np.eye(3), [[0, 1, 2]]) for size in (1, 3)]
 IMAGES = [np.roll([[1, 2, 0, 0, 0, 0]] * 2, shift, 1) for shift in (0, 4)]
 SCANS = [nibabel.Nifti1Image(x[None].astype("u1"), np.diag([2.0, 2, 2, 1])) for x in IMAGES]
+DATASETS = Path(__file__).parents[2] / "datasets"
+SQUARES = [np.roll(np.pad(np.ones((8, 6 + k)), [(8, 8), (9, 9 - k)]), k, 0) for k in range(4)]
+PICTURES = ["star.png", "house.png"]
+
+
+def of_average():
+    """Results that keep how their inputs were read, and the estimators that hold such results."""
+    atlas, analysis = barymot.atlas(SQUARES), barymot.analysis
+    return {
+        "averaged": barymot.average(PICTURES, reduce=16, align="rigid", mass="dark"),
+        "penalised": barymot.average(CLOUDS, penalty=0.5),
+        "atlas": atlas,
+        "atlas map": atlas.maps[1],
+        "atlas pca": analysis.TangentPCA(2, n_points=30, mean=atlas).fit(SQUARES),
+        "regression": analysis.Regression().fit([1, 2, 3], CLOUDS),
+        "bootstrap": analysis.bootstrap(CLOUDS, resamples=20),
+        "test": analysis.compare_groups([*CLOUDS, *CLOUDS], [0, 0, 1, 1, 0, 1], permutations=19),
+        "partial transport": analysis.BarycenterTransport(penalty="auto").fit(ROWS[:, :3]),
+    }
 
 
 def everything():
@@ -43,9 +63,11 @@ def everything():
         "scan": barymot.scan_barycenter(SCANS, reduce=2),
         "image map": barymot.transport_maps(reduced, IMAGES)[0],
         "cloud map": barymot.transport_maps(barymot.barycenter(CLOUDS), CLOUDS)[0],
+        **of_average(),
     }
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1]) / f"release_{barymot.__version__}.pickle"
-    path.write_bytes(pickle.dumps(everything()))
+    path = Path(sys.argv[1]).resolve() / f"release_{barymot.__version__}.pickle"
+    with chdir(DATASETS):
+        path.write_bytes(pickle.dumps(everything()))

@@ -15,6 +15,9 @@ RUNS = {
     "meshes": ("average", ["pebble.off", "brick.off"], "--samples 40 --seed 2 --align similarity"),
     "table": ("average", ["surfaces.csv"], "--group-by sheet --columns x z --points 20"),
     "spectra": ("histogram", ["spectra.csv"], "--penalty 200"),
+    "partial": ("average", ["surfaces.csv"], "--group-by sheet --penalty auto --standardize"),
+    "photographs": ("average", ["view_0.png", "view_1.png"], "--match edges --reduce 2"),
+    "labels": ("average", ["scan_0.nii", "scan_1.nii"], "--match edges --labels --align rigid"),
 }
 
 if __name__ == "__main__":
