@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint docs frameworks formats everything lowest signatures benchmark
+.PHONY: demo test test-extras lint docs frameworks formats everything lowest signatures benchmark
 
 demo: $(VENV)/.base
 	$(VENV)/bin/barymot demo
@@ -24,6 +24,10 @@ frameworks: $(VENV)/.frameworks
 
 # Without the extras for file formats, and their own libraries, the tests of those are skipped.
 formats: $(VENV)/.peers
+
+# The tests that `make test` skips for those reasons.
+test-extras: $(VENV)/.test frameworks formats
+	$(VENV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m extras
 
 # All that the checks can use, in one step.
 everything: | $(VENV)/bin/python

@@ -5,7 +5,7 @@ from concurrent.futures import thread as _thread  # noqa: F401
 
 import lazy_loader as _lazy_loader
 
-from . import _former_names
+from ._stored import names as _former_names
 
 __version__ = "0.4.0"
 

@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from . import batches, first_runs, penalties, report, shapes
+from . import batches, first_runs, penalties, report, shapes, tables
 from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
 from .timing import in_turns, measure
 
@@ -42,6 +42,8 @@ def main() -> None:
         print("\n## Batches\n", *batches.lines(folder), sep="\n")
     if only.search("Statistics") and not arguments.beside:
         print("\n## Statistics\n", *shapes.lines(folder), sep="\n")
+    if only.search("Reading tables") and not arguments.beside:
+        print("\n## Reading tables\n", *tables.lines(), sep="\n")
     if only.search("First runs") and not arguments.beside:
         print("\n## First runs\n", *first_runs.lines(), sep="\n")
     if arguments.plot:

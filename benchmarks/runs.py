@@ -73,7 +73,7 @@ def on_dask(name: str, folder: Path | None) -> Call:
 
 def without_pairs(name: str, folder: Path | None) -> Call:
     """The solve of large samples with no work for the pairs' bound."""
-    import_module("barymot._barycentric.strategies.blockwise").BOUND_WORK = 0
+    import_module("barymot._solvers.free.strategies.blockwise").BOUND_WORK = 0
     return ours(name, folder)
 
 
@@ -204,12 +204,12 @@ def kernel_pass(name: str, folder: Path | None, spacing: float) -> Call:
 
     This release and the first both keep every entry within 9 γ of its row's best.
     """
-    module = import_module("barymot._barycentric.reduction")
+    module = import_module("barymot._solvers.free.reduction")
     standardised = getattr(module, "Reduction", None) or module.Standardisation
     measures, runtime = data.clouds(name, folder), Runtime().__enter__()
     weights = np.full(len(measures), 1 / len(measures))
     reduction = standardised([x.points for x in measures], [x.masses for x in measures], weights)
-    place = "barymot._barycentric" + ("" if RELEASED else ".hubs")
+    place = "barymot._solvers.free" + ("" if RELEASED else ".hubs")
     lattice, build = (
         import_module(f"{place}.lattice"),
         import_module(f"{place}.truncation").build_kernel,

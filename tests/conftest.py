@@ -19,6 +19,16 @@ def pytest_addoption(parser):
     parser.addoption("--record-signatures", action="store_true", help="see make signatures")
 
 
+def pytest_collection_modifyitems(items):
+    """`make test-extras` runs the files that skip some tests without an extra."""
+    for item in items:
+        if "formats" in item.path.parts or item.path.stem in (
+            "test_gradients",
+            "test_odd_surroundings",
+        ):
+            item.add_marker("extras")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _barymot_compile_knows_every_loop_that_ran(request):
     yield
@@ -51,8 +61,8 @@ def runtime():
 @pytest.fixture
 def levels_alone(monkeypatch):
     """Leave the proof to AAM's levels, without the pairs' bound and the LP."""
-    monkeypatch.setattr("barymot._barycentric.strategies.factored.LP_POINTS", 0)
-    monkeypatch.setattr("barymot._barycentric.strategies.factored.pairs_may_help", lambda _: False)
+    monkeypatch.setattr("barymot._solvers.free.strategies.factored.LP_POINTS", 0)
+    monkeypatch.setattr("barymot._solvers.free.strategies.factored.pairs_may_help", lambda _: False)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The code blocks of this manual and the released ones, the examples, and the installed package."""
+"""The code blocks of this manual and the released one, the examples, and the installed package."""
 
 import os
 import re
@@ -67,7 +67,15 @@ def test_every_option_has_its_help():
     assert not [x for c in commands for x in c._actions if x.option_strings and not x.help]
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+EXAMPLES = [
+    pytest.param(
+        path, id=path.name, marks=[pytest.mark.extras] * ("torch" in path.read_text("utf-8"))
+    )
+    for path in sorted((ROOT / "examples").glob("*.py"))
+]
+
+
+@pytest.mark.parametrize("script", EXAMPLES)
 def test_an_example_runs_and_the_docs_show_it(script, here):
     if "import torch" in script.read_text("utf-8"):
         pytest.importorskip("torch")

@@ -11,9 +11,9 @@ from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._maps.fields import Field
-from .._maps.sampling import cubic, in_tasks
+from .._maps.resampling import cubic, in_tasks
+from .._maps.votes import Votes
 from .brightness import Scales
-from .labels import Votes
 from .pyramids import View
 
 # An input fades in over this share of its sides, so that its border leaves no seam.

@@ -1,4 +1,4 @@
-"""The barymot command. Each of its `commands` is imported when needed."""
+"""The barymot command."""
 
 import os
 import signal
@@ -7,9 +7,8 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module
 
-from .. import ConvergenceWarning, InputError
+from .._base.errors import ConvergenceWarning, InputError
 from .console import BAD_INPUT, INTERRUPTED, Console
 from .parser import build_parser, option_names
 
@@ -35,9 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("ignore", ConvergenceWarning)  # the commands report it themselves
         warnings.showwarning = lambda message, *_, **__: console.remark(str(message))
         try:
-            status: int = import_module(f".commands.{arguments.command}", __name__).run(
-                arguments, console
-            )
+            from . import commands
+
+            status: int = getattr(commands, arguments.command)(arguments, console)
             sys.stdout.flush()
         except InputError as error:
             return console.fail(str(error), BAD_INPUT)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Collection
 from typing import TextIO
 
-from .._pipeline.progress import ProgressLine
+from .._api.progress import ProgressLine
 
 REFUTED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 # A message names an option as `name=` or `name=value`. A check begins with the name alone, and a

@@ -277,15 +277,12 @@ def _inputs(parser: argparse.ArgumentParser, *, align: bool = True) -> None:
         )
         parser.add_argument("--mirror", action="store_true", help="let --align mirror an input")
     images = _images(parser)
-    add = images.add_mutually_exclusive_group().add_argument
+    add = images.add_argument
     add(
         "--reduce", type=_factor, metavar="N",
         help="solve on blocks of N pixels a side, and draw at full size (default auto)",
     )  # fmt: skip
-    add("--full-size", action="store_true", default=None, help="--reduce 1")
-    images.add_argument(
-        "--label", type=int, nargs="+", metavar="N", help="the regions of a label map"
-    )
+    add("--label", type=int, nargs="+", metavar="N", help="the regions of a label map")
     add = parser.add_argument_group("reading meshes and tables").add_argument
     add("--solid", action="store_true", default=None, help="average the interiors of closed meshes")
     add("--samples", type=int, metavar="N", help="resample each input to N points")

@@ -1,6 +1,5 @@
 """Score any barycenter, and run POT's solvers beside ours."""
 
-# Pickles of release 0.1.0 look for these here.
-from .comparison import Comparison, Row, compare
+from .._stored.names import former
 
-__all__ = ["Comparison", "Row", "compare"]
+__getattr__ = former  # the pickles of 0.1.0 name this package

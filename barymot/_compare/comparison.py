@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError, TooLargeError
 from .._base.types import Floats
-from .._binned.costs.ground import as_binned
-from .._domains.clouds import Atol, barycenter
 from .._domains.histograms import histogram_barycenter
-from .._domains.images import image_barycenter
+from .._domains.pictures import image_barycenter
+from .._domains.tables import barycenter
 from .._model.measure import Input, Measure, are_images, as_images, as_measure, as_problem
+from .._solvers.bins.costs.ground import as_binned
+from .._solvers.shared.request import Atol
 from .peers import KERNEL_ENTRIES, PEERS, Output, PeerGrid, Task, Unfit, on_bins, same_bins
 from .score import against, pot_distance, true_cost
 

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.reporting import LAST_DIGITS
 from .._base import checks
 from .._base.geometry import centred
 from .._base.types import Floats
-from .._domains.clouds import Atol, barycenter
-from .._domains.wasserstein import squared_distances_of
+from .._domains.result import Result
+from .._domains.tables import barycenter
 from .._model.labels import first_columns
 from .._model.measure import Input, Measure, are_images, as_measure, as_problem, require_dimension
-from .._model.result import Result
+from .._solvers.distances import squared_distances_of
+from .._solvers.free.reporting import LAST_DIGITS
+from .._solvers.shared.request import Atol
 
 # POT's dense simplex scores a pair of up to this many entries; the sparse solver is faster beyond.
 DENSE_PAIR = 8_000_000

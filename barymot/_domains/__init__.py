@@ -1,1 +1,1 @@
-"""Data in, barycenter out: the public solvers, one for each kind of input."""
+"""A room for each kind of input, which reads, solves, draws, carries and writes it."""

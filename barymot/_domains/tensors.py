@@ -10,7 +10,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barycentric.strategies.dense import barycentric_tensor
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.runtime import OutOfTime, Runtime
@@ -19,8 +18,10 @@ from .._model.measure import Input, as_problem
 from .._mot.aam import aam
 from .._mot.rounding import round_dense
 from .._mot.sinkhorn import sinkhorn
-from .._mot.solve import Check, Record, solve_literal, solve_tuned
+from .._mot.solve import Check, Record, solve_literal
 from .._mot.tensors import require_memory
+from .._solvers.free.strategies.dense import barycentric_tensor
+from .._solvers.tensors import solve_tuned
 
 _WAY_OUT = "use fewer points, or barymot.barycenter, which does not build the tensor"
 

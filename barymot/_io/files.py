@@ -7,8 +7,9 @@ import threading
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,23 +31,31 @@ else:
     _Path = type(Path())  # Python 3.11 has no other way to extend it
 
 
-class Held(_Path):
-    """The name of an input that is held in memory. Readers take it for a file of its `suffix`."""
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """An input that is no file of its own."""
 
     value: Any
-    _suffix: str
-    source: Path | None = None
-    """The file that it is a member of."""
+    name: str
+    suffix: str
+    """Of the format by whose rules it is read."""
+    file: Path | None = None
+    """The file that it came from, which no output may replace."""
 
-    @classmethod
-    def of(cls, value: Any, name: str, suffix: str) -> "Held":
-        path = cls(name)
-        path.value, path._suffix = value, suffix
-        return path
+    def __str__(self) -> str:
+        return self.name
 
-    @property
-    def suffix(self) -> str:
-        return self._suffix
+
+Source: TypeAlias = Path | InMemory
+
+
+def file_of(source: Source) -> Path | None:
+    return source.file if isinstance(source, InMemory) else source
+
+
+def held_by(source: Source) -> Any:
+    """None for a file."""
+    return source.value if isinstance(source, InMemory) else None
 
 
 class Series(_Path):
@@ -66,7 +75,7 @@ def is_dicom(path: Path) -> bool:
 
 def as_path(name: PathLike) -> Path:
     """DICOM is known by its content, as its files seldom have a suffix."""
-    if isinstance(name, Held | Series):
+    if isinstance(name, Series):
         return name
     path = Path(name)
     with suppress(OSError):
@@ -76,10 +85,10 @@ def as_path(name: PathLike) -> Path:
     return path
 
 
-def file_name(path: Path, suffixes: Collection[str] = WRITTEN) -> str:
+def file_name(path: Source, suffixes: Collection[str] = WRITTEN) -> str:
     """For the files that are made of an input. They have its format, if that is among these."""
     name, suffix = path.resolve().name if isinstance(path, Series) else path.name, suffix_of(path)
-    if isinstance(path, Held):
+    if isinstance(path, InMemory):
         name = name.replace(" ", "_") + suffix
     if suffix in suffixes or suffix not in READABLE:
         return name
@@ -93,10 +102,12 @@ def tagged(path: Path, tag: str) -> Path:
     return path.with_name(path.name[:cut] + tag + path.name[cut:])
 
 
+def check_source(source: Source, suffixes: Collection[str]) -> Source:
+    return source if isinstance(source, InMemory) else check_input(source, suffixes)
+
+
 def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
     """Refuse a file that is missing, empty, too large, or not what its name says."""
-    if isinstance(path, Held):
-        return path
     path = as_path(path)
     try:
         if isinstance(path, Series) and path.suffix in suffixes:
@@ -131,13 +142,13 @@ def check_input(path: PathLike, suffixes: Collection[str]) -> Path:
     return path
 
 
-def require_at_most(path: Path, count: int, limit: int, unit: str) -> None:
+def require_at_most(path: Source, count: int, limit: int, unit: str) -> None:
     if count > limit:
         raise TooLargeError(f"{path} has {count:,} {unit}, over the limit of {limit:,}; reduce it")
 
 
 @contextmanager
-def decoding(path: Path, kind: str) -> Iterator[None]:
+def decoding(path: Source, kind: str) -> Iterator[None]:
     """Turn whatever a format's library raises on a broken file into one clear error."""
     try:
         yield
@@ -219,11 +230,11 @@ def check_outputs_in(
     return paths
 
 
-def open_array(path: Path) -> NDArray[Any]:
+def open_array(path: Source) -> NDArray[Any]:
     """Map a .npy file without reading it, so that its size can be checked first."""
     with decoding(path, "NumPy data without pickles"):
         array: NDArray[Any] = (
-            path.value if isinstance(path, Held) else np.load(path, "r", allow_pickle=False)
+            path.value if isinstance(path, InMemory) else np.load(path, "r", allow_pickle=False)
         )
     if array.dtype.kind not in "biuf" or array.size == 0:
         raise InputError(f"{path} holds no real numbers: its type is {array.dtype}, {array.shape}")

@@ -6,9 +6,18 @@ A format's module has `read` and, unless it is only read, `write`, in the form t
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from .._base.errors import InputError
+
+
+class Named(Protocol):
+    """A path, or an input in memory."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def suffix(self) -> str: ...
 
 
 class Format(NamedTuple):
@@ -48,14 +57,14 @@ FORMATS = (
     Format("VTK", "mesh", (".vtk", ".vtp"), "meshes.vtk_files", (), "vtk"),
     Format("Text", "sheet", (*_TEXT, *(f"{x}.gz" for x in _TEXT)), ""),
     Format("Excel", "sheet", (".xlsx",), "", (b"PK\x03\x04",)),
-    Format("Parquet", "frame", (".parquet",), "tables.frames.parquet", (b"PAR1",), "parquet"),
+    Format("Parquet", "frame", (".parquet",), "tables.frames.parquet", (b"PAR1",)),
     Format("AnnData", "frame", (".h5ad",), "tables.frames.h5ad", (_HDF5,), "anndata"),
     Format("FCS", "frame", (".fcs",), "tables.frames.fcs", (b"FCS2.", b"FCS3."), "fcs", False),
 )  # fmt: skip
 # The packages that each extra brings.
 EXTRAS = {
     "netcdf": ("xarray", "netCDF4"), "itk": ("SimpleITK",), "vtk": ("vtkmodules",),
-    "parquet": ("pyarrow",), "anndata": ("anndata",), "fcs": ("flowio",),
+    "anndata": ("anndata",), "fcs": ("flowio",),
 }  # fmt: skip
 # What is known by its first bytes, and is not read.
 OTHERS = (
@@ -77,27 +86,31 @@ WRITTEN = tuple(suffix for suffix, own in _BY_SUFFIX.items() if own.written)
 DRAWN = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 
 
-def suffix_of(path: Path) -> str:
+def suffix_of(path: Named) -> str:
     """In lower case, and with both parts of one such as .nii.gz."""
-    both = "".join(path.suffixes[-2:]).lower()
+    both = "".join(Path(path.name).suffixes[-2:]).lower()
     return (
         both if both in _BY_SUFFIX and both.endswith(path.suffix.lower()) else path.suffix.lower()
     )
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Named) -> Format:
     return _BY_SUFFIX[suffix_of(path)]
 
 
-def require_extra(path: Path) -> None:
+def has_extra(kind: Format) -> bool:
+    return all(map(find_spec, EXTRAS.get(kind.extra, ())))
+
+
+def require_extra(path: Named) -> None:
     own = _BY_SUFFIX.get(suffix_of(path))
-    if own and own.extra and not all(map(find_spec, EXTRAS[own.extra])):
+    if own and not has_extra(own):
         raise InputError(
             f'{path} is {own.name}, which needs an extra: pip install "barymot[{own.extra}]"'
         )
 
 
-def codec(path: Path) -> Any:
+def codec(path: Named) -> Any:
     """The module of its format."""
     require_extra(path)
     return import_module(f"..{format_of(path).module}", __name__)

@@ -1,27 +1,35 @@
 """The inputs that lie along one axis of a file or an array, as in an ensemble."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import InputError
 from .._model.volume import Volume, world_affine, world_of
-from .files import MAX_PIXELS, Held, check_input, decoding, open_array, require_at_most
+from .files import (
+    MAX_PIXELS,
+    InMemory,
+    Source,
+    check_source,
+    decoding,
+    file_of,
+    open_array,
+    require_at_most,
+)
 from .formats import IMAGES, SCANS, format_of, suffix_of
 from .images.decode import decode
 from .images.raster import Choice, Raster
-from .reading import Options
-from .scans import opened
+from .options import Reading
+from .volumes.scans import opened
 
 # Values in all members together, at most.
 MOST = 4 * MAX_PIXELS
 
 
-def members_of(name: Path, options: Options, notes: list[str]) -> list[Path]:
+def members_of(name: Source, options: Reading, notes: list[str]) -> list[Source]:
     """Each is held in memory, as an input of the file's own format."""
-    path = check_input(name, (*IMAGES, ".npy", *SCANS))
+    path = check_source(name, (*IMAGES, ".npy", *SCANS))
     suffix, kind = suffix_of(path), format_of(path)
     members: list[Any]
     if kind.name == "NetCDF":
@@ -39,16 +47,14 @@ def members_of(name: Path, options: Options, notes: list[str]) -> list[Path]:
             place = voxel.place and voxel.place._replace(shape=np.delete(shape, axis).tolist())
             voxel = voxel._replace(sides=tuple(np.delete(voxel.sides, axis).tolist()), place=place)
         members = [Raster(x, raster.white, voxel) for x in np.moveaxis(raster.levels, axis, 0)]
-    stem = path.name if isinstance(path, Held) else path.name[: -len(suffix)]
-    found = [Held.of(x, f"{stem}_{k:03}", suffix) for k, x in enumerate(members)]
-    for member in found:
-        member.source = None if isinstance(path, Held) else path
+    stem = path.name if isinstance(path, InMemory) else path.name[: -len(suffix)]
+    found = [InMemory(x, f"{stem}_{k:03}", suffix, file_of(path)) for k, x in enumerate(members)]
     notes.append(f"{path}: its {len(found):,} members along axis {options.members} are the inputs")
     return list(found)
 
 
 def _axis(
-    path: Path, wanted: Any, shape: tuple[int, ...], names: tuple[Any, ...] = (), least: int = 2
+    path: Source, wanted: Any, shape: tuple[int, ...], names: tuple[Any, ...] = (), least: int = 2
 ) -> int:
     """By its name, or by its number from 0."""
     require_at_most(path, math.prod(shape), MOST, "values")
@@ -62,7 +68,7 @@ def _axis(
     raise InputError(f"{path} has the axes {known}, so `members={wanted}` names none")
 
 
-def _of_fields(path: Path, options: Options, notes: list[str]) -> list[Raster]:
+def _of_fields(path: Source, options: Reading, notes: list[str]) -> list[Raster]:
     from .images import netcdf
 
     with decoding(path, "NetCDF"), netcdf.opened(path, options.variable) as array:
@@ -73,7 +79,7 @@ def _of_fields(path: Path, options: Options, notes: list[str]) -> list[Raster]:
     return found
 
 
-def _of_series(path: Path, wanted: Any, notes: list[str]) -> list[Any]:
+def _of_series(path: Source, wanted: Any, notes: list[str]) -> list[Any]:
     with opened(path, notes) as image:
         shape = tuple(map(int, image.shape))
         if (axis := _axis(path, wanted, shape, least=4)) < 3:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._base.atomic import atomically
 from .._model.measure import Measure
 from .formats import FRAMES, TABLES, WRITTEN, codec, suffix_of
-from .tables.parse.frame import Frame
+from .tables.frame import Frame
 from .tables.writing import write_rows
 
 POINT_FORMATS = (

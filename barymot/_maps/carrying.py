@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._base.compiling.jit import compiled, inlined
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .deformation import Deformation
+from .patches import Deformation
 
 # A patch meets its neighbours at their mean corner if that is within this many cells of its own.
 # More closes wider seams, and drags mass into tears.

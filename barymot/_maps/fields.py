@@ -1,14 +1,14 @@
 """A continuous map between grids: multilinear between the corners of cells, and affine far away."""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.compiling.jit import compiled
 from .._base.types import Floats, Mask
-from .._model.grid import Grid, transformed
+from .._model.grid import Grid, image_grid, transformed
+from .protocol import PixelMap
 
 # Sweeps that smooth the filled corners at each scale. More comes nearer to a harmonic fill.
 SWEEPS = 3
@@ -18,33 +18,6 @@ RIDGE = 1.0
 SAMPLED = 50_000
 # The faintest corners, up to this share of the mass, count as empty: a solve matches them anyhow.
 FAINT = 1e-5
-
-
-@dataclass(frozen=True, eq=False)
-class PixelMap(ABC):
-    source: Grid
-    target: Grid
-
-    def __call__(self, points: Floats) -> Floats:
-        """From space to space."""
-        pixels = transformed(points, np.linalg.inv(self.source.affine))
-        return transformed(self.in_pixels(pixels), self.target.affine)
-
-    @abstractmethod
-    def in_pixels(self, pixels: Floats) -> Floats:
-        """From the source's pixels to the target's."""
-
-
-@dataclass(frozen=True, eq=False)
-class Reframed(PixelMap):
-    """A map between other grids, whose pixels are affine images of its own."""
-
-    inner: PixelMap
-    before: Floats
-    after: Floats
-
-    def in_pixels(self, pixels: Floats) -> Floats:
-        return transformed(self.inner.in_pixels(transformed(pixels, self.before)), self.after)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,3 +112,21 @@ def _evaluate(
                 weight *= along[b] if corner >> b & 1 else 1 - along[b]
             for a in range(size):
                 out[i, a] += weight * rests[np.uint64(flat), a]
+
+
+@dataclass(frozen=True, eq=False)
+class Reframed(PixelMap):
+    """An `inner` map between other grids, with affine maps of the pixels before and after it."""
+
+    inner: PixelMap | None
+    before: Floats
+    after: Floats
+
+    def in_pixels(self, pixels: Floats) -> Floats:
+        places = transformed(pixels, self.before)
+        return transformed(self.inner.in_pixels(places) if self.inner else places, self.after)
+
+
+def affine_map(shape: tuple[int, ...], matrix: Floats, target: tuple[int, ...]) -> PixelMap:
+    """A homogeneous `matrix`, from the pixels of one shape to those of another."""
+    return Reframed(image_grid(shape, 1), image_grid(target, 1), None, matrix, np.eye(len(matrix)))

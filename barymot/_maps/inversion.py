@@ -1,18 +1,15 @@
 """Maps of points: one after another, and the exact inverse of one that is known roughly."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
 from .._base.geometry import squared_norms
 from .._base.types import Floats
 from .._model.grid import Grid, transformed
-from .fields import Field, PixelMap
-
-PointMap: TypeAlias = Callable[[Floats], Floats]
+from .fields import Field
+from .protocol import PixelMap, PointMap
 
 # Corrections of a point, at most. One that does not help is halved for the next try.
 STEPS = 12

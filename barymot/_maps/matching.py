@@ -14,9 +14,9 @@ from .._base.groups import ranked, sum_by
 from .._base.types import Floats, Ints
 from .._model.grid import Grid, Gridded, grid_around, transformed
 from .._model.plan import tuple_means
-from .._model.result import Barycenter
-from .deformation import STRAY, Deformation
+from .._model.solution import Solution
 from .local_fits import Fits, Lattice
+from .patches import STRAY, Deformation
 
 # A jump in the displacement of more than this many cells, plus twice the plan's noise, is a tear.
 # Lower keeps finer tears, and more ripple.
@@ -109,7 +109,7 @@ class Matching:
 
 
 def on_grids(
-    result: Barycenter, inputs: list[Gridded], weights: Floats, lattice: Grid | None = None, *,
+    result: Solution, inputs: list[Gridded], weights: Floats, lattice: Grid | None = None, *,
     hasty: bool = False,
 ) -> Matching:  # fmt: skip
     """A result's plan at these weights, on the first input's grid unless a `lattice` is given."""
@@ -119,6 +119,6 @@ def on_grids(
     return Matching(target, atoms, shares, noise_of(result, inputs[0]), hasty=hasty)
 
 
-def noise_of(result: Barycenter, first: Gridded) -> float:
+def noise_of(result: Solution, first: Gridded) -> float:
     """How far the atoms may lie from the optimum's, rms, in the space of the grids."""
     return first.unit * math.sqrt(max(result.cost - result.lower_bound, 0.0) / result._mass)

@@ -12,9 +12,10 @@ from .._base.types import Floats
 from .._model.labels import Labels, in_order
 from .._model.volume import Volume, World, is_nibabel, world_affine
 from .carrying import carry
-from .deformation import Warp, Warps
-from .inversion import Inverse, Inverted, PointMap
-from .sampling import labels_at, values_at
+from .inversion import Inverse, Inverted
+from .patches import patches_of
+from .protocol import PixelMap, PointMap
+from .resampling import resample
 
 KINDS = ("values", "labels", "mass")
 # A scan lies on a grid if no corner of it is further off than this many voxels.
@@ -30,7 +31,7 @@ class Direction(NamedTuple):
     points: PointMap
     start: str
     """What it leads from, for messages."""
-    pixels: Warp | None = None
+    pixels: PixelMap | None = None
     space: World | None = None
     """For scans, NIfTI's code for the world that it leads to."""
 
@@ -87,9 +88,9 @@ class TransportMap:
         pixels = self._pixels(array, there)
         with Runtime() as runtime:
             if kind == "labels":
-                moved = labels_at(back.field, pixels, runtime)
+                moved = resample(pixels, back, runtime, "labels")
             elif kind == "values":
-                moved = values_at(back.field, _floats(pixels), runtime)
+                moved = resample(_floats(pixels), back, runtime)
             else:
                 moved = _masses(there, checks.real_array(pixels, "array", copy=False), runtime)
         if not is_nibabel(array):
@@ -98,7 +99,7 @@ class TransportMap:
             like=array
         )
 
-    def _pixels(self, array: Any, there: Warp) -> NDArray[Any]:
+    def _pixels(self, array: Any, there: PixelMap) -> NDArray[Any]:
         grid, name = there.source, self._there.start
         if is_nibabel(array) and self._there.space is None:
             raise InputError("the map is between arrays, which lie in no world; give an array")
@@ -123,16 +124,19 @@ class TransportMap:
 
 
 def map_of_grids(
-    warps: Warps, name: str, worlds: tuple[World, World] | None = None, mean: str = BARYCENTER
+    warps: tuple[PixelMap, PixelMap],
+    name: str,
+    worlds: tuple[World, World] | None = None,
+    mean: str = BARYCENTER,
 ) -> TransportMap:
     """Of an image, in pixels; or of a scan, if it has the `worlds` of the mean and its own."""
     there, back = warps
-    points: list[PointMap] = [x.field if worlds else x.field.in_pixels for x in warps]
+    points: list[PointMap] = [x if worlds else x.in_pixels for x in warps]
     onto, pull = points
     pixel = float(there.source.sides.min()) if worlds else 1.0
     ahead, behind = worlds or (None, None)
-    if isinstance(there.field, Inverted):
-        onto = there.field if worlds else there.field.solved
+    if isinstance(there, Inverted):
+        onto = there if worlds else there.solved
     else:
         onto = Inverse(pull, onto, PIXEL_ACCURACY * pixel)
     return TransportMap(
@@ -147,11 +151,11 @@ def _floats(pixels: NDArray[Any]) -> Floats:
     return np.asarray(pixels, np.float32 if single else np.float64)
 
 
-def _masses(warp: Warp, values: Floats, runtime: Runtime) -> Floats:
+def _masses(warp: PixelMap, values: Floats, runtime: Runtime) -> Floats:
     """Each channel on its own, and its negative part apart from its positive one."""
     source, target = warp.source.shape, warp.target.shape
     channels = np.moveaxis(values.reshape(*source, -1), -1, 0)
-    deformation = warp.covering(np.asarray(channels.any(axis=0)))
+    deformation = patches_of(warp, np.asarray(channels.any(axis=0)))
     canvases = np.zeros((len(channels), *target, 1))
     for channel, canvas in zip(channels, canvases, strict=True):
         carry(deformation, channel.clip(0), np.ones(1), canvas, runtime)

@@ -1,1 +1,1 @@
-"""The multimarginal transport engine. It knows cost tensors and masses, and no geometry."""
+"""The paper's algorithm: AAM and rounding. It knows cost tensors and masses, and no geometry."""

@@ -1,7 +1,4 @@
-"""ε-optimal plans for any cost tensor: the paper's Algorithm 3, as printed and tuned.
-
-Both work on costs scaled to the range [0, 1] and on positive masses.
-"""
+"""ε-optimal plans for any cost tensor, by the paper's Algorithm 3 as it is printed."""
 
 import math
 from collections.abc import Sequence
@@ -13,16 +10,11 @@ import numpy as np
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._model.plan import Plan
-from .annealing import Annealer
-from .columns import Pool
 from .dense_kernel import DenseKernel
 from .kernel import Solver, smoothed
-from .rounding import corner_plan, dense_marginal, round_dense, round_sparse
-from .tensors import cheapest_tuples, feasible_potentials
+from .rounding import dense_marginal, round_dense
+from .tensors import feasible_potentials
 
-# Below this ε, or after this many iterations, column generation finishes sooner than cooling.
-SMALLEST_EPS = 3e-5
-PATIENCE = 5_000
 # The literal form gives up here.
 LITERAL_ITERATIONS = 1_000_000
 
@@ -61,41 +53,6 @@ class Record:
         dense = np.zeros(self.tensor.shape)
         np.add.at(dense, tuple(plan.indices.T), plan.masses)
         self.offer(dense, potentials)
-
-
-def solve_tuned(record: Record, eps: float, solver: Solver) -> None:
-    """Lower γ until the rounded plan is proven within `eps`.
-
-    The paper's γ and marginal error suit the worst case. Here both start at the size of ε, and
-    whichever caused more of the measured gap is lowered.
-    """
-    annealer = Annealer(record.tensor, record.masses, solver, record.runtime)
-    goal = max(eps, SMALLEST_EPS)
-    gamma, error = min(goal / 4, annealer.gamma), goal / record.tensor.ndim
-    while True:
-        reached = annealer.cool(gamma, error, PATIENCE - annealer.iterations)
-        record.iterations = annealer.iterations
-        rounding = record.offer(annealer.plan(), annealer.potentials)
-        gap = record.cost - record.bound
-        if gap <= eps:
-            return None
-        if gap <= goal or not reached:
-            return _finish(record, eps, annealer)
-        shrink = min(0.7, 0.8 * goal / gap)
-        error *= shrink
-        if rounding < gap / 2:
-            gamma *= shrink
-
-
-def _finish(record: Record, eps: float, annealer: Annealer) -> None:
-    cost, masses, runtime = record.tensor, record.masses, record.runtime
-    plan = round_sparse(annealer.heaviest(4 * sum(cost.shape)), masses, corner_plan)
-    potentials = feasible_potentials(cost, annealer.potentials, runtime)
-    pool = Pool(masses, lambda tuples: cost[tuple(tuples.T)], plan, potentials, runtime)
-    while record.cost - record.bound > eps and pool.optimise():
-        record.offer_sparse(pool.vertex(plan), pool.potentials)
-        if not pool.add(cheapest_tuples(cost, pool.potentials, runtime)[0]) and not pool.held_back:
-            return
 
 
 def literal_gamma(eps: float, shape: Sequence[int]) -> float:

@@ -1,20 +1,20 @@
-"""Check a result afresh. Nothing here uses the solver's code: only NumPy, SciPy and POT."""
+"""Check a result afresh. It shares only the types of inputs and results with the solvers."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.geometry import squared_norms
 from .._base.types import Floats
-from .._model.grid import image_grid, transformed
+from .._model.grid import Spacing, image_grid, transformed
 from .._model.measure import Measure
-from .._model.result import Barycenter, ImageBarycenter
+from .._model.solution import Solution
 from .bound import centred, check_bound
 from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
+from .geometry import squared_lengths
 
 
-def check_plan(result: Barycenter, measures: list[Measure]) -> None:
+def check_plan(result: Solution, measures: list[Measure]) -> None:
     _check_shapes(result, measures)
     weights, tuples, masses = result.weights, result.plan.indices, result.masses
     for k, measure in enumerate(measures):
@@ -27,7 +27,7 @@ def check_plan(result: Barycenter, measures: list[Measure]) -> None:
     check_converged(result)
 
 
-def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
+def _check_figures(result: Solution, measures: list[Measure]) -> None:
     """Far from the origin, differences within a tuple are exact, and sums are not."""
     weights, tuples, masses = result.weights, result.plan.indices, result.masses
     anchors = measures[weights.argmax()].points[tuples[:, weights.argmax()]]
@@ -50,10 +50,10 @@ def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
     )
     offsets = np.array([masses @ (step - centres) for step in steps()])
     shape = math.fsum(
-        w * float(masses @ squared_norms(step - centres - offset))
+        w * float(masses @ squared_lengths(step - centres - offset))
         for w, step, offset in zip(weights, steps(), offsets, strict=True)
     )
-    squares = list(map(squared_norms, near))
+    squares = list(map(squared_lengths, near))
     variance = float(
         (weights * (1 - weights)) @ [x.masses @ s for x, s in zip(measures, squares, strict=True)]
     )
@@ -77,7 +77,7 @@ def _check_figures(result: Barycenter, measures: list[Measure]) -> None:
 
 
 def _leftover_cost(
-    result: Barycenter, measures: list[Measure], squares: list[Floats], eps: float
+    result: Solution, measures: list[Measure], squares: list[Floats], eps: float
 ) -> float:
     """The most that it costs to mend the marginals, beyond the rounding of the masses.
 
@@ -100,7 +100,7 @@ def _leftover_cost(
     return float(total)
 
 
-def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
+def _check_shapes(result: Solution, measures: list[Measure]) -> None:
     tuples, count = result.plan.indices, len(measures)
     require(
         len(result.potentials) == count and result.weights.shape == (count,),
@@ -125,9 +125,9 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
         )
 
 
-def check_image(result: ImageBarycenter) -> None:
+def check_image(result: Solution, image: Floats, reduce: float, spacing: Spacing) -> None:
     """The image is a drawing, so only its mass and, to a solved pixel, its mean are promised."""
-    image, total = result.image, 1 if result.penalty is None else float(result.masses.sum())
+    total = 1 if result.penalty is None else float(result.masses.sum())
     require(
         image.min() >= 0 and abs(image.sum() - total) <= ACCURACY * total,
         f"the image is not made of non-negative numbers that sum to {total:g}",
@@ -138,8 +138,8 @@ def check_image(result: ImageBarycenter) -> None:
         np.moveaxis(image, a, 0).sum(axis=(1, 2)[: image.ndim - 1]) for a in range(image.ndim)
     )
     centre = np.array([own @ np.arange(len(own)) for own in profiles]) / total
-    mean = transformed(centre, image_grid(image.shape, result.reduce).space_to_cells)
+    mean = transformed(centre, image_grid(image.shape, reduce).space_to_cells)
     require(
-        np.abs(mean - result.masses @ result.points / total / (result.spacing or 1.0)).max() <= 1,
+        np.abs(mean - result.masses @ result.points / total / (spacing or 1.0)).max() <= 1,
         "the image's centre of mass is not the barycenter's",
     )

@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.geometry import squared_norms
-from .._base.groups import group
-from .._base.proximity import apart, safe_distance
 from .._base.types import Floats, Ints
 from .claims import ACCURACY, EPS, Claim, refute, require
 from .closed_forms import gaussian_bound, kept_pairs_bound, pairwise_bound
+from .geometry import by_label, far_groups, longest_span, squared_lengths
 from .searches import BLOCK, search_boxes, try_all
 
 # Up to this many tuples are priced by their own differences.
@@ -43,8 +41,8 @@ def centred(points: list[Floats], masses: list[Floats], weights: Floats) -> Cent
     heaviest = weights.argmax()
     means = (anchors - anchors[heaviest]) + (rests - rests[heaviest])
     offsets = means - weights @ means
-    translation = float(weights @ squared_norms(offsets))
-    reach = np.array([p @ np.sqrt(squared_norms(x)) for x, p in zip(near, masses, strict=True)])
+    translation = float(weights @ squared_lengths(offsets))
+    reach = np.array([p @ np.sqrt(squared_lengths(x)) for x, p in zip(near, masses, strict=True)])
     blur = 64 * EPS * float((weights * (1 - weights)) @ reach**2) ** 0.5
     error = 1e-13 * translation + blur * (2 * translation**0.5 + blur)
     return Centred(
@@ -59,8 +57,8 @@ def check_bound(
     """Check what the potentials sum to, and then that they are feasible."""
     near, offsets, translation, error = centred(points, masses, weights)
     # Potentials hold the translation as terms of this size, which may cancel to their last digits.
-    lengths = np.sqrt(squared_norms(offsets))
-    spreads = np.array([p @ np.sqrt(squared_norms(x)) for x, p in zip(near, masses, strict=True)])
+    lengths = np.sqrt(squared_lengths(offsets))
+    spreads = np.array([p @ np.sqrt(squared_lengths(x)) for x, p in zip(near, masses, strict=True)])
     claim = Claim(points, masses, weights, potentials, ACCURACY * max(stated - translation, 0.0))
     error += claim.rounding * float(weights @ (lengths * (2 * spreads + lengths)))
     whole = claim._replace(slack=claim.slack + error + 1e-300)
@@ -107,7 +105,9 @@ def _check_groups(claim: Claim) -> None:
     near, error = _centred(claim)
     if error > 1e3 * claim.slack:
         for own in (claim, near):
-            labels = apart(np.concatenate(own.points), safe_distance(own.potentials, own.weights))
+            labels = far_groups(
+                np.concatenate(own.points), longest_span(own.potentials, own.weights)
+            )
             if labels.any():
                 return _check_each(own, labels)
     return _check_centred(near)
@@ -117,7 +117,7 @@ def _refute_exactly(claim: Claim, tuples: Ints) -> None:
     """A far point's potential is as large as its terms, and is forgiven their rounding."""
     near, offsets, *_ = centred(claim.points, claim.masses, claim.weights)
     forgiven = [
-        f - claim.rounding * w * np.linalg.norm(offset) * np.sqrt(squared_norms(x))
+        f - claim.rounding * w * np.linalg.norm(offset) * np.sqrt(squared_lengths(x))
         for f, w, x, offset in zip(claim.potentials, claim.weights, near, offsets, strict=True)
     ]
     refute(claim, float(claim._replace(potentials=forgiven).prices(tuples).min(initial=0)))
@@ -126,7 +126,7 @@ def _refute_exactly(claim: Claim, tuples: Ints) -> None:
 def _check_each(claim: Claim, labels: Ints) -> None:
     """Tuples across groups cost enough, so only those within one are left."""
     count, sizes = labels.max() + 1, [len(x) for x in claim.points]
-    groups = [group(own, count) for own in np.split(labels, np.cumsum(sizes)[:-1])]
+    groups = [by_label(own, count) for own in np.split(labels, np.cumsum(sizes)[:-1])]
     members = np.array([np.diff(starts) for _, starts in groups])
     lone = (members == 1).all(axis=0)
     _refute_exactly(claim, np.column_stack([order[starts[:-1][lone]] for order, starts in groups]))
@@ -150,7 +150,7 @@ def _centred(claim: Claim) -> tuple[Claim, float]:
     for f, w, x, p, offset in zip(
         claim.potentials, claim.weights, points, claim.masses, offsets, strict=True
     ):
-        squares = squared_norms(x)
+        squares = squared_lengths(x)
         sizes = claim.rounding * w * (squares + 2 * np.linalg.norm(offset) * np.sqrt(squares))
         potentials.append(f - w * (2 * x + offset) @ offset - sizes)
         error += float(p @ sizes)

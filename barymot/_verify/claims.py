@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.errors import VerificationError
 from .._base.types import Floats, Ints
-from .._model.result import CoupledBarycenter, Result
+from .._model.solution import CoupledSolution, Proof
 
 # The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.
 ACCURACY = 1e-9
@@ -20,14 +20,14 @@ def require(holds: object, otherwise: str) -> None:
         raise VerificationError(otherwise)
 
 
-def check_weights(result: Result) -> None:
+def check_weights(result: Proof) -> None:
     require(
         (result.weights >= 0).all() and abs(result.weights.sum() - 1) <= 1e-14,
         "the weights are not non-negative numbers that sum to 1",
     )
 
 
-def check_gap(result: Result, slack: float) -> None:
+def check_gap(result: Proof, slack: float) -> None:
     """The cost and the translation must have been checked."""
     require(result.lower_bound <= result.cost, "the lower bound is above the cost")
     require(0 <= result.gap <= 1, f"the gap is given as {result.gap!r}")
@@ -39,7 +39,7 @@ def check_gap(result: Result, slack: float) -> None:
     )
 
 
-def check_converged(result: Result) -> None:
+def check_converged(result: Proof) -> None:
     """Earlier releases kept no tolerances. Those of a compact barycenter are about its bound."""
     if not result.converged or (result.tol is None and result.atol is None):
         return
@@ -47,7 +47,7 @@ def check_converged(result: Result) -> None:
         "tol": result.gap <= (result.tol or EXACT),
         "atol": result.cost - result.lower_bound <= (result.atol or 0),
     }
-    compact = isinstance(result, CoupledBarycenter) and result.shape is None
+    compact = isinstance(result, CoupledSolution) and result.shape is None
     if not compact and result.tol is None:  # a solve above three dimensions may end by itself
         require(result.points.shape[1] > 3, "it is said to have converged, but names no tol")
     elif not compact:

@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from .._base.blas import serial_blas
-from .._base.geometry import squared_norms
 from .._base.machine import available_cores, memory_size
 from .._base.types import Floats
 from .claims import Claim
+from .geometry import squared_lengths
 
 # Queries and points whose products stay in the cache.
 TILE = 64, 1024
@@ -62,14 +62,14 @@ def kept_pairs_bound(claim: Claim, kept: Floats) -> float:
 
 def transform(queries: Floats, points: Floats, offsets: Floats, rounding: float) -> Floats:
     """For each query, at most the least |query − point|² − offset."""
-    squares = squared_norms(points)
+    squares = squared_lengths(points)
     table = np.vstack([-2 * points.T, squares - offsets - rounding * (squares + np.abs(offsets))])
     lifted, least = np.column_stack([queries, np.ones(len(queries))]), np.full(len(queries), np.inf)
     for start in range(0, len(points), TILE[1]):
         tile = np.ascontiguousarray(table[:, start : start + TILE[1]])
         for rows in (slice(row, row + TILE[0]) for row in range(0, len(queries), TILE[0])):
             np.minimum(least[rows], (lifted[rows] @ tile).min(axis=1), out=least[rows])
-    return np.asarray(least + (1 - rounding) * squared_norms(queries))
+    return np.asarray(least + (1 - rounding) * squared_lengths(queries))
 
 
 def gaussian_bound(claim: Claim) -> float:

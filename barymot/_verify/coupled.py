@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.geometry import squared_norms
 from .._base.types import Floats, Ints
 from .._model.measure import as_histograms, as_measures
-from .._model.result import SQUARED, CoupledBarycenter
+from .._model.solution import SQUARED, CoupledSolution
 from .bound import centred, check_bound
 from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
+from .geometry import squared_lengths
 from .searches import Nearest
 
 # Entries of the ground cost that are looked at in one step.
@@ -21,7 +21,7 @@ TREE_BINS = 3_000
 EXCUSED = 2e-13
 
 
-def check_coupled(result: CoupledBarycenter, inputs: Iterable[Any]) -> None:
+def check_coupled(result: CoupledSolution, inputs: Iterable[Any]) -> None:
     penalty = result.penalty
     require(penalty is None or 0 <= penalty < np.inf, f"the penalty is given as {penalty!r}")
     if result.shape is None:
@@ -61,7 +61,7 @@ def check_coupled(result: CoupledBarycenter, inputs: Iterable[Any]) -> None:
     check_converged(result)
 
 
-def _check_shapes(result: CoupledBarycenter, points: list[Floats], masses: list[Floats]) -> None:
+def _check_shapes(result: CoupledSolution, points: list[Floats], masses: list[Floats]) -> None:
     count, weights = len(points), result.weights
     require(
         len(result.potentials) == len(result.couplings) == count and weights.shape == (count,),
@@ -82,7 +82,7 @@ def _check_shapes(result: CoupledBarycenter, points: list[Floats], masses: list[
         require((coupling.data >= 0).all(), f"coupling {k} has an entry that is not 0 or more")
 
 
-def _costs(result: CoupledBarycenter, rows: Ints) -> Floats:
+def _costs(result: CoupledSolution, rows: Ints) -> Floats:
     """Some rows of the ground cost."""
     from scipy.spatial.distance import cdist
 
@@ -97,17 +97,17 @@ def _costs(result: CoupledBarycenter, rows: Ints) -> Floats:
     return np.asarray(cdist(bins[rows], bins, name, **options))
 
 
-def _blocks(result: CoupledBarycenter) -> list[Ints]:
+def _blocks(result: CoupledSolution) -> list[Ints]:
     count, width = result.couplings[0].shape
     return np.array_split(np.arange(count), min(count, 1 + count * width // BLOCK))
 
 
-def _is_squared(result: CoupledBarycenter) -> bool:
+def _is_squared(result: CoupledSolution) -> bool:
     return isinstance(result.ground_cost, str) and result.ground_cost == SQUARED
 
 
 def _cost_range(
-    result: CoupledBarycenter, points: list[Floats], masses: list[Floats]
+    result: CoupledSolution, points: list[Floats], masses: list[Floats]
 ) -> tuple[float, float]:
     """The least cost or 0, and the largest finite one that moving an input's mass can have."""
     if _is_squared(result):
@@ -123,7 +123,7 @@ def _cost_range(
 
 
 def _check_cost(
-    result: CoupledBarycenter, points: list[Floats], masses: list[Floats], span: float, floor: float
+    result: CoupledSolution, points: list[Floats], masses: list[Floats], span: float, floor: float
 ) -> tuple[float, float]:
     """Check the couplings and their stated cost. Returns their cost, and the size of its terms.
 
@@ -147,7 +147,7 @@ def _check_cost(
             least[k] = max(most[k] - price * excused, 0)
         if _is_squared(result):
             arcs = coupling.tocoo()
-            paid[k] = volumes[k] = arcs.data @ squared_norms(
+            paid[k] = volumes[k] = arcs.data @ squared_lengths(
                 result.points[arcs.row] - points[k][arcs.col]
             )
     for rows in () if _is_squared(result) else _blocks(result):
@@ -173,7 +173,7 @@ def _check_cost(
     return low, volume
 
 
-def _check_binned_bound(result: CoupledBarycenter, masses: list[Floats], slack: float) -> None:
+def _check_binned_bound(result: CoupledSolution, masses: list[Floats], slack: float) -> None:
     """Weak duality: Σ ⟨f, a⟩ is a bound if Σ_k min_i (λ_k M[y, i] − f_k[i]) ≥ 0 at every bin y.
 
     With a penalty, neither f_k nor that minimum counts for more than λ_k · penalty. All rounding
@@ -202,7 +202,7 @@ def _check_binned_bound(result: CoupledBarycenter, masses: list[Floats], slack: 
     )
 
 
-def _least_values(result: CoupledBarycenter, potentials: Floats, masses: list[Floats]) -> Floats:
+def _least_values(result: CoupledSolution, potentials: Floats, masses: list[Floats]) -> Floats:
     """min_i (λ_k M[y, i] − f_k[i]) over the bins i that hold mass, for each input and bin y."""
     bins, used = result.points, [np.flatnonzero(p) for p in masses]
     least = np.full((len(masses), len(bins)), np.inf)
@@ -218,7 +218,7 @@ def _least_values(result: CoupledBarycenter, potentials: Floats, masses: list[Fl
     if _is_squared(result) and len(bins) > TREE_BINS:
         for k, weight, f, own in inputs:
             best = Nearest(bins[own], f / weight)(bins)
-            least[k] = weight * squared_norms(bins - bins[own[best]]) - f[best]
+            least[k] = weight * squared_lengths(bins - bins[own[best]]) - f[best]
         return least
     for rows in _blocks(result):
         costs = _costs(result, rows)

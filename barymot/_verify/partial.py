@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.geometry import squared_norms
-from .._base.proximity import closed_up
 from .._base.types import Floats
 from .._model.measure import Measure
-from .._model.result import Barycenter
+from .._model.solution import Solution
 from .bound import FEW_TUPLES, MANY_TUPLES, centred, check_bound
 from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
 from .closed_forms import transform
+from .geometry import squared_lengths, without_gaps
 from .searches import BATCH, BLOCK, Nearest, distinct
 
 
@@ -34,7 +33,7 @@ class _Claim(NamedTuple):
         )
 
 
-def check_partial(result: Barycenter, measures: list[Measure]) -> None:
+def check_partial(result: Solution, measures: list[Measure]) -> None:
     _check_shapes(result, measures)
     penalty, weights, masses = result._price or 0.0, result.weights, result.masses
     require(0 < penalty < math.inf, f"the penalty is given as {result.penalty!r}")
@@ -65,7 +64,7 @@ def check_partial(result: Barycenter, measures: list[Measure]) -> None:
         # The heaviest optimal barycenter has at most twice the mean total.
         slack = (ACCURACY * (result.lower_bound - floor) + rounding) / (2 * shares @ totals)
         # Members that lower a tuple's price lie within √(2 p) of its mean.
-        near = closed_up(np.concatenate(points), 3 * math.sqrt(penalty))
+        near = without_gaps(np.concatenate(points), 3 * math.sqrt(penalty))
         blocks: list[Floats] = np.split(
             near - np.median(near, axis=0), np.cumsum([len(x) for x in points])[:-1]
         )
@@ -74,7 +73,7 @@ def check_partial(result: Barycenter, measures: list[Measure]) -> None:
     return None
 
 
-def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
+def _check_shapes(result: Solution, measures: list[Measure]) -> None:
     tuples, count = result.plan.indices, len(measures)
     require(
         len(result.potentials) == len(result.dropped) == count and result.weights.shape == (count,),
@@ -100,7 +99,7 @@ def _check_shapes(result: Barycenter, measures: list[Measure]) -> None:
     require(((tuples >= 0) @ result.weights > 0).all(), "the plan has a tuple without members")
 
 
-def _moved(result: Barycenter, measures: list[Measure]) -> float:
+def _moved(result: Solution, measures: list[Measure]) -> float:
     """What the plan's moves cost, from the differences within its tuples."""
     tuples, anchors = result.plan.indices, np.zeros_like(result.points)
     shares = (tuples >= 0) * result.weights
@@ -120,11 +119,11 @@ def _moved(result: Barycenter, measures: list[Measure]) -> float:
         f"the points lie up to {errors.max(initial=0):.3g} from the means of the plan's tuples",
     )
     return math.fsum(
-        (result.masses * shares[:, k]) @ squared_norms(steps(k) - centres) for k in every
+        (result.masses * shares[:, k]) @ squared_lengths(steps(k) - centres) for k in every
     )
 
 
-def _check_figures(result: Barycenter, cost: float, floor: float, rounding: float) -> None:
+def _check_figures(result: Solution, cost: float, floor: float, rounding: float) -> None:
     slack = ACCURACY * abs(cost - floor) + 64 * EPS * cost + rounding + 1e-300
     require(
         -slack <= result.cost - cost <= slack + ACCURACY * cost,
@@ -138,7 +137,7 @@ def _check_figures(result: Barycenter, cost: float, floor: float, rounding: floa
     check_converged(result)
 
 
-def _check_bound(claim: _Claim, masses: list[Floats], result: Barycenter) -> None:
+def _check_bound(claim: _Claim, masses: list[Floats], result: Solution) -> None:
     allowed = claim.slack * 2 * float(claim.weights @ [p.sum() for p in masses])
     for weight, f in zip(claim.weights, claim.potentials, strict=True):
         require(
@@ -222,7 +221,7 @@ def _search_boxes(claim: _Claim) -> None:
         )
         values, apart = np.zeros(len(places)), np.zeros(len(cells))
         for w, x, own, nearest in zip(claim.weights, claim.points, offsets, searches, strict=True):
-            terms = squared_norms(places - x[rows := nearest(places)]) - own[rows]
+            terms = squared_lengths(places - x[rows := nearest(places)]) - own[rows]
             values += w * terms.clip(max=claim.penalty)
             apart += w * (terms[owners].min(axis=1) - curve).clip(max=claim.penalty)
         claim.refute(float(values.min()))

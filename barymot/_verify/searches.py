@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from .._base.geometry import squared_norms
 from .._base.types import Floats, Ints
 from .claims import Claim, refute
+from .geometry import squared_lengths
 
 # Tuples that are priced in one step.
 BLOCK = 1_000_000
@@ -28,7 +28,7 @@ class Nearest:
 
         self._points, self._offsets, self._trees = points, offsets, []
         rises = np.maximum(offsets - np.median(offsets), 0)
-        usual = np.median(squared_norms(points - np.median(points, axis=0))) + 1e-300
+        usual = np.median(squared_lengths(points - np.median(points, axis=0))) + 1e-300
         bands = np.floor((np.log(rises + usual) - np.log(usual)) / np.log(BAND))
         for band in np.unique(bands):
             own = offsets[rows := np.flatnonzero(bands == band)]
@@ -40,7 +40,7 @@ class Nearest:
         found = np.array([rows[tree.query(lifted, workers=-1)[1]] for rows, tree in self._trees])
         if len(found) == 1:
             return np.asarray(found[0])
-        values = [squared_norms(places - self._points[own]) - self._offsets[own] for own in found]
+        values = [squared_lengths(places - self._points[own]) - self._offsets[own] for own in found]
         return np.asarray(found[np.argmin(values, axis=0), np.arange(len(places))])
 
 
@@ -78,7 +78,7 @@ def search_boxes(claim: Claim) -> None:
         prices = claim.prices(best)
         refute(claim, float(prices.min()))
         members = zip(claim.weights, claim.points, best.T, strict=True)
-        values = prices + squared_norms(places - sum(w * x[rows] for w, x, rows in members))
+        values = prices + squared_lengths(places - sum(w * x[rows] for w, x, rows in members))
 
         owners = owners.reshape(len(cells), -1)
         settled = values[owners].min(axis=1) - sides @ sides / 4 >= -2 * claim.slack

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._api.sources import items_of, needs_reading
 from .._base import checks
+from .._base.tasks import run_all
 from .._base.types import Floats
-from .._domains.batch import run_all
-from .._domains.wasserstein import displacements
-from .._kinds.sources import items_of, needs_reading
+from .._domains.meshes.result import MeshBarycenter
+from .._domains.pictures.result import ImageBarycenter
 from .._model.labels import first_columns
 from .._model.measure import (
     are_images,
@@ -20,7 +21,7 @@ from .._model.measure import (
     pixel_measures,
     require_dimension,
 )
-from .._model.result import ImageBarycenter, MeshBarycenter
+from .._solvers.distances import displacements
 from ._distances import with_center
 
 # Images are reduced to about this many pixels.

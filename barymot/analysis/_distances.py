@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._api.loading import load_shapes
+from .._api.solved import read_like
+from .._api.sources import is_unread, items_of
 from .._base import checks
 from .._base.types import Floats
-from .._domains.clouds import barycenter
-from .._domains.wasserstein import squared_distances_of
-from .._kinds.loading import load_shapes
-from .._kinds.solved import read_like
-from .._kinds.sources import is_unread, items_of
+from .._domains.result import Result
+from .._domains.tables import barycenter
 from .._model.measure import Measure, as_measure, require_dimension
-from .._model.result import Result
+from .._solvers.distances import squared_distances_of
 
 
 def distances(

@@ -7,10 +7,10 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
+from .._api.loading import load_shapes
 from .._base import checks
 from .._base.errors import InputError
-from .._kinds.clouds import Clouds
-from .._kinds.loading import load_shapes
+from .._domains.by_mass import Clouds
 from .._model.labels import Labels
 from .._model.measure import Measure
 

@@ -9,11 +9,13 @@ import numpy as np
 from .._base.geometry import SPACE, squared_norms
 from .._base.runtime import Runtime
 from .._base.types import Floats, Mask
-from .._domains.clouds import Request, solve_measures
-from .._domains.maps import CLOUD_ACCURACY, cloud_ways
-from .._maps.inversion import Inverse, PointMap
+from .._maps.fitting import CLOUD_ACCURACY, cloud_ways
+from .._maps.inversion import Inverse
+from .._maps.protocol import PointMap
 from .._maps.scattered import gaussian_maps
 from .._model.measure import Measure
+from .._solvers.free.solve import solve_measures
+from .._solvers.shared.request import Request
 
 Ways = list[tuple[PointMap, PointMap]]
 

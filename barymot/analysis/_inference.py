@@ -12,8 +12,8 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.geometry import squared_norms
 from .._base.types import Floats
-from .._domains.clouds import Atol
 from .._model.measure import Measure
+from .._solvers.shared.request import Atol
 from ._frames import grouped, missing_in, row_name
 from ._tangent import Options, Tangent, listed_shapes
 

@@ -9,12 +9,15 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from sklearn.base import ClusterMixin
 
+from .._api.sources import items_of
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
+from .._base.tasks import run_all
 from .._base.types import Floats, Ints
-from .._domains.batch import run_all, solve_problem
-from .._kinds.sources import items_of
 from .._model.measure import Measure
+from .._solvers.free.solve import Task
+from .._solvers.shared.request import Request
+from .._solvers.transport.compress import compress
 from ._distances import squared_distances
 from ._estimator import Estimator
 
@@ -139,5 +142,6 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
 
 
 def _centre(task: tuple[list[Measure], float, int]) -> Measure:
-    centre: Measure = solve_problem({"inputs": task[0], "tol": task[1]}).compress(task[2])
-    return centre
+    measures, tol, count = task
+    found = Task(measures, checks.shares(None, len(measures), "", ""), Request(tol)).solved()
+    return compress(found.points, found.masses, count, uniform=False)

@@ -7,17 +7,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._api.sources import items_of
 from .._base import checks
 from .._base.errors import InputError
 from .._base.types import Floats
-from .._domains.clouds import Atol, barycenter
-from .._domains.wasserstein import displacements, squared_distances_of
-from .._drawing.templates import carried
-from .._kinds.sources import items_of
+from .._domains.meshes.templates import carried
+from .._domains.tables import barycenter
 from .._maps.scattered import smooth_moves
 from .._model.measure import Measure, require_dimension, solid_measure, surface_measure
 from .._model.mesh.mesh import Mesh, as_mesh
-from .._transport.compress import compress
+from .._solvers.distances import displacements, squared_distances_of
+from .._solvers.shared.request import Atol
+from .._solvers.transport.compress import compress
 from ._estimator import Estimator
 from ._tangent import Options, Tangent
 

@@ -12,9 +12,9 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.geometry import squared_norms
 from .._base.types import Floats
-from .._domains.clouds import Atol
 from .._model.labels import columns_of, in_order
 from .._model.measure import Measure
+from .._solvers.shared.request import Atol
 from ._estimator import Model
 from ._frames import numbers_of
 from ._tangent import Options, Tangent, listed_shapes

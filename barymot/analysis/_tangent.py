@@ -1,32 +1,34 @@
 """The tangent space at a mean shape, in which each shape is a displacement of the mean's points."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._api.loading import load_shapes
+from .._api.solved import read_like
+from .._api.sources import items_of
 from .._base import checks
-from .._base.errors import InputError
+from .._base.errors import ConvergenceWarning, InputError
 from .._base.geometry import squared_norms
 from .._base.groups import sum_by
 from .._base.runtime import Runtime
+from .._base.tasks import run_all
 from .._base.types import Floats
-from .._domains.batch import run_all
-from .._domains.clouds import Atol, Request, warn_if_short
-from .._domains.poses import best_poses, fitted_pose, moved
-from .._domains.wasserstein import displacements
-from .._kinds.edges.atlas import Atlas
-from .._kinds.loading import load_shapes
-from .._kinds.outputs import Shown, output_of
-from .._kinds.solved import read_like
-from .._kinds.sources import items_of
+from .._domains.atlases.result import Atlas
+from .._domains.result import Barycenter, Result
+from .._figures.shown import Shown
 from .._maps.scattered import smooth_moves
 from .._model.grid import transformed
 from .._model.labels import Labels
 from .._model.measure import Measure, require_dimension
-from .._model.result import Barycenter, Result
-from .._transport.compress import compress
+from .._model.solution import shortfall
+from .._solvers.distances import displacements
+from .._solvers.poses.whole import best_poses, fitted_pose, moved
+from .._solvers.shared.request import Atol, Request
+from .._solvers.transport.compress import compress
 
 # The mean of the fields is taken for noise if it has at most this share of their mean square.
 NOISE = 0.02
@@ -67,10 +69,11 @@ class Tangent:
             with Runtime() as runtime:
                 equal = np.full(len(shapes.names), 1 / len(shapes.names))
                 mean = shapes.solve(equal, Request(options.tol, options.atol), runtime)
-            warn_if_short(mean)
+            if not mean.converged:
+                warnings.warn(shortfall(mean), ConvergenceWarning, stacklevel=2)
         elif not isinstance(mean, Result | Atlas):
             raise InputError(f"mean must be a result or an atlas, not a {type(mean).__name__}")
-        points, masses = output_of(mean).support
+        points, masses = mean._output().support
         base = compress(points, masses, size, uniform=False)
         if shapes is None:
             space = cls(base, 0 * base.points, mean, given=True)
@@ -119,7 +122,7 @@ class Tangent:
         return Measure(self.base.points + self.centre + field, self.base.masses)
 
     def mesh(self, field: Floats) -> Any:
-        output = self.mean and output_of(self.mean)
+        output = self.mean and self.mean._output()
         if not (output and output.forms.mesh):
             raise InputError(
                 "the inputs were not meshes, masks or scans, so they give no mesh; "
@@ -133,11 +136,11 @@ class Tangent:
         """As the inputs' kind: an array, a nibabel image, a mesh or a measure."""
         if self.mean is None:
             return self.shape(field)
-        return output_of(self.mean).deformed(self.base, self._from_mean(field)).value
+        return self.mean._output().deformed(self.base, self._from_mean(field)).value
 
     def pixels(self, field: Floats) -> Any:
         """Of pictures, for a figure."""
-        panel = output_of(self.mean).deformed(self.base, self._from_mean(field)).panel
+        panel = self.mean._output().deformed(self.base, self._from_mean(field)).panel
         return panel.pixels() if isinstance(panel, Shown) else panel
 
     def _from_mean(self, field: Floats) -> Floats:

@@ -14,7 +14,7 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._domains.maps import CLOUD_ACCURACY
+from .._maps.fitting import CLOUD_ACCURACY
 from .._maps.inversion import Inverse
 from .._maps.partial import partial_maps
 from .._model.labels import columns_of

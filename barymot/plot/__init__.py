@@ -1,6 +1,6 @@
 """Pictures of inputs and results. Each function takes Matplotlib axes, or makes them."""
 
-from ._panels import measure
+from .._figures.panels import measure
 from ._results import barycenter, comparison, convergence, plan
 from ._statistics import difference, mode, trend
 

@@ -1,7 +1,7 @@
 """Figures of a result or a comparison."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,33 +9,26 @@ from matplotlib.collections import LineCollection
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from numpy.typing import NDArray
 
-from .._base.errors import InputError, VerificationError
-from .._kinds.clouds import Clouds
-from .._kinds.edges.atlas import Atlas
-from .._kinds.edges.inputs import load_edges
-from .._kinds.histograms import solved_counts
-from .._kinds.inputs import Inputs
-from .._kinds.outputs import output_of
-from .._kinds.solved import solved
-from .._kinds.sources import items_of, named
-from .._model.measure import Measure, as_histograms
-from .._model.result import (
-    Barycenter,
-    CoupledBarycenter,
-    Result,
-    headline,
-    met_only_atol,
-    require_atoms,
-)
-from . import _histograms
-from ._panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
-from ._rows import in_a_row
+from .._api.solved import inputs_of, refusing_others
+from .._api.sources import sources_of
+from .._base.errors import InputError
+from .._domains.atlases.inputs import load_edges
+from .._domains.atlases.result import Atlas
+from .._domains.by_mass import Clouds
+from .._domains.histograms.result import CoupledBarycenter
+from .._domains.inputs import Inputs
+from .._domains.result import Barycenter, Result
+from .._figures import histograms
+from .._figures.panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
+from .._io.options import Reading
+from .._model.measure import Measure
+from .._model.solution import require_atoms
 
 if TYPE_CHECKING:
     from .._compare.comparison import Comparison, Row
 
-# Inputs that get a panel, and tuples that get lines, at most.
-MOST_INPUTS, MOST_TUPLES = 20, 60
+# Tuples that get lines, at most.
+MOST_TUPLES = 60
 
 
 def barycenter(
@@ -51,47 +44,8 @@ def barycenter(
     scans are shown as three slices, and samples above three dimensions along two principal axes.
     """
     names = titles or [f"input {k}" for k in range(len(result.weights))]
-    if isinstance(result, CoupledBarycenter) and result._binned:
-        return _of_histograms(result, inputs, names, axes)
-    if isinstance(result, Atlas):
-        paths, labels = named(items_of(inputs)), result._settings.labels
-        return beside(result, load_edges(paths, {}, [], labels=labels, stiffness=1), names, axes)
-    return beside(result, _solved(result, inputs), names, axes)
-
-
-def beside(
-    result: Any, inputs: Inputs | None, names: Sequence[str], axes: Any = None
-) -> NDArray[Any]:
-    count = min(len(inputs.names), MOST_INPUTS) if inputs else 0
-    outputs = [*(inputs.output(k) for k in range(count) if inputs), output_of(result)]
-    items = [output.panel for output in outputs]
-    if isinstance(items[-1], Measure) or any(isinstance(item, Measure) for item in items):
-        items = [output.atoms for output in outputs]
-    elif len(set(map(type, items))) > 1:  # masses, for a result that was read from shades
-        items = [getattr(output, "array", None) for output in outputs]
-    return _titled(
-        in_a_row(items[-1], items[:-1], axes), names, _heading(result, beside=bool(count))
-    )
-
-
-def _titled(panels: list[Any], names: Sequence[str], label: str) -> NDArray[Any]:
-    for ax, name in zip(panels[:-1], names, strict=False):
-        title(ax, name)
-    title(panels[-1], label)
-    return np.array(panels)
-
-
-def _of_histograms(
-    result: CoupledBarycenter, inputs: Any, names: Sequence[str], axes: Any
-) -> NDArray[Any]:
-    rows = as_histograms(solved_counts(result, inputs, {}), normalise=result.penalty is None)[0]
-    _require_count(result, len(rows))
-    if rows.shape[1] != (size := len(result.potentials[0])):
-        raise InputError(f"the result is of {size} bins, but the inputs have {rows.shape[1]}")
-    if _histograms.is_line(result) and size == len(result.masses):
-        return np.array([_histograms.overlay(result, rows, names, _heading(result), axes)])
-    panels = _histograms.panels(result, [*rows[:MOST_INPUTS], result.masses], axes)
-    return _titled(panels, names, _heading(result, beside=True))
+    with refusing_others():
+        return _inputs(result, inputs).panels(result, names, axes)
 
 
 def plan(
@@ -101,12 +55,13 @@ def plan(
     require_atoms(result)
     random = np.random.default_rng(0)
     if not result._binned:
-        clouds = _solved(result, inputs).measures
+        with refusing_others():
+            clouds = cast(Clouds, _inputs(result, inputs)).measures
     elif len(result.potentials[0]) == len(result.points):
         clouds = [Measure(result.points)] * len(result.weights)
     else:
         raise InputError("the inputs' bins have costs, but no positions to draw lines to")
-    pictures = output_of(result).forms.picture
+    pictures = result._output().forms.picture
     panel = new_axes(1, result.points.shape[1] == 3, None if ax is None else [ax])[0]
     mean, *clouds = in_view([Measure(result.points), *clouds], clouds, panel)
     rows = np.empty(0, np.int64)
@@ -165,7 +120,7 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
     rows = [(row, row.measure) for row in found.rows if row.measure is not None]
     grid = found.rows[0].image
     if isinstance(found.result, CoupledBarycenter):
-        panels = _histograms.panels(found.result, [cloud.masses for _, cloud in rows], axes)
+        panels = histograms.panels(found.result, [cloud.masses for _, cloud in rows], axes)
         for (row, _), ax in zip(rows, panels, strict=True):
             title(ax, _caption(row))
         return np.array(panels)
@@ -192,27 +147,17 @@ def comparison(found: "Comparison", axes: Any = None) -> NDArray[Any]:
     return np.array(panels)
 
 
-def _heading(result: Result | Atlas, *, beside: bool = False) -> str:
-    count = len(result.weights)
-    some = f"\n{MOST_INPUTS} of {count:,} inputs are shown" * (beside and count > MOST_INPUTS)
-    if isinstance(result, Atlas):
-        return "atlas, no proof" + some
-    return ("barycenter,\n" if met_only_atol(result) else "barycenter, ") + headline(result) + some
-
-
 def _caption(row: "Row") -> str:
     return f"{row.method}\n{row.seconds:.2f} s, excess {row.excess:.2%}"
 
 
-def _solved(result: Result, inputs: Any) -> Clouds:
-    try:
-        found: Clouds = solved(result, inputs)
-    except VerificationError as error:
-        raise InputError(str(error)) from None
-    _require_count(result, len(found.names))
+def _inputs(result: Result | Atlas, inputs: Any) -> Inputs:
+    if isinstance(result, Atlas):
+        sources, labels = sources_of(inputs, Reading(), []), result._settings.labels
+        found: Inputs = load_edges(sources, Reading(), [], labels=labels, stiffness=1)
+    else:
+        found = inputs_of(result, inputs)
+    if found.names and len(found.names) != len(result.weights):
+        count = len(result.weights)
+        raise InputError(f"the result is of {count} inputs, but {len(found.names)} were given")
     return found
-
-
-def _require_count(result: Result, count: int) -> None:
-    if count != len(result.weights):
-        raise InputError(f"the result is of {len(result.weights)} inputs, but {count} were given")

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._base import checks
+from .._figures.panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
+from .._figures.surfaces import RESULT_SHADE, corners, surface
 from .._model.measure import Measure
 from .._model.mesh.mesh import as_mesh, is_mesh
 from .._model.volume import is_nibabel
-from ._panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
-from ._surfaces import RESULT_SHADE, corners, surface
 
 
 def mode(

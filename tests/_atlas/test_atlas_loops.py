@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from barymot._atlas import edges, filters, moves
-from barymot._atlas.labels import Votes
+from barymot._maps.votes import Votes
 
 pytestmark = pytest.mark.parametrize("shape", [(7, 1500), (33, 2), (5, 12, 9), (2, 2, 40)])
 

@@ -1,6 +1,5 @@
 """The short way through Numba, the processes that help it, and others' private parts."""
 
-import io
 import itertools
 import os
 import subprocess
@@ -9,7 +8,6 @@ import tracemalloc
 
 import numba
 import numpy as np
-import openpyxl
 import pytest
 
 from barymot._base.compiling import jit, routes, signatures
@@ -117,12 +115,6 @@ def test_numbas_cache_still_has_the_private_parts_that_we_use():
     assert cache_folder(_lower), "jit_cache.py cannot attach its cache to this release of Numba"
     names = vars(type(_lower._cache).__base__(_lower.py_func)._cache_file)
     assert {"_source_stamp", "_index_path"} <= set(names), "jit_cache.py relies on these"
-
-
-def test_openpyxl_still_has_the_private_part_that_we_use():
-    openpyxl.Workbook().save(file := io.BytesIO())
-    sheet = openpyxl.load_workbook(file, read_only=True).active
-    assert hasattr(sheet, "_worksheet_path"), "workbooks.py finds merged cells by this"
 
 
 def test_scikit_learn_still_has_the_private_part_that_we_use():

@@ -62,7 +62,7 @@ def test_ctrl_c_calls_the_solves_of_a_batch_off():
         + dedent("""
         import os, signal
         from barymot._base.runtime import CalledOff
-        from barymot._domains import clouds
+        from barymot._solvers.free import solve as clouds
         ends, first, before = threading.Semaphore(0), threading.Lock(), counts()
 
         def endless(bracket, *_, **__):

@@ -157,7 +157,7 @@ def test_a_coarse_template_is_warned_of_and_refined(cli):
     ],
 )
 def test_folders_and_options_are_checked_before_the_solve(cli, options, message, monkeypatch):
-    monkeypatch.delattr("barymot._pipeline.average._solve")
+    monkeypatch.delattr("barymot._api.call.Call.finish")
     Path("other").mkdir()
     Path("link").symlink_to(".")
     for name in ("a.csv", "b.csv", "other/a.csv"):

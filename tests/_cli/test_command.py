@@ -69,7 +69,7 @@ def test_other_sizes_and_large_images(cli):
     assert "differ in size" in run.out
     assert "reduced from 800x800 to 512x512" in run.out
     assert np.abs(pixels("out.png") - (1 - disc(75, 800))).mean() < 0.01
-    assert "reduced" not in cli("average wide.png --full-size").out
+    assert "reduced" not in cli("average wide.png --reduce 1").out
 
 
 def test_volumes(cli):

@@ -60,8 +60,8 @@ def test_quick_says_the_proof_in_pixels(cli, images):
 
 
 def test_a_long_solve_that_is_good_enough_names_quick_once(cli, images, monkeypatch):
-    monkeypatch.setattr("barymot._domains.clouds.LONG", 0.0)
-    monkeypatch.setattr("barymot._barycentric.strategies.schedule.LEAST_WAIT", 1e6)
+    monkeypatch.setattr("barymot._solvers.free.solve.LONG", 0.0)
+    monkeypatch.setattr("barymot._solvers.free.strategies.schedule.LEAST_WAIT", 1e6)
     assert cli("average 0.npy 1.npy 2.npy 3.npy").err.count("--quick") == 1
     assert "--quick" not in cli("average 0.npy 1.npy 2.npy 3.npy --quick").err
 

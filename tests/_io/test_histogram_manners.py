@@ -12,7 +12,8 @@ import pytest
 
 from barymot import InputError
 from barymot._cli.parser import build_parser
-from barymot._kinds.histograms import load_problem
+from barymot._domains.histograms.inputs import Histograms
+from barymot._io.options import Reading
 
 NAMES = (
     list("ABCDEF"), ["north", "south", "east", "west", "hills", "coast"],
@@ -131,7 +132,12 @@ def outcome(seed):
         read.append(False)
         with contextlib.suppress(InputError):
             arguments = build_parser().parse_args(["histogram", *files, *options.split()])
-            found, _ = load_problem(files, vars(arguments), arguments.cost, notes := [])
+            reading = Reading().overridden(
+                {k: x for k, x in vars(arguments).items() if hasattr(Reading, k)}
+            )
+            found = Histograms.under_cost(
+                list(map(Path, files)), reading, arguments.cost, notes := []
+            )
             story = "\n".join([str(seed), options, *(x[:500] for x in texts[:2]), *notes])
             assert found.counts.shape == counts.shape, story
             bins = np.arange(size) if found.bins is None else found.bins[:, 0]

@@ -141,3 +141,17 @@ def test_options_settle_what_is_ambiguous(table):
     assert list(barymot.read_groups(path, "город", encoding="cp1251")) == ["Омск"]
     with pytest.raises(barymot.InputError, match="no column 'z'; its columns are 'x', 'y'"):
         barymot.read(table("x,y\n1,2\n"), columns=["z"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "u v\n1,5 2,5\n-3,5 4\n",
+        "u\t v\n  1.5\t 2.5\n -3.5\t 4\n",
+        "u,v,visit date\n1.5,2.5,45292\n-3.5,4,45300\n",
+        "u;v;bin\n1,5;2,5;(0.1, 0.9]\n-3,5;4;(0.9, 1.7]\n",
+    ],
+)
+def test_marks_within_cells_and_dates_as_serial_numbers_add_no_coordinate(text, here):
+    Path("a.txt").write_text(text)
+    assert barymot.read("a.txt").points.tolist() == [[1.5, 2.5], [-3.5, 4]]

@@ -80,7 +80,7 @@ def test_a_wrong_size_in_the_file_loses_no_row(here):
 def test_the_limits_hold_for_what_is_packed(here, monkeypatch):
     patched(book(data=ROWS), b"<sheetData>", b"<sheetData>" + b" " * 10**6)
     with monkeypatch.context() as patch:
-        patch.setattr("barymot._io.tables.parse.workbooks.MAX_BYTES", 10**6)
+        patch.setattr("barymot._io.tables.workbooks.MAX_BYTES", 10**6)
         with pytest.raises(barymot.TooLargeError, match="once unpacked"):
             barymot.read("a.xlsx")
     book(data=[*[[1, 2]] * 7_000, {"XFD": 1}])

@@ -7,10 +7,10 @@ from scipy.interpolate import RegularGridInterpolator
 
 from barymot._maps.carrying import carry
 from barymot._maps.curl import curl_part
-from barymot._maps.deformation import Deformation
 from barymot._maps.fields import Field, filled
 from barymot._maps.local_fits import HEAVIEST, RIDGE, Lattice
-from barymot._maps.sampling import labels_at, values_at
+from barymot._maps.patches import Deformation
+from barymot._maps.resampling import resample
 from barymot._model.grid import Grid, image_grid, merged_voxels
 
 
@@ -109,11 +109,11 @@ def test_an_affine_map_is_filled_in_where_it_is_not_known():
 def test_the_cubic_is_exact_for_a_parabola_and_distinct_labels_are_the_nearest(runtime):
     grid = image_grid((12, 15), 1)
     field, (x, y) = linear(grid, grid, np.eye(2), (0.3, 0.6)).field, np.indices((12, 15))
-    found, inside = values_at(field, 1.0 * x**2 + x * y, runtime), np.s_[2:-2, 2:-2]
+    found, inside = resample(1.0 * x**2 + x * y, field, runtime), np.s_[2:-2, 2:-2]
     expected = (x + 0.3) ** 2 + (x + 0.3) * (y + 0.6)
     np.testing.assert_allclose(found[inside], expected[inside], rtol=1e-6)
     np.testing.assert_array_equal(
-        labels_at(field, 20 * x + y, runtime)[inside], (20 * x + y + 1)[inside]
+        resample(20 * x + y, field, runtime, "labels")[inside], (20 * x + y + 1)[inside]
     )
 
 
@@ -145,5 +145,5 @@ def test_a_label_is_the_one_with_the_largest_share(shape, runtime):
     affine = np.eye(size + 1)
     affine[:-1, :-1], affine[:-1, -1] = matrix, shift
     grid, rests = image_grid(shape, 1), np.zeros((*np.add(shape, 1), size), np.float32)
-    found = labels_at(Field(grid, grid, affine, rests), labels, runtime)
+    found = resample(labels, Field(grid, grid, affine, rests), runtime, "labels")
     np.testing.assert_array_equal(found.ravel(), 1 + np.argmax(shares, axis=0))

@@ -91,7 +91,7 @@ def test_a_given_mean_spares_the_solve_and_aligns_further_shapes(monkeypatch):
     base, turns = random.gamma(2, size=(60, 3)) * [3, 2, 1], Rotation.random(5, 1).as_matrix()
     clouds = [base * [1 + k / 10, 1, 1] @ turn for k, turn in enumerate(turns)]
     mean = barymot.average(clouds, align="rigid")
-    monkeypatch.setattr("barymot._kinds.clouds.Clouds.solve", None)
+    monkeypatch.setattr("barymot._domains.by_mass.Clouds.solve", None)
     pca = analysis.TangentPCA(1, mean=mean).fit(clouds)
     assert abs(np.corrcoef(pca.scores_[:, 0], range(5))[0, 1]) > 0.99
     np.testing.assert_allclose(pca.transform(clouds[3:]), pca.scores_[3:], atol=0.05)

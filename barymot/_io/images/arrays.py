@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._base.atomic import atomically
 from ..._base.errors import InputError
-from ..files import MAX_PIXELS, open_array, require_at_most
+from ..files import MAX_PIXELS, Source, open_array, require_at_most
 from .raster import Choice, Raster, chosen_frame
 
 
-def read(path: Path, choice: Choice, notes: list[str]) -> Raster:
+def read(path: Source, choice: Choice, notes: list[str]) -> Raster:
     array, frame = open_array(path), choice.frame
     if frame is not None:
         frames = array if array.ndim > 2 else array[None]

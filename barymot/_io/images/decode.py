@@ -1,15 +1,14 @@
 """Decode image files to upright arrays of levels, at their full depth."""
 
 import logging
-from pathlib import Path
 
-from ..files import decoding
+from ..files import Source, decoding, held_by
 from ..formats import codec, format_of
 from .raster import Choice, Raster
 
 
-def decode(path: Path, choice: Choice, notes: list[str]) -> Raster:
-    if isinstance(held := getattr(path, "value", None), Raster):
+def decode(path: Source, choice: Choice, notes: list[str]) -> Raster:
+    if isinstance(held := held_by(path), Raster):
         return held
     for library in ("imagecodecs", "tifffile"):  # their complaints come back as our errors
         if not logging.getLogger(library).handlers:

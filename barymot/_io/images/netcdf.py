@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.atomic import atomically_named
 from ..._base.errors import InputError
 from ..._model.manner import Place, Voxel
-from ..files import MAX_PIXELS, Held, require_at_most
+from ..files import MAX_PIXELS, InMemory, Source, require_at_most
 from .raster import Choice, Raster, chosen_frame
 
 # Axes that count moments, members or channels, and do not lie in space.
@@ -28,11 +28,11 @@ _STALE = re.compile(r"(valid|actual)_.*|bounds|_FillValue|missing_value|ancillar
 
 
 @contextmanager
-def opened(path: Path, variable: str | None) -> Iterator[Any]:
+def opened(path: Source, variable: str | None) -> Iterator[Any]:
     """As a DataArray whose values are yet to be read."""
     import xarray
 
-    if isinstance(path, Held):
+    if isinstance(path, InMemory):
         yield path.value
         return
     with path.open("rb") as file:
@@ -52,12 +52,12 @@ def opened(path: Path, variable: str | None) -> Iterator[Any]:
         yield dataset[variable or fields[0]]
 
 
-def read(path: Path, choice: Choice, notes: list[str]) -> Raster:
+def read(path: Source, choice: Choice, notes: list[str]) -> Raster:
     with opened(path, choice.variable) as array:
         return raster_of(path, array, choice, notes)
 
 
-def raster_of(path: Path, array: Any, choice: Choice, notes: list[str]) -> Raster:
+def raster_of(path: Source, array: Any, choice: Choice, notes: list[str]) -> Raster:
     array = array.isel(
         {name: 0 for name, size in array.sizes.items() if size == 1 and array.ndim > 2}
     )

@@ -1,6 +1,5 @@
 """What an image file holds, once decoded."""
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from ..._base.errors import InputError
 from ..._base.types import Mask
 from ..._model.manner import Place, Voxel
+from ..files import Source
 
 ORIENTATION = 0x0112
 
@@ -75,7 +75,7 @@ def upright(raster: Raster, orientation: int) -> Raster:
     return Raster(levels[:, ::-1] if orientation in (2, 3, 6, 7) else levels, white, voxel)
 
 
-def chosen_frame(path: Path, frame: int | None, count: int, cause: str) -> int:
+def chosen_frame(path: Source, frame: int | None, count: int, cause: str) -> int:
     """The index of the one to read of `count` images. `cause` says what they are."""
     if frame is None and count > 1:
         raise InputError(f"{path} {cause}; choose one of the {count} by number (`frame=`)")

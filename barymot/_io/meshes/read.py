@@ -1,6 +1,7 @@
 """Meshes in any format. A mesh's mass follows its area."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +12,17 @@ from ..._base.types import Floats, Ints
 from ..._model.measure import Measure, surface_measure, with_total
 from ..._model.mesh.area import areas, sample
 from ..._model.mesh.mesh import Mesh
-from ..files import MAX_POINTS, Held, decoding, require_at_most
+from ..files import MAX_POINTS, InMemory, Source, decoding, require_at_most
 from ..formats import codec, format_of
+from ..write_points import write_points
 from .surface import Surface, triangulated
 
 
 def read_mesh(
-    path: Path, samples: int | None, seed: int, notes: list[str]
+    path: Source, samples: int | None, seed: int, notes: list[str]
 ) -> tuple[Measure, Mesh | None]:
     """The masses, and the mesh if the file has faces."""
-    if isinstance(path, Held):
+    if isinstance(path, InMemory):
         return _measure(path.value, samples, seed), path.value
     reader = codec(path)
     with decoding(path, format_of(path).name), np.errstate(all="ignore"):
@@ -65,9 +67,9 @@ def _is_loose(mesh: Mesh) -> bool:
     return mesh.colors is None and np.bincount(mesh.faces.ravel()).max() == 1
 
 
-def stated_space(path: Path) -> str:
+def stated_space(path: Source) -> str:
     """3D Slicer's mark for the axes of a mesh, if its header has one."""
-    if isinstance(path, Held):
+    if isinstance(path, InMemory):
         return ""
     with path.open("rb") as file:
         found = re.search(rb"SPACE=(RAS|LPS)", file.read(1_000))
@@ -83,3 +85,17 @@ def _colours(surface: Surface, faces: Ints, owners: Ints) -> Floats:
         return np.empty((count, 0))
     sums = sum_by(faces.ravel(), np.repeat(surface.face_colours[owners], 3, axis=0), count)
     return np.asarray(sums / np.maximum(np.bincount(faces.ravel(), minlength=count), 1)[:, None])
+
+
+def rewrite_mesh(source: Source, path: Path, move: Callable[[Floats], Floats], space: str) -> None:
+    """With its vertices moved. A file without faces is a cloud, whose masses only PLY can hold."""
+    if not isinstance(source, InMemory) and (rewrite := getattr(codec(source), "rewrite", None)):
+        rewrite(source, path, move)
+        return None
+    measure, mesh = read_mesh(source, None, 0, [])
+    if mesh is None and path.suffix.lower() == ".ply":
+        return write_points(
+            path, Measure(move(measure.points), measure.masses, colors=measure.colors)
+        )
+    mesh = mesh or Mesh(measure.points, np.empty((0, 3), np.int64), measure.colors)
+    return write_mesh(path, mesh._replace(vertices=move(mesh.vertices)), space)

@@ -1,1 +1,1 @@
-"""Tables. One is parsed into cells, its layout is judged, and clouds or histograms are built."""
+"""Tables, as a header and columns of cells."""

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ..._base.atomic import atomically
 from ..formats import FRAMES, codec, suffix_of
-from .parse.frame import Frame
-from .parse.numerals import is_value
-from .parse.workbooks import write_workbook
+from .frame import Frame
+from .numerals import is_value
+from .workbooks import write_workbook
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t", ".xyz": " "}
 

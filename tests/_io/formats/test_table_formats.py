@@ -126,7 +126,7 @@ def test_ordered_categories_keep_their_order():
 
 
 def test_a_gzip_bomb_is_refused(monkeypatch):
-    monkeypatch.setattr("barymot._io.tables.parse.text_to_rows.MAX_BYTES", 4_000)
+    monkeypatch.setattr("barymot._io.tables.text.MAX_BYTES", 4_000)
     Path("a.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 10_000))
     with pytest.raises(barymot.TooLargeError, match="once unpacked"):
         barymot.read("a.csv.gz")

@@ -8,7 +8,7 @@ from typing import Any
 import flowio
 
 from ...files import MAX_PIXELS, require_at_most
-from ..parse.frame import Frame
+from ..frame import Frame
 
 
 def read(path: Path, wanted: Sequence[Any] | None, notes: list[str]) -> Frame:

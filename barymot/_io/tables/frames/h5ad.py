@@ -13,12 +13,12 @@ import pandas
 from ...._base.atomic import atomically_named
 from ...._base.machine import memory_size
 from ...._base.types import Floats
-from ...files import Held, require_at_most
-from ..parse.frame import Frame, embedding, frame_of
+from ...files import InMemory, Source, require_at_most
+from ..frame import Frame, embedding, frame_of
 
 
-def _loaded(path: Path) -> Any:
-    if isinstance(path, Held):
+def _loaded(path: Source) -> Any:
+    if isinstance(path, InMemory):
         return path.value.copy()
     sizes: list[int] = []
     with h5py.File(path) as file:
@@ -42,7 +42,7 @@ def write(path: Path, frame: Frame) -> None:
 
 
 def rewrite(
-    source: Path, path: Path, moved: dict[str, Floats], wanted: Sequence[Any] | None
+    source: Source, path: Path, moved: dict[str, Floats], wanted: Sequence[Any] | None
 ) -> None:
     """X, the embedding or the annotations that were read. All else stays."""
     data = _loaded(source)

@@ -10,7 +10,7 @@ import pyarrow.parquet
 from ...._base.atomic import atomically
 from ...._base.types import Floats
 from ...files import MAX_PIXELS, MAX_POINTS, require_at_most
-from ..parse.frame import Frame, frame_of
+from ..frame import Frame, frame_of
 
 
 def _loaded(path: Path) -> Any:

@@ -1,0 +1,1 @@
+"""The public calls that take any kind of input: they choose its domain and keep the limits."""

@@ -1,0 +1,113 @@
+"""One call of `average`, `morph` or a command: its limits, its notes and its last steps."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .._base import checks
+from .._base.errors import ConvergenceWarning, InputError
+from .._base.notes import log_notes
+from .._base.runtime import Runtime
+from .._domains.inputs import Inputs
+from .._domains.result import Mean
+from .._io.images.write import write_figure
+from .destinations import Destinations
+from .progress import ProgressLine
+from .summary import failure
+from .watch import current_watcher
+
+# Seconds that a Dask scheduler has to answer.
+CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """Where a call runs, for how long, and whether its progress is shown."""
+
+    time_limit: float | None = None
+    threads: int | None = None
+    executor: Any = None
+    scheduler: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.scheduler is not None and self.executor is not None:
+            raise InputError("`scheduler=` and `executor=` both say where to solve; give one")
+
+
+class Call(ExitStack):
+    """The limits of time and threads hold for all that is done inside its `with` block."""
+
+    def __init__(self, limits: Limits) -> None:
+        super().__init__()
+        self.limits, self.watcher = limits, current_watcher()
+        self.runtime = Runtime(*checks.limits(limits.threads, limits.time_limit))
+        self.notes = self.runtime.notes
+        self.said: list[str] = []
+        """The notes that have been given as warnings."""
+
+    def __enter__(self) -> Self:
+        if self.limits.progress and self.watcher.tell is None:
+            self.enter_context(ProgressLine())
+        self.enter_context(self.runtime)
+        return self
+
+    @contextmanager
+    def solving(self, *, hinting: bool, stoppable: bool = True) -> Iterator[Any]:
+        """Gives the executor, if any."""
+        with (
+            _cluster(self.limits.scheduler) as client,
+            self.watcher.solving(hinting=hinting, stoppable=stoppable),
+        ):
+            yield self.limits.executor if client is None else client
+
+    def finish(
+        self,
+        inputs: Inputs,
+        solve: Callable[[Runtime], Mean],
+        files: Destinations,
+        *,
+        hinting: bool,
+    ) -> Any:
+        """Solve, and write all that was asked for. A slow proof may be `hinting` at `quick`."""
+        with self.solving(hinting=hinting) as executor, self.runtime.part(1.0, executor) as part:
+            result = solve(part)
+        self.said += part.notes
+        self.notes += result.notes
+        files.open(self.watcher)
+        if files.carried or files.fields:
+            with self.runtime.unlimited():
+                inputs.carry(result, files.carried, files.fields, self.runtime)
+        result = inputs.recorded(result, self.notes)
+        for path in files.outputs:
+            result.write(path)
+        for path in files.figures:
+            write_figure(path, inputs.panels(result, inputs.shown.titles)[0].figure)
+        return result
+
+    def report(self, results: Iterable[Mean]) -> None:
+        """To a script. The command reports by itself."""
+        if self.watcher.tell is not None:
+            return
+        log_notes((note for note in self.notes if note not in self.said), "label")
+        if cause := failure(list(results)):
+            warnings.warn(cause, ConvergenceWarning, stacklevel=3)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("`scheduler=` needs Dask; install the extra barymot[dask]") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client

@@ -1,0 +1,222 @@
+"""The kind of input that `match="edges"` makes: from views to an atlas and its files."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._atlas.drawing import mean_labels, mean_shades
+from ..._atlas.driver import Matches, match
+from ..._atlas.placing import Settings
+from ..._base import checks
+from ..._base.errors import InputError
+from ..._base.runtime import Runtime
+from ..._base.types import Floats
+from ..._io.files import Source
+from ..._io.options import Reading
+from ..._maps.fields import Field
+from ..._maps.transport_map import TransportMap
+from ..._model.grid import Grid, transformed
+from ..._model.manner import RAS, Manner, Tone, mean_tone
+from ..._solvers.poses.whole import described, fitted_pose
+from ..._solvers.shared.request import Penalty, Request
+from ..._verify.claims import require
+from ..inputs import Inputs, Morph, Origin
+from ..outputs import Forms, Output
+from ..pictures.carrying import carry_picture
+from ..pictures.reading import read_raster
+from ..scans.carrying import carry_scan, write_displacements
+from .output import drawn_output
+from .result import Atlas
+from .views import Views, load_views
+
+# An input is named if it lies this many times as far from the atlas as the others' median does.
+FAR_WORSE = 1.6
+# It must also lie this share of the atlas's own deviation from it.
+VISIBLE = 0.4
+# Places a side by which a pose is measured.
+POSE_PLACES = 8
+
+
+def load_edges(
+    paths: list[Source], reading: Reading, notes: list[str], *, labels: bool, stiffness: float
+) -> "Edges":
+    stiffness = checks.number(checks.finite(stiffness, "stiffness"), "stiffness", positive=True)
+    views = load_views(paths, reading, notes, labels=labels)
+    return Edges(
+        names=views.names,
+        origins=list(map(Origin, range(len(paths)), paths)),
+        reading=reading,
+        manner=Manner(space=RAS * views.in_world, shaded=True),
+        views=views,
+        settings=Settings(views.labels, stiffness, reduce=reading.block, in_world=views.in_world),
+    )
+
+
+@dataclass(kw_only=True)
+class Edges(Inputs):
+    views: Views
+    settings: Settings
+
+    gridded: ClassVar[bool] = True
+
+    @property
+    def forms(self) -> Forms:
+        return _forms(self.views.facts[0].grid, self.views.in_world)
+
+    def aligned(self, kind: str, mirror: bool, penalty: Penalty, runtime: Runtime) -> Self:
+        """The poses are found with the matches."""
+        return replace(self, settings=self.settings._replace(pose=kind, mirror=mirror))
+
+    def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Atlas:
+        found = match(self.views.views, weights, self.settings, runtime)
+        stopped = None if found.finished else runtime.short_stop
+        first = int(np.flatnonzero(weights)[0])
+        with runtime.unlimited():
+            image, manner, unit = self._drawn(found, weights, first, runtime)
+        fields = self._fields(found, first)
+        spaces = [own.space for own in self.views.facts if own.space]
+        before, after = (unit * float(np.sqrt(weights @ x**2)) for x in (found.before, found.after))
+        return Atlas(
+            image=image[..., 0] if image.shape[-1] == 1 else image,
+            spread=(before, after),
+            misfits=unit * found.after,
+            weights=weights,
+            transforms=self._poses(fields, first) if self.settings.pose else None,
+            stopped=stopped,
+            seconds=runtime.elapsed,
+            _fields=tuple(fields),
+            _spaces=(spaces[first], *spaces) if spaces else None,
+            _settings=self.settings,
+            _manner=manner,
+        )
+
+    def _fields(self, found: Matches, first: int) -> list[Field]:
+        fields = found.fields(self.views.views)
+        return [self.views.lifted(field, k, first) for k, field in enumerate(fields)]
+
+    def _drawn(
+        self, found: Matches, weights: Floats, first: int, runtime: Runtime
+    ) -> tuple[NDArray[Any], Manner, float]:
+        """The mean with a last axis of channels, its manner, and the common scale's unit in it."""
+        views, facts = self.views.views, self.views.facts
+        fields = found.fields(views)
+        order = [first, *(k for k in np.flatnonzero(weights).tolist() if k != first)]
+        tone, factors = mean_tone([facts[k].tone for k in order], weights[order])
+        if self.settings.labels:
+            image, unit = mean_labels(views, fields, weights, runtime), 1.0
+            image, tone = _as_labels(image, tone)
+        else:
+            zero, unit = (
+                float(weights[order] * factors @ x[order]) for x in found.scales.in_units(views)
+            )
+            ends = np.array([(views[k].low, views[k].high) for k in order]) * factors[:, None]
+            shades = mean_shades(views, fields, weights, found.scales, runtime)
+            image = shades.astype(np.promote_types(tone.dtype, np.float32), copy=False)
+            image *= unit
+            image += zero
+            np.clip(image, ends.min(), ends.max(), out=image)
+            tone = tone._replace(floor=float(image.min()), channels=image.shape[-1])
+        shape = self.views.lifted(fields[first], first, first).source.shape
+        voxel = next(
+            (x.voxel for x, y in zip(facts, views, strict=True) if y.grid is found.grid), None
+        )
+        return image.reshape(*shape, -1), self.manner._replace(tone=tone, voxel=voxel), float(unit)
+
+    def _poses(self, fields: list[Field], first: int) -> list[Floats]:
+        """From each input's space to that of the first."""
+        grid = fields[0].source
+        along = np.meshgrid(*(np.linspace(0.1 * n, 0.9 * n, POSE_PLACES) for n in grid.shape))
+        places = transformed(np.stack(along, -1).reshape(-1, len(along)), grid.affine)
+        goals, scaled = fields[first](places), self.settings.pose == "similarity"
+        return [fitted_pose(field(places), goals, scaled=scaled) for field in fields]
+
+    def recorded(self, result: Atlas, notes: list[str]) -> Atlas:
+        for name, pose in zip(self.names[1:], (result.transforms or [])[1:], strict=False):
+            notes.append(f"{name}: {described(pose)}")
+        if result.stopped:
+            notes.append("the matching was cut short, so the atlas may blur; see `time_limit=`")
+        deviation = 1.0 if self.settings.labels else float(result.image[::2, ::2].std())
+        for k, (name, misfit) in enumerate(zip(self.names, result.misfits, strict=True)):
+            others = np.median(np.delete(result.misfits, k)) if len(self.names) > 2 else np.inf
+            if misfit > max(FAR_WORSE * others, VISIBLE * deviation):
+                notes.append(
+                    f"{name} fits far worse than the rest: it lies {misfit:.3g} from the atlas, "
+                    f"and they {others:.3g}; check that it shows the same, or see `align=`"
+                )
+        return replace(result, notes=tuple(notes), _given=self.shown)
+
+    def maps(self, result: Atlas, runtime: Runtime) -> list[TransportMap]:
+        return list(result.maps)
+
+    def check(self, result: Atlas) -> None:
+        raise InputError("an atlas claims no proof, so there is nothing to verify")
+
+    def require_of(self, result: Atlas) -> None:
+        count, given = len(result.weights), len(self.names)
+        require(given == count, f"the atlas is of {count} inputs, but {given} were given")
+
+    def output(self, k: int) -> Output:
+        view, own = self.views.views[k], self.views.facts[k]
+        tone = own.tone._replace(floor=view.low)
+        values = np.nan_to_num(view.read(), nan=view.low).reshape(*own.grid.shape, -1)
+        if self.settings.labels:
+            values, tone = _as_labels(values, tone)
+        return drawn_output(
+            values, own.grid, own.space, self.manner._replace(tone=tone, voxel=own.voxel)
+        )
+
+    def morph(
+        self, weights: list[Floats], request: Request, executor: Any, runtime: Runtime
+    ) -> Morph:
+        """All are matched once, and each frame lies in the middle that its weights give."""
+        count = len(self.names)
+        with runtime.part(1.0, executor) as own:
+            found = match(self.views.views, np.full(count, 1 / count), self.settings, own)
+        if not found.finished:
+            runtime.notes.append("the matching was cut short; see `time_limit=`")
+
+        def draw(number: int, runtime: Runtime) -> Output:
+            shares, k = weights[number], int(weights[number].argmax())
+            fits = self.views.in_world or self.views.views[k].grid.shape == found.grid.shape
+            if shares[k] == 1 and fits and not (self.settings.pose and k):
+                return self.output(k)
+            with runtime.unlimited():
+                moved = replace(found, layout=found.layout.centred(shares))
+                image, manner, _ = self._drawn(moved, shares, 0, runtime)
+            return drawn_output(
+                image, self._fields(moved, 0)[0].source, self.views.facts[0].space, manner
+            )
+
+        return Morph(draw)
+
+    def require_carriable(self, *, fields: bool) -> None:
+        super().require_carriable(fields=fields and not self.views.in_world)
+
+    def carry(self, result: Atlas, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
+        labelled = self.settings.labels
+        for k, (own, back) in enumerate(zip(self.views.facts, result._fields, strict=True)):
+            if not result._spaces:
+                raster, voxel = read_raster(own.path, self.reading, []), result._manner.voxel
+                carry_picture(raster, paths[k], back, voxel, runtime, labelled=labelled)
+                continue
+            if paths:
+                carry_scan(own.path, paths[k], back, result._spaces[0], runtime, labelled=labelled)
+            if fields:
+                write_displacements(own.path, fields[k], back, result._spaces[0], runtime)
+
+
+def _as_labels(values: NDArray[Any], tone: Tone) -> tuple[NDArray[Any], Tone]:
+    """In the inputs' type if that is whole and holds them, with a tone that changes no value."""
+    least = np.result_type(*(np.min_scalar_type(int(x)) for x in (values.min(), values.max())))
+    dtype = least if np.dtype(tone.dtype).kind == "f" else np.promote_types(tone.dtype, least)
+    byte = dtype == np.uint8
+    white = 255.0 if byte else float(values.max())
+    return values.astype(dtype), Tone(white=white, dtype=dtype.name, bounded=byte, labels=True)
+
+
+def _forms(grid: Grid, scan: bool) -> Forms:
+    size = len(grid.shape)
+    return Forms(size, picture=not scan, scan=scan, mesh=size == 3, atoms=False)

@@ -1,0 +1,178 @@
+"""What matching by edges returns, and its saved form, which docs/formats.md describes."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._atlas.driver import match
+from ..._atlas.placing import Settings
+from ..._base import checks
+from ..._base.notes import log_notes
+from ..._base.runtime import Runtime
+from ..._base.types import Floats
+from ..._io.files import InMemory
+from ..._io.options import Reading
+from ..._maps.fields import Field
+from ..._maps.inversion import Inverted
+from ..._maps.transport_map import TransportMap, map_of_grids
+from ..._model.grid import Grid
+from ..._model.volume import Volume, World
+from ..._stored.results import Arrays
+from ..outputs import Output
+from ..result import Mean, require_fitting
+from ..sources import as_source
+from .output import drawn_output
+from .views import Facts, load_views, views_of_mean
+
+ATLAS = "the atlas"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Atlas(Mean):
+    """The mean of pictures or scans that were matched by their edges, and their maps onto it.
+
+    It claims no proof, so it has no gap and no lower bound.
+
+    Attributes
+    ----------
+    image : array
+        In the inputs' units, and in colour if they are: floats, or the labels of label maps.
+    scan : nibabel image or None
+        The same in the world, if the inputs are scans.
+    maps : list of TransportMap
+        From each input onto the atlas. None folds.
+    spread : (float, float)
+        How far the inputs lie from their mean, before and after the matching: the root mean square
+        over what they show, in the units of `image`, once their scales of brightness are alike.
+    misfits : (m,) array
+        The same for each input, after the matching.
+    weights : (m,) array
+        The inputs' weights, summing to 1.
+    notes : tuple of str
+        What was guessed in reading the inputs, and which of them fit far worse than the rest.
+    transforms : list of (d + 1, d + 1) arrays, or None
+        The poses that `align=` found. The maps include them.
+    stopped : str or None
+        "time" or "interrupted", if the matching was cut short.
+    seconds : float
+        The time of the matching and the drawing.
+    """
+
+    image: NDArray[Any]
+    spread: tuple[float, float]
+    misfits: Floats
+    weights: Floats
+    stopped: str | None = None
+    seconds: float = 0.0
+    _fields: tuple[Field, ...]
+    """From the atlas's pixels to each input's."""
+    _spaces: tuple[World, ...] | None
+    """Of the atlas, and then of each input, if they are scans."""
+    _settings: Settings
+
+    def __repr__(self) -> str:
+        shape, (before, after) = "x".join(map(str, self._grid.shape)), self.spread
+        return (
+            f"<Atlas of {len(self.weights)} inputs: {shape}, spread {before:.3g} before and "
+            f"{after:.3g} after, no proof>"
+        )
+
+    @property
+    def _grid(self) -> Grid:
+        return self._fields[0].source
+
+    @cached_property
+    def scan(self) -> Any:
+        if not self._spaces:
+            return None
+        values = self.image if self._settings.labels else self.image.astype(np.float32)
+        return Volume(values, self._grid.affine, self._spaces[0]).to_nibabel()
+
+    @cached_property
+    def maps(self) -> list[TransportMap]:
+        spaces = self._spaces[1:] if self._spaces else [None] * len(self._fields)
+        pairs = enumerate(zip(self._fields, spaces, strict=True))
+        return [self._map(field, space, f"input {k}") for k, (field, space) in pairs]
+
+    def _map(self, field: Field, space: World | None, name: str) -> TransportMap:
+        worlds = (self._spaces[0], space) if self._spaces and space else None
+        return map_of_grids((Inverted.of(field), field), name, worlds, ATLAS)
+
+    def map_of(
+        self, image: Any, *, frame: int | None = None, threads: int | None = None
+    ) -> TransportMap:
+        """The map of a further picture or scan onto the atlas, which stays as it is.
+
+        `image` is a path, an array or a nibabel image. `frame` and `threads` are as for `average`.
+        """
+        notes: list[str] = []
+        labels, space = self._settings.labels, self._spaces[0] if self._spaces else None
+        grid = replace(self._grid, block=(1.0,) * len(self._grid.shape))
+        facts = Facts(
+            InMemory(self.image, ATLAS, ".npy"), grid, self._manner.tone, space, self._manner.voxel
+        )
+        own = views_of_mean(facts, self.image.reshape(*grid.shape, -1), labels=labels)
+        options = Reading(frame=frame)
+        both = load_views([as_source(image, "image")], options, notes, labels=labels, known=own)
+        log_notes(notes)
+        with Runtime(*checks.limits(threads, None)) as runtime:
+            found = match(both.views, np.array([1.0, 0.0]), self._settings, runtime)
+        field = both.lifted(found.fields(both.views)[1], 1, 0)
+        return self._map(field, both.facts[1].space, "the image")
+
+    @property
+    def _heading(self) -> str:
+        return "atlas, no proof"
+
+    def _output(self) -> Output:
+        levels, space = self.image.reshape(*self._grid.shape, -1), self._spaces and self._spaces[0]
+        return drawn_output(levels, self._grid, space or None, self._manner)
+
+    def _arrays(self) -> dict[str, Any]:
+        grid, inputs = self._grid, [field.target for field in self._fields]
+        optional = {"stopped": self.stopped, "spaces": self._spaces}
+        return {
+            **super()._arrays(),
+            **{name: getattr(self, name) for name in ("spread", "misfits", "weights", "seconds")},
+            **{name: value for name, value in optional.items() if value is not None},
+            "format_version": 5,
+            "atlas": self.image,
+            "affine": grid.affine,
+            "block": grid.block,
+            "settings": json.dumps(self._settings._asdict()),
+            "input_shapes": [x.shape for x in inputs],
+            "input_affines": [x.affine for x in inputs],
+            "map_affines": [field.affine for field in self._fields],
+            "map_rests": [field.rests for field in self._fields],
+        }
+
+    @classmethod
+    def _fields_from(cls, arrays: Arrays) -> dict[str, Any]:
+        image, size = arrays["atlas"], len(arrays["block"])
+        grid = Grid(image.shape[:size], arrays["affine"], tuple(arrays["block"].tolist()))
+        grids = [
+            Grid(tuple(shape.tolist()), affine, (1.0,) * size)
+            for shape, affine in zip(arrays["input_shapes"], arrays["input_affines"], strict=True)
+        ]
+        parts = zip(grids, arrays["map_affines"], arrays["map_rests"], strict=True)
+        fields = [Field(grid, x, affine, rests.astype(np.float32)) for x, affine, rests in parts]
+        rests = fields[0].rests.shape
+        require_fitting(all(x.affine.shape == (size + 1,) * 2 for x in (grid, fields[0], grids[0])))
+        require_fitting(rests[size:] == (size,) and min(rests) > 1 and min(grid.block) > 0)
+        spaces = arrays.get("spaces", np.empty(0)).tolist()
+        before, after = arrays["spread"].tolist()
+        return super()._fields_from(arrays) | {
+            "image": image,
+            "spread": (before, after),
+            "misfits": arrays["misfits"],
+            "weights": arrays["weights"],
+            "stopped": str(arrays["stopped"]) if "stopped" in arrays else None,
+            "seconds": float(arrays["seconds"]),
+            "_fields": tuple(fields),
+            "_spaces": tuple(World(int(a), b, int(c)) for a, b, c in spaces) or None,
+            "_settings": Settings(**json.loads(str(arrays["settings"]))),
+        }

@@ -1,0 +1,48 @@
+"""Move a scan's file onto the mean, and write its displacement field."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..._base.runtime import Runtime
+from ..._io.files import Source
+from ..._io.formats import format_of
+from ..._io.volumes.nifti import itk_affine
+from ..._io.volumes.scans import opened, write_field, write_scan
+from ..._maps.protocol import PixelMap
+from ..._maps.resampling import resample, sources
+from ..._model.grid import transformed
+from ..._model.label_maps import is_label_map
+from ..._model.volume import Volume, World
+
+
+def carry_scan(
+    source: Source, path: Path, back: PixelMap, space: World, runtime: Runtime, *, labelled: bool
+) -> None:
+    """All volumes of a series are moved. Masks and label maps take no new value."""
+    with opened(source) as image:
+        values = np.asanyarray(image.dataobj).reshape(back.target.shape + tuple(image.shape[3:]))
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    if labelled or is_label_map(values) or np.isin(values, (0, values.max())).all():
+        moved = resample(values, back, runtime, "labels")
+    else:
+        exact = np.promote_types(values.dtype, np.float32)
+        ground = min(float(np.nanmin(values)), 0.0)
+        moved = resample(values.astype(exact), back, runtime, outside=ground).astype(np.float32)
+    write_scan(path, Volume(moved, back.source.affine, space), like=image)
+
+
+def write_displacements(
+    source: Source, path: Path, back: PixelMap, space: World, runtime: Runtime
+) -> None:
+    """From each voxel of the barycenter to its place in the world of the file `source`."""
+    with opened(source) as image:
+        affine = itk_affine(image)
+    moves, grid = sources(back, runtime), back.source
+    mean = grid.affine
+    if format_of(path).name == "NIfTI":
+        mean = itk_affine(Volume(np.zeros((1, 1, 1)), grid.affine, space).to_nibabel())
+    plane = np.moveaxis(np.indices((1, *grid.shape[1:]))[:, 0], 0, -1)
+    for x, places in enumerate(moves):
+        places[:] = transformed(places, affine) - transformed(plane + np.array([x, 0, 0]), mean)
+    write_field(path, Volume(moves, grid.affine, space))

@@ -1,1 +1,0 @@
-"""What users receive in place of atoms: pictures, scans, skins, templates and curves."""

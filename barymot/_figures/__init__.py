@@ -1,0 +1,1 @@
+"""Panels of clouds, pictures, volumes and meshes, for `plot` and for written figures."""

@@ -1,0 +1,167 @@
+"""Pull an array through a field: each pixel takes the value at the place that it comes from."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.compiling.jit import compiled
+from .._base.groups import label_rows
+from .._base.runtime import Runtime
+from .._base.types import Floats
+from .protocol import PixelMap
+from .votes import Votes
+
+# Pixels in one task. Their places take 24 bytes each.
+TASK = 65_536
+
+
+def sources(field: PixelMap, runtime: Runtime) -> Floats:
+    """For each pixel of the field's source, its place in the pixels of the field's target."""
+    out = np.empty((math.prod(field.source.shape), len(field.source.shape)), np.float32)
+    in_tasks(field, runtime, out.__setitem__)
+    return out.reshape(*field.source.shape, -1)
+
+
+def resample(
+    array: NDArray[Any],
+    field: PixelMap,
+    runtime: Runtime,
+    kind: Literal["cubic", "linear", "labels"] = "cubic",
+    outside: float | None = 0.0,
+) -> NDArray[Any]:
+    """From the field's target to its source, leaving any further axes of the array.
+
+    "cubic" is Keys', held to the range of the pixels that it reads so that edges do not ring.
+    "linear" fades to `outside` over a pixel, and so keeps totals. "labels" takes the one with the
+    largest share, and `outside` only if the array has it. With no `outside`, the borders go on.
+    """
+    shape, last = field.target.shape, np.subtract(field.target.shape, 1)
+    values = np.ascontiguousarray(array).reshape(*shape, -1)
+    out = np.empty((math.prod(field.source.shape), values.shape[-1]), values.dtype)
+    read = _labels(values) if kind == "labels" else partial(_INTERPOLATORS[kind], values)
+
+    def pull(part: slice, places: Floats) -> None:
+        out[part] = read(places.clip(0, last), 0.0) if outside is None else read(places, outside)
+
+    in_tasks(field, runtime, pull, held=kind != "linear")
+    return out.reshape(field.source.shape + array.shape[len(shape) :])
+
+
+def cubic(values: Floats, places: Floats, outside: float = 0.0) -> Floats:
+    """`values` has a last axis of channels."""
+    rows = values.reshape(-1, values.shape[-1])
+    rows.flags.writeable = False
+    out = np.empty((len(places), rows.shape[1]), rows.dtype)
+    _cubic(values.shape[:-1], rows, places, outside, out)
+    return out
+
+
+def _linear(values: Floats, places: Floats, outside: float) -> Floats:
+    from scipy.ndimage import map_coordinates
+
+    along = partial(map_coordinates, coordinates=places.T, order=1, mode="grid-constant")
+    return np.column_stack([along(x, cval=outside) for x in np.moveaxis(values, -1, 0)])
+
+
+_INTERPOLATORS = {"cubic": cubic, "linear": _linear}
+
+
+def _labels(values: NDArray[Any]) -> Callable[[Floats, float], NDArray[Any]]:
+    """A pixel's channels together are its label."""
+    rows, last = values.reshape(-1, values.shape[-1]), np.subtract(values.shape[:-1], 1)
+    exact = rows.astype(np.float64) + 0.0 if rows.dtype.kind == "f" else rows.astype(np.int64)
+    numbers, firsts = label_rows(exact.view(np.int64))
+    codes, labels = numbers.astype(np.int32).reshape(values.shape[:-1]), rows[firsts]
+
+    def read(places: Floats, outside: float) -> NDArray[Any]:
+        votes, inside = Votes(len(places), ()), places.clip(0, last)
+        votes.add(codes, slice(None), inside, np.ones(len(places), np.float32))
+        found = labels[votes.plurality()]
+        if (labels == outside).all(axis=1).any():
+            found[(inside != places).any(axis=1)] = outside
+        return np.asarray(found)
+
+    return read
+
+
+def in_tasks(
+    field: PixelMap, runtime: Runtime, use: Callable[[slice, Floats], None], *, held: bool = True
+) -> None:
+    """`use` gets a run of the source's pixels and their places, `held` in the target if near."""
+    size = math.prod(field.source.shape)
+
+    def task(start: int) -> None:
+        places = field.in_pixels(_pixels(field.source.shape, start, min(TASK, size - start)))
+        if held:
+            _hold_in(field.target.shape, field.target.block, places)
+        use(slice(start, start + len(places)), places)
+
+    runtime.map(task, range(0, size, TASK))
+
+
+@compiled
+def _pixels(shape: tuple[int, ...], start: int, count: int) -> Floats:
+    """The indices of `count` pixels in a row, from a flat one."""
+    out, size = np.empty((count, len(shape))), len(shape)
+    for a in range(size - 1, -1, -1):
+        start, out[0, a] = start // shape[a], start % shape[a]
+    for i in range(1, count):
+        carried = 1.0
+        for a in range(size - 1, -1, -1):
+            out[i, a], carried = out[i - 1, a] + carried, 0.0
+            if out[i, a] == shape[a]:
+                out[i, a], carried = 0.0, 1.0
+    return out
+
+
+@compiled
+def _hold_in(shape: tuple[int, ...], block: tuple[float, ...], places: Floats) -> None:
+    """A place that is less than a cell off the grid is there by the map's error. Bring it back."""
+    for i in range(len(places)):
+        for a in range(len(shape)):
+            if -0.5 - block[a] < places[i, a] < shape[a] - 0.5 + block[a]:
+                places[i, a] = min(max(places[i, a], 0.0), shape[a] - 1.0)
+
+
+@compiled
+def _cubic(
+    shape: tuple[int, ...], rows: Floats, places: Floats, outside: float, out: Floats
+) -> None:
+    """A pixel beside a NaN is not spoilt by it, but takes the nearest value."""
+    size = len(shape)
+    taps, weights = np.empty((size, 4), np.uint64), np.empty((size, 4))
+    for i in range(len(places)):
+        jump, nearest, inside = 1, 0, True
+        for a in range(size - 1, -1, -1):
+            inside &= 0 <= places[i, a] <= shape[a] - 1
+            whole = int(min(max(places[i, a], 0.0), shape[a] - 1.0))
+            t = places[i, a] - whole
+            weights[a, 0], weights[a, 3] = -0.5 * t * (1 - t) ** 2, -0.5 * t * t * (1 - t)
+            weights[a, 1] = 1 + t * t * (1.5 * t - 2.5)
+            weights[a, 2] = 1 - weights[a, 0] - weights[a, 1] - weights[a, 3]
+            for n in range(4):
+                taps[a, n] = min(max(whole + n - 1, 0), shape[a] - 1) * jump
+            nearest, jump = nearest + (whole + (t >= 0.5)) * jump, jump * shape[a]
+        for c in range(rows.shape[1]):
+            total, low, high = 0.0, np.inf, -np.inf
+            for line in range((1 << 2 * size - 2) * inside):
+                start, weight, along = np.uint64(0), 1.0, 0.0
+                for a in range(size - 1):
+                    start += taps[a, line >> 2 * a & 3]
+                    weight *= weights[a, line >> 2 * a & 3]
+                u, v = rows[start + taps[-1, 0], c], rows[start + taps[-1, 1], c]
+                w, x = rows[start + taps[-1, 2], c], rows[start + taps[-1, 3], c]
+                along = u * weights[-1, 0] + v * weights[-1, 1] + w * weights[-1, 2]
+                total += weight * (along + x * weights[-1, 3])
+                low, high = (
+                    min(low, min(min(u, v), min(w, x))),
+                    max(high, max(max(u, v), max(w, x))),
+                )
+            if not inside:
+                out[i, c] = outside
+            else:
+                out[i, c] = min(max(total, low), high) if math.isfinite(total) else rows[nearest, c]

@@ -1,1 +1,0 @@
-"""What a command does, for Python and for the command alike: read, align, solve, draw, write."""

@@ -1,0 +1,1 @@
+"""Measures in, a plain solution out: a plan, a proven bound and their history."""

@@ -1,0 +1,43 @@
+"""Transport between two measures, by the barycenter solver: with two inputs, they are the same."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import ConvergenceWarning
+from .._base.groups import sum_by
+from .._base.tasks import run_all
+from .._base.types import Floats
+from .._model.measure import Measure
+from .free.solve import Task
+from .shared.request import Request
+from .transport.glue import HALVES
+
+Pair = tuple[Measure, Measure, float]
+"""Two measures, and the gap to prove."""
+
+
+def squared_distances_of(pairs: list[Pair], executor: Any) -> Floats:
+    """W₂², with a warning if any is not proven to its gap."""
+    found = run_all(_squared_distance, pairs, executor)
+    if gaps := [gap for _, gap in found if gap]:
+        message = f"{len(gaps)} squared distances may be too high, by up to {max(gaps):.2g} of them"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return np.array([square for square, _ in found])
+
+
+def _squared_distance(pair: Pair) -> tuple[float, float]:
+    """The barycenter at equal weights lies half as far from each. Also returns any open gap."""
+    result = Task(list(pair[:2]), HALVES, Request(pair[2])).solved()
+    return 4 * float(result.cost), 0.0 if result.converged else result.gap
+
+
+def displacements(pair: Pair) -> Floats:
+    """For each point of the first measure, the mean of the moves that carry it to the second."""
+    source, target, tol = pair
+    plan = Task([source, target], HALVES, Request(tol)).solved().plan
+    rows, columns = plan.indices.T
+    moves = (target.points[columns] - source.points[rows]) * plan.masses[:, None]
+    totals = sum_by(rows, plan.masses, len(source))
+    return np.asarray(sum_by(rows, moves, len(source)) / np.where(totals > 0, totals, 1)[:, None])

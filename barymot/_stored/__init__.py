@@ -1,0 +1,1 @@
+"""All that opens the results and the pickles of earlier releases."""
