@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from . import batches, first_runs, penalties, report, shapes, tables
+from . import batches, first_runs, penalties, report, shapes, subjects, tables
 from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
 from .timing import in_turns, measure
 
@@ -36,6 +36,10 @@ def main() -> None:
     for own in atlases:
         sides = (own.ours, own.peer) if own.peer else (own.ours,)
         print(report.atlas_line(own, *in_turns(sides, folder, scored=False)), flush=True)
+    if folder and only.search("Subjects") and not arguments.beside:
+        print("\n## Subjects\n")
+        for line in subjects.lines(folder):
+            print(line, flush=True)
     if only.search("Penalties") and not arguments.beside:
         print("\n## Penalties\n", *penalties.lines(folder), sep="\n")
     if folder and only.search("Batches") and not arguments.beside:

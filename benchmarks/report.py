@@ -9,7 +9,7 @@ from pathlib import Path
 from .rows import KNOWN, AtlasRow, Row
 from .timing import Figures
 
-PACKAGES = ("POT", "ott-jax", "geomloss", "antspyx", "numpy", "numba")
+PACKAGES = ("POT", "ott-jax", "geomloss", "antspyx", "picsl-greedy", "numpy", "numba")
 Outcome = tuple[Row, Figures, Figures]
 HEADER = (
     "| Case | Beside | Ours, s | Peer, s | Ratio | Target | Peer's cost | Proven | Ours, GB "

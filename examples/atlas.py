@@ -27,8 +27,8 @@ def main(small: bool = False) -> None:
         "input 0": views[0],
         "input 2": views[2],
         "plain mean": np.mean(views, axis=0),
-        "by mass": barymot.average(views, quick=True, reduce=2).picture,
-        "by edges": barymot.average(views, match="edges").image,
+        "by mass": barymot.average(views, match="mass", quick=True, reduce=2).picture,
+        "by edges": barymot.average(views).image,
     }
     figure, axes = plt.subplots(1, 5, figsize=(15, 3.3), layout="constrained")
     for ax, (title, image) in zip(axes, panels.items(), strict=True):

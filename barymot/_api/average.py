@@ -22,13 +22,14 @@ from .call import Call, Limits
 from .destinations import Destinations
 from .method import MatchOptions, request_of
 from .sources import sources_of
+from .summary import failure
 
 
 def average(
     inputs: Iterable[Any] | PathLike,
     weights: ArrayLike | None = None,
     *,
-    match: Literal["mass", "edges"] = "mass",
+    match: Literal["auto", "mass", "edges"] = "auto",
     labels: bool = False,
     stiffness: float = 1.0,
     penalty: Penalty = None,
@@ -84,9 +85,10 @@ def average(
         An array is points if it has at most four columns, is tall or has negative values.
     weights : (m,) array-like, optional
         One for each input or group. Equal if left out.
-    match : "mass" or "edges"
+    match : "auto", "mass" or "edges"
         "mass" gives a barycenter with a proof, and suits shapes and densities. "edges" gives an
-        `atlas`, and suits photographs and scans.
+        `atlas`, and suits photographs, scans and label maps. "auto" chooses from the inputs, or
+        takes mass if an option is given that only mass has. The result's `match` says which.
     labels, stiffness
         As for `atlas`.
     penalty : float or "auto", optional
@@ -174,6 +176,7 @@ encoding, decimal, variable
     ).plain()
     method = MatchOptions(
         request=request_of(tol, atol, quick, penalty),
+        quick=quick,
         match=match,
         labels=labels,
         stiffness=stiffness,
@@ -194,7 +197,7 @@ encoding, decimal, variable
         files = Destinations(
             sources, SUFFIXES, output=output, plot=plot, carried=carried, fields=fields
         )
-        given = method.read(sources, reading, call.notes).with_faces(mesh)
+        given = method.read(sources, reading, call.runtime, weights).with_faces(mesh)
         _require_writable(given, files, compact=points is not None)
         shares, request = given.shares(weights), method.request
         given = method.posed(given, call.runtime)
@@ -206,7 +209,7 @@ encoding, decimal, variable
             given = given.as_clouds()
             solve = partial(given.solve, shares, request)
         result = call.finish(given, solve, files, hinting=request.atol != "auto")
-    call.report([result])
+    call.report(failure([result]))
     return result
 
 

@@ -1,9 +1,9 @@
 """One call of `average`, `morph` or a command: its limits, its notes and its last steps."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from .._base import checks
@@ -15,7 +15,6 @@ from .._domains.result import Mean
 from .._io.images.write import write_figure
 from .destinations import Destinations
 from .progress import ProgressLine
-from .summary import failure
 from .watch import current_watcher
 
 # Seconds that a Dask scheduler has to answer.
@@ -80,20 +79,20 @@ class Call(ExitStack):
         if files.carried or files.fields:
             with self.runtime.unlimited():
                 inputs.carry(result, files.carried, files.fields, self.runtime)
-        result = inputs.recorded(result, self.notes)
+        result = replace(inputs.recorded(result, self.notes), _reason=inputs.reason)
         for path in files.outputs:
             result.write(path)
         for path in files.figures:
             write_figure(path, inputs.panels(result, inputs.shown.titles)[0].figure)
         return result
 
-    def report(self, results: Iterable[Mean]) -> None:
+    def report(self, failure: str | None) -> None:
         """To a script. The command reports by itself."""
         if self.watcher.tell is not None:
             return
         log_notes((note for note in self.notes if note not in self.said), "label")
-        if cause := failure(list(results)):
-            warnings.warn(cause, ConvergenceWarning, stacklevel=3)
+        if failure:
+            warnings.warn(failure, ConvergenceWarning, stacklevel=3)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from .._domains.pictures.inputs import Pictures
 from .._domains.pictures.reading import Picture
 from .._domains.scans.inputs import Scans
 from .._domains.scans.reading import Scan, note_worlds, require_one_unit
-from .._domains.tables.inputs import Tables
+from .._domains.tables.inputs import Tables, in_space, space_of
 from .._domains.tables.reading import FileCloud
 from .._io.files import Source
 from .._io.options import Reading
@@ -64,8 +64,10 @@ def _of_clouds(
     if len(scans) == len(clouds):
         names = [cloud.name for cloud in clouds]
         return replace(Scans.of(scans), names=names, origins=origins, reading=reading)
-    meshes = [x.source if isinstance(x.source, Mesh) else None for x in clouds]
-    return Meshes.over(Tables.of(clouds, origins, reading, notes, columns), meshes)
+    joined = [in_space(cloud, space_of(clouds), notes) for cloud in clouds]
+    tables = Tables.of(joined, origins, reading, notes, columns)
+    tables.turned = [a is not b for a, b in zip(clouds, joined, strict=True)]
+    return Meshes.over(tables, [x.source if isinstance(x.source, Mesh) else None for x in joined])
 
 
 def load_shapes(

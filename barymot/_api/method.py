@@ -1,21 +1,25 @@
 """How inputs are posed and matched: the options of `average` and `morph` that do not read."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
+
+from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import InputError
 from .._base.runtime import Runtime
-from .._domains.atlases.inputs import load_edges
+from .._domains.atlases.inputs import edges_of
+from .._domains.atlases.views import load_views
 from .._domains.inputs import Inputs
 from .._io.files import Source
 from .._io.options import OF_COLUMNS, Reading
 from .._solvers.poses.whole import POSES
 from .._solvers.shared.request import Atol, Penalty, Request
+from .choosing import Way, are_gridded, chosen_way
 from .loading import load_by_mass
 
-MATCHES = ("mass", "edges")
+MATCHES = ("auto", "mass", "edges")
 # The share of the time that is left after reading which aligning may take.
 ALIGNING = 0.3
 
@@ -31,7 +35,9 @@ def request_of(tol: float | None, atol: Atol, quick: bool, penalty: Penalty) -> 
 @dataclass(frozen=True, kw_only=True)
 class MatchOptions:
     request: Request
-    match: str = "mass"
+    quick: bool = False
+    """Whether that set the request's `atol`, which then chooses nothing."""
+    match: str = "auto"
     labels: bool = False
     stiffness: float = 1.0
     align: str | None = None
@@ -48,19 +54,64 @@ class MatchOptions:
         elif self.mirror:
             raise InputError('`mirror=True` is for `align=`; give `align="rigid"` too')
 
-    def read(self, sources: list[Source], reading: Reading, notes: list[str]) -> Inputs:
+    def read(
+        self,
+        sources: list[Source],
+        reading: Reading,
+        runtime: Runtime,
+        weights: ArrayLike | None = None,
+    ) -> Inputs:
+        """In the way that was asked for, or that suits them."""
         if self.align is not None and reading.standardize:
             raise InputError(
                 "`align=` would mix the columns that `standardize=True` scales; give one"
             )
         logging.getLogger("barymot").info("reading %d inputs", len(sources))
-        read = self._by_edges if self.match == "edges" else self._by_mass
-        if len((inputs := read(sources, reading, notes)).names) == 1:
+        notes, way = runtime.notes, self._way(sources, reading, weights, runtime)
+        if way.edges:
+            inputs: Inputs = way.edges
+            notes += way.notes
+        elif way.match == "edges":
+            inputs = self._by_edges(sources, reading, notes, labels=self.labels or way.labels)
+        else:
+            inputs = self._by_mass(
+                sources, replace(reading, background="plain") if way.grounded else reading, notes
+            )
+        inputs.reason = way.reason
+        if len(inputs.names) == 1:
             notes.append(
                 "there is one input, which is its own mean; if it holds several, `members=` names "
                 "their axis, and `group_by=` their column"
             )
         return inputs
+
+    def _way(
+        self, sources: list[Source], reading: Reading, weights: ArrayLike | None, runtime: Runtime
+    ) -> Way:
+        if self.match != "auto":
+            return Way(self.match)
+        if self.labels or self.stiffness != 1:
+            return Way("edges", f"`{'labels' if self.labels else 'stiffness'}=` was given")
+        if not are_gridded(sources, reading):
+            return Way("mass")
+        for name in (*self._of_mass(reading), *self._of_points(reading)):
+            return Way("mass", f"`{name}=` was given")
+        return chosen_way(sources, reading, weights, self.align, self.mirror, runtime)
+
+    def _of_mass(self, reading: Reading) -> list[str]:
+        """The options that were given, and that only matching by mass has."""
+        given = [x for x in ("tol", "atol", "penalty") if getattr(self.request, x) is not None]
+        given = [name for name in given if not (name == "atol" and self.quick)]
+        return [
+            *given,
+            *reading.given(
+                "mass", "background", *("label",) * (self.match == "auto" and not self.labels)
+            ),
+        ]
+
+    def _of_points(self, reading: Reading) -> list[str]:
+        given = [name for name in ("points", "refine") if getattr(self, name)]
+        return [*given, *reading.given("solid", "samples", "standardize", *OF_COLUMNS)]
 
     def _by_mass(self, sources: list[Source], reading: Reading, notes: list[str]) -> Inputs:
         if self.labels:
@@ -69,15 +120,14 @@ class MatchOptions:
             raise InputError('`stiffness=` is for `match="edges"`')
         return load_by_mass(sources, reading, notes)
 
-    def _by_edges(self, sources: list[Source], reading: Reading, notes: list[str]) -> Inputs:
-        stray = {"points": self.points, "refine": self.refine}
-        stray |= reading.given("solid", "samples", "standardize", *OF_COLUMNS)
-        for name in (name for name, x in stray.items() if x is not None and x is not False):
+    def _by_edges(
+        self, sources: list[Source], reading: Reading, notes: list[str], *, labels: bool
+    ) -> Inputs:
+        for name in self._of_points(reading):
             raise InputError(f'`{name}=` is for points and meshes, and not for `match="edges"`')
-        idle = [x for x in ("tol", "atol", "penalty") if getattr(self.request, x) is not None]
-        if idle := [*idle, *reading.given("mass", "background")]:
+        if idle := self._of_mass(reading):
             notes.append("matching by edges has no use for " + " or ".join(f"`{x}=`" for x in idle))
-        return load_edges(sources, reading, notes, labels=self.labels, stiffness=self.stiffness)
+        return edges_of(load_views(sources, reading, notes, labels=labels), reading, self.stiffness)
 
     def posed(self, inputs: Kind, runtime: Runtime) -> Kind:
         """Aligned, filled and refined, as the options ask."""

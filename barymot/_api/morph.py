@@ -22,6 +22,7 @@ from .._io.formats import IMAGES, suffix_of
 from .._io.images.write import write_gif, write_pixels
 from .._io.options import Reading
 from .._solvers.shared.request import Atol, Penalty
+from . import summary
 from .average import average
 from .call import Call, Limits
 from .destinations import files_of
@@ -42,6 +43,8 @@ class Frames(Sequence[Any]):
         self._values: list[Any] = [None] * count
         self.results: tuple[Barycenter, ...] = ()
         self.notes: tuple[str, ...] = ()
+        self.match, self._reason = "mass", ""
+        self._failure: str | None = None
 
     def __len__(self) -> int:
         return len(self._values)
@@ -78,7 +81,7 @@ def morph(
     frames: int = FRAMES,
     *,
     grid: int | None = None,
-    match: Literal["mass", "edges"] = "mass",
+    match: Literal["auto", "mass", "edges"] = "auto",
     labels: bool = False,
     stiffness: float = 1.0,
     penalty: Penalty = None,
@@ -117,7 +120,7 @@ def morph(
     Returns
     -------
     sequence of arrays, nibabel images, trimesh.Trimesh or Measure
-        In the inputs' own units. Its `results` are the solves, and its `notes` as on a result.
+        In the inputs' own units. Its `results` are the solves, and its `match` and `notes` as on a result.
 
     Examples
     --------
@@ -127,6 +130,7 @@ def morph(
     options, count = Reading().overridden(reading), _count(frames, grid)
     method = MatchOptions(
         request=request_of(tol, atol, quick, penalty),
+        quick=quick,
         match=match,
         labels=labels,
         stiffness=stiffness,
@@ -144,13 +148,13 @@ def morph(
     with Call(limits) as call:
         sources = sources_of(inputs, options, call.notes)
         files = [] if output is None else _files(Path(output), count, grid, files_of(sources))
-        given = method.read(sources, options, call.notes).with_faces(mesh)
+        given = method.read(sources, options, call.runtime).with_faces(mesh)
         _require_fit(given, files, grid)
         given = method.posed(given, call.runtime)
         weights, request = _weights(len(given.names), count, grid), method.request
         local = scheduler is None and executor is None
         with call.solving(hinting=request.atol != "auto", stoppable=local) as workers:
-            draw, results = given.morph(weights, request, workers, call.runtime)
+            draw, results, failure = given.morph(weights, request, workers, call.runtime)
         found, before = Frames(draw, count, threads), len(call.notes)
         if files:
             call.watcher.written += (files := call.watcher.spared(files))
@@ -158,8 +162,10 @@ def morph(
         else:
             found._values = [frame.value for frame in found._outputs(call.runtime)]
     found.results, found.notes = tuple(results), tuple(call.notes)
+    found.match, found._reason = "mass" if results else "edges", given.reason
     call.said += call.notes[before:]
-    call.report(results)
+    found._failure = failure or summary.failure(results)
+    call.report(found._failure)
     return found
 
 

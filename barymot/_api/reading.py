@@ -173,7 +173,7 @@ def read_source(source: Source, reading: Reading, notes: list[str]) -> Picture |
     if isinstance(held := held_by(source), Picture | Measure):
         return _as_read_before(source, held, reading)
     source = check_source(source, READABLE)
-    _require_options(source, kind := _kind_of(source, reading), reading)
+    _require_options(source, kind := kind_of(source, reading), reading)
     if kind == "a scan":
         how = ScanReading.of(reading), reading.block, notes
         scan = held.read_as(*how) if isinstance(held, Scan) else read_scan(source, *how)
@@ -211,7 +211,7 @@ def _as_read_before(
     return held if isinstance(held, Picture) else [FileCloud(str(source), at_most(held, reading))]
 
 
-def _kind_of(source: Source, reading: Reading) -> str:
+def kind_of(source: Source, reading: Reading) -> str:
     suffix = suffix_of(source)
     if suffix in SCANS:
         return "a scan"

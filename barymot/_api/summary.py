@@ -15,7 +15,9 @@ NO_PROOF = "proof        none: matching by edges proves nothing"
 
 @singledispatch
 def figures(result: Any) -> dict[str, Any]:
-    found = {name: getattr(result, name) for name in ("cost", "lower_bound", "gap", "converged")}
+    found = {
+        name: getattr(result, name) for name in ("match", "cost", "lower_bound", "gap", "converged")
+    }
     found.update(n_points=int(np.count_nonzero(result.masses)), seconds=result.seconds)
     if isinstance(result, Barycenter) and result.penalty:
         found.update(penalty=result.penalty, dropped=_dropped_shares(result))
@@ -26,7 +28,8 @@ def figures(result: Any) -> dict[str, Any]:
 
 @figures.register
 def _figures_of_atlas(atlas: Atlas) -> dict[str, Any]:
-    found = {"spread": atlas.spread, "misfits": atlas.misfits.tolist(), "seconds": atlas.seconds}
+    found = {"match": atlas.match, "spread": atlas.spread, "misfits": atlas.misfits.tolist()}
+    found.update(fits=None if atlas.fits is None else atlas.fits.tolist(), seconds=atlas.seconds)
     if atlas.transforms:
         found["transforms"] = [transform.tolist() for transform in atlas.transforms]
     return found
@@ -38,6 +41,7 @@ def lines(result: Any) -> list[str]:
     return [
         *_proof([result], costs),
         *_penalty([result]),
+        *way(result.match, result._reason),
         f"points       {np.count_nonzero(result.masses):,}",
         f"time         {result.seconds:.2f} s",
         f"stopped by   {result.stopped}",
@@ -46,11 +50,22 @@ def lines(result: Any) -> list[str]:
 
 @lines.register
 def _lines_of_atlas(atlas: Atlas) -> list[str]:
+    fits = (
+        []
+        if atlas.fits is None
+        else [f"fits         {atlas.fits.min():.2f} to {atlas.fits.max():.2f}, of 1"]
+    )
     return [
+        *way(atlas.match, atlas._reason),
+        *fits,
         "spread       {:.4g} before the matching, {:.4g} after".format(*atlas.spread),
         NO_PROOF,
         f"time         {atlas.seconds:.2f} s",
     ]
+
+
+def way(match: str, reason: str) -> list[str]:
+    return [f"matched by   {match}, as {reason}"] if reason else []
 
 
 def morph_lines(results: Sequence[Result]) -> list[str]:
@@ -88,6 +103,8 @@ def best_so_far(results: Sequence[Result]) -> str:
 
 
 def failure(results: Sequence[Mean]) -> str | None:
+    for cause in (x._failure for x in results if isinstance(x, Atlas) and x._failure):
+        return cause
     short = [result for result in results if isinstance(result, Result) and not result.converged]
     return shortfall(max(short, key=lambda result: result.gap)) if short else None
 

@@ -1,7 +1,7 @@
 """The inputs' scales of brightness, and how far they lie from their mean once those are alike."""
 
+import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +9,18 @@ import numpy as np
 from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .matching import Layout, Member, Pull, Pyramids, Sums, mean_of, members_of
-from .pyramids import Level, View
+from .matching import Layout, Member, members_of
+from .pyramids import Level
+from .views import View
 
-# The share of an input that lies below its floor.
+# The share of an input that lies below its floor, and above the highest value that counts.
 DARKEST = 0.02
-# Samples from which a scale is judged, about at most.
-JUDGED = 100_000
 # An input is taken as flat where it rises less than this share of its range above its floor.
 FLAT = 1e-3
+# Floors and gains are used if they leave under this share of the spread. Else units are physical.
+NEEDED = 0.8
+# Places at which the inputs are compared, about at most.
+PLACES = 30_000
 
 
 class Scales(NamedTuple):
@@ -31,62 +34,68 @@ class Scales(NamedTuple):
         lows, highs = np.transpose([(view.low, view.high) for view in views])
         return lows + (highs - lows) * self.floors, (highs - lows) / self.gains
 
+
+class Samples(NamedTuple):
+    """Of all inputs, at the same places of the atlas."""
+
+    values: Singles
+    """(input, layer, place)"""
+    shown: Singles
+    """(input, place)"""
+
     @classmethod
-    def equal(cls, count: int) -> "Scales":
-        return cls(np.zeros(count), np.ones(count))
+    def of(cls, layout: Layout, pyramids: list[list[Level]], runtime: Runtime) -> "Samples":
+        """Of their finest levels, at the samples of the `layout`."""
+
+        def pulled(member: Member) -> tuple[Singles, Singles]:
+            layers, shown = member._replace(level=0).pulled(pyramids)
+            return layers.reshape(len(layers), -1)[:, ::step].copy(), shown.ravel()[::step].copy()
+
+        step = 1 + 2 * (math.prod(layout.shape) // PLACES)
+        found = runtime.map(pulled, members_of(layout, np.ones(len(pyramids))), layout.work)
+        return cls(*map(np.array, zip(*found, strict=True)))
+
+    def as_lying(self, matched: "Samples", grounds: Floats, reference: int) -> "Samples":
+        """Inputs that lie apart show their ground where the `reference` is, once it is `matched`."""
+        apart = (self.shown * matched.shown).sum(axis=1) < matched.shown.sum(axis=1) / 2
+        values, beyond = self.values.copy(), apart[:, None] & (self.shown < 0.5)
+        values[:, 0] = np.where(beyond, grounds[:, None], values[:, 0])
+        if apart[reference]:
+            values[reference] = matched.values[reference]
+        return Samples(values, np.where(apart[:, None], matched.shown, self.shown))
+
+    def misfits(self, scales: Scales, weights: Floats) -> Floats:
+        """Each input's rms distance from the mean, on the common scale, where another is shown."""
+        values = self.values.copy()
+        values[:, 0] -= scales.floors[:, None].astype(np.float32)
+        values *= scales.gains[:, None, None].astype(np.float32)
+        shares, own = weights[:, None] * self.shown, (weights > 0)[:, None] * self.shown
+        values -= np.einsum("kcp,kp->cp", values, shares) / np.maximum(shares.sum(axis=0), 1e-30)
+        counts = self.shown * np.clip(own.sum(axis=0) - own, 0, 1)
+        squares = np.einsum("kcp,kcp,kp->k", values, values, counts, dtype=np.float64)
+        return np.asarray(np.sqrt(squares / np.maximum(counts.sum(axis=1), 1e-30)))
+
+    def scales(self, views: Sequence[View], weights: Floats, reference: int) -> Scales:
+        """Each is compared with the `reference` where both are shown, so a crop keeps its scale."""
+        lows, highs = np.transpose([(x.unit * x.low, x.unit * x.high) for x in views])
+        spans = highs - lows
+        plain = Scales((lows[reference] - lows) / spans, spans / spans[reference])
+        floors, gains = plain.floors.copy(), plain.gains.copy()
+        for k, shown in enumerate(self.shown * self.shown[reference] > 0.5):
+            if shown.any():
+                pair = self.values[[k, reference], 0][:, shown]
+                low, high = np.quantile(pair, [DARKEST, 1 - DARKEST], axis=1)
+                rise = pair.clip(low[:, None], high[:, None]).mean(axis=1) - low
+                if rise.min() > FLAT:
+                    gains[k] = rise[1] / rise[0]
+                    floors[k] = low[0] - low[1] / gains[k]
+        fitted, votes = Scales(floors, gains), votes_of(weights)
+        left = [votes @ self.misfits(x, weights) ** 2 for x in (fitted, plain)]
+        return fitted if left[0] < NEEDED**2 * left[1] else plain
 
 
-def scales_of(layout: Layout, pyramids: Pyramids, reference: int, runtime: Runtime) -> Scales:
-    """Each is compared with the `reference` where both are shown, so a crop keeps its scale."""
-    count = len(layout.moves)
-    members = members_of(layout, np.ones(count), np.ones(count))
-    layers, shown = members[reference].pulled(pyramids.value)
-    floor = float(np.quantile(_judged(layers[0], shown), DARKEST)) if (shown > 0.5).any() else 0.0
-    task = partial(_scale, reference=layers[0] - np.float32(floor), seen=shown)
-    return Scales(*np.transpose(runtime.spread(task, pyramids, members, layout.work)))
-
-
-def _judged(values: Singles, shown: Singles) -> Floats:
-    own = values[shown > 0.5]
-    return own[:: 1 + len(own) // JUDGED].astype(np.float64)
-
-
-def _scale(
-    pyramids: list[list[Level]], member: Member, _: Runtime, *, reference: Singles, seen: Singles
-) -> tuple[float, float]:
-    layers, shown = member.pulled(pyramids)
-    own, other = (_judged(values, shown * seen) for values in (layers[0], reference))
-    if not len(own):
-        return 0.0, 1.0
-    low, other_low = np.quantile(own, DARKEST), np.quantile(other, DARKEST)
-    rise, other_rise = np.abs(own - low).mean(), np.abs(other - other_low).mean()
-    gain = other_rise / rise if min(rise, other_rise) > FLAT else 1.0
-    return float(low - other_low / gain), float(gain)
-
-
-def misfits(
-    layout: Layout, pyramids: Pyramids, weights: Floats, scales: Scales, runtime: Runtime
-) -> Floats:
-    """Each input's rms distance from the mean, on the common scale, where another is shown too."""
-    members = members_of(layout, weights, scales.gains)
-    pull = partial(_levelled, floors=scales.floors)
-    sums = mean_of(pull, members, pyramids, layout.work, runtime)
-    task = partial(_misfit, pull=pull, sums=sums)
-    return np.array(runtime.spread(task, pyramids, members, layout.work))
-
-
-def _levelled(
-    member: Member, pyramids: list[list[Level]], floors: Floats
-) -> tuple[Singles, Singles]:
-    layers, shown = member.pulled(pyramids)
-    layers[0] -= floors[member.number]
-    return np.float32(member.gain) * layers, shown
-
-
-def _misfit(
-    pyramids: list[list[Level]], member: Member, _: Runtime, *, pull: Pull, sums: Sums
-) -> float:
-    layers, shown = pull(member, pyramids)
-    counts = sums.counts(member, shown)
-    squares = (((layers - sums.mean) ** 2).sum(axis=0) * counts).sum(dtype=np.float64)
-    return float(np.sqrt(squares / max(counts.sum(dtype=np.float64), 1e-30)))
+def votes_of(weights: Floats) -> Floats:
+    """How much each misfit counts in the spread. Where one input is the mean, the others' do."""
+    if np.count_nonzero(weights) > 1 or len(weights) == 1:
+        return weights
+    return np.asarray((weights == 0) / (len(weights) - 1))

@@ -11,15 +11,17 @@ from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._maps.fields import Field
-from .._maps.resampling import cubic, in_tasks
+from .._maps.resampling import cubic, in_tasks, sharpest
 from .._maps.votes import Votes
 from .brightness import Scales
-from .pyramids import View
+from .views import View
 
 # An input fades in over this share of its sides, so that its border leaves no seam.
 FADING = 0.03
-# The weight of an input's nearest pixel beyond its border. It counts where no input is shown.
-BEYOND = 1e-6
+# The weight of a stray pixel, and of a border's pixel just beyond it. They count where no other does.
+FAINT = 1e-5
+# A border's pixel counts this many pixels beyond it. Further on, there is the inputs' ground.
+BEYOND = 2.0
 
 
 def _weights(places: Floats, shape: tuple[int, ...], weight: float) -> Singles:
@@ -27,7 +29,8 @@ def _weights(places: Floats, shape: tuple[int, ...], weight: float) -> Singles:
     shares = np.full(len(places), weight, np.float32)
     for own, count in zip(places.T, shape, strict=True):
         depths = (np.minimum(own, count - 1 - own) + 0.5).astype(np.float32)
-        shares *= np.clip(depths / np.float32(max(FADING * count, 1)), BEYOND, 1)
+        shares *= np.clip(depths / np.float32(max(FADING * count, 1)), FAINT, 1)
+        shares[depths < -BEYOND] = 0
         np.clip(own, 0, count - 1, out=own)
     return shares
 
@@ -39,21 +42,35 @@ def mean_shades(
     scales: Scales,
     runtime: Runtime,
 ) -> Singles:
-    """On the common scale, with a last axis of channels."""
+    """On the common scale, with a last axis of channels. It stays within the inputs' range."""
     shape, channels = fields[0].source.shape, max(view.channels for view in views)
     sums = np.zeros((math.prod(shape), channels), np.float32)
     totals = np.zeros((len(sums), 1), np.float32)
+    ground, ends = np.zeros(channels, np.float32), np.array([np.inf, -np.inf])
 
     def add(k: int) -> None:
-        values = views[k].scaled()
-        values -= np.float32(scales.floors[k])
-        values *= np.float32(scales.gains[k])
+        view, floor, gain = views[k], np.float32(scales.floors[k]), np.float32(scales.gains[k])
+        values = sound = view.scaled()
+        values -= floor
+        values *= gain
+        ground[:] += weights[k] * gain * ((view.ground - view.low) / (view.high - view.low) - floor)
+        ends[:] = (
+            np.fmin.reduce(values, None, initial=ends[0]),
+            np.fmax.reduce(values, None, initial=ends[1]),
+        )
+        if (strays := view.stray_pixels) is not None:
+            sound = np.where(strays[..., None], np.float32(np.nan), values)
+
+        read = sharpest(sound)
 
         def use(part: slice, places: Floats) -> None:
             shares = _weights(places, values.shape[:-1], weights[k])[:, None]
-            found = cubic(values, places)
-            shares *= ~np.isnan(found[:, :1])
-            sums[part] += shares * np.nan_to_num(found, copy=False)
+            found = read(places)
+            if (holes := np.isnan(found[:, 0])).any():
+                found[holes] = cubic(values, places[holes])
+                shares[holes] *= FAINT * ~np.isnan(found[holes, :1])
+                np.nan_to_num(found, copy=False)
+            sums[part] += shares * found
             totals[part] += shares
 
         in_tasks(fields[k], runtime, use, held=False)
@@ -61,7 +78,8 @@ def mean_shades(
     for k in np.flatnonzero(weights).tolist():
         add(k)
     np.divide(sums, totals, out=sums, where=totals > 0)
-    return sums.reshape(*shape, channels)
+    sums[totals[:, 0] == 0] = ground
+    return sums.clip(*ends, out=sums).reshape(*shape, channels)
 
 
 def mean_labels(

@@ -4,24 +4,41 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from .._base.compiling.lanes import Singles
 from .._base.remote import Shared
 from .._base.runtime import Runtime
-from .._base.types import Floats
+from .._base.types import Floats, Mask
 from .._maps.fields import Field
 from .._model.grid import Grid
-from .brightness import Scales, misfits, scales_of
+from .brightness import Samples, Scales, votes_of
+from .fits import fits_of
 from .labels import label_layers, packed
-from .matching import Layout, matched
-from .placing import Settings, box_grid, laid_out, placements_of, reference_of, starts_of, to_box
-from .pyramids import View, pyramid, shade_layers
-from .schedule import spacings_of
+from .matching import Layout, Pyramids, matched, nodes_in
+from .moves import roughness, unfolded
+from .placing import (
+    Settings,
+    Starts,
+    box_grid,
+    laid_out,
+    largest_of,
+    placements_of,
+    shifting,
+    to_box,
+)
+from .pyramids import pyramid, shade_layers
+from .schedule import Schedule, spacings_of
+from .starts import Start
+from .trial import Trial, Trials
+from .views import View
 
 # Seconds on one thread to read and draw a value of one input, by dimension.
 DRAWING = {2: 1e-7, 3: 2e-7}
+# An input that fails is left out of the mean if this many others agree.
+QUORUM = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,51 +49,125 @@ class Matches:
     before: Floats
     after: Floats
     """Each input's distance from the mean, on the common scale."""
+    fits: Floats
+    failing: Mask
+    weights: Floats
+    """With 0 for the inputs that were left out."""
+    signed: bool
+    turned: tuple[int, ...]
     finished: bool
 
     def fields(self, views: Sequence[View]) -> list[Field]:
-        """From the atlas's pixels to each input's."""
-        layout, step, fields = self.layout, 2 * self.layout.spacing, []
-        source = replace(self.grid, block=tuple((step / self.grid.sides).tolist()))
+        """From the atlas's pixels to each input's. Beyond the box, a map goes on as it ends."""
+        layout, grid, fields = self.layout.at(0), self.grid, []
+        step, nodes = 2 * layout.spacing, nodes_in(grid.sides * grid.shape, layout.spacing)
+        source = replace(grid, block=tuple((step / grid.sides).tolist()))
+        before = np.rint(layout.origin / step).astype(int)
+        margins = np.column_stack([before, nodes - before - layout.moves[0].shape[1:]]).clip(0)
+        to_layout = to_box(grid)
+        to_layout[:-1, -1] -= layout.origin
         for view, placement, moves in zip(views, layout.placements, layout.moves, strict=True):
-            rests = np.moveaxis(moves, 0, -1) @ (step * placement[:-1, :-1].T).astype(np.float32)
-            fields.append(Field(source, view.grid, placement @ to_box(self.grid), rests))
+            whole = unfolded(np.pad(moves, [(0, 0), *margins], "edge"))
+            rests = np.moveaxis(whole, 0, -1) @ (step * placement[:-1, :-1].T).astype(np.float32)
+            fields.append(Field(source, view.grid, placement @ to_layout, rests))
         return fields
 
 
-def match(views: Sequence[View], weights: Floats, settings: Settings, runtime: Runtime) -> Matches:
-    reference = reference_of(views, weights, settings)
-    grid = box_grid(views[np.flatnonzero(weights)[0]].grid, views[reference].grid, settings)
+def tried(
+    views: Sequence[View],
+    weights: Floats,
+    settings: Settings,
+    runtime: Runtime,
+    resting: tuple[int, ...] = (),
+) -> tuple[Pyramids, Trial]:
+    """Inputs without weight have no say in anything, from the atlas's grid on."""
+    counted, largest = list(compress(views, weights)), largest_of(views, weights, settings)
+    grid = box_grid(counted[0].grid, views[largest].grid, settings)
     box, (layers_of, count) = grid.sides * grid.shape, _layers(views, weights, settings)
-    spacings = spacings_of(box, grid.sides, count, settings.reduce)
+    spacings = spacings_of(_content(counted, box), grid.sides, count, settings.reduce)
     with runtime.unlimited():
-        pyramids = Shared(
-            runtime.map(lambda x: pyramid(layers_of(x), x.grid.sides, spacings), views)
-        )
+        pyramids = Shared(runtime.map(lambda x: pyramid(x, layers_of(x), spacings), views))
+    placements = [placements_of(view.grid, grid, settings) for view in views]
+    starts = Starts(pyramids.value, placements, weights, box, spacings, settings, runtime)
 
-    def scales(layout: Layout) -> Scales:
-        if settings.labels:
-            return Scales.equal(len(views))
-        with runtime.unlimited():
-            return scales_of(layout, pyramids, reference, runtime)
+    def lay_out(found: list[Start]) -> tuple[Layout, Grid]:
+        layout, own = laid_out(views, weights, found, starts.reference, grid, spacings, settings)
+        return replace(layout, resting=resting), own
 
-    values = sum(view.channels for view in views) * math.prod(grid.shape)
-    with runtime.keeping(DRAWING[len(box)] * values / runtime.threads):
-        placements = [placements_of(view.grid, grid, settings) for view in views]
-        starts = starts_of(pyramids.value, placements, reference, box, spacings, settings, runtime)
-        layout, grid = laid_out(views, weights, starts, reference, grid, spacings, settings)
-        gains = scales(layout).gains
-        layout, finished = matched(layout, pyramids, weights, gains, settings.stiffness, runtime)
+    schedule = Schedule(len(spacings), len(box), settings.stiffness)
+    trials = Trials(lay_out, starts, pyramids, weights, runtime)
+    return pyramids, trials.best(schedule, turning=not settings.pose)
 
+
+def match(
+    views: Sequence[View],
+    weights: Floats,
+    settings: Settings,
+    runtime: Runtime,
+    *,
+    whole: bool = False,
+    first: tuple[Pyramids, Trial] | None = None,
+) -> Matches:
+    """Inputs that fail are left out where enough others agree, unless the set must stay `whole`.
+
+    The `first` trial may have been made already.
+    """
+    values = sum(view.channels for view in views) * max(math.prod(x.grid.shape) for x in views)
+    with runtime.keeping(DRAWING[len(views[0].grid.shape)] * values / runtime.threads):
+        pyramids, trial = first or tried(views, weights, settings, runtime)
+        failing = trial.failing & (runtime.remaining > 0)
+        outvoted = failing & (np.count_nonzero(weights * ~failing) >= QUORUM) & (not whole)
+        resting = tuple(np.flatnonzero(outvoted).tolist())
+        if weights[outvoted].any():
+            weights = weights * ~outvoted / (weights @ ~outvoted)
+            pyramids, trial = tried(views, weights, settings, runtime, resting)
+            failing = outvoted | (trial.failing & (runtime.remaining > 0))
+        layout, grid, schedule = trial[:3]
+        layout = replace(layout, resting=resting)
+        votes, finished = votes_of(weights), False
+        fit, samples = float(np.median(trial.fits[votes > 0])), math.prod(layout.at(0).shape)
+        for level in range(schedule.judged, -1, -1):
+            rough = float(np.dot(votes, [roughness(moves) for moves in layout.moves]))
+            stage = schedule.after(level, samples, rough, fit)
+            layout, finished = matched(layout, pyramids, weights, [stage], runtime)
+            if not finished:
+                break
+    judged = layout.at(schedule.judged)
     unmoved = replace(
-        layout,
-        placements=[placements_of(view.grid, grid, settings)[0] for view in views],
-        moves=[np.zeros_like(moves) for moves in layout.moves],
+        judged,
+        placements=[
+            placements_of(x.grid, grid, settings)[0] @ shifting(layout.origin) for x in views
+        ],
+        moves=[np.zeros_like(moves) for moves in judged.moves],
     )
-    found = scales(layout)
     with runtime.unlimited():
-        before, after = (misfits(x, pyramids, weights, found, runtime) for x in (unmoved, layout))
-    return Matches(grid, layout, found, before, after, finished)
+        fits = fits_of(judged, pyramids.value, weights, runtime).overall(schedule.signed)
+        before, after = (Samples.of(x, pyramids.value, runtime) for x in (unmoved, judged))
+    # What the finer levels add to the fit of an input that fails is chance.
+    fits = np.where(failing, np.minimum(fits, trial.fits), fits).clip(0, 1)
+    scales, largest = (
+        Scales(np.zeros(len(views)), np.ones(len(views))),
+        largest_of(views, weights, settings),
+    )
+    if not settings.labels:
+        scales = after.scales(views, weights, largest)
+    grounds = np.array([(x.ground.mean() - x.low) / (x.high - x.low) for x in views])
+    misfits = [
+        x.misfits(scales, weights) for x in (before.as_lying(after, grounds, largest), after)
+    ]
+    return Matches(
+        grid,
+        layout,
+        scales,
+        misfits[0],
+        misfits[1],
+        fits,
+        failing,
+        weights,
+        schedule.signed,
+        trial.turned,
+        finished,
+    )
 
 
 def _layers(
@@ -89,3 +180,9 @@ def _layers(
         return partial(label_layers, layers=layers), len(layers)
     coloured = all(view.channels > 1 for view in views)
     return partial(shade_layers, coloured=coloured), 3 if coloured else 1
+
+
+def _content(views: Sequence[View], box: Floats) -> Floats:
+    """About the sides of what the inputs show of the `box`."""
+    shares = [np.prod(np.ptp(view.content, axis=0) / view.grid.shape) for view in views]
+    return box * min(1.1 * max(shares) ** (1 / len(box)), 1)

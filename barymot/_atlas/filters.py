@@ -117,11 +117,11 @@ def sampled(
 ) -> tuple[Singles, Singles]:
     """Linearly, at `matrix` times each index plus its `offsets`; and how far each lies inside.
 
-    Beyond the array, its nearest values hold. `margins` has two rows: along each axis, the measure
-    of inside is 0 at that distance from the array's outer edge, and rises by that much a pixel.
+    Beyond the array, its nearest values hold. `margins` has three rows: along each axis, the measure
+    of inside is 0 at the first two, and rises between them by the third a pixel.
     """
     size, shape = len(offsets), offsets.shape[1:]
-    whole, limits = np.eye(4, dtype=np.float32), np.array([[-1, -1, -1], [1, 1, 1]], np.float32)
+    whole, limits = np.eye(4, dtype=np.float32), np.ones((3, 3), np.float32)
     whole[3 - size :, 3 - size :] = matrix
     if margins is not None:
         limits[:, 3 - size :] = margins
@@ -151,7 +151,7 @@ def _sample(
     inside: Singles,
 ) -> None:
     """A picture is a volume of one slice. A row's places are found first, in vector loops."""
-    zero, one, half = np.float32(0), np.float32(1), np.float32(0.5)
+    zero, one = np.float32(0), np.float32(1)
     count, flat = shape[2], 3 - len(offsets)
     shares, starts = np.empty((3, count), np.float32), np.empty(count, np.uint32)
     jumps = (sizes[1] * sizes[2], sizes[2], 1)
@@ -169,7 +169,7 @@ def _sample(
             places, last = shares[a], np.float32(sizes[a] - 1)
             origin = matrix[a, 3] + matrix[a, 0] * np.float32(row // shape[1])
             origin += matrix[a, 1] * np.float32(row % shape[1])
-            slope, margin, rise = matrix[a, 2], margins[0, a], margins[1, a]
+            slope, low, high, rise = matrix[a, 2], margins[0, a], margins[1, a], margins[2, a]
             for i in range(count):
                 places[i] = origin + slope * np.float32(i)
             for b in range(flat, 3):
@@ -178,8 +178,8 @@ def _sample(
                     places[i] += factor * own[i]
             cells, jump = max(last - one, zero), np.uint32(jumps[a])
             for i in range(count):
-                depth = min(places[i], last - places[i]) + half
-                within[i] *= min(max((depth - margin) * rise, zero), one)
+                depth = min(places[i] - low, high - places[i])
+                within[i] *= min(max(depth * rise, zero), one)
                 place = min(max(places[i], zero), last)
                 cell = np.int32(min(place, cells))
                 places[i] = place - np.float32(cell)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._base.compiling.lanes import Singles
-from .pyramids import View
+from .views import View
 
 # Layers, at most. More labels share them, with those that lie far away.
 LAYERS = 8
@@ -29,7 +29,7 @@ def packed(labels: Sequence[int], first: View) -> list[list[int]]:
 
 
 def label_layers(view: View, layers: list[list[int]]) -> list[Callable[[], Singles]]:
-    values = view.read()[..., 0]
+    values = view.read()[view.window][..., 0]
 
     def layer(labels: list[int]) -> Singles:
         return np.where(np.isnan(values), np.float32(np.nan), np.isin(values, labels))

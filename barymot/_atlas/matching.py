@@ -2,10 +2,11 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,11 @@ from .._base.compiling.lanes import Singles
 from .._base.remote import Shared
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats, Mask
-from .edges import MeanEdges, mean_edges, normal_equations
-from .filters import from_nodes, gradient
-from .moves import composed, fitted_step, inverted, pose_part, refined, unfolded
+from .features import axis_pairs, features
+from .filters import from_nodes, gradient, to_nodes
+from .moves import composed, inverted, local_step, pose_part, rescaled, unfolded
 from .pyramids import Level
-from .schedule import Stage, stages
+from .schedule import Stage
 
 # An input sits a level out if it spans fewer samples a side than this.
 FEWEST_SAMPLES = 5.0
@@ -50,6 +51,10 @@ class Layout:
     spacing: float
     moves: list[Singles]
     """At the nodes, in steps between them."""
+    origin: Floats
+    """Where the box begins in the atlas's grid: it holds only what the inputs show."""
+    resting: tuple[int, ...] = ()
+    """The inputs that are matched no further."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,10 +70,13 @@ class Layout:
         scale[:-1, -1] = self.spacing / 2
         return self.placements[k] @ scale
 
-    def finer(self) -> "Layout":
-        nodes = nodes_in(self.box, self.spacing / 2)
-        moves = [refined(own, nodes) for own in self.moves]
-        return replace(self, level=self.level - 1, spacing=self.spacing / 2, moves=moves)
+    def at(self, level: int) -> "Layout":
+        if level == self.level:
+            return self
+        factor = 2.0 ** (level - self.level)
+        nodes = nodes_in(self.box, spacing := self.spacing * factor)
+        moves = [rescaled(own, factor, nodes) for own in self.moves]
+        return replace(self, level=level, spacing=spacing, moves=moves)
 
     def drift(self, moves: list[Singles], weights: Floats) -> Singles:
         """Their mean, but for the poses that are left open."""
@@ -109,130 +117,124 @@ class Member(NamedTuple):
     matrix: Floats
     moves: Singles
     weight: float
-    gain: float
 
     def pulled(self, pyramids: list[list[Level]]) -> tuple[Singles, Singles]:
         """Its layers on the atlas's samples, and how much each sample counts."""
         offsets = from_nodes(2 * self.moves, self.shape)
         return pyramids[self.number][self.level].pulled(self.matrix, offsets)
 
-    def slopes(self, pyramids: list[list[Level]]) -> tuple[Singles, Singles]:
-        layers, shown = self.pulled(pyramids)
-        return gradient(np.float32(self.gain) * layers).swapaxes(0, 1), shown
 
-
-Pull = Callable[[Member, list[list[Level]]], tuple[Singles, Singles]]
-
-
-def members_of(layout: Layout, weights: Floats, gains: Floats) -> list[Member]:
+def members_of(layout: Layout, weights: Floats) -> list[Member]:
     return [
-        Member(k, layout.level, layout.shape, layout.matrix(k), moves, weights[k], gains[k])
+        Member(k, layout.level, layout.shape, layout.matrix(k), moves, weights[k])
         for k, moves in enumerate(layout.moves)
     ]
 
 
-class Sums(NamedTuple):
+class Target(NamedTuple):
+    """The inputs' mean features, and what the steps towards them share."""
+
     mean: Singles
     cover: Singles
     """How many inputs with weight show each sample."""
+    slopes: Singles
+    tensor: Singles
+    """The structure tensor, at the nodes."""
 
-    def counts(self, member: Member, shown: Singles) -> Singles:
+    @classmethod
+    def of(cls, sums: list[Singles]) -> "Target":
+        values, totals, cover = sums
+        slopes = gradient(mean := np.asarray(values / np.maximum(totals, 1e-30), np.float32))
+        tensor = [_dot(slopes[a], slopes[b]) for a, b in axis_pairs(len(slopes))]
+        return cls(mean, cover, slopes, to_nodes(np.array(tensor)))
+
+    def step(self, member: Member, found: Singles, shown: Singles, stage: Stage) -> Singles:
         """What an input alone shows has nothing to be compared with."""
-        return np.asarray(shown * np.clip(self.cover - shown * (member.weight > 0), 0, 1))
+        counts = shown * np.clip(self.cover - shown * (member.weight > 0), 0, 1)
+        if counts.sum() < np.minimum(member.shape, FEWEST_SAMPLES).prod() / 2:
+            return np.zeros_like(member.moves)
+        misses = (self.mean - found) * counts
+        sums = to_nodes(np.array([*(_dot(slopes, misses) for slopes in self.slopes), counts]))
+        # Nodes lie two samples apart.
+        tensor, pulls = self.tensor * (sums[-1] / 2**counts.ndim), sums[:-1] / 2
+        return local_step(tensor, np.asarray(pulls, np.float32), member.moves, stage.window / 2)
 
 
-def mean_of(
-    pull: Pull, members: list[Member], pyramids: Pyramids, work: float, runtime: Runtime
-) -> Sums:
-    """Of what `pull` gives for each member, over those that show a sample."""
-    counted = [member for member in members if member.weight > 0]
-    groups = [counted[start::GROUPS] for start in range(min(GROUPS, len(counted)))]
-    parts = runtime.spread(partial(_summed, pull=pull), pyramids, groups, work)
-    values, totals, cover = (sum(part[1:], part[0]) for part in zip(*parts, strict=True))
-    return Sums(values / np.maximum(totals, np.float32(1e-30)), cover)
+def _dot(first: Singles, second: Singles) -> Singles:
+    return np.asarray(np.einsum("c...,c...->...", first, second))
 
 
-def _summed(
-    pyramids: list[list[Level]], group: list[Member], runtime: Runtime, *, pull: Pull
-) -> list[Singles]:
+def _pass(
+    pyramids: list[list[Level]],
+    group: list[Member],
+    runtime: Runtime,
+    *,
+    target: Target | None,
+    stage: Stage,
+) -> tuple[list[Singles], list[Singles]]:
+    """The sums from which the next target is made, and each member's step towards this one."""
     sums: list[Singles] = []
+    steps = []
     for member in group:
         runtime.check()
-        values, shown = pull(member, pyramids)
-        shares = np.float32(member.weight) * shown
-        own = [values * shares, shares, shown]
-        sums = list(map(np.add, sums, own)) if sums else own
-    return sums
+        layers, shown = member.pulled(pyramids)
+        found, shares = features(layers, stage.mixture), np.float32(member.weight) * shown
+        if target is not None:
+            steps.append(target.step(member, found, shown, stage))
+        found *= shares
+        terms = [found, shares, shown * (member.weight > 0)]
+        sums = list(map(np.add, sums, terms)) if sums else terms
+    return sums, steps
 
 
-def matched(
+def _passes(
     layout: Layout,
     pyramids: Pyramids,
     weights: Floats,
-    gains: Floats,
-    stiffness: float,
+    target: Target | None,
+    stage: Stage,
     runtime: Runtime,
+) -> tuple[Target, dict[int, Singles]]:
+    """A target lags a round behind, which spares a pass, and is as good: the mean stays put."""
+    members = [x for x in members_of(layout, weights) if x.number not in layout.resting]
+    size = -(-len(members) // GROUPS)
+    groups = [members[start : start + size] for start in range(0, len(members), size)]
+    task = partial(_pass, target=target, stage=stage)
+    sums, steps = zip(*runtime.spread(task, pyramids, groups, layout.work), strict=True)
+    numbered = dict(zip((x.number for x in members), chain(*steps), strict=False))
+    return Target.of([sum(x[1:], x[0]) for x in zip(*sums, strict=True)]), numbered
+
+
+def matched(
+    layout: Layout, pyramids: Pyramids, weights: Floats, stages: Iterable[Stage], runtime: Runtime
 ) -> tuple[Layout, bool]:
-    """From the coarsest level on. Also says whether all rounds were made in time."""
-    levels, log = layout.level + 1, logging.getLogger("barymot").info
-    finest = samples_in(layout.box, layout.spacing / 2**layout.level)
+    """Also says whether all rounds were made in time."""
+    log = logging.getLogger("barymot").info
     with suppress(OutOfTime):
-        for stage in stages(levels, finest, stiffness):
-            ahead = layout = layout.finer() if stage.level < layout.level else layout
+        for stage in stages:
+            ahead = layout = layout.at(stage.level)
+            target = _passes(layout, pyramids, weights, None, stage, runtime)[0]
             for number in range(stage.rounds):
-                log(
-                    "%.2f s: matching, level %d of %d",
-                    runtime.elapsed,
-                    levels - stage.level,
-                    levels,
-                )
-                before, layout = layout, _round(ahead, pyramids, weights, gains, stage, runtime)
+                log("%.2f s: matching, %d levels to go", runtime.elapsed, stage.level + 1)
+                target, steps = _passes(ahead, pyramids, weights, target, stage, runtime)
+                before, layout = layout, _advanced(ahead, steps, weights, runtime)
                 ahead = layout
-                if stage.momentum and 0 < number < stage.rounds - 2:
+                if 0 < number < stage.rounds - 2:
                     pairs = zip(layout.moves, before.moves, strict=True)
                     ahead = replace(layout, moves=[a + stage.momentum * (a - b) for a, b in pairs])
         return layout, True
     return layout, False
 
 
-def _round(
-    layout: Layout,
-    pyramids: Pyramids,
-    weights: Floats,
-    gains: Floats,
-    stage: Stage,
-    runtime: Runtime,
+def _advanced(
+    layout: Layout, made: dict[int, Singles], weights: Floats, runtime: Runtime
 ) -> Layout:
-    members, work = members_of(layout, weights, gains), layout.work
-    sums = mean_of(Member.slopes, members, pyramids, work, runtime)
-    mean = mean_edges(sums.mean, np.minimum(sums.cover, 1), stage.reach)
-    steps = runtime.spread(
-        partial(_step, mean=mean, sums=sums, stage=stage), pyramids, members, work
-    )
-    drift = layout.drift(steps, weights)
-    moves = runtime.map(
-        lambda k: composed(layout.moves[k], steps[k] - drift), range(len(steps)), work
-    )
+    steps = [made[k] if k in made else 0 * moves for k, moves in enumerate(layout.moves)]
+    drift, work = layout.drift(steps, weights), layout.work
+
+    def advance(k: int) -> Singles:
+        return composed(layout.moves[k], steps[k] - drift)
+
+    moves = runtime.map(advance, range(len(steps)), work)
     drift = layout.drift(moves, weights)
-    return replace(layout, moves=runtime.map(lambda own: unfolded(own - drift), moves, work))
-
-
-def _step(
-    pyramids: list[list[Level]],
-    member: Member,
-    runtime: Runtime,
-    *,
-    mean: MeanEdges,
-    sums: Sums,
-    stage: Stage,
-) -> Singles:
-    runtime.check()
-    slopes, shown = member.slopes(pyramids)
-    counts = sums.counts(member, shown)
-    if counts.sum() < np.minimum(member.shape, FEWEST_SAMPLES).prod() / 2:
-        return np.zeros_like(member.moves)
-    matrices, sides = normal_equations(slopes, shown, counts, mean)
-    # Nodes lie two samples apart.
-    return fitted_step(
-        matrices, np.float32(0.5) * sides, member.moves, stage.window / 2, stage.reach / 2
-    )
+    return replace(layout, moves=runtime.map(lambda x: unfolded(x - drift), moves, work))

@@ -1,18 +1,23 @@
 """Displacements on a lattice of nodes, in units of its step: fitted, composed and kept unfolded."""
 
+import itertools
+
 import numpy as np
 
 from .._base.compiling.jit import vectorised
 from .._base.compiling.lanes import Singles
 from .._base.types import Floats
+from .features import axis_pairs
 from .filters import blurred, local_means, sampled
 
-# An edge's own width hides part of its move, so steps are this much longer. From 2 they may swing.
-BOLDNESS = 1.8
-# Where edges have this share of their mean weight, a move follows its neighbours as much as them.
-FOLLOWING = 0.07
-# A step is at most this many times σ. More leaves a local optimum sooner, and a true one too.
-LONGEST = 1.5
+# The damping of a step, as a share of the local and of the usual pull. Less overshoots.
+DAMPING = 0.6
+# A step is this many times the damped one, which falls short.
+BOLDNESS = 1.4
+# How firmly a node follows its neighbours, beside the usual pull. More gives smoother maps.
+FOLLOWING = 0.6
+# A step is at most this long. More leaves a local optimum sooner, and a true one too.
+LONGEST = 0.5
 # No cell may shrink below this share of its volume.
 LEAST_VOLUME = 0.1
 # Local smoothings of a fold, at most. After them the whole displacement is drawn in.
@@ -21,42 +26,32 @@ SMOOTHINGS = 40
 INVERTING = 30
 
 
-def fitted_step(
-    matrices: Singles, sides: Singles, moves: Singles, window: float, reach: float
-) -> Singles:
-    """The least squares in a Gaussian `window`, for a step after `moves`."""
-    size = len(moves)
-    following = np.float32(FOLLOWING * matrices[:: size + 1].mean())
-    if not following > 0:
-        return np.zeros_like(moves)
-    left = blurred(matrices, window)
-    left[:: size + 1] += following
-    right = np.float32(BOLDNESS) * blurred(sides, window)
-    right += following * (local_means(moves, window) - moves)
-    _solve(left.reshape(size * size, -1), right.reshape(size, -1))
-    return np.asarray(
-        right / np.maximum(np.sqrt((right**2).sum(axis=0)) / np.float32(LONGEST * reach), 1)
-    )
+def local_step(tensor: Singles, pulls: Singles, moves: Singles, window: float) -> Singles:
+    """The damped least squares in a Gaussian `window`."""
+    size = len(pulls)
+    left, right = blurred(tensor, window), blurred(pulls, window) * np.float32(BOLDNESS)
+    trace = left[:size].mean(axis=0)
+    if not (usual := trace.mean()) > 0:
+        return np.zeros_like(pulls)
+    left[:size] += np.float32(DAMPING) * (trace + usual)
+    right += np.float32(FOLLOWING) * usual * (local_means(moves, window) - moves)
+    step = _solved(left, right)
+    return np.asarray(step / np.maximum(np.sqrt((step**2).sum(axis=0)) / np.float32(LONGEST), 1))
 
 
-@vectorised
-def _solve(matrices: Singles, sides: Singles) -> None:
-    """Gauss–Jordan elimination of positive definite systems, each in a column, in place."""
-    size, count = sides.shape
-    for pivot in range(size):
-        for row in range(size):
-            factors, diagonal = matrices[row * size + pivot], matrices[pivot * (size + 1)]
-            for i in range(count if row != pivot else 0):
-                factors[i] /= diagonal[i]
-                sides[row, i] -= factors[i] * sides[pivot, i]
-            for column in range(pivot + 1, size if row != pivot else 0):
-                for i in range(count):
-                    matrices[row * size + column, i] -= (
-                        factors[i] * matrices[pivot * size + column, i]
-                    )
-    for row in range(size):
-        for i in range(count):
-            sides[row, i] /= matrices[row * (size + 1), i]
+def _solved(entries: Singles, sides: Singles) -> Singles:
+    """Positive definite systems, by Gauss–Jordan elimination. The entries are as `axis_pairs`."""
+    size = len(sides)
+    places = {pair: n for n, pair in enumerate(axis_pairs(size))}
+    rows = [
+        [*(entries[places[min(a, b), max(a, b)]] for b in range(size)), sides[a]]
+        for a in range(size)
+    ]
+    for pivot, row in itertools.permutations(range(size), 2):
+        factor = rows[row][pivot] / rows[pivot][pivot]
+        for column in range(pivot + 1, size + 1):
+            rows[row][column] = rows[row][column] - factor * rows[pivot][column]
+    return np.array([rows[a][size] / rows[a][a] for a in range(size)])
 
 
 def composed(moves: Singles, first: Singles) -> Singles:
@@ -70,10 +65,13 @@ def inverted(moves: Singles) -> Singles:
     return inverse
 
 
-def refined(moves: Singles, shape: tuple[int, ...]) -> Singles:
-    """On a lattice of half the step, and of this `shape`."""
-    halving = np.diag([*[0.5] * len(shape), 1.0])
-    return 2 * sampled(moves, halving, np.zeros((len(shape), *shape), np.float32))[0]
+def rescaled(moves: Singles, factor: float, shape: tuple[int, ...]) -> Singles:
+    """On a lattice of this `shape`, whose step is `factor` times as long."""
+    matrix, offsets = (
+        np.diag([*[factor] * len(shape), 1.0]),
+        np.zeros((len(shape), *shape), np.float32),
+    )
+    return sampled(moves, matrix, offsets)[0] / np.float32(factor)
 
 
 def unfolded(moves: Singles) -> Singles:
@@ -138,3 +136,8 @@ def pose_part(moves: Singles, kind: str) -> Singles:
         linear = (products - products.T) / np.add.outer(squares, squares)
         linear += (kind == "similarity") * products.trace() / squares.sum() * np.eye(size)
     return np.asarray((shift + linear @ places).reshape(moves.shape), np.float32)
+
+
+def roughness(moves: Singles) -> float:
+    """The rms distance of a node's move from the mean of its neighbours'."""
+    return float(np.sqrt(np.mean((local_means(moves, 1.0) - moves) ** 2)))

@@ -1,20 +1,22 @@
 """An input as the matching sees it: reduced and smoothed for each level."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.compiling.lanes import Singles
 from .._base.types import Floats
-from .._model.grid import Grid
-from .filters import local_means, sampled
+from .._model.grid import Grid, transformed
+from .filters import gradient, local_means, sampled
+from .views import View
 
 # The deviation of a level's smoothing, in its spacings. More loses the finest edges.
-SMOOTHING = 0.5
+SMOOTHING = 0.3
+# The weight of a layer that keeps thin lines and texture in sight on the coarser levels.
+TEXTURE = np.float32(2)
 # A place counts fully from this many spacings inside an input's edge, and not at all one less.
-MARGIN = 1.7
+MARGIN = 2.2
 # It counts not at all, and fully, where these shares of the pixels around it are shown.
 SHOWN = (0.75, 0.95)
 # From red, green and blue to brightness and two differences of colour.
@@ -23,62 +25,47 @@ OPPONENTS = np.array(
 )
 
 
-class View(NamedTuple):
-    """An input, which is read again whenever its pixels are needed."""
-
-    name: str
-    grid: Grid
-    read: Callable[[], NDArray[Any]]
-    """With a last axis of one or three channels. NaN is not shown."""
-    low: float
-    high: float
-    channels: int
-    labels: tuple[int, ...] = ()
-
-    def scaled(self) -> Singles:
-        """From 0 to 1, so that single precision holds any units."""
-        values = self.read()
-        exact = np.subtract(values, self.low, dtype=np.promote_types(values.dtype, np.float32))
-        exact /= self.high - self.low
-        return np.asarray(exact, np.float32)
-
-
 class Level(NamedTuple):
     layers: Singles
-    """The last is the share of pixels that are shown, if it has `gaps`."""
+    """Of the input's window. The last is the share of pixels that are shown, if it has `gaps`."""
     gaps: bool
     from_pixels: Floats
     steps: Floats
     """The sides of its pixels, in spacings."""
+    ends: Floats
+    """Two rows: where the whole input begins and ends, among these pixels."""
 
     def pulled(self, matrix: Floats, offsets: Singles) -> tuple[Singles, Singles]:
         """The layers at these places among the input's pixels, and how much each place counts."""
-        shape = np.array(self.layers.shape[1:])  # a thin input has thin margins
-        margins = (
-            np.minimum((MARGIN - 1) / self.steps, shape / 8),
-            np.maximum(self.steps, 4 / shape),
-        )
-        layers, counts = sampled(self.layers, self.from_pixels @ matrix, offsets, np.array(margins))
+        sides = self.ends[1] - self.ends[0]  # a thin input has thin margins
+        margins = np.minimum((MARGIN - 1) / self.steps, sides / 8)
+        limits = [self.ends[0] + margins, self.ends[1] - margins, np.maximum(self.steps, 4 / sides)]
+        layers, counts = sampled(self.layers, self.from_pixels @ matrix, offsets, np.array(limits))
         if not self.gaps:
             return layers, counts
         return layers[:-1], counts * np.clip((layers[-1] - SHOWN[0]) / (SHOWN[1] - SHOWN[0]), 0, 1)
 
 
 def shade_layers(view: View, *, coloured: bool) -> list[Callable[[], Singles]]:
-    values = view.scaled()
+    values = view.scaled(view.window)
+    if (strays := view.stray_pixels) is not None:
+        values[strays[view.window]] = np.nan
     if view.channels == 1:
         return [lambda: values[..., 0]]
     return [lambda row=row: values @ row for row in OPPONENTS[: 3 if coloured else 1]]  # type: ignore[misc]
 
 
 def pyramid(
-    layers: Sequence[Callable[[], Singles]], sides: Floats, spacings: Sequence[float]
+    view: View, layers: Sequence[Callable[[], Singles]], spacings: Sequence[float]
 ) -> list[Level]:
-    """For rising `spacings`, of an input whose pixels have these `sides`.
+    """For rising `spacings`.
 
     The layers are made one at a time. All but the finest level keep two pixels to a spacing.
     """
-    reduced, gaps = [], None
+    reduced, gaps, sides = [], None, view.grid.sides
+    window = np.eye(len(sides) + 1)
+    window[:-1, -1] = [part.start for part in view.window]
+    ends = np.array([0 * sides, view.grid.shape]) - 0.5
     for make in layers:
         shape = (layer := make()).shape
         if (missing := np.isnan(layer)).any():
@@ -88,11 +75,23 @@ def pyramid(
         reduced.append(_reduced((~gaps).astype(np.float32)[None], spacings[0] / sides))
     values, levels = np.concatenate(reduced), []
     for spacing in spacings:
-        values = _reduced(values, spacing / 2 / (sides * shape / values.shape[1:]))
-        grid = Grid(shape, np.eye(len(shape) + 1), tuple(np.divide(shape, values.shape[1:])))
+        factors, finer = spacing / 2 / (sides * shape / values.shape[1:]), values[:1]
+        layered = values = _reduced(values, factors)
+        if len(levels) > 1:
+            steepness = TEXTURE * np.sqrt((gradient(finer) ** 2).sum(axis=0))
+            layered = np.concatenate([values[:1], _reduced(steepness, factors), values[1:]])
+        grid = Grid(shape, window, tuple(np.divide(shape, values.shape[1:])))
         steps = sides * grid.block / spacing
-        smooth = _smoothed(values, tuple((SMOOTHING / np.maximum(steps, 0.5)).tolist()), gaps)
-        levels.append(Level(smooth, gaps is not None, grid.space_to_cells, steps))
+        smooth = _smoothed(layered, tuple((SMOOTHING / np.maximum(steps, 0.5)).tolist()), gaps)
+        levels.append(
+            Level(
+                smooth,
+                gaps is not None,
+                to_cells := grid.space_to_cells,
+                steps,
+                transformed(ends, to_cells),
+            )
+        )
     return levels
 
 

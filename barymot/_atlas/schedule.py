@@ -1,49 +1,42 @@
-"""The levels of a matching, and its rounds on each."""
+"""The levels of a matching, and its rounds on each.
+
+A trial on the coarsest levels shows which inputs fit, in which contrast, and how roughly they are
+bent. The rest of the matching goes by that.
+"""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Floats
+from .features import Mixture
 
 # The finest level has at most this many samples, and fewer with more than three layers.
-MOST_SAMPLES = 1_500_000
-# Its rounds are fewer, down to 3, where they would visit more samples of each input than this.
-LAST_SAMPLES = 5_000_000
-# The window is this much narrower, in samples, at each coarser level.
-NARROWING = 0.88
+MOST_SAMPLES = 3_000_000
+# The coarsest has at least this many a side, by dimension. More loses large bends.
+COARSEST = {2: 14, 3: 9}
+# Rounds on a level. The finest gets fewer once they would take more samples than this in all.
+ROUNDS, AFFORDED = 8, 15_000_000
+# The window within one contrast, by dimension. Less follows finer differences, and noise.
+WINDOW = {2: 2.0, 3: 2.0}
+# The window of the first stage, and of unsigned edges alone.
+WIDE = 4.0
+# Below this fit a window widens in proportion, up to `NOISY` times, so as not to follow noise.
+SHARED, NOISY = 0.45, 3.0
+# Inputs that the coarser levels bend less roughly than this end with a window up to `SMOOTH` times as wide.
+ROUGH, SMOOTH = 0.036, 2.5
+BOTH, DETAIL, EDGES = Mixture(1.0, 1.5), Mixture(1.0, 0.0), Mixture(0.0, 1.5)
 
 
 class Stage(NamedTuple):
     level: int
-    reach: float
-    """σ, in samples: how far an edge looks for its like in one step."""
+    rounds: int
+    mixture: Mixture
     window: float
     """The deviation of the window in which a move is fitted, in samples."""
-    rounds: int
-    momentum: float
+    momentum: float = 0.5
     """The share of a round's move that is made again before the next."""
-
-
-class Habit(NamedTuple):
-    coarsest: float
-    """The coarsest level has at least this many samples a side. Fewer show no edges to trust."""
-    window: float
-    rounds: int
-    last_rounds: int
-    momentum: float
-    opening: Stage | None
-    """A first stage on the coarsest level, with a longer reach."""
-
-
-# Views of a scene differ by smooth and far moves, which momentum finds sooner. Anatomy differs in
-# its detail, which needs more rounds at the finest level and is overshot by momentum.
-HABITS = {
-    2: Habit(18, 4.0, 8, 4, 0.7, Stage(0, 2.0, 5.0, 10, 0.7)),
-    3: Habit(9, 3.0, 6, 10, 0, None),
-}
 
 
 def spacings_of(box: Floats, sides: Floats, layers: int, reduce: int | None) -> list[float]:
@@ -51,19 +44,44 @@ def spacings_of(box: Floats, sides: Floats, layers: int, reduce: int | None) -> 
     size, finest = len(box), max(float(sides.min()), _geometric_mean(sides) / 1.3)
     most = MOST_SAMPLES / max(layers / 3, 1)
     finest = finest * reduce if reduce else max(finest, _geometric_mean(box) / most ** (1 / size))
-    halvings = math.log2(_geometric_mean(np.sort(box)[-2:]) / finest / HABITS[size].coarsest)
+    halvings = math.log2(_geometric_mean(np.sort(box)[-2:]) / finest / COARSEST[size])
     return [finest * 2**n for n in range(1 + max(int(halvings), 0))]
 
 
-def stages(levels: int, shape: tuple[int, ...], stiffness: float) -> Iterator[Stage]:
-    """`shape` is that of the finest level."""
-    habit = HABITS[len(shape)]
-    if habit.opening:
-        yield habit.opening._replace(level=levels - 1, window=stiffness * habit.opening.window)
-    for level in reversed(range(levels)):
-        afforded = min(max(LAST_SAMPLES // math.prod(shape), 3), habit.last_rounds)
-        window = stiffness * habit.window * NARROWING ** min(level, 2)
-        yield Stage(level, 1.0, window, habit.rounds if level else afforded, habit.momentum)
+class Schedule(NamedTuple):
+    levels: int
+    size: int
+    stiffness: float
+    signed: bool = True
+    """Whether the inputs have one contrast."""
+
+    @property
+    def judged(self) -> int:
+        """The level after the trial's. Its detail has not been matched, so none fits by chance."""
+        return max(self.levels - 3, 0)
+
+    def trial(self) -> list[Stage]:
+        mixture, window = (BOTH, WINDOW[self.size]) if self.signed else (EDGES, WIDE)
+        return [
+            Stage(self.levels - 1, ROUNDS + 2, mixture, self.stiffness * WIDE, 0.7),
+            *(
+                Stage(level, ROUNDS, mixture, self.stiffness * window)
+                for level in range(self.levels - 1, self.judged, -1)
+            ),
+        ]
+
+    def after(self, level: int, samples: int, roughness: float, fit: float) -> Stage:
+        """A stage after the trial, which had this `fit`. The finest level has so many `samples`."""
+        rounds = ROUNDS if level else min(max(AFFORDED // samples, 3), ROUNDS)
+        mixture, window = EDGES, WIDE
+        if self.signed:
+            smooth = 1 if level else min(max(ROUGH / (roughness + 1e-9), 1), SMOOTH)
+            mixture, window = BOTH if level else DETAIL, smooth * WINDOW[self.size]
+        # So fits fall from level to level, in stains, faces and brains alike.
+        expected = max(fit, 0.01) ** (1 + (self.judged - level) / 2)
+        return Stage(
+            level, rounds, mixture, self.stiffness * window * min(max(SHARED / expected, 1), NOISY)
+        )
 
 
 def _geometric_mean(values: Floats) -> float:

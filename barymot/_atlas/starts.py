@@ -1,21 +1,22 @@
 """Where the matching of an input starts: the shift, and perhaps the turn, that fits its edges best.
 
-All shifts are tried at once, by the normalised correlation of the gradients over what both show.
+All shifts are tried at once, by the normalised correlation of unsigned edges over what both show.
 Places are in units of the level's spacing, with the reference's box beginning at 0.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._model.grid import transformed
-from .edges import SHADING
-from .filters import gradient, local_means
+from .features import edge_detail
 from .pyramids import Level
 
 # The two must share at least this much of the smaller one.
@@ -32,10 +33,14 @@ SURE = 0.8
 CHANCE = 0.15
 # Another pose must fit this many times better than the one that the input came in.
 BETTER = 1.05
+# What was not asked for, as another size or reference or pose, must fit this many times better.
+CLEARLY = 1.3
 # The steps by which a turn is improved, in radians. A scale takes half of each.
 TURNS = (0.26, 0.13, 0.06)
 # The scales that a similarity starts from, in a plane.
 SCALES = (0.64, 0.8, 1.25, 1.56)
+# Turns are tried on the next coarser level if the box has more samples than this.
+MOST_TURNED = 3_000
 
 
 class Start(NamedTuple):
@@ -47,37 +52,63 @@ class Start(NamedTuple):
 
 
 class Search:
-    def __init__(self, reference: Level, placement: Floats, shape: tuple[int, ...]) -> None:
+    """An input is given by the level that is searched, and the next coarser if it has one."""
+
+    def __init__(self, reference: list[Level], placement: Floats, shape: tuple[int, ...]) -> None:
         self._shape = np.array(shape)
-        self._edges = _edges(reference, placement, np.zeros(len(shape)), shape)
+        self._edges = edges_in(reference[0], placement, np.zeros(len(shape)), shape)
+        self._spectra: dict[tuple[int, ...], NDArray[np.complex64]] = {}
+        self._coarser, self._double = None, np.diag([*[2.0] * len(shape), 1.0])
+        if len(reference) > 1 and math.prod(shape) > MOST_TURNED:
+            halved = tuple(-(-n // 2) for n in shape)
+            self._coarser = Search(reference[1:], placement @ self._double, halved)
 
     def best(
         self,
-        level: Level,
+        levels: list[Level],
         placements: list[Floats],
         pose: str | None,
         mirror: bool,
         runtime: Runtime,
     ) -> Start:
         """Of these `placements` and, for a `pose`, of their turned ones."""
+        level = levels[0]
         first, *others = (self._shifted(level, own, placed=pose is None) for own in placements)
-        if pose is not None:
-            size = len(self._shape)
-            for linear in _poses(size, pose, mirror):
-                if runtime.remaining > 0:
-                    others.append(self._turned(level, first, linear))
-            others.sort(key=lambda start: -start.score)
-            others = [self._improved(level, x, pose, runtime) for x in (first, *others[:size])]
+        if pose is not None and self._coarser:
+            coarse = [own @ self._double for own in placements]
+            turned = self._coarser._posed(levels[1], coarse, pose, mirror, runtime)
+            others = [
+                self._shifted(level, x.placement / self._double.diagonal(), placed=False)
+                for x in turned
+            ]
+            best = max(others, key=lambda start: start.score)
+            others = [self._improved(level, best, pose, TURNS[-1:], runtime)]
+        elif pose is not None:
+            others = self._posed(level, placements, pose, mirror, runtime)
         best = max([first, *others], key=lambda start: start.score)
-        return best if best.score > BETTER * first.score else first
+        return best if best.score > (BETTER if pose else CLEARLY) * first.score else first
+
+    def _posed(
+        self, level: Level, placements: list[Floats], pose: str, mirror: bool, runtime: Runtime
+    ) -> list[Start]:
+        """The best few poses."""
+        size = len(self._shape)
+        first, *others = (self._shifted(level, own, placed=False) for own in placements)
+        for linear in _poses(size, pose, mirror):
+            if runtime.remaining > 0:
+                others.append(self._turned(level, first, linear))
+        others.sort(key=lambda start: -start.score)
+        return [self._improved(level, x, pose, TURNS, runtime) for x in (first, *others[:size])]
 
     def _turned(self, level: Level, start: Start, linear: Floats) -> Start:
         about, centre = np.eye(len(linear) + 1), self._shape / 2 + start.shift
         about[:-1, :-1], about[:-1, -1] = linear, centre - linear @ centre
         return self._shifted(level, start.placement @ about, placed=False)
 
-    def _improved(self, level: Level, start: Start, pose: str, runtime: Runtime) -> Start:
-        for angle in TURNS:
+    def _improved(
+        self, level: Level, start: Start, pose: str, angles: tuple[float, ...], runtime: Runtime
+    ) -> Start:
+        for angle in angles:
             while runtime.remaining > 0:
                 tried = (
                     self._turned(level, start, x) for x in _nudges(len(self._shape), angle, pose)
@@ -91,16 +122,18 @@ class Search:
         """The centres may meet; or, if the input is `placed`, it may be right where it lies."""
         from scipy import fft
 
-        ends = list(itertools.product(*((-0.5, n - 0.5) for n in level.layers.shape[1:])))
+        ends = list(itertools.product(*level.ends.T))
         corners = transformed(np.array(ends), np.linalg.inv(level.from_pixels @ placement))
         centred = corners.mean(axis=0) - self._shape / 2
         low = np.floor(np.maximum(corners.min(axis=0), centred - self._shape) + 1e-6)
         high = np.ceil(np.minimum(corners.max(axis=0), centred + 2 * self._shape) - 1e-6)
         shape = np.maximum(high - low, 2).astype(int)
-        own = _edges(level, placement, low, tuple(shape.tolist()))
-        sizes = [fft.next_fast_len(int(n), True) for n in shape + self._shape]
+        own = edges_in(level, placement, low, tuple(shape.tolist()))
+        sizes = tuple(fft.next_fast_len(int(n), True) for n in shape + self._shape)
         axes = tuple(range(1, len(sizes) + 1))
-        a, b = fft.rfftn(self._edges, sizes, axes).conj(), fft.rfftn(own, sizes, axes)
+        if sizes not in self._spectra:
+            self._spectra[sizes] = fft.rfftn(self._edges, sizes, axes).conj()
+        a, b = self._spectra[sizes], fft.rfftn(own, sizes, axes)
         spectra = [(a[2:] * b[2:]).sum(axis=0), a[0] * b[0], a[1] * b[0], a[0] * b[1]]
         products, overlaps, first, second = fft.irfftn(np.array(spectra), sizes, axes)
         least = 1e-3 * min(first.max(), second.max()) + 1e-20
@@ -148,15 +181,13 @@ class Search:
         return Start(max(*near, 1e-9), placement, usual[int(near[-1] > near[0])])
 
 
-def _edges(level: Level, placement: Floats, low: Floats, shape: tuple[int, ...]) -> Singles:
-    """What is shown, the squared edges, and the edges. Strong ones are damped."""
+def edges_in(level: Level, placement: Floats, low: Floats, shape: tuple[int, ...]) -> Singles:
+    """What is shown of a box, the squared edges, and the edges."""
     matrix = np.eye(len(shape) + 1)
     matrix[:-1, -1] = low + 0.5
     layers, shown = level.pulled(placement @ matrix, np.zeros((len(shape), *shape), np.float32))
-    slopes = (gradient(layers) * shown).reshape(-1, *shape)
-    slopes -= local_means(slopes, 2 * SHADING)
-    slopes /= np.sqrt(np.sqrt((slopes**2).sum(axis=0)) + 1e-9)
-    return np.concatenate([[shown, shown * (slopes**2).sum(axis=0)], shown * slopes])
+    edges = edge_detail(layers)
+    return np.concatenate([[shown, shown * (edges**2).sum(axis=0)], shown * edges])
 
 
 def _turn(size: int, plane: tuple[int, ...], angle: float) -> Floats:

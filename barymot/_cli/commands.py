@@ -44,8 +44,9 @@ def morph(arguments: Namespace, console: Console) -> int:
         frames = barymot.morph(**_keywords(arguments))
     first, *others = watcher.written
     where = f"{first} to {others[-1]}" if others else str(first)
-    _tell([*frames.notes, *summary.morph_lines(frames.results), f"wrote        {where}"], console)
-    return _status(frames.results, console, where if watcher.stopping else None)
+    lines = [*summary.way(frames.match, frames._reason), *summary.morph_lines(frames.results)]
+    _tell([*frames.notes, *lines, f"wrote        {where}"], console)
+    return _status(frames.results, console, where if watcher.stopping else None, frames._failure)
 
 
 def compare(arguments: Namespace, console: Console) -> int:
@@ -121,10 +122,15 @@ def _report(result: Any, watcher: Watcher, console: Console, *, as_json: bool = 
     return _status([result], console, where)
 
 
-def _status(results: Sequence[Any], console: Console, interrupted: str | None = None) -> int:
+def _status(
+    results: Sequence[Any],
+    console: Console,
+    interrupted: str | None = None,
+    cause: str | None = None,
+) -> int:
     """`interrupted` names the files, if Ctrl-C ended the solve."""
     if interrupted:
         line = f"interrupted; {summary.best_so_far(results)} is in {interrupted}"
         return console.fail(line, INTERRUPTED)
-    cause = summary.failure(results)
+    cause = cause or summary.failure(results)
     return console.fail(cause, NOT_CONVERGED) if cause else 0

@@ -9,10 +9,10 @@ from .console import BAD_INPUT
 _EXAMPLES = {
     "average": """\
   barymot average duck.png heart.png -o mean.png
-  barymot average photos/*.jpg --match edges -o mean.jpg
+  barymot average photos/*.jpg -o mean.jpg
   barymot average a.ply b.obj --align rigid --weights 2 1 -o mean.obj --plot mean.png
   barymot average masks/*.nii.gz --label 1 2 --quick -o mean.nii.gz -o mean.stl
-  barymot average t1/*.nii.gz --match edges -o atlas.nii.gz --carried moved --fields fields
+  barymot average t1/*.nii.gz -o atlas.nii.gz --carried moved --fields fields
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
     "histogram": """\
   barymot histogram spectra.csv --penalty 50 -o mean.csv --plot mean.png
@@ -185,9 +185,9 @@ def _matching(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("matching").add_argument
     add(
         "--match",
-        choices=("mass", "edges"),
-        help="mass (the default) suits shapes and densities, with a proof; edges suits photographs "
-        "and scans",
+        choices=("auto", "mass", "edges"),
+        help="mass suits shapes and densities, with a proof; edges suits photographs and scans; "
+        "auto, the default, chooses",
     )
     add(
         "--penalty", type=_level, metavar="P",
@@ -243,7 +243,7 @@ def _solver(parser: argparse.ArgumentParser, *, weights: bool, limits: bool) -> 
 
 def _level(text: str) -> float | str:
     try:
-        return text if text == "auto" else float(text)
+        return text if text in ("auto", "plain") else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 

@@ -113,6 +113,7 @@ class Clouds(Inputs):
             origins=self.origins,
             reading=self.reading,
             manner=self.manner,
+            reason=self.reason,
             transforms=self.transforms,
         )
 

@@ -35,6 +35,8 @@ class Morph(NamedTuple):
     """A frame, by its number."""
     results: tuple[Any, ...] = ()
     """The solves that prove something."""
+    failure: str | None = None
+    """Of a matching that proves nothing."""
 
 
 @dataclass(kw_only=True)
@@ -45,6 +47,8 @@ class Inputs(ABC):
     origins: list[Origin] = field(default_factory=list)
     reading: Reading = field(default_factory=Reading)
     manner: Manner = field(default_factory=Manner)
+    reason: str = ""
+    """Why they are matched as they are, if that was chosen."""
 
     gridded: ClassVar[bool] = False
     """Whether they are pictures or scans."""

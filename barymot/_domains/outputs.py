@@ -61,7 +61,7 @@ class Forms(NamedTuple):
             "the inputs are no images, and their figure is a .png, .jpg, .tif or .webp": (
                 not self.picture and suffix in IMAGES and suffix not in DRAWN
             ),
-            "an atlas has no points; write an image, a scan or .npz": (
+            'an atlas has no points; write an image, a scan or .npz, or give `match="mass"`': (
                 not self.atoms
                 and not meshed
                 and suffix in POINT_FORMATS

@@ -7,7 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,6 +53,10 @@ class Mean(ABC):
     _manner: Manner = Manner()  # noqa: RUF009
     _given: Given | None = None
     """It is neither saved nor pickled."""
+    _reason: str = ""
+    """Why it was matched as it was, if that was chosen."""
+
+    match: ClassVar[str] = "mass"
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle must not depend on the version of trimesh or of nibabel."""
@@ -246,6 +250,8 @@ class Barycenter(Result, Solution):
         Why the solve ended. "tol" and "atol" mean that `cost` and `lower_bound` meet that
         tolerance, for every solver. Otherwise it is "time", "stalled" or "interrupted". It is None
         in a result of release 0.3.0 or earlier.
+    match : str
+        "mass".
     notes : tuple of str
         What was guessed or left out in reading the inputs, and what to know of the output.
     transforms : list of (d + 1, d + 1) arrays, or None

@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 
 Mass: TypeAlias = Literal["auto", "light", "dark", "alpha"]
-Background: TypeAlias = float | Literal["auto"] | None
+Background: TypeAlias = float | Literal["auto", "plain"] | None
 Layout: TypeAlias = Literal["points", "rows", "grid"] | None
 Column: TypeAlias = str | int
 

@@ -13,7 +13,6 @@ from .._base.types import Floats
 from .._model.grid import Grid, Gridded
 from .._model.solution import Solution
 from .carrying import carry
-from .likeness import COMPARED, Likeness
 from .matching import Matching, on_grids
 from .patches import Deformation
 
@@ -37,7 +36,6 @@ class Drawing(NamedTuple):
     mass: Floats
     """Each pixel's share, or under a penalty its mass."""
     ink: Floats | None
-    notes: list[str]
 
 
 def drawing_seconds(grid: Grid, count: int, runtime: Runtime) -> float:
@@ -60,7 +58,7 @@ def draw(
     weights = result.weights if weights is None else weights
     hasty = hasty and len(result.masses) > HASTY_ATOMS
     if not len(result.masses):
-        return Drawing(inputs[0].grid, np.zeros(inputs[0].grid.shape), None, [])
+        return Drawing(inputs[0].grid, np.zeros(inputs[0].grid.shape), None)
     matching = on_grids(result, inputs, weights, lattice, hasty=hasty)
     totals = np.array([x.values.sum(dtype=np.float64) for x in inputs])
     partial = result.penalty is not None
@@ -73,14 +71,10 @@ def draw(
     elif hasty and inks is None:
         used = np.array([shares.argmax()])
 
-    likeness = Likeness(matching.atoms, result.masses)
-
     def fit(k: int) -> Deformation:
         if partial:
             return _kept_part(result, k, amounts, matching, inputs[k], covered=covered)
-        deformation, places = matching.forward(inputs[k], result.plan.indices[:, k], likeness.rows)
-        if result.converged and k in used[:COMPARED]:
-            likeness.add(k, inputs[k], places)
+        deformation = matching.forward(inputs[k], result.plan.indices[:, k])
         return deformation if covered else deformation.covering(inputs[k].values)
 
     canvas = np.zeros((*matching.target.shape, 1 if inks is None else 5))
@@ -92,11 +86,10 @@ def draw(
             ink = None if inks is None else inks[k]
             carry(deformation, inputs[k].values, loads[k] / totals[k], canvas, runtime, ink)
     mass = canvas[..., 0] / (canvas[..., 0].sum() / (result.masses.sum() if partial else 1))
-    notes = likeness.notes(weights)
     if inks is None:
-        return Drawing(matching.target, mass, None, notes)
+        return Drawing(matching.target, mass, None)
     inked, ink = np.maximum(canvas[..., 1:2], 1e-300), np.empty((*mass.shape, 3), np.float32)
-    return Drawing(matching.target, mass, np.divide(canvas[..., 2:], inked, out=ink), notes)
+    return Drawing(matching.target, mass, np.divide(canvas[..., 2:], inked, out=ink))
 
 
 def _detail(inputs: list[Gridded], totals: Floats, weights: Floats) -> Floats:
@@ -113,7 +106,7 @@ def _kept_part(
     """Carries what input k keeps. Its `amounts` of the atoms make up for absent inputs."""
     atoms = np.flatnonzero(result.plan.indices[:, k] >= 0)
     rows, given = result.plan.indices[atoms, k], result._given_masses(k)
-    deformation = matching.of(atoms).forward(own, rows, atoms[:0])[0]
+    deformation = matching.of(atoms).forward(own, rows)
     factors = np.full(own.grid.cell_shape, given.sum())
     factors[tuple(own.cells.T)] *= sum_by(rows, amounts[atoms], len(given)) / given.clip(1e-300)
     if not covered:  # a cell that the solve did not know of fares as the nearest that it did

@@ -54,11 +54,9 @@ class Matching:
         own = self.atoms.take(atoms, axis=0), self._masses[atoms] / self._masses[atoms].sum()
         return Matching(self.target, *own, self._noise, hasty=self._hasty)
 
-    def forward(self, source: Gridded, rows: Ints, traced: Ints) -> tuple[Deformation, Floats]:
-        """From the input to the barycenter; and the places in it of the `traced` atoms."""
-        moves = self._smoothed(source, rows)[1]
-        places = transformed(self._places[traced] + moves[traced], self.target.cells_to_space)
-        return self._turned(source, rows, moves), places
+    def forward(self, source: Gridded, rows: Ints) -> Deformation:
+        """From the input to the barycenter."""
+        return self._turned(source, rows, self._smoothed(source, rows)[1])
 
     def both(self, source: Gridded, rows: Ints) -> tuple[Deformation, Deformation]:
         """From the input to the barycenter, and back."""

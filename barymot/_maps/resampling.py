@@ -17,6 +17,8 @@ from .votes import Votes
 
 # Pixels in one task. Their places take 24 bytes each.
 TASK = 65_536
+# A picture is small up to this many pixels. Beyond, the finest detail is not worth its time.
+SMALL = 100_000
 
 
 def sources(field: PixelMap, runtime: Runtime) -> Floats:
@@ -58,6 +60,33 @@ def cubic(values: Floats, places: Floats, outside: float = 0.0) -> Floats:
     out = np.empty((len(places), rows.shape[1]), rows.dtype)
     _cubic(values.shape[:-1], rows, places, outside, out)
     return out
+
+
+def sharpest(values: Floats) -> Callable[[Floats], Floats]:
+    """As `cubic`. A small picture gets splines of degree 5, which keep more of its finest detail.
+
+    They are held within the range of the pixels around, so that an edge does not ring.
+    """
+    if values.ndim > 3 or math.prod(values.shape[:-1]) > SMALL or np.isnan(values).any():
+        return partial(cubic, values)
+    from scipy import ndimage
+
+    planes = np.moveaxis(values, -1, 0)
+    splines = [ndimage.spline_filter(plane, 5, mode="mirror") for plane in planes]
+    lows, highs = (
+        f(values, (4, 4, 1), origin=(-1, -1, 0))
+        for f in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+
+    def read(places: Floats) -> Floats:
+        along = partial(ndimage.map_coordinates, order=5, mode="mirror", prefilter=False)
+        found, cells = (
+            np.column_stack([along(x, places.T, values.dtype) for x in splines]),
+            places.T.astype(np.intp),
+        )
+        return np.asarray(found.clip(lows[*cells], highs[*cells]))
+
+    return read
 
 
 def _linear(values: Floats, places: Floats, outside: float) -> Floats:

@@ -15,9 +15,9 @@ Arrays: TypeAlias = dict[str, NDArray[Any]]
 # Raise this when a key changes its meaning, and keep reading every earlier version.
 FORMAT_VERSION = 5
 # Raise this when some input file comes to be read differently.
-READING_RULES = 3
+READING_RULES = 4
 # The release that had each of the earlier rules.
-RELEASES = {1: "0.1.0", 2: "0.2.0"}
+RELEASES = {1: "0.1.0", 2: "0.2.0", 3: "0.3.0 or 0.4.0"}
 
 
 def stored_arrays(name: PathLike) -> Arrays:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +70,7 @@ def compare_groups(
     tol: float | None = None,
     atol: Atol = None,
     executor: Any = None,
+    match: Literal["auto", "mass", "edges"] = "auto",
 ) -> GroupTest:
     """Test whether two or more groups have the same mean shape, overall and at each point.
 
@@ -77,7 +78,7 @@ def compare_groups(
     space. At a point it is that variance's share of the whole, and the p-values are corrected by
     its maximum over the points. The shapes must be independent of each other.
 
-    `groups` names each shape's group. The last five arguments are as for `TangentPCA`.
+    `groups` names each shape's group. The last six arguments are as for `TangentPCA`.
 
     Examples
     --------
@@ -88,7 +89,7 @@ def compare_groups(
     """
     items, count = listed_shapes(shapes, 4, "a test"), checks.whole(permutations, "permutations")
     random, (names, members) = _random(seed), _members(groups, len(items))
-    space, fields = Tangent.at(items, Options(mean, n_points, tol, atol, executor))
+    space, fields = Tangent.at(items, Options(mean, n_points, tol, atol, executor, match))
     sizes, flat = members.sum(axis=1), fields.reshape(len(fields), -1)
     totals = (fields**2).sum(axis=(0, 2))
     totals += 1e-18 * totals.max() + 1e-300  # a point that never moves shows only rounding
@@ -144,11 +145,12 @@ def bootstrap(
     tol: float | None = None,
     atol: Atol = None,
     executor: Any = None,
+    match: Literal["auto", "mass", "edges"] = "auto",
 ) -> Bootstrap:
     """A confidence ball in W₂ about the mean of independent shapes.
 
     The shapes are resampled in the tangent space, so there is one solve. The radius covers the
-    choice of the shapes, and not the spacing of their points. The last five arguments are as for
+    choice of the shapes, and not the spacing of their points. The last six arguments are as for
     `TangentPCA`.
 
     Examples
@@ -161,7 +163,7 @@ def bootstrap(
     if not 0 < checks.number(level, "level") < 1:
         raise InputError(f"level must lie between 0 and 1, not {level!r}")
     random, size = _random(seed), len(items)
-    space, fields = Tangent.at(items, Options(mean, n_points, tol, atol, executor))
+    space, fields = Tangent.at(items, Options(mean, n_points, tol, atol, executor, match))
     # Resamples of one shape fewer have the variance that the mean has.
     weights = random.multinomial(size - 1, np.full(size, 1 / size), count) / (size - 1)
     distances = np.sqrt(squared_norms(weights @ space.rows(fields)))

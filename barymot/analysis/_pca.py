@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +43,8 @@ class TangentPCA(Estimator):
     mean : result or Atlas, optional
         Their mean, if it is at hand. No barycenter is solved, and the inputs are read and aligned
         as its own were. With an atlas, the fields are those of its `map_of`.
+    match : "auto", "mass" or "edges"
+        As for `average`.
     executor : optional
         As for `solve_batch`.
 
@@ -65,6 +67,7 @@ class TangentPCA(Estimator):
     executor: Any = None
     atol: Atol = None
     mean: Any = None
+    match: Literal["auto", "mass", "edges"] = "auto"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_base" in state:  # fitted by a release before 0.4.0
@@ -78,7 +81,7 @@ class TangentPCA(Estimator):
         count = (
             most if self.n_components is None else checks.whole(self.n_components, "n_components")
         )
-        options = Options(self.mean, self.n_points, self.tol, self.atol, self.executor)
+        options = Options(self.mean, self.n_points, self.tol, self.atol, self.executor, self.match)
         space, fields = Tangent.at(items, options)
         most = min(most, space.centre.size)
         if self.n_components is not None and count > most:

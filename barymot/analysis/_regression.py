@@ -38,7 +38,7 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
     bandwidth : float, optional
         That window's deviation, in standard deviations of each covariate. If left out, it is the
         one that best predicts each shape from the others.
-    mean, n_points, tol, atol, executor
+    mean, n_points, tol, atol, executor, match
         As for `TangentPCA`.
 
     Attributes
@@ -65,6 +65,7 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
     tol: float | None = None
     atol: Atol = None
     executor: Any = None
+    match: Literal["auto", "mass", "edges"] = "auto"
 
     def fit(self, X: ArrayLike, y: Iterable[Any]) -> Self:
         """X has the covariates, (m,) or (m, n_covariates), and y the shapes."""
@@ -83,7 +84,7 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
         middle, spread = covariates.mean(axis=0), covariates.std(axis=0)
         if np.linalg.matrix_rank(known := (covariates - middle) / spread, 1e-8) < width:
             raise InputError("one covariate follows linearly from the others; drop it")
-        options = Options(self.mean, self.n_points, self.tol, self.atol, self.executor)
+        options = Options(self.mean, self.n_points, self.tol, self.atol, self.executor, self.match)
         self._space, self._fields = Tangent.at(items, options)
         self._known, self._middle, self._spread, self._names = known, middle, spread, names
         if local and bandwidth is None:

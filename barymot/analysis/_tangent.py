@@ -8,23 +8,28 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._api.loading import load_shapes
+from .._api.method import MatchOptions
 from .._api.solved import read_like
-from .._api.sources import items_of
+from .._api.sources import is_unread, items_of, sources_of
+from .._api.summary import failure
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.geometry import squared_norms
 from .._base.groups import sum_by
+from .._base.notes import log_notes
 from .._base.runtime import Runtime
 from .._base.tasks import run_all
 from .._base.types import Floats
 from .._domains.atlases.result import Atlas
+from .._domains.by_mass import Clouds
+from .._domains.inputs import Inputs
 from .._domains.result import Barycenter, Result
 from .._figures.shown import Shown
+from .._io.options import Reading
 from .._maps.scattered import smooth_moves
 from .._model.grid import transformed
 from .._model.labels import Labels
 from .._model.measure import Measure, require_dimension
-from .._model.solution import shortfall
 from .._solvers.distances import displacements
 from .._solvers.poses.whole import best_poses, fitted_pose, moved
 from .._solvers.shared.request import Atol, Request
@@ -42,6 +47,7 @@ class Options(NamedTuple):
     tol: float | None
     atol: Atol
     executor: Any
+    match: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +71,17 @@ class Tangent:
         size, mean = checks.whole(options.n_points, "n_points"), options.mean
         shapes = None
         if mean is None:
-            shapes = load_shapes(items)
-            with Runtime() as runtime:
-                equal = np.full(len(shapes.names), 1 / len(shapes.names))
-                mean = shapes.solve(equal, Request(options.tol, options.atol), runtime)
-            if not mean.converged:
-                warnings.warn(shortfall(mean), ConvergenceWarning, stacklevel=2)
+            mean, shapes = _mean_of(items, options)
         elif not isinstance(mean, Result | Atlas):
             raise InputError(f"mean must be a result or an atlas, not a {type(mean).__name__}")
         points, masses = mean._output().support
         base = compress(points, masses, size, uniform=False)
         if shapes is None:
             space = cls(base, 0 * base.points, mean, given=True)
-            fields = space.fields(items, options.executor)
+            if options.mean is None:
+                fields = np.array([own.inverse(base.points) - base.points for own in mean.maps])
+            else:
+                fields = space.fields(items, options.executor)
         elif options.atol is None:
             space = cls(base, 0 * base.points, mean, columns=shapes.columns, grid=shapes.shape)
             fields = space.fields(shapes.clouds, options.executor)
@@ -145,6 +149,22 @@ class Tangent:
 
     def _from_mean(self, field: Floats) -> Floats:
         return field + self.centre if self.foreign else field
+
+
+def _mean_of(items: list[Any], options: Options) -> tuple[Any, Clouds | None]:
+    """With the shapes, if they are matched by mass."""
+    method = MatchOptions(request=Request(options.tol, options.atol), match=options.match)
+    with Runtime() as runtime:
+        inputs: Inputs | None = None
+        if method.match == "edges" or (method.match == "auto" and any(map(is_unread, items))):
+            sources = sources_of(items, Reading(), runtime.notes)
+            inputs = method.read(sources, Reading(), runtime)
+        inputs = inputs or load_shapes(items)
+        mean = inputs.solve(inputs.shares(None), method.request, runtime)
+    log_notes([*runtime.notes, *mean.notes], "label")
+    if cause := failure([mean]):
+        warnings.warn(cause, ConvergenceWarning, stacklevel=2)
+    return mean, inputs if isinstance(inputs, Clouds) else None
 
 
 def _of_plan(mean: Barycenter, measures: list[Measure], base: Measure) -> tuple[Measure, Floats]:

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from .._api.solved import inputs_of, refusing_others
 from .._api.sources import sources_of
 from .._base.errors import InputError
-from .._domains.atlases.inputs import load_edges
+from .._domains.atlases.inputs import edges_of
 from .._domains.atlases.result import Atlas
+from .._domains.atlases.views import load_views
 from .._domains.by_mass import Clouds
 from .._domains.histograms.result import CoupledBarycenter
 from .._domains.inputs import Inputs
@@ -154,7 +155,7 @@ def _caption(row: "Row") -> str:
 def _inputs(result: Result | Atlas, inputs: Any) -> Inputs:
     if isinstance(result, Atlas):
         sources, labels = sources_of(inputs, Reading(), []), result._settings.labels
-        found: Inputs = load_edges(sources, Reading(), [], labels=labels, stiffness=1)
+        found: Inputs = edges_of(load_views(sources, Reading(), [], labels=labels), Reading(), 1)
     else:
         found = inputs_of(result, inputs)
     if found.names and len(found.names) != len(result.weights):

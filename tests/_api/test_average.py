@@ -107,10 +107,10 @@ def test_the_analyses_take_files_and_what_is_in_memory(kind):
     assert analysis.pairwise_distances(held, tol=0.01)[0, 1] == pytest.approx(apart)
     assert analysis.distances(paths[0], paths, tol=0.01)[1] == pytest.approx(apart)
     assert analysis.frechet_variance(paths) == pytest.approx(apart**2 / 4, rel=0.01)
-    pca = analysis.TangentPCA(1, n_points=60).fit(paths)
+    pca = analysis.TangentPCA(1, n_points=60, match="mass").fit(paths)
     np.testing.assert_allclose(pca.transform(held[1:]), pca.scores_[1:], rtol=1e-6)
     assert analysis.KMeans(2).fit(held).predict(paths).tolist() in ([0, 1], [1, 0])
-    mean = barymot.average(paths, [3, 1], align="rigid")
+    mean = barymot.average(paths, [3, 1], match="mass", align="rigid")
     np.testing.assert_allclose(analysis.coordinates(mean, paths, tol=0.01), [0.75, 0.25], atol=0.06)
     radii = analysis.distances(mean, paths, tol=0.01)
     assert mean.weights @ radii**2 == pytest.approx(mean.cost, rel=0.02)
@@ -154,9 +154,11 @@ def test_no_input_is_written_over():
 
 def test_a_message_names_a_keyword_or_a_flag(cli, caplog):
     paths = CASES["labels"]().paths
-    assert "see `label=`" in barymot.average(paths, quick=True).notes[0] in caplog.text
+    assert (
+        "see `label=`" in barymot.average(paths, match="mass", quick=True).notes[0] in caplog.text
+    )
     assert "see `labels=`" in barymot.scan_barycenter(paths, atol="auto").notes[0]
-    assert "see --label\n" in cli(f"average {' '.join(paths)} --quick").out
+    assert "see --label\n" in cli(f"average {' '.join(paths)} --match mass --quick").out
     assert "--time-limit must be" in cli(f"average {paths[0]} --time-limit -1").err
     text = 'mass=3/a.png: give `layout="grid"`, `header=False` or `solid=True`, not `other=`'
     assert with_flags(text, ["mass", "layout", "header", "solid"]) == (

@@ -69,10 +69,6 @@ def test_a_cut_mesh_with_strays_is_aligned_and_does_not_bend_the_mean():
     surface = KDTree(trimesh.sample.sample_surface(whole, 100_000, seed=0)[0])
     off = surface.query(result.points)[0] > 0.02 * whole.scale
     assert result.masses[off].sum() < 0.01 * result.masses.sum()
-    assert any(
-        "`penalty=`" in x
-        for x in barymot.average([whole, cut], align="rigid", tol=1, points=9).notes
-    )
 
 
 def test_a_mirror_image_is_noted(caplog):

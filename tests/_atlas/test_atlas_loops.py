@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from barymot._atlas import edges, filters, moves
+from barymot._atlas import features, filters, moves
 from barymot._maps.votes import Votes
 
 pytestmark = pytest.mark.parametrize("shape", [(7, 1500), (33, 2), (5, 12, 9), (2, 2, 40)])
@@ -50,19 +50,11 @@ def test_nodes(shape):
     )
 
 
-def test_oriented_edges(shape):
-    slopes = noise(len(shape), *shape)
-    own = slopes - filters.local_means(slopes, edges.SHADING)
-    sizes = np.linalg.norm(own, axis=0)
-    cosines = np.tensordot(edges.directions(len(shape)), own / sizes, 1)
-    assert np.allclose(edges.oriented(slopes, 1), sizes * cosines.clip(0) ** 4, atol=1e-5)
-
-
-def test_pulls(shape):
-    size, count, tensors = len(shape), np.prod(shape), edges._tensors(len(shape))
-    slopes, masses = noise(size, len(tensors), count), noise(len(tensors), count, seed=1)
-    edges._add_pulls(slopes, masses, tensors, pulls := np.zeros((size, count), "f4"))
-    assert np.allclose(pulls, np.einsum("cab,ci,bci->ai", tensors, masses, slopes), atol=1e-5)
+def test_features_ignore_floor_and_gain_and_edges_ignore_the_sign(shape):
+    values, both = noise(1, *shape), features.Mixture(1, 1)
+    found, negative = (features.features(x, both) for x in (values, 5 - 3 * values))
+    assert np.allclose(found[0], -negative[0], atol=1e-3) and found[1:].std() > 0.05
+    assert np.allclose(found[1:], negative[1:], atol=1e-3)
 
 
 def test_small_systems(shape):
@@ -70,8 +62,8 @@ def test_small_systems(shape):
     roots, sides = noise(count, size, size), noise(size, count, seed=1)
     matrices = roots @ roots.swapaxes(1, 2) + np.eye(size, dtype="f4")
     expected = np.linalg.solve(matrices, sides.T[..., None])[..., 0]
-    moves._solve(matrices.reshape(count, -1).T.copy(), sides)
-    assert np.allclose(sides.T, expected, atol=1e-4)
+    entries = np.array([matrices[:, a, b] for a, b in features.axis_pairs(size)])
+    assert np.allclose(moves._solved(entries, sides).T, expected, atol=1e-4)
 
 
 def test_folds_are_found_and_undone(shape):

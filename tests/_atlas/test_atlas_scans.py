@@ -70,8 +70,6 @@ def test_a_cut_field_of_view_moves_nothing(order):
     places = pixels_of(whole.shape)[whole.ravel() > 0]
     for own in found.maps:
         assert np.linalg.norm(own.inverse(places) - places, axis=1).max() < 0.5
-    notes = barymot.average([scan(values(x) + 300, start=x.affine[:3, 3]) for x in scans], quick=1)
-    assert any("field of view" in note for note in notes.notes)
 
 
 def test_scans_that_do_not_overlap_meet_in_the_middle():

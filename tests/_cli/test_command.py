@@ -49,7 +49,15 @@ def test_images_come_out_as_they_went_in(cli):
 def test_tables_are_matched_by_column_name(cli):
     run = cli("average a.csv b.csv --weights 3 1 -o out.csv --json")
     figures = json.loads(run.out)
-    assert set(figures) == {"cost", "lower_bound", "gap", "converged", "n_points", "seconds"}
+    assert set(figures) == {
+        "match",
+        "cost",
+        "lower_bound",
+        "gap",
+        "converged",
+        "n_points",
+        "seconds",
+    }
     assert (figures["cost"], figures["converged"]) == (pytest.approx(4.5), True)
     assert Path("out.csv").read_text() == "x,y,mass\n0.0,1.0,0.5\n3.0,1.0,0.5\n"
 

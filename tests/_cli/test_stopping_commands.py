@@ -20,8 +20,8 @@ def images(here):
     rows, columns = np.indices((40, 40)) / 40
     arrays = [2 + np.sin(9 * rows + 0.3 * k) * np.cos(7 * columns - 0.2 * k) for k in range(4)]
     for k, array in enumerate(arrays):
-        np.save(f"{k}.npy", array)
-    return arrays
+        np.save(f"{k}.npy", array / array.sum())
+    return [array / array.sum() for array in arrays]
 
 
 @contextmanager

@@ -163,7 +163,7 @@ def test_labels_pick_regions_and_units_become_millimetres(cli):
     image = nibabel.Nifti1Image(labels, np.diag([0.002, 0.002, 0.002, 1]))
     image.header.set_xyzt_units("meter")
     image.to_filename("a.nii")
-    assert "looks like a label map" in cli("average a.nii a.nii").out
+    assert "the inputs are label maps" in cli("average a.nii a.nii").out
     run = cli("morph a.nii a.nii --label 1 5 --frames 2 -o frame.nii.gz")
     assert "label map" not in run.out and nibabel.load("frame_001.nii.gz").shape == (8, 8, 8)
     region = barymot.read("a.nii", labels=[5])

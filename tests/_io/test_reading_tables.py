@@ -1,5 +1,7 @@
 """Tables as people and spreadsheets save them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 

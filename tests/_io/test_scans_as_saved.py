@@ -71,7 +71,7 @@ def test_mixed_worlds_get_a_note_and_meshes_say_their_space(cli, caplog):
         assert b"SPACE=RAS" in Path(name).read_bytes()[:80]
         assert trimesh.load(name, process=False).is_watertight
     Path("b.obj").write_text(Path("a.obj").read_text().replace("RAS", "LPS"))
-    assert "say SPACE=RAS and SPACE=LPS" in cli("average a.obj b.obj").out
+    assert "was brought into SPACE=RAS" in cli("average a.obj b.obj --quick").out
 
 
 def test_units_and_nifti_2_are_kept(cli):

@@ -7,14 +7,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._atlas.brightness import votes_of
 from ..._atlas.drawing import mean_labels, mean_shades
 from ..._atlas.driver import Matches, match
+from ..._atlas.matching import Pyramids
 from ..._atlas.placing import Settings
+from ..._atlas.trial import Trial
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
-from ..._io.files import Source
 from ..._io.options import Reading
 from ..._maps.fields import Field
 from ..._maps.transport_map import TransportMap
@@ -30,24 +32,20 @@ from ..pictures.reading import read_raster
 from ..scans.carrying import carry_scan, write_displacements
 from .output import drawn_output
 from .result import Atlas
-from .views import Views, load_views
+from .verdict import verdict
+from .views import Views
 
-# An input is named if it lies this many times as far from the atlas as the others' median does.
-FAR_WORSE = 1.6
-# It must also lie this share of the atlas's own deviation from it.
-VISIBLE = 0.4
+# A TIFF file gets floats if the mean spans fewer whole numbers than this.
+FEW_COUNTS = 100
 # Places a side by which a pose is measured.
 POSE_PLACES = 8
 
 
-def load_edges(
-    paths: list[Source], reading: Reading, notes: list[str], *, labels: bool, stiffness: float
-) -> "Edges":
+def edges_of(views: Views, reading: Reading, stiffness: float) -> "Edges":
     stiffness = checks.number(checks.finite(stiffness, "stiffness"), "stiffness", positive=True)
-    views = load_views(paths, reading, notes, labels=labels)
     return Edges(
         names=views.names,
-        origins=list(map(Origin, range(len(paths)), paths)),
+        origins=[Origin(k, own.path) for k, own in enumerate(views.facts)],
         reading=reading,
         manner=Manner(space=RAS * views.in_world, shaded=True),
         views=views,
@@ -59,6 +57,8 @@ def load_edges(
 class Edges(Inputs):
     views: Views
     settings: Settings
+    trial: tuple[Pyramids, Trial] | None = None
+    """Made in choosing the way, with the weights and the settings of the solve."""
 
     gridded: ClassVar[bool] = True
 
@@ -71,22 +71,27 @@ class Edges(Inputs):
         return replace(self, settings=self.settings._replace(pose=kind, mirror=mirror))
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Atlas:
-        found = match(self.views.views, weights, self.settings, runtime)
+        found = match(self.views.views, weights, self.settings, runtime, first=self.trial)
+        self.trial = None
         stopped = None if found.finished else runtime.short_stop
-        first = int(np.flatnonzero(weights)[0])
+        first, votes = int(np.flatnonzero(found.weights)[0]), votes_of(found.weights)
         with runtime.unlimited():
-            image, manner, unit = self._drawn(found, weights, first, runtime)
+            image, manner, unit = self._drawn(found, found.weights, first, runtime)
         fields = self._fields(found, first)
         spaces = [own.space for own in self.views.facts if own.space]
-        before, after = (unit * float(np.sqrt(weights @ x**2)) for x in (found.before, found.after))
+        before, after = (unit * float(np.sqrt(votes @ x**2)) for x in (found.before, found.after))
+        notes, failure = verdict(found, self.names, weights)
         return Atlas(
             image=image[..., 0] if image.shape[-1] == 1 else image,
             spread=(before, after),
             misfits=unit * found.after,
-            weights=weights,
+            fits=found.fits,
+            weights=found.weights,
+            notes=tuple(notes),
             transforms=self._poses(fields, first) if self.settings.pose else None,
             stopped=stopped,
             seconds=runtime.elapsed,
+            _failure=failure,
             _fields=tuple(fields),
             _spaces=(spaces[first], *spaces) if spaces else None,
             _settings=self.settings,
@@ -112,13 +117,21 @@ class Edges(Inputs):
             zero, unit = (
                 float(weights[order] * factors @ x[order]) for x in found.scales.in_units(views)
             )
-            ends = np.array([(views[k].low, views[k].high) for k in order]) * factors[:, None]
             shades = mean_shades(views, fields, weights, found.scales, runtime)
             image = shades.astype(np.promote_types(tone.dtype, np.float32), copy=False)
             image *= unit
             image += zero
-            np.clip(image, ends.min(), ends.max(), out=image)
             tone = tone._replace(floor=float(image.min()), channels=image.shape[-1])
+            if not tone.bounded:
+                tone = tone._replace(
+                    white=float(weights[order] * factors @ [views[k].high for k in order])
+                )
+            if (
+                np.dtype(tone.dtype).kind != "f"
+                and not tone.tiff_dtype
+                and image.max() - tone.floor < FEW_COUNTS
+            ):
+                tone = tone._replace(tiff_dtype="float32")
         shape = self.views.lifted(fields[first], first, first).source.shape
         voxel = next(
             (x.voxel for x, y in zip(facts, views, strict=True) if y.grid is found.grid), None
@@ -136,16 +149,6 @@ class Edges(Inputs):
     def recorded(self, result: Atlas, notes: list[str]) -> Atlas:
         for name, pose in zip(self.names[1:], (result.transforms or [])[1:], strict=False):
             notes.append(f"{name}: {described(pose)}")
-        if result.stopped:
-            notes.append("the matching was cut short, so the atlas may blur; see `time_limit=`")
-        deviation = 1.0 if self.settings.labels else float(result.image[::2, ::2].std())
-        for k, (name, misfit) in enumerate(zip(self.names, result.misfits, strict=True)):
-            others = np.median(np.delete(result.misfits, k)) if len(self.names) > 2 else np.inf
-            if misfit > max(FAR_WORSE * others, VISIBLE * deviation):
-                notes.append(
-                    f"{name} fits far worse than the rest: it lies {misfit:.3g} from the atlas, "
-                    f"and they {others:.3g}; check that it shows the same, or see `align=`"
-                )
         return replace(result, notes=tuple(notes), _given=self.shown)
 
     def maps(self, result: Atlas, runtime: Runtime) -> list[TransportMap]:
@@ -174,9 +177,16 @@ class Edges(Inputs):
         """All are matched once, and each frame lies in the middle that its weights give."""
         count = len(self.names)
         with runtime.part(1.0, executor) as own:
-            found = match(self.views.views, np.full(count, 1 / count), self.settings, own)
-        if not found.finished:
-            runtime.notes.append("the matching was cut short; see `time_limit=`")
+            found = match(
+                self.views.views,
+                np.full(count, 1 / count),
+                self.settings,
+                own,
+                whole=True,
+                first=self.trial,
+            )
+        notes, failure = verdict(found, self.names, found.weights)
+        runtime.notes += notes
 
         def draw(number: int, runtime: Runtime) -> Output:
             shares, k = weights[number], int(weights[number].argmax())
@@ -190,7 +200,7 @@ class Edges(Inputs):
                 image, self._fields(moved, 0)[0].source, self.views.facts[0].space, manner
             )
 
-        return Morph(draw)
+        return Morph(draw, failure=failure)
 
     def require_carriable(self, *, fields: bool) -> None:
         super().require_carriable(fields=fields and not self.views.in_world)

@@ -1,9 +1,10 @@
 """What matching by edges returns, and its saved form, which docs/formats.md describes."""
 
 import json
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from ..._atlas.driver import match
 from ..._atlas.placing import Settings
 from ..._base import checks
+from ..._base.errors import ConvergenceWarning
 from ..._base.notes import log_notes
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
@@ -26,6 +28,7 @@ from ..outputs import Output
 from ..result import Mean, require_fitting
 from ..sources import as_source
 from .output import drawn_output
+from .verdict import verdict
 from .views import Facts, load_views, views_of_mean
 
 ATLAS = "the atlas"
@@ -50,10 +53,15 @@ class Atlas(Mean):
         over what they show, in the units of `image`, once their scales of brightness are alike.
     misfits : (m,) array
         The same for each input, after the matching.
+    fits : (m,) array
+        How well each input's edges fit those of the others, from 0 (unrelated) to 1 (the same
+        detail). None in an atlas of release 0.4.0.
     weights : (m,) array
-        The inputs' weights, summing to 1.
+        The inputs' weights, summing to 1. That of an input which was left out is 0.
+    match : str
+        "edges".
     notes : tuple of str
-        What was guessed in reading the inputs, and which of them fit far worse than the rest.
+        What was guessed in reading the inputs, and which of them were turned or do not fit.
     transforms : list of (d + 1, d + 1) arrays, or None
         The poses that `align=` found. The maps include them.
     stopped : str or None
@@ -66,6 +74,7 @@ class Atlas(Mean):
     spread: tuple[float, float]
     misfits: Floats
     weights: Floats
+    fits: Floats | None = None
     stopped: str | None = None
     seconds: float = 0.0
     _fields: tuple[Field, ...]
@@ -73,6 +82,15 @@ class Atlas(Mean):
     _spaces: tuple[World, ...] | None
     """Of the atlas, and then of each input, if they are scans."""
     _settings: Settings
+    _failure: str | None = None
+
+    match: ClassVar[str] = "edges"
+
+    def __getattr__(self, name: str) -> NoReturn:
+        cause = f"'Atlas' object has no attribute {name!r}"
+        if name in ("cost", "gap", "lower_bound", "plan", "points", "masses", "converged"):
+            cause = f'an atlas is matched by edges, and has no {name}; `match="mass"` gives one'
+        raise AttributeError(cause)
 
     def __repr__(self) -> str:
         shape, (before, after) = "x".join(map(str, self._grid.shape)), self.spread
@@ -118,9 +136,12 @@ class Atlas(Mean):
         own = views_of_mean(facts, self.image.reshape(*grid.shape, -1), labels=labels)
         options = Reading(frame=frame)
         both = load_views([as_source(image, "image")], options, notes, labels=labels, known=own)
-        log_notes(notes)
         with Runtime(*checks.limits(threads, None)) as runtime:
             found = match(both.views, np.array([1.0, 0.0]), self._settings, runtime)
+        said, failure = verdict(found, both.names, found.weights)
+        log_notes([*notes, *said])
+        if failure:
+            warnings.warn(failure, ConvergenceWarning, stacklevel=2)
         field = both.lifted(found.fields(both.views)[1], 1, 0)
         return self._map(field, both.facts[1].space, "the image")
 
@@ -134,7 +155,12 @@ class Atlas(Mean):
 
     def _arrays(self) -> dict[str, Any]:
         grid, inputs = self._grid, [field.target for field in self._fields]
-        optional = {"stopped": self.stopped, "spaces": self._spaces}
+        optional = {
+            "stopped": self.stopped,
+            "spaces": self._spaces,
+            "fits": self.fits,
+            "failure": self._failure,
+        }
         return {
             **super()._arrays(),
             **{name: getattr(self, name) for name in ("spread", "misfits", "weights", "seconds")},
@@ -169,7 +195,9 @@ class Atlas(Mean):
             "image": image,
             "spread": (before, after),
             "misfits": arrays["misfits"],
+            "fits": arrays.get("fits"),
             "weights": arrays["weights"],
+            "_failure": str(arrays["failure"]) if "failure" in arrays else None,
             "stopped": str(arrays["stopped"]) if "stopped" in arrays else None,
             "seconds": float(arrays["seconds"]),
             "_fields": tuple(fields),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._atlas.pyramids import View
+from ..._atlas.views import View
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.types import Floats
@@ -19,8 +19,8 @@ from ..._io.options import Reading
 from ..._io.volumes.scans import read_volume
 from ..._maps.fields import Field
 from ..._model.grid import Grid
-from ..._model.label_maps import WHOLE, is_label_map
-from ..._model.manner import Tone, Voxel
+from ..._model.label_maps import WHOLE
+from ..._model.manner import Tone, Voxel, mean_tone
 from ..._model.volume import World
 from ..pictures.reading import read_raster, tone_of
 from ..scans.reading import note_worlds
@@ -31,6 +31,8 @@ FEWEST_PIXELS = 3
 MOST_RATIO = 30
 # Label maps have at most this many labels.
 MOST_LABELS = 10_000
+# Inputs are held in memory up to this size in all. Larger ones are read again when they are needed.
+HELD_BYTES = 2**28
 
 
 class Facts(NamedTuple):
@@ -93,8 +95,9 @@ def load_views(
     *,
     labels: bool,
     known: Views | None = None,
+    count: int = 0,
 ) -> Views:
-    """They may be further ones, beside some that are `known`."""
+    """They may be further ones, beside some that are `known`, or a few of a larger `count`."""
     labels |= options.labels is not None
     facts, views = (list(known.facts), list(known.views)) if known else ([], [])
     for path in paths:
@@ -102,20 +105,12 @@ def load_views(
         own, values = _read(check_source(path, (*IMAGES, ".npy", *SCANS, *TABLES)), options, notes)
         facts.append(own)
         _require_alike(own, facts[0])
-        if not (labels or known) and own.space and is_label_map(values[..., 0]):
-            notes.append(
-                f"{path} looks like a label map, but was read as intensities; see `labels=`"
-            )
+        values = _prepared(path, values, options, labels)
         read = partial(_values, path, options, labels)
-        views.append(
-            _view(
-                str(path),
-                _flat_grid(own, facts[0]),
-                _prepared(path, values, options, labels),
-                read,
-                labels,
-            )
-        )
+        if values.nbytes * max(len(paths), count) <= HELD_BYTES:
+            read = partial(np.asarray, values)
+        view = _view(str(path), _flat_grid(own, facts[0]), values, read, labels)
+        views.append(view._replace(unit=mean_tone([facts[0].tone, own.tone], np.ones(2))[1][1]))
     note_worlds([own.space for own in facts if own.space], notes)
     return Views(facts, _in_one_unit(views, facts), labels)
 
@@ -203,7 +198,7 @@ def _view(name: str, grid: Grid, values: NDArray[Any], read: Any, labels: bool) 
     present = np.unique(values[~np.isnan(values)]) if labels else np.empty(0)
     if len(present) > MOST_LABELS:
         raise InputError(f"{name} has {len(present):,} values, too many for a label map")
-    return View(name, grid, read, low, high, values.shape[-1], tuple(map(int, present)))
+    return View.of(name, grid, values, read, tuple(map(int, present)))
 
 
 def _flat_grid(own: Facts, first: Facts) -> Grid:

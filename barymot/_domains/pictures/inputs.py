@@ -166,13 +166,13 @@ class Pictures(Clouds):
         if solution.penalty is not None:
             price = checks.penalty(request.penalty) or solution.penalty * self.reduce**2
             solution = replace(solution, penalty=price)
-        image, manner, notes = self._drawn(solution, weights, self.given[0].mode, runtime)
+        image, manner = self._drawn(solution, weights, self.given[0].mode, runtime)
         if self._inked and len(solution.masses):
             manner = manner._replace(colors=self._atoms(solution, None).colors)
         return ImageBarycenter._of(
             solution,
             seconds=runtime.elapsed,
-            notes=(*solution.notes, *(notes or stranded_notes(solution, self.measures))),
+            notes=(*solution.notes, *stranded_notes(solution, self.measures)),
             image=image,
             spacing=self.spacing,
             reduce=self.reduce,
@@ -185,20 +185,20 @@ class Pictures(Clouds):
 
     def _drawn(
         self, solution: Solution, weights: Floats, mode: str, runtime: Runtime
-    ) -> tuple[Floats, Manner, list[str]]:
-        """Each pixel's mass, how it looks with this `mode` as mass, and notes on the match."""
+    ) -> tuple[Floats, Manner]:
+        """Each pixel's mass, and how it looks with this `mode` as mass."""
         late = runtime.is_late_for(self._drawing_seconds(runtime))
         inputs = gridded_images(self.arrays, self.reduce, self.spacing)
         with runtime.unlimited():
             inks = inks_of(self.given, mode)
-            _, image, ink, notes = draw(solution, inputs, runtime, weights, inks, hasty=late)
+            _, image, ink = draw(solution, inputs, runtime, weights, inks, hasty=late)
         penalised = bool(solution.penalty)
         if self.manner.shaded:
             manner = manner_of(image, ink, self.given, weights, mode, in_levels=penalised)
-            return image, manner._replace(faces=self.manner.faces), notes
+            return image, manner._replace(faces=self.manner.faces)
         tone = Tone(white=float(weights @ [x.max() for x in self.arrays]))
         total = 1.0 if penalised else float(weights @ [x.sum() for x in self.arrays])
-        return image, self.manner._replace(tone=tone, total=total), notes
+        return image, self.manner._replace(tone=tone, total=total)
 
     def check(self, result: Any) -> None:
         self._require_grid(result)
@@ -247,7 +247,7 @@ class Pictures(Clouds):
         """Where the inputs differ in what is mass, the pictures in their manners are blended."""
         modes, manners = np.array([picture.mode for picture in self.given]), {}
         for mode in dict.fromkeys(modes.tolist()):
-            mass, manners[mode], _ = self._drawn(result, weights, mode, runtime)
+            mass, manners[mode] = self._drawn(result, weights, mode, runtime)
         first = manners[modes[0]]
 
         def levels() -> Floats:

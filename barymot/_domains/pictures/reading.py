@@ -118,8 +118,11 @@ def as_picture(
         )
     ink = _ink(raw, amount, white, mode)
 
-    floor = 0.0
-    if background is not None:
+    floor, border = 0.0, _border(amount)
+    if background == "plain":
+        floor = float(np.median(border))
+        amount = np.where(amount > floor_of(border, "auto"), amount - floor, 0)
+    elif background is not None:
         floor = floor_of(amount, background, white if mode == "dark" else None)
         amount = np.maximum(amount - floor, 0)
         notes.append(f"{path}: background level {white - floor if mode == 'dark' else floor:g}")
@@ -133,7 +136,7 @@ def as_picture(
         cause = "opaque" if mode == "alpha" else mode
         beyond = "" if background is None else " beyond the background level"
         raise InputError(f"{path} is blank: nothing in it is {cause}{beyond}")
-    ground = np.median(_border(amount))
+    ground = np.median(border)
     if (
         background is None
         and not histogram

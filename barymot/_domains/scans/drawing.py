@@ -5,7 +5,6 @@ import numpy as np
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
 from ..._maps.drawing import draw
-from ..._maps.likeness import cut_views
 from ..._model.manner import Tone, mean_tone
 from ..._model.mesh.skin import typical
 from ..._model.solution import Solution
@@ -15,20 +14,16 @@ from .reading import Scan
 
 def mean_scan(
     result: Solution, scans: list[Scan], weights: Floats, runtime: Runtime, *, hasty: bool = False
-) -> tuple[Volume, Tone, list[str]]:
-    """As strong as the scans are, and with their background put back; and notes on the match."""
+) -> tuple[Volume, Tone]:
+    """As strong as the scans are, and with their background put back."""
     inputs = [scan.gridded for scan in scans]
-    grid, mass, _, notes = draw(result, inputs, runtime, weights, hasty=hasty)
+    grid, mass, _ = draw(result, inputs, runtime, weights, hasty=hasty)
     tone = mean_tone([scan.tone for scan in scans], weights)[0]
     if result.penalty is not None:
         mass /= abs(np.linalg.det(grid.affine))
-        return as_volume(mass, tone, grid.affine, scans[0].space), tone, []
-    mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
-    return (
-        as_volume(mass, tone, grid.affine, scans[0].space),
-        tone,
-        cut_views(inputs, [scan.measure for scan in scans]) or notes,
-    )
+    else:
+        mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
+    return as_volume(mass, tone, grid.affine, scans[0].space), tone
 
 
 def as_volume(amounts: Floats, tone: Tone, affine: Floats, space: World) -> Volume:

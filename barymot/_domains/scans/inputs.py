@@ -98,11 +98,10 @@ class Scans(Clouds):
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> ScanBarycenter:
         with runtime.keeping(self._drawing_seconds(runtime)):
             solution = solve_measures(self.measures, weights, request, runtime)
-        volume, tone, notes = self._drawn(solution, weights, runtime)
+        volume, tone = self._drawn(solution, weights, runtime)
         return ScanBarycenter._of(
             solution,
             seconds=runtime.elapsed,
-            notes=(*solution.notes, *notes),
             volume=volume,
             blocks=tuple(scan.block for scan in self.given),
             reading=self.given[0].reading,
@@ -112,9 +111,7 @@ class Scans(Clouds):
     def _drawing_seconds(self, runtime: Runtime) -> float:
         return sum(drawing_seconds(scan.grid, scan.count, runtime) for scan in self.given)
 
-    def _drawn(
-        self, solution: Solution, weights: Floats, runtime: Runtime
-    ) -> tuple[Volume, Tone, list[str]]:
+    def _drawn(self, solution: Solution, weights: Floats, runtime: Runtime) -> tuple[Volume, Tone]:
         late = runtime.is_late_for(self._drawing_seconds(runtime))
         with runtime.unlimited():
             return mean_scan(solution, self.given, weights, runtime, hasty=late)

@@ -43,7 +43,9 @@ class ScanReading(NamedTuple):
     def of(cls, reading: Reading) -> "ScanReading":
         """Checked, and in plain Python types, as a result keeps it."""
         background = reading.background
-        if background is not None and not (isinstance(background, str) and background == "auto"):
+        if background is not None and not (
+            isinstance(background, str) and background in ("auto", "plain")
+        ):
             background = checks.finite(background, "background")
         frame = None if reading.frame is None else checks.whole(reading.frame, "frame")
         return cls(reading.labels, background, reading.mass, frame)

@@ -20,9 +20,11 @@ from ..._io.options import Reading
 from ..._io.tables.words import key
 from ..._maps.fitting import maps_of_clouds
 from ..._maps.transport_map import TransportMap
+from ..._model.grid import transformed
 from ..._model.labels import Labels, first_columns
 from ..._model.manner import Manner
 from ..._model.measure import Measure, as_measures, relocated, require_dimension
+from ..._model.mesh.mesh import Mesh
 from ..by_mass import Clouds
 from ..inputs import Origin
 from ..result import R
@@ -31,12 +33,15 @@ from .rewriting import read_points, rewrite
 
 # A coordinate that holds this share of the variance gets a note.
 DWARFING = 0.9
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
 @dataclass(kw_only=True)
 class Tables(Clouds):
     rows: list[Rows | None] = field(default_factory=list)
     """Where each input stands in its file, if that is a table."""
+    turned: list[bool] = field(default_factory=list)
+    """Whether each was brought from the space that it states into that of the first."""
     tabular: bool = False
     """Whether their coordinates may have different units."""
 
@@ -67,17 +72,13 @@ class Tables(Clouds):
         for cloud in clouds:
             require_dimension(cloud.measure, cloud.name, first.measure.points.shape[1], first.name)
         clouds = [_in_order(cloud, axes, notes) for cloud in clouds]
-        if len(stated := dict.fromkeys(x.space for x in clouds if x.space)) > 1:
-            notes.append(
-                f"the inputs say {' and '.join(stated)}, but were taken as they lie; see `align=`"
-            )
         if reading.group_by is not None or reading.mass_columns:
             notes.append("the groups are " + ", ".join(cloud.name for cloud in clouds))
         return Tables(
             names=[cloud.name for cloud in clouds],
             origins=origins,
             reading=reading,
-            manner=Manner(axes=axes, space=first.space),
+            manner=Manner(axes=axes, space=space_of(clouds)),
             given=[cloud.measure for cloud in clouds],
             columns=None if axes is None else list(axes),
             rows=[x.source if isinstance(x.source, Rows) else None for x in clouds],
@@ -135,8 +136,11 @@ class Tables(Clouds):
 
     def maps(self, result: Any, runtime: Runtime) -> list[TransportMap]:
         scales = self._scales if self.reading.standardize else None
-        solved = self._in_units(result, -1), self.as_solved
-        return maps_of_clouds(*solved, runtime, self.columns, self.transforms, scales)
+        solved, poses = (self._in_units(result, -1), self.as_solved), self.transforms
+        if any(self.turned):
+            pairs = zip(poses or [np.eye(4)] * len(self.turned), self.turned, strict=True)
+            poses = [pose @ RAS_TO_LPS if turned else pose for pose, turned in pairs]
+        return maps_of_clouds(*solved, runtime, self.columns, poses, scales)
 
     def require_carriable(self, *, fields: bool) -> None:
         super().require_carriable(fields=fields)
@@ -162,6 +166,20 @@ class Tables(Clouds):
                 rewrite_mesh(source, path, first, self.manner.space)
             else:
                 write_raster(path, Raster(first(held_by(source).points)[..., None], None))
+
+
+def space_of(clouds: list[FileCloud]) -> str:
+    """The first that is stated."""
+    return next((cloud.space for cloud in clouds if cloud.space), "")
+
+
+def in_space(cloud: FileCloud, space: str, notes: list[str]) -> FileCloud:
+    if cloud.space in ("", space):
+        return cloud
+    notes.append(f"{cloud.name} says {cloud.space}, and was brought into {space}")
+    measure = relocated(cloud.measure, transformed(cloud.measure.points, RAS_TO_LPS))
+    source = cloud.source.moved(RAS_TO_LPS) if isinstance(cloud.source, Mesh) else cloud.source
+    return cloud._replace(measure=measure, source=source, space=space)
 
 
 def _in_order(cloud: FileCloud, axes: list[str] | None, notes: list[str]) -> FileCloud:

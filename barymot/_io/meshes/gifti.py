@@ -43,7 +43,7 @@ def write(path: Path, mesh: Mesh, space: str) -> None:
     _save(path, kinds.GiftiImage(darrays=[kinds.GiftiDataArray(*own) for own in arrays]))
 
 
-def rewrite(source: Path, path: Path, move: Callable[[Floats], Floats]) -> None:
+def rewrite(source: Path, path: Path, move: Callable[[Floats], Floats], _: str) -> None:
     """With all else that the file holds."""
     points = (image := _loaded(source)).get_arrays_from_intent("pointset")[0]
     points.data = move(points.data.astype(np.float64)).astype(points.data.dtype)

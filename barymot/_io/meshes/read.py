@@ -71,6 +71,8 @@ def stated_space(path: Source) -> str:
     """3D Slicer's mark for the axes of a mesh, if its header has one."""
     if isinstance(path, InMemory):
         return ""
+    if stated := getattr(codec(path), "stated_space", None):
+        return str(stated(path))
     with path.open("rb") as file:
         found = re.search(rb"SPACE=(RAS|LPS)", file.read(1_000))
     return found[0].decode() if found else ""
@@ -90,7 +92,7 @@ def _colours(surface: Surface, faces: Ints, owners: Ints) -> Floats:
 def rewrite_mesh(source: Source, path: Path, move: Callable[[Floats], Floats], space: str) -> None:
     """With its vertices moved. A file without faces is a cloud, whose masses only PLY can hold."""
     if not isinstance(source, InMemory) and (rewrite := getattr(codec(source), "rewrite", None)):
-        rewrite(source, path, move)
+        rewrite(source, path, move, space)
         return None
     measure, mesh = read_mesh(source, None, 0, [])
     if mesh is None and path.suffix.lower() == ".ply":

@@ -44,6 +44,16 @@ def _loaded(path: Path) -> Any:
     return data
 
 
+def stated_space(path: Path) -> str:
+    """A legacy file has it in its title, and any file may have it as a field."""
+    if mark := _loaded(path).GetFieldData().GetAbstractArray("SPACE"):
+        text = f"SPACE={mark.GetVariantValue(0).ToString()}".encode()
+    else:
+        with path.open("rb") as file:
+            text = file.read(1_000)
+    return found[0].decode() if (found := re.search(rb"SPACE=(RAS|LPS)", text)) else ""
+
+
 def _cells(cells: Any) -> tuple[Any, Any]:
     parts = cells.GetConnectivityArray(), cells.GetOffsetsArray()
     corners, starts = (numpy_support.vtk_to_numpy(x).astype(np.int64) for x in parts)
@@ -94,14 +104,12 @@ def write(path: Path, mesh: Mesh, space: str) -> None:
     _save(path, data, mesh.vertices, space)
 
 
-def rewrite(source: Path, path: Path, move: Callable[[Floats], Floats]) -> None:
+def rewrite(source: Path, path: Path, move: Callable[[Floats], Floats], space: str) -> None:
     """With all else that the file holds, but for normals, which no longer would."""
-    from .read import stated_space
-
     data = _loaded(source)
     for own in (data.GetPointData(), data.GetCellData()):
         own.SetNormals(None)
-    _save(path, data, move(_points(data)), stated_space(source))
+    _save(path, data, move(_points(data)), space)
 
 
 def _save(path: Path, data: Any, vertices: Floats, space: str) -> None:
@@ -113,7 +121,8 @@ def _save(path: Path, data: Any, vertices: Floats, space: str) -> None:
         writer.SetFileTypeToBinary()
         writer.SetFileVersion(42)  # which ITK and older programs read
         writer.SetHeader(f"barymot {space}")
-    elif space:  # as 3D Slicer states it
+    data.GetFieldData().RemoveArray("SPACE")
+    if space and suffix_of(path) != ".vtk":  # as 3D Slicer states it
         (mark := vtkCommonCore.vtkStringArray()).SetName("SPACE")
         mark.InsertNextValue(space.removeprefix("SPACE="))
         data.GetFieldData().AddArray(mark)

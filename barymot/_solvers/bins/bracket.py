@@ -21,6 +21,9 @@ LOWERED = 1e-11
 
 
 class CouplingBracket(Bracket):
+    smoothed = False
+    """Whether the couplings are a smooth curve's, which costs more than the tolerance allows."""
+
     def __init__(
         self, problem: Binned, floor: float, tolerance: Tolerance, runtime: Runtime,
         ceiling: Ceiling,

@@ -20,8 +20,8 @@ FAINT, FAR = 1e-3, 0.05
 STRANDED = (0.02, 0.5)
 # Fewer bins than this show no curve, and so no comb.
 COMB_BINS = 12
-# A comb bends twice as much as the smooth curve, and lies this far from it in L1.
-COMB = 0.02
+# A comb bends this many times as much as the smooth curve.
+COMB = 1.2
 
 
 def smooth_histogram(places: Floats, histograms: Floats, weights: Floats) -> Floats:
@@ -38,8 +38,7 @@ def smooth_histogram(places: Floats, histograms: Floats, weights: Floats) -> Flo
 
 def is_comb(histogram: Floats, smooth: Floats) -> bool:
     bends = [np.abs(np.diff(x, 2)).sum() for x in (histogram, smooth)]
-    jagged = bends[0] > 2 * bends[1] and np.abs(histogram - smooth).sum() > COMB
-    return len(smooth) >= COMB_BINS and bool(jagged)
+    return len(smooth) >= COMB_BINS and bool(bends[0] > COMB * bends[1])
 
 
 def hole_note(places: Floats, histograms: Floats, weights: Floats) -> str | None:

@@ -51,6 +51,8 @@ class _Task(NamedTuple):
     penalty: float | None
     floor: float
     tolerance: Tolerance
+    smooth: bool
+    """Whether a curve is to be smooth at any cost, as no tolerance was given."""
 
 
 def solve_histograms(
@@ -69,7 +71,15 @@ def solve_histograms(
     mean_total = float(shares @ masses.sum(axis=1))
     atol = ground.auto_atol() * mean_total if atol is None else atol
     floor = _translation(ground, masses, shares) if penalty is None else ground.lowest * mean_total
-    task = _Task(masses, shares, ground, penalty, floor, Tolerance(tol, 0.999 * atol))
+    task = _Task(
+        masses,
+        shares,
+        ground,
+        penalty,
+        floor,
+        Tolerance(tol, 0.999 * atol),
+        request.tol is None and request.atol is None,
+    )
     if field := _as_field(task, atol, runtime):
         return field
     reduction, bracket, (hub_masses, couplings, cost) = _solved(task, runtime)
@@ -81,6 +91,8 @@ def solve_histograms(
         8 * unit * bracket.rounding, LAST_DIGITS * (len(masses) + 8) * abs(cost)
     )
     gap = 0.0 if hidden else difference / max(cost - floor, difference)
+    if bracket.smoothed and not proven(gap, difference, tol, atol):
+        atol = max(ground.auto_atol() * mean_total, 1.001 * difference)
     met = proven(gap, difference, tol, atol)
     earlier = (
         Progress(time, max(unit * own, cost), min(unit * least, bound))
@@ -118,7 +130,7 @@ def _as_field(task: _Task, atol: float, runtime: Runtime) -> CoupledSolution | N
     """
     from scipy.sparse import csr_array
 
-    masses, weights, ground, penalty, _, (tol, _) = task
+    masses, weights, ground, penalty, _, (tol, _), _ = task
     costs, totals = ground.costs, masses.sum(axis=1)
     large = isinstance(costs, Squared) and costs.shape[0] >= FIELD_BINS
     if not (penalty and large and tol + atol and ground.bins.shape[1] <= SPACE and totals.any()):
@@ -170,7 +182,7 @@ def _as_field(task: _Task, atol: float, runtime: Runtime) -> CoupledSolution | N
 
 def _solved(task: _Task, runtime: Runtime) -> tuple[BinArrangement, CouplingBracket, Answer]:
     """Solve under rising ceilings, until the couplings stay below one."""
-    masses, weights, ground, penalty, floor, (relative, absolute) = task
+    masses, weights, ground, penalty, floor, (relative, absolute), smooth = task
     span = ground.highest - ground.lowest + 2 * (penalty or 0.0)
     passed, allowed = -math.inf, None
     for ceiling in ceilings(ground.costs, ground.lowest, ground.highest, penalty):
@@ -187,11 +199,13 @@ def _solved(task: _Task, runtime: Runtime) -> tuple[BinArrangement, CouplingBrac
             solve(bracket, reduction.widths)
         if isinstance(ground.costs, Squared) and not ground.costs.sources[:, 1:].any():
             places, kept = ground.costs.sources[:, 0], reduction.bins
-            _on_a_line(bracket, places[kept], masses[:, kept], weights)
+            _on_a_line(bracket, places[kept], masses[:, kept], weights, smooth)
         answer = answered(reduction, bracket.couplings, span, runtime)
         if answer.cost == math.inf:
             allowed = allowed or _allowed_couplings(task, runtime)
             answer = answered(reduction, list(map(reduction.solvers, allowed)), span, runtime)
+        if bracket.smoothed:
+            break
         if answer.cost / reduction.total - bracket.bound > bracket.allowed:
             with suppress(OutOfTime):
                 raise_potentials(bracket)
@@ -224,8 +238,10 @@ def _allowed_couplings(task: _Task, runtime: Runtime) -> list[Coupling]:
     return [Coupling(own.row, own.col, own.data) for own in arcs]
 
 
-def _on_a_line(bracket: CouplingBracket, places: Floats, masses: Floats, weights: Floats) -> None:
-    """Take the smooth answer if it meets the tolerance, and say what else spoils the curve."""
+def _on_a_line(
+    bracket: CouplingBracket, places: Floats, masses: Floats, weights: Floats, always: bool
+) -> None:
+    """Take the smooth answer if it meets the tolerance, or `always` in place of a comb."""
     order, problem, warn = np.argsort(places), bracket.problem, logging.getLogger("barymot").warning
     if len(places) < 2 or not np.diff(places := places[order]).all():
         return
@@ -238,13 +254,13 @@ def _on_a_line(bracket: CouplingBracket, places: Floats, masses: Floats, weights
         warn("%s", note)
     if bracket.exact:
         return
-    if not bracket.settle_for(sorted_couplings(problem, smooth)) and is_comb(
-        sum_by(best.groups, best.masses, len(places)), smooth
-    ):
-        warn(
-            "the result is jagged, as the smooth curve costs more than the tolerance allows; "
-            '`atol="auto"` accepts that one'
-        )
+    couplings, solved = (
+        sorted_couplings(problem, smooth),
+        bracket.cost - bracket.bound <= bracket.allowed,
+    )
+    comb = is_comb(sum_by(best.groups, best.masses, len(places)), smooth)
+    if not bracket.settle_for(couplings) and always and comb and solved:
+        bracket.couplings, bracket.cost, bracket.smoothed = couplings, problem.cost(couplings), True
 
 
 def _translation(ground: Ground, masses: Floats, weights: Floats) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._base.geometry import squared_norms
 from ..._base.types import Floats, Ints
+from ..._model.grid import transformed
 from ..._model.measure import Measure
 
 
@@ -21,9 +22,13 @@ class Round(NamedTuple):
     opening: float
     """The reach to begin with, in radii."""
     steps: int
+    scatter: float = 0.0
+    """How far the starts are shifted, in radii. The centre of a part is not that of the whole."""
 
 
 ROUNDS = (Round(10**6, 60, 1.0, 10), Round(40, 200, 0.4, 25), Round(6, 1_000, 0.2, 40))
+# A sixth of that work shows whether one shape may be a part of the other.
+GLANCE = (Round(10**6, 24, 0.6, 9, 0.3), Round(30, 60, 0.4, 14), Round(6, 100, 0.6, 25))
 # The best pose is then shaken by about this many radians, so often, to leave a lattice's optimum.
 SHAKE, SHAKES = 0.06, 8
 # Starting turns in three dimensions and more. Fewer may miss the basin of the best pose.
@@ -77,8 +82,13 @@ def partial_pose(
     *,
     scaled: bool,
     mirror: bool,
+    rounds: tuple[Round, ...] = ROUNDS,
+    start: Floats | None = None,
 ) -> Floats:
-    """The matrix that brings `shape` onto `goal`. With no `penalty`, it is chosen."""
+    """The matrix that brings `shape` onto `goal`. With no `penalty`, it is chosen.
+
+    A `start` is only refined.
+    """
     size, radius = len(goal.centre), goal.radius or 1.0
     scale = goal.radius / shape.radius if scaled and shape.radius and goal.radius else 1.0
     spacing = max(goal.spacing, scale * shape.spacing)
@@ -88,6 +98,15 @@ def partial_pose(
     if mirror:
         turns = np.concatenate([turns, turns * np.append(np.ones(size - 1), -1)])
     poses = Poses(scale * turns, np.zeros((len(turns), size)))
+    if scatter := rounds[0].scatter:
+        turns = np.repeat(turns, 3 if size == 2 else 1, axis=0)
+        shifts = random.normal(size=(len(turns), size))
+        poses = Poses(
+            scale * turns, scatter * radius * shifts / np.linalg.norm(shifts, axis=1)[:, None]
+        )
+    if start is not None:
+        shift = transformed(shape.centre[None], start) - goal.centre
+        poses, rounds = Poses(start[None, :-1, :-1].swapaxes(1, 2), shift), rounds[-1:]
 
     def improved(poses: Poses, own: Round) -> Poses:
         """The best come first, and of equally good ones that which turns least."""
@@ -97,13 +116,13 @@ def partial_pose(
         turned = np.trace(poses.linears, axis1=1, axis2=2) / scale
         return poses.of(np.argsort(costs - 1e-4 * turned, kind="stable"))
 
-    for own in ROUNDS:
+    for own in rounds:
         poses = improved(poses.of(slice(own.poses)), own)
     noise = (
         SHAKE * random.normal(size=(SHAKES, size, size)) * (np.arange(SHAKES) > 0)[:, None, None]
     )
     shaken = poses.linears[0] @ _nearest_turns(np.eye(size) + noise, np.ones(SHAKES))
-    poses = improved(Poses(shaken, poses.shifts[[0] * SHAKES]), ROUNDS[-1]._replace(opening=0))
+    poses = improved(Poses(shaken, poses.shifts[[0] * SHAKES]), rounds[-1]._replace(opening=0))
     matrix = np.eye(size + 1)
     matrix[:-1, :-1] = poses.linears[0].T
     matrix[:-1, -1] = goal.centre + poses.shifts[0] - shape.centre @ poses.linears[0]

@@ -14,6 +14,7 @@ from ..._base.types import Floats
 from ..._model.measure import Measure, relocated
 from ..transport.auction import auction, auction_objects
 from ..transport.glue import HALVES, couple
+from .cuts import pose_of_part
 from .partial import Shape, partial_pose
 
 POSES = ("rigid", "similarity")
@@ -35,9 +36,6 @@ STEP = 0.02
 MIRRORED = 0.9
 # Under a time limit, particles are made of at most this many points.
 HURRIED_POINTS = 20_000
-# A fit is poor if this share of either shape lies further from the other than this share of its
-# size, and than this many spacings of the points.
-UNMATCHED, APART, SPACINGS = 0.08, 0.12, 2.2
 # A mirror image is tried if the shapes lie this share of their size apart, rms.
 SEEN = 0.01
 # So few points are landmarks, whose spacing is no noise.
@@ -49,8 +47,8 @@ def best_poses(
 ) -> list[Floats]:
     """For each, the matrix that brings it into the pose of the first.
 
-    Once the time is up, the search is cut short, and the runtime gets a note. So it does for a poor
-    fit, if the measures have `names`.
+    Once the time is up, the search is cut short, and the runtime gets a note. So it does for a cut
+    or a mirrored shape, if the measures have `names`.
     """
     shapes, means, sizes = zip(*map(_standard, measures), strict=True)
     dimension, end = len(means[0]), runtime.time_limit
@@ -59,11 +57,12 @@ def best_poses(
         goal = _Goal(shapes[0], runtime, end)
         rotations = runtime.map(lambda shape: goal.best_pose(shape, mirror), shapes[1:])
         judged = zip(shapes[1 : len(names)], rotations, strict=False)
-        doubts = runtime.map(lambda pair: goal.doubt(*pair, mirror), judged)
-    for doubt in dict.fromkeys(filter(None, doubts)):
-        named = [name for name, own in zip(names[1:], doubts, strict=True) if own == doubt]
+        mirrored = runtime.map(lambda pair: not mirror and goal.is_mirrored(*pair), judged)
+    if named := [name for name, own in zip(names[1:], mirrored, strict=True) if own]:
         others = f" and {len(named) - 3} more" * (len(named) > 3)
-        runtime.notes.append(f"{', '.join(named[:3])}{others}: {doubt}")
+        runtime.notes.append(
+            f"{', '.join(named[:3])}{others}: a mirror image would fit over twice as well; see `mirror=True`"
+        )
     if goal.hurried:
         runtime.notes.append("the search for the poses was cut short; see `time_limit=`")
     for linear, mean, size in zip(rotations, means[1:], sizes[1:], strict=True):
@@ -71,7 +70,21 @@ def best_poses(
             linear = linear * sizes[0] / size
         transforms.append(np.eye(dimension + 1))
         transforms[-1][:-1] = np.column_stack([linear, means[0] - linear @ mean])
-    return transforms
+
+    def of_part(k: int) -> Floats | None:
+        if not k or runtime.elapsed > end:
+            return None
+        scaled = kind == "similarity"
+        return pose_of_part(measures[k], measures[0], transforms[k], scaled=scaled, mirror=mirror)
+
+    with runtime.unlimited():
+        parts = runtime.map(of_part, range(len(measures)))
+    for name in (name for name, pose in zip(names, parts, strict=False) if pose is not None):
+        runtime.notes.append(
+            f"{name} was aligned with the first by the part that both have; `penalty=` leaves "
+            "the rest out of the mean"
+        )
+    return [own if pose is None else pose for own, pose in zip(transforms, parts, strict=True)]
 
 
 def partial_poses(
@@ -144,27 +157,19 @@ class _Goal:
         other, turn = self._best_rotation(Measure(shape.points * signs, shape.masses))
         return turn * signs if other < MIRRORED * cost else rotation
 
-    def doubt(self, shape: Measure, rotation: Floats, mirror: bool) -> str | None:
-        """What would mend a poor fit."""
+    def is_mirrored(self, shape: Measure, rotation: Floats) -> bool:
+        """Whether a mirror image would fit over twice as well."""
         if self._is_late() or len(rotation) > SPACE:
-            return None
+            return False
         own, goal = Shape(Measure(shape.points @ rotation.T, shape.masses)), self._shape
-        gaps = [
-            other.tree.query(x.sample(PROBES) + x.centre - other.centre)[0]
-            for x, other in ((own, goal), (goal, own))
-        ]
+        gaps = goal.tree.query(own.sample(PROBES) + own.centre - goal.centre)[0]
         spacing = max(own.spacing, goal.spacing) * (min(len(shape), len(self._goal)) > FEW)
-        if not mirror and np.mean(gaps[0] ** 2) > max(spacing**2 / 4, SEEN**2):
-            flipped = Measure(
-                shape.points * np.append(np.ones(len(rotation) - 1), -1), shape.masses
-            )
-            turns = (turn for _, turn in self._rough_poses(flipped)[:3])
-            least = min(self._by_neighbours(flipped, turn, PROBES)[0] for turn in turns)
-            if least < self._by_neighbours(shape, rotation, PROBES)[0] / 2:
-                return "a mirror image would fit over twice as well; see `mirror=True`"
-        if max(np.mean(x > max(APART, SPACINGS * spacing)) for x in gaps) > UNMATCHED:
-            return "its best pose leaves much unmatched; for missing or stray parts, see `penalty=`"
-        return None
+        if np.mean(gaps**2) <= max(spacing**2 / 4, SEEN**2):
+            return False
+        flipped = Measure(shape.points * np.append(np.ones(len(rotation) - 1), -1), shape.masses)
+        turns = (turn for _, turn in self._rough_poses(flipped)[:3])
+        least = min(self._by_neighbours(flipped, turn, PROBES)[0] for turn in turns)
+        return least < self._by_neighbours(shape, rotation, PROBES)[0] / 2
 
     @cached_property
     def _shape(self) -> Shape:

@@ -9,7 +9,7 @@ import pytest
 import barymot
 from barymot import histogram_barycenter
 
-FAULTS = Path(__file__).parents[1] / "_io" / "faults"
+FAULTS = Path(__file__).parents[2] / "_io" / "faults"
 BINS = np.arange(100.0)
 
 
@@ -38,11 +38,8 @@ def test_a_histogram_averaged_with_itself_comes_back():
     np.testing.assert_allclose(found, row / row.sum(), atol=1e-12)
 
 
-def test_a_comb_names_the_tolerance_that_mends_it(caplog):
-    rows = [gaussian(50, 10), gaussian(53, 12)]
-    histogram_barycenter(rows, [0.7, 0.3])
-    assert "is jagged" in caplog.text and 'atol="auto"' in caplog.text
-    smooth = histogram_barycenter(rows, [0.7, 0.3], atol="auto").histogram
+def test_alike_curves_are_smooth_with_no_option():
+    smooth = histogram_barycenter([gaussian(50, 10), gaussian(53, 12)], [0.7, 0.3]).histogram
     assert np.abs(smooth - gaussian(50.9, 10.6)).sum() < 0.01
 
 

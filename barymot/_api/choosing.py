@@ -1,0 +1,98 @@
+"""`match="auto"`: the way of matching that suits pictures or scans. docs/atlases.md has the rule."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._atlas.brightness import votes_of
+from .._atlas.driver import tried
+from .._base.errors import InputError
+from .._base.runtime import Runtime
+from .._domains.atlases.choice import LOOKED, SMALLEST, Look, conserves_mass
+from .._domains.atlases.inputs import Edges, edges_of
+from .._domains.atlases.views import Views, load_views
+from .._domains.pictures.reading import Picture
+from .._domains.scans.reading import Scan
+from .._io.files import Source, check_source, held_by
+from .._io.formats import READABLE
+from .._io.options import Reading
+from .._model.measure import Measure
+from .reading import kind_of
+from .sources import with_measures
+
+
+class Way(NamedTuple):
+    match: str
+    reason: str = ""
+    labels: bool = False
+    grounded: bool = False
+    """Whether a plain ground is taken off, and put back."""
+    edges: Edges | None = None
+    """The inputs, if they have been read and tried."""
+    notes: Sequence[str] = ()
+
+
+def are_gridded(sources: list[Source], reading: Reading) -> bool:
+    """Whether they are pictures or scans that have not been made masses."""
+    for source in with_measures(sources, reading, []):
+        if isinstance(held_by(source), Picture | Measure | Scan):
+            return False
+        if kind_of(check_source(source, READABLE), reading) not in ("an image", "a scan"):
+            return False
+    return True
+
+
+def chosen_way(
+    sources: list[Source],
+    reading: Reading,
+    weights: ArrayLike | None,
+    pose: str | None,
+    mirror: bool,
+    runtime: Runtime,
+) -> Way:
+    notes: list[str] = []
+    try:
+        views, looks = _looked_at(sources, reading, notes)
+    except InputError:  # reading by mass will name the cause, if it cannot do with them either
+        return Way("mass", "the inputs have no edges to match")
+    most = Look(*(np.mean(looks, axis=0) > 0.5))
+    if most.labels:
+        return Way("edges", "the inputs are label maps", labels=True)
+    grounded = any(look.grounded for look in looks)
+    if most.figure:
+        return Way("mass", "the inputs are figures on a plain ground", grounded=grounded)
+    if most.density:
+        return Way("mass", "the inputs are densities, which sum to 1")
+    if min(sorted(view.grid.shape)[-2] for view in views.views) < SMALLEST:
+        return Way("mass", "the inputs are too small to show detail")
+    views = load_views(
+        sources[len(looks) :], reading, notes, labels=False, known=views, count=len(sources)
+    )
+    edges = edges_of(views, reading, 1.0)
+    edges = edges.aligned(pose, mirror, None, runtime) if pose else edges
+    shares = edges.shares(weights)
+    pyramids, trial = edges.trial = tried(views.views, shares, edges.settings, runtime)
+    if runtime.remaining > 0:
+        massive = not views.in_world and min(view.low for view in views.views) >= 0
+        if massive and votes_of(shares) @ trial.failing > 0.5:
+            return Way("mass", "the inputs share no detail", grounded=most.grounded)
+        if conserves_mass(views.views, pyramids, trial, runtime):
+            return Way("mass", "the inputs' values thin out where they are stretched")
+    return Way(
+        "edges", "the inputs have inner detail", edges=edges, notes=list(dict.fromkeys(notes))
+    )
+
+
+def _looked_at(
+    sources: list[Source], reading: Reading, notes: list[str]
+) -> tuple[Views, list[Look]]:
+    """The first few, until enough of them agree that no stray input can decide."""
+    views, looks = Views([], [], False), []
+    for source in sources[:LOOKED]:
+        views = load_views([source], reading, notes, labels=False, known=views, count=len(sources))
+        looks.append(Look.of(views.views[-1], views.facts[-1]))
+        if len(looks) > 1 and len(set(looks)) == 1:
+            break
+    return views, looks

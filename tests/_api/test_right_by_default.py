@@ -1,0 +1,238 @@
+"""Pictures, scans and shapes whose mean must be right with no option given."""
+
+import nibabel
+import numpy as np
+import pytest
+import skimage.data
+import tifffile
+import trimesh
+from scipy import ndimage
+
+import barymot
+from benchmarks import known
+
+CAMERA = skimage.data.camera()[::3, ::3] * 1.0
+PLACES = np.indices((123, 123))[:, 20:-20:4, 20:-20:4].reshape(2, -1).T * 1.0
+
+
+def views(count):
+    return known.seen(CAMERA, count, 3).inputs
+
+
+def between(first, second, places=PLACES):
+    """Where places of one input lie in another."""
+    return second.inverse(first(places))
+
+
+def miss(found, true):
+    return np.median(np.linalg.norm(found - true, axis=1))
+
+
+# The way of matching
+
+
+def test_photographs_have_no_ghosts():
+    case = known.seen(CAMERA, 5, 4)
+    mean = barymot.average(case.inputs).image
+    assert known.error(mean[8:-8, 8:-8], case.truth[8:-8, 8:-8]) < 0.03
+
+
+def test_spots_on_a_plain_grey_ground_meet():
+    y, x = np.indices((48, 48))
+    mean = barymot.average(
+        [20 + 200 * np.exp(-((y - 24) ** 2 + (x - c) ** 2) / 8) for c in (10, 38)]
+    ).image
+    assert mean[24].argmax() == 24 and mean[24, 10] < mean.max() / 5
+
+
+def test_label_maps_stay_label_maps():
+    grid = np.indices((16, 16, 16))
+    labels = ((abs(grid - 7.5).max(0) < 5) * np.where(grid[0] < 8, 1, 50)).astype("u1")
+    scans = [nibabel.Nifti1Image(np.roll(labels, k, 0), np.eye(4)) for k in (0, 1)]
+    assert np.unique(barymot.average(scans).scan.get_fdata()).tolist() == [0, 1, 50]
+
+
+def test_two_gaussians_give_one_peak():
+    x = np.arange(100)
+    curves = [np.exp(-(((x - middle) / width) ** 2) / 2) for middle, width in ((20, 5), (60, 8))]
+    h = barymot.histogram_barycenter(curves, [0.8, 0.2]).histogram
+    assert ((h[1:-1] > h[:-2]) & (h[1:-1] > h[2:]) & (h[1:-1] > 1e-3)).sum() == 1
+
+
+# Values
+
+
+def test_one_hot_pixel_changes_nothing_else():
+    dim = [(100 + 0.4 * view).astype("u2") for view in views(2)]
+    clean = barymot.atlas(dim)
+    dim[1][5, 5] = 65535
+    hot = barymot.atlas(dim)
+    assert np.median(hot.image) == pytest.approx(np.median(clean.image), rel=0.02)
+    assert miss(between(*hot.maps), between(*clean.maps)) < 0.5
+
+
+def test_padding_does_not_shift_hounsfield_units():
+    y, x = np.indices((96, 96)) - 47.5
+    radius = np.hypot(y, x)
+    ct = np.where(radius < 30, 40, -1000) + 600 * (np.hypot(y - 8, x) < 8)
+    ct = ct + np.random.default_rng(0).normal(0, 10, ct.shape)
+    scans = [
+        nibabel.Nifti1Image(v.astype("i2")[..., None], np.eye(4))
+        for v in (ct, np.where(radius > 47, -2000, ct))
+    ]
+    mean = np.squeeze(barymot.atlas(scans).image)
+    assert np.median(mean[radius < 26]) == pytest.approx(40, abs=5)
+    assert np.median(mean[(radius > 34) & (radius < 42)]) == pytest.approx(-1000, abs=5)
+
+
+def test_a_mean_of_few_photons_keeps_its_fractions(tmp_path):
+    y, x = np.indices((64, 64))
+    light = 0.3 + 3 * np.exp(-(((np.hypot(y - 32, x - 32) - 14) / 3) ** 2))
+    tifffile.imwrite(
+        tmp_path / "movie.tif", np.random.default_rng(0).poisson(light, (20, 64, 64)).astype("u2")
+    )
+    atlas = barymot.atlas(tmp_path / "movie.tif", members=0)
+    atlas.write(tmp_path / "mean.tif")
+    np.testing.assert_allclose(
+        np.squeeze(tifffile.imread(tmp_path / "mean.tif")), np.squeeze(atlas.image), atol=0.02
+    )
+
+
+def test_smooth_fields_gain_no_false_high():
+    random, latitude, fields = np.random.default_rng(4), np.linspace(90, -90, 121)[:, None], []
+    for north, south, north_drop, south_drop in (38, -47, 7500, 7500), (55, -42, 3800, 9800):
+        waves = ndimage.gaussian_filter(random.normal(size=(121, 240)), (8, 12), mode="wrap")
+        bent = latitude + 4 * waves / waves.std() * np.where(latitude > 0, 1, 0.3)
+        fields.append(
+            57500
+            - north_drop / (1 + np.exp((north - bent) / 7))
+            - south_drop / (1 + np.exp((bent - south) / 7))
+        )
+    poleward = np.squeeze(barymot.atlas(fields).image)[:60][::-1]
+    assert (poleward - np.minimum.accumulate(poleward)).max() < 400
+
+
+def test_what_no_input_shows_has_no_streaks():
+    scene = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(200, 200)), 2.5)
+    scene = 255 * (scene - scene.min()) / np.ptp(scene)
+    atlas = barymot.atlas([scene[20:148, 20:148], scene[44:172, 44:172]])
+    pixels = np.indices(atlas.image.shape).reshape(2, -1).T
+    outside = [((q < -3) | (q > 130)).any(1) for q in (own.inverse(pixels) for own in atlas.maps)]
+    unseen = atlas.image.ravel()[outside[0] & outside[1]]
+    assert not unseen.size or np.ptp(unseen) < 5
+
+
+# Matches
+
+
+def test_two_contrasts_in_register_stay_there():
+    y, x = np.indices((128, 128)) - 63.5
+    radius = np.hypot(x / 48, y / 56)
+    folds = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=radius.shape), 3)
+    tissue = np.select(
+        [radius > 1, radius > 0.9, np.hypot(x / 8, y / 18) < 1, folds > 0], [0, 1, 2, 3], 4
+    )
+    scans = [
+        ndimage.gaussian_filter(np.array(v, float)[tissue], 0.8)
+        for v in ([0, 100, 15, 45, 70], [0, 30, 100, 60, 35])
+    ]
+    head = np.argwhere(radius < 0.85) * 1.0
+    assert miss(between(*barymot.atlas(scans).maps, head), head) < 0.5
+
+
+def test_a_bad_first_input_spoils_only_itself():
+    moves = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=(12, 2, 128, 128)), (0, 0, 14, 14)
+    )
+    moves -= moves.mean(0)
+    moves *= 3 / np.sqrt((moves**2).sum(1).mean())
+    scene = skimage.data.camera()[::4, ::4] * 1.0
+    bad, *good = (
+        ndimage.map_coordinates(scene, np.indices(scene.shape) + x, order=1, mode="nearest")
+        for x in moves
+    )
+    alone, together = barymot.atlas(good).maps, barymot.atlas([bad[::-1], *good]).maps[1:]
+    assert (
+        max(miss(between(together[0], a), between(alone[0], b)) for a, b in zip(together, alone))
+        < 1
+    )
+
+
+def test_a_picture_on_its_side_is_turned():
+    upright = views(2)[0]
+    maps = barymot.atlas([upright, np.rot90(upright)]).maps
+    assert miss(between(*maps), np.column_stack([122 - PLACES[:, 1], PLACES[:, 0]])) < 1
+
+
+def test_noise_does_not_fit_a_fixed_picture_perfectly():
+    pictures = [views(2)[0], np.random.default_rng(0).random((123, 123))]
+    with pytest.warns(barymot.ConvergenceWarning, match="no input fits"):
+        atlas = barymot.atlas(pictures, weights=[1, 0])
+    assert any("input 1" in note for note in atlas.notes) and atlas.spread[1] > 0
+
+
+# Shapes
+
+
+def test_ras_and_lps_are_one_place(tmp_path):
+    for space, signs in ("RAS", [1, 1, 1]), ("LPS", [-1, -1, 1]):
+        ball = trimesh.creation.icosphere(2)
+        ball.vertices = (ball.vertices + [30, 20, 0]) * signs
+        (tmp_path / f"{space}.obj").write_text(f"# SPACE={space}\n" + ball.export(file_type="obj"))
+    mean = barymot.average([tmp_path / "RAS.obj", tmp_path / "LPS.obj"], quick=True)
+    np.testing.assert_allclose(mean.masses @ mean.points, [30, 20, 0], atol=0.1)
+
+
+def crown(heights):
+    ball = trimesh.creation.icosphere(4)
+    vertices = ball.vertices * [1.4, 1, 0.45]
+    for height, cusp in zip(heights, [(-0.7, -0.4), (-0.6, 0.45), (0.6, -0.35), (0.8, 0.3)]):
+        vertices[:, 2] += height * np.exp(-((vertices[:, :2] - cusp) ** 2).sum(1) / 0.15)
+    return trimesh.Trimesh(vertices, ball.faces)
+
+
+def test_whole_shapes_are_not_called_partial():
+    mean = barymot.average(
+        [crown([0.5, 0.2, 0.35, 0.1]), crown([1.1, 0.5, 0.8, 0.3])], align="similarity", quick=True
+    )
+    assert not any("part" in note for note in mean.notes)
+
+
+def test_a_cut_shape_is_aligned_with_no_penalty_given():
+    points = trimesh.sample.sample_surface(crown([1.1, 0.2, 0.8, 0.4]), 3000, seed=0)[0]
+    cut = points[points[:, 0] < np.quantile(points[:, 0], 0.65)]
+    turn = barymot.average([points, cut], align="rigid", quick=True).transforms[1][:3, :3]
+    assert np.degrees(np.arccos(min((np.trace(turn) - 1) / 2, 1))) < 2
+
+
+def test_a_cut_silhouette_is_aligned_by_its_outline():
+    points = np.argwhere(~skimage.data.horse()[::3, ::3]) * 1.0
+    turn = np.array([[0.6, -0.8], [0.8, 0.6]])
+    mean = barymot.average([points, points[points[:, 1] > 40] @ turn], align="rigid", quick=True)
+    np.testing.assert_allclose(mean.transforms[1][:2, :2], turn, atol=0.02)
+
+
+@pytest.mark.parametrize("suffix", [".ply", ".vtk", ".vtp"])
+def test_a_mesh_in_another_space_is_carried_and_verified(tmp_path, suffix):
+    from barymot._io.meshes.read import stated_space, write_mesh
+    from barymot._model.mesh.mesh import Mesh
+
+    if suffix != ".ply":
+        pytest.importorskip("vtkmodules")
+    ball, paths = trimesh.creation.icosphere(2), [tmp_path / f"{x}{suffix}" for x in "ab"]
+    for path, space, signs in zip(paths, ("RAS", "LPS"), ([1, 1, 1], [-1, -1, 1])):
+        write_mesh(path, Mesh((ball.vertices + [30, 20, 0]) * signs, ball.faces), f"SPACE={space}")
+    mean = barymot.average(paths, quick=True, carried=tmp_path / "moved")
+    barymot.verify(mean, paths)
+    moved = tmp_path / "moved" / paths[1].name
+    np.testing.assert_allclose(barymot.read(moved).points.mean(0), [30, 20, 0], atol=0.1)
+    assert stated_space(moved) == "SPACE=RAS"
+
+
+def test_a_smooth_curve_has_its_true_cost_and_a_tol_is_met():
+    x = np.arange(100)
+    curves = [np.exp(-(((x - middle) / width) ** 2) / 2) for middle, width in ((20, 5), (60, 8))]
+    smooth, exact = (barymot.histogram_barycenter(curves, [0.8, 0.2], tol=t) for t in (None, 0))
+    barymot.verify(smooth, curves)
+    assert smooth.lower_bound <= exact.cost < smooth.cost < exact.cost + 0.25
+    assert barymot.histogram_barycenter(curves, [0.8, 0.2], tol=0.01).gap <= 0.01
