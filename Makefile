@@ -34,11 +34,11 @@ everything: | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet --editable ".[lint,test,docs,frameworks,peers]"
 	cd $(VENV) && touch .base .lint .test .docs .frameworks .peers
 
-# The tests, with each of the package's own requirements at the lowest version that it allows.
+# The tests, with each requirement of the package and its formats at the lowest version that it allows.
 lowest: | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet uv
 	$(VENV)/bin/uv venv --quiet --clear --seed --python $(VENV)/bin/python $(VENV)/lowest
-	$(VENV)/bin/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct -e ".[test]"
+	$(VENV)/bin/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct -e ".[test,dicom,itk,vtk,netcdf,geotiff,fcs,anndata,peers]"
 	$(VENV)/lowest/bin/python -m pytest -n auto --maxprocesses 4
 
 # Record the types for which `barymot compile` compiles. A fresh cache shows those of inner loops too.

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.errors import InputError
+from .._domains.pictures.places import together
 from .._domains.pictures.reading import NARROW, TALL
 from .._domains.sources import as_source, is_field, is_path
 from .._domains.tables.reading import WIDE
@@ -108,12 +109,12 @@ def is_unread(item: Any) -> bool:
 
 
 def sources_of(inputs: Any, reading: Reading, notes: list[str]) -> list[Source]:
-    """With `members=`, an input stands for its members."""
+    """With `members=`, an input stands for its members. Rasters are brought together."""
     items = enumerate(items_of(inputs, reading))
     sources = [as_source(source_of(item), f"input {k}") for k, item in items]
-    if reading.members is None:
-        return sources
-    return [member for source in sources for member in members_of(source, reading, notes)]
+    if reading.members is not None:
+        sources = [member for source in sources for member in members_of(source, reading, notes)]
+    return together(sources, reading, notes)
 
 
 def with_measures(sources: list[Source], reading: Reading, notes: list[str]) -> list[Source]:

@@ -18,21 +18,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 @contextmanager
 def atomically(path: PathLike) -> Iterator[BinaryIO]:
     """Write to a file that takes the place of `path` only once it is whole."""
-    target = Path(path).resolve()
-    temporary = temporary_beside(target)
-    try:
-        with temporary.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        if temporary.exists():
-            temporary.unlink()
+    with atomically_named(path) as temporary, temporary.open("xb") as file:
+        yield file
 
 
 @contextmanager
@@ -42,7 +29,11 @@ def atomically_named(path: PathLike) -> Iterator[Path]:
     folder = temporary_beside(target)
     try:
         folder.mkdir()
-        yield (temporary := folder / Path(path).name)
+        try:
+            yield (temporary := folder / Path(path).name)
+        finally:
+            for own in folder.iterdir():
+                _require_room(own)
         for other in set(folder.iterdir()) - {temporary}:
             other.replace(Path(path).with_name(other.name))
         if target.exists():
@@ -52,6 +43,16 @@ def atomically_named(path: PathLike) -> Iterator[Path]:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _require_room(path: Path) -> None:
+    """Libraries hide or reword a write that ran out of room. After one, a further block fails too."""
+    with path.open("ab") as file:
+        size = file.tell()
+        file.write(bytes(4096))
+        file.flush()
+        file.truncate(size)
+        os.fsync(file.fileno())
 
 
 def temporary_beside(path: Path) -> Path:

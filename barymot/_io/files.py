@@ -87,6 +87,8 @@ def as_path(name: PathLike) -> Path:
 
 def file_name(path: Source, suffixes: Collection[str] = WRITTEN) -> str:
     """For the files that are made of an input. They have its format, if that is among these."""
+    if isinstance(path, InMemory) and path.file and path.name == str(path.file):
+        path = path.file
     name, suffix = path.resolve().name if isinstance(path, Series) else path.name, suffix_of(path)
     if isinstance(path, InMemory):
         name = name.replace(" ", "_") + suffix

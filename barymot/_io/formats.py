@@ -48,7 +48,7 @@ FORMATS = (
     Format("MGH", "scan", (".mgz", ".mgh"), "volumes.mgh"),
     Format("NRRD", "scan", (".nrrd", ".nhdr"), "volumes.nrrd_files", (b"NRRD000",)),
     Format("MetaImage", "scan", (".mha", ".mhd"), "volumes.metaimage", (), "itk"),
-    Format("DICOM", "scan", (".dcm",), "volumes.dicom", (), "itk", written=False),
+    Format("DICOM", "scan", (".dcm",), "volumes.dicom", (), "dicom", written=False),
     Format("PLY", "mesh", (".ply",), "meshes.plain", (b"ply\n", b"ply\r", b"\xef\xbb\xbfply")),
     Format("OBJ", "mesh", (".obj",), "meshes.plain"),
     Format("STL", "mesh", (".stl",), "meshes.plain"),
@@ -63,8 +63,9 @@ FORMATS = (
 )  # fmt: skip
 # The packages that each extra brings.
 EXTRAS = {
-    "netcdf": ("xarray", "netCDF4"), "itk": ("SimpleITK",), "vtk": ("vtkmodules",),
-    "anndata": ("anndata",), "fcs": ("flowio",),
+    "netcdf": ("xarray", "netCDF4", "cf_units", "pyproj"), "geotiff": ("rasterio", "cf_units", "pyproj"),
+    "itk": ("SimpleITK",), "dicom": ("pydicom",), "vtk": ("vtkmodules",), "anndata": ("anndata",),
+    "fcs": ("flowio",),
 }  # fmt: skip
 # What is known by its first bytes, and is not read.
 OTHERS = (
@@ -72,6 +73,8 @@ OTHERS = (
     Format("old or encrypted Excel", "", (".xls",), "", (b"\xd0\xcf\x11\xe0",)),
     Format("GIF", "", (".gif",), "", (b"GIF87a", b"GIF89a")),
 )
+# A TIFF file that says where it lies.
+GEOTIFF = Format("GeoTIFF", "image", (".tif", ".tiff"), "images.geotiff", _TIFF, "geotiff")
 _BY_SUFFIX = {suffix: own for own in FORMATS for suffix in own.suffixes}
 
 
@@ -102,8 +105,8 @@ def has_extra(kind: Format) -> bool:
     return all(map(find_spec, EXTRAS.get(kind.extra, ())))
 
 
-def require_extra(path: Named) -> None:
-    own = _BY_SUFFIX.get(suffix_of(path))
+def require_extra(path: Named, kind: Format | None = None) -> None:
+    own = kind or _BY_SUFFIX.get(suffix_of(path))
     if own and not has_extra(own):
         raise InputError(
             f'{path} is {own.name}, which needs an extra: pip install "barymot[{own.extra}]"'
@@ -122,6 +125,6 @@ def manual_table() -> str:
     rows = (
         f"| {x.name} | {kinds.get(x.kind, x.kind)} | {' '.join(f'`{s}`' for s in x.suffixes)} | "
         f"{'yes' if x.written else 'no'} | {f'`{x.extra}`' * bool(x.extra)} |"
-        for x in FORMATS
+        for x in (*FORMATS[:3], GEOTIFF, *FORMATS[3:])
     )
     return "\n".join(["| Format | Holds | Suffixes | Written | Extra |", "|---" * 5 + "|", *rows])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import InputError
+from .._model.manner import Place
 from .._model.volume import Volume, world_affine, world_of
 from .files import (
     MAX_PIXELS,
@@ -44,13 +45,21 @@ def members_of(name: Source, options: Reading, notes: list[str]) -> list[Source]
         shape, voxel = raster.levels.shape[:-1], raster.voxel
         axis = _axis(path, options.members, shape, least=3)
         if voxel:
-            place = voxel.place and voxel.place._replace(shape=np.delete(shape, axis).tolist())
+            place = voxel.place and _without(voxel.place, axis)
             voxel = voxel._replace(sides=tuple(np.delete(voxel.sides, axis).tolist()), place=place)
         members = [Raster(x, raster.white, voxel) for x in np.moveaxis(raster.levels, axis, 0)]
     stem = path.name if isinstance(path, InMemory) else path.name[: -len(suffix)]
     found = [InMemory(x, f"{stem}_{k:03}", suffix, file_of(path)) for k, x in enumerate(members)]
     notes.append(f"{path}: its {len(found):,} members along axis {options.members} are the inputs")
     return list(found)
+
+
+def _without(place: Place, axis: int) -> Place:
+    return place._replace(
+        shape=np.delete(place.shape, axis).tolist(),
+        affine=place.affine and np.delete(np.delete(place.affine, axis, 0), axis, 1).tolist(),
+        lengths=place.lengths and np.delete(place.lengths, axis).tolist(),
+    )
 
 
 def _axis(
@@ -71,10 +80,14 @@ def _axis(
 def _of_fields(path: Source, options: Reading, notes: list[str]) -> list[Raster]:
     from .images import netcdf
 
-    with decoding(path, "NetCDF"), netcdf.opened(path, options.variable) as array:
+    with decoding(path, "NetCDF"), netcdf.opened(path, options.variable) as variable:
+        array = variable.array
         name = array.dims[_axis(path, options.members, array.shape, array.dims, least=3)]
         choice, own = Choice(options.frame), list[str]()
-        found = [netcdf.raster_of(path, x, choice, own) for x in array.transpose(name, ...)]
+        found = [
+            netcdf.raster_of(path, variable, choice, own, {name: k})
+            for k in range(array.sizes[name])
+        ]
     notes += dict.fromkeys(own)
     return found
 

@@ -130,3 +130,18 @@ class Reframed(PixelMap):
 def affine_map(shape: tuple[int, ...], matrix: Floats, target: tuple[int, ...]) -> PixelMap:
     """A homogeneous `matrix`, from the pixels of one shape to those of another."""
     return Reframed(image_grid(shape, 1), image_grid(target, 1), None, matrix, np.eye(len(matrix)))
+
+
+@dataclass(frozen=True, eq=False)
+class Wrapped(PixelMap):
+    """A map between grids whose last axes are circles, of which `inner` has a cut before `seam`."""
+
+    inner: PixelMap
+    seam: int
+
+    def in_pixels(self, pixels: Floats) -> Floats:
+        places = pixels.copy()
+        places[:, -1] = (places[:, -1] - self.seam + 0.5) % self.source.shape[-1] - 0.5
+        places = self.inner.in_pixels(places)
+        places[:, -1] = (places[:, -1] + self.seam + 0.5) % self.target.shape[-1] - 0.5
+        return places

@@ -21,9 +21,23 @@ class Place(NamedTuple):
     """From a pixel's indices to the coordinates of its centre, in the order of its axes."""
     no_data: float | None = None
     system: str = ""
-    """Of the coordinates, if the file names one."""
+    """Of the coordinates, if the file names one: as WKT, or as CF's attributes in JSON."""
     kept: dict[str, Any] = {}  # noqa: RUF012
     """For each format, what a file that is written says again."""
+    units: str = ""
+    """Of the values."""
+    lengths: list[str] | None = None
+    """The unit of each coordinate, or "". A longitude's is "degrees_east"."""
+    origin: list[Any] | None = None
+    """If it was brought onto another's lattice: the matrix to its file's pixels, and their shape."""
+
+    @property
+    def goes_round(self) -> bool:
+        """Whether its last axis is a whole circle of longitudes."""
+        if not (self.affine and self.lengths and self.lengths[-1] == "degrees_east"):
+            return False
+        step = abs(self.affine[-2][-2])
+        return abs(step * self.shape[-1] - 360) < step / 4
 
 
 class Voxel(NamedTuple):

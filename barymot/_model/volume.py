@@ -11,8 +11,6 @@ from .._base.types import Floats
 _UNITS = {1: 1000.0, 2: 1.0, 3: 0.001}
 # NIfTI-1 has no room for a longer axis.
 _LONGEST_AXIS = 32_767
-# Axes whose cosine is above this are sheared, which a qform cannot hold.
-_SHEAR = 1e-4
 SCANNER, ALIGNED = 1, 2
 # The signs that turn NIfTI's world into that of ITK and DICOM, and back.
 LPS = (-1.0, -1.0, 1.0)
@@ -47,11 +45,10 @@ class Volume(NamedTuple):
         kind: Any = nibabel.Nifti2Image if second else nibabel.Nifti1Image
         unit = {size: code for code, size in _UNITS.items()}.get(self.space.unit, 2)
         affine, time = self.affine / np.array([*[_UNITS[unit]] * 3, 1])[:, None], None
-        axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
         unplaced = np.array_equal(affine, np.diag(np.abs(affine.diagonal())))
         code = self.space.code or (0 if unplaced else ALIGNED)
         image = kind(values, affine, dtype=values.dtype)
-        image.set_qform(affine, code if np.abs(axes.T @ axes - np.eye(3)).max() < _SHEAR else 0)
+        image.set_qform(affine, code)  # without any shear. ITK opens no sheared scan that lacks it
         image.set_sform(affine, code)
         if values.ndim > 3 and hasattr(getattr(like, "header", None), "get_xyzt_units"):
             image.header["pixdim"][4:] = like.header["pixdim"][4:]

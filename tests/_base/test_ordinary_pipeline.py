@@ -6,8 +6,8 @@ import sys
 
 SOLVES = """
 import sys
-from barymot._base.compiling import jit
-jit.TESTED = ((0, 0), (0, 0))
+import numba
+numba.version_info = numba.version_info._replace(short=(99, 0))
 import nibabel, numpy as np, barymot
 
 def solved(inputs, solve=barymot.average, **options):

@@ -84,9 +84,9 @@ def _start(loops: list[str]) -> None:
     nothing = subprocess.DEVNULL
     for _ in range(_count):
         helper = subprocess.Popen(
-            command, stdin=nothing, stdout=nothing, stderr=nothing,
+            command, stdin=subprocess.PIPE, stdout=nothing, stderr=nothing,
             env={**os.environ, "PYTHONPATH": paths},
         )  # fmt: skip
         _helpers.append(helper)
-        atexit.register(helper.wait)
+        atexit.register(helper.communicate)
         atexit.register(helper.kill)

@@ -123,7 +123,7 @@ def _compile(function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return cast(F, wraps(function)(lambda *_: require_jit()))
     options["_nrt"] = not ALLOCATING.isdisjoint(function.__code__.co_names)
-    if TESTED[0] <= numba.version_info.short <= TESTED[1]:
+    if TESTED[0] <= numba.version_info.short <= TESTED[1] and not numba.config.DEBUGINFO_DEFAULT:  # type: ignore[attr-defined]
         from .pipeline import ShortPipeline
 
         options["pipeline_class"] = ShortPipeline

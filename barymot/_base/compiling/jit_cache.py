@@ -16,7 +16,7 @@ from numba.core.caching import FunctionCache
 @cache
 def _package_stamp() -> str:
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
+    for path in sorted(Path(__file__).parents[2].rglob(f"*{Path(__file__).suffix}")):  # or bytecode
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

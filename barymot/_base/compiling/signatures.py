@@ -6,7 +6,10 @@
 
 import gc
 import json
+import os
+import shutil
 import sys
+import threading
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -36,12 +39,20 @@ def serve() -> None:
     """What a process of the `crew` does."""
     claims, *loops = sys.argv[1:]
     gc.disable()  # it lives for seconds
+    threading.Thread(target=_end_with_caller, args=[claims], daemon=True).start()
     for loop, kinds in plainest(loops):
         if claim(path := Path(claims, key_of(loop.py_func, kinds))):
             try:
                 loop.compile(kinds)
             finally:
                 path.write_text("done", "utf-8")
+
+
+def _end_with_caller(claims: str) -> None:
+    """The caller holds the other end of standard input, also when it is killed."""
+    os.read(0, 1)
+    shutil.rmtree(claims, ignore_errors=True)
+    os._exit(0)
 
 
 def _loaded(row: list[Any]) -> tuple[Any, tuple[Any, ...]]:

@@ -81,6 +81,10 @@ class Edges(Inputs):
         spaces = [own.space for own in self.views.facts if own.space]
         before, after = (unit * float(np.sqrt(votes @ x**2)) for x in (found.before, found.after))
         notes, failure = verdict(found, self.names, weights)
+        if manner.voxel and manner.voxel.place and manner.voxel.place.goes_round:
+            notes.append(
+                "edges are not matched across the ends of the longitudes, so the mean may not join there"
+            )
         return Atlas(
             image=image[..., 0] if image.shape[-1] == 1 else image,
             spread=(before, after),

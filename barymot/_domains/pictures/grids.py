@@ -10,14 +10,11 @@ from ..._base.runtime import Runtime
 from ..._base.types import Floats
 from ..._maps.fields import affine_map
 from ..._maps.resampling import resample
-from ..._model.grid import image_grid, reduction, transformed
-from ..._model.manner import Place
+from ..._model.grid import image_grid, reduction
 from .reading import Picture
 
-# Grids that differ by less than this share of a pixel are the same.
-NEAR = 0.01
-# A common grid may have this many times the images' pixels, or else this many.
-MOST_EMPTY, SMALL_GRID = 10, 4_000_000
+# A longitude is empty below this share of the fullest one's mass.
+EMPTY = 1e-4
 
 
 def on_one_grid(
@@ -34,13 +31,6 @@ def on_one_grid(
     shapes = [picture.mass.shape for picture in pictures]
     if len({len(shape) for shape in (*shapes, onto) if shape}) > 1:
         raise InputError("some inputs are images and some are volumes; give one kind")
-    places = [p.voxel.place for p in pictures if p.voxel and p.voxel.place and p.voxel.place.affine]
-    if len(places) == len(pictures) and not onto:
-        return _where_they_lie(pictures, places, notes)
-    if places and not onto:
-        notes.append(
-            "only some of the images state their place, so all were matched by their pixels"
-        )
     voxel, sides = pictures[0].voxel, [np.array(p.spacing or 1.0) for p in pictures]
     if pictures[0].spacing:
         notes.append(
@@ -75,43 +65,35 @@ def on_one_grid(
     return [replace(picture, voxel=voxel) for picture in placed]
 
 
-def _where_they_lie(
-    pictures: list[Picture], places: list[Place], notes: list[str]
-) -> list[Picture]:
-    """On the lattice of the first, over as much of it as any of them covers."""
-    first, voxel = places[0], pictures[0].voxel
-    if len(systems := dict.fromkeys(x.system for x in places if x.system)) > 1:
-        raise InputError(
-            f"the images lie in {' and '.join(systems)}; reproject them to one of these"
-        )
-    steps = [np.linalg.solve(np.array(first.affine), np.array(x.affine)) for x in places]
-    corners = np.concatenate([
-        transformed(np.argwhere(np.ones([2] * len(x.shape))) * x.shape - 0.5, step)
-        for x, step in zip(places, steps, strict=True)
-    ])  # fmt: skip
-    low, high = (
-        np.floor(corners.min(axis=0) + 0.5 + NEAR),
-        np.ceil(corners.max(axis=0) + 0.5 - NEAR),
+def seam_of(pictures: list[Picture], notes: list[str]) -> int:
+    """The column before which a circle of longitudes is cut: in the middle of its widest gap."""
+    if not ((voxel := pictures[0].voxel) and (place := voxel.place) and place.goes_round):
+        return 0
+    count = place.shape[-1]
+    if tuple(place.shape) != pictures[0].mass.shape:
+        return 0
+    sums = sum(x.mass.reshape(-1, count).sum(axis=0) / (x.mass.sum() or 1) for x in pictures)
+    held = np.flatnonzero(np.asarray(sums) > EMPTY * np.max(sums))
+    if len(held) and (gaps := np.diff(held, append=held[0] + count)).max() > 1:
+        widest = len(gaps) - 1 - gaps[::-1].argmax()
+        return 0 if widest == len(gaps) - 1 else int(held[widest] + (gaps[widest] + 1) // 2)
+    column, affine = int(np.argmin(sums + np.roll(sums, 1))), np.array(place.affine)
+    notes.append(
+        "the inputs have mass all round the earth, and none can be moved across the longitude "
+        f"{affine[-2, -1] + (column - 0.5) * affine[-2, -2]:g}, so the mean may not join there"
     )
-    if np.prod(high - low) > max(MOST_EMPTY * sum(p.mass.size for p in pictures), SMALL_GRID):
-        raise InputError(
-            "the images lie too far apart for one grid; give their arrays without a place"
-        )
-    shape, shift = tuple((high - low).astype(int).tolist()), np.eye(len(low) + 1)
-    shift[:-1, -1] = low
-    place = first._replace(shape=list(shape), affine=(np.array(first.affine) @ shift).tolist())
-    found = []
-    for picture, step in zip(pictures, steps, strict=True):
-        origin = np.linalg.solve(step, shift)
-        origin = np.where(
-            np.abs(origin - origin.round()) * max(shape) < NEAR, origin.round(), origin
-        )
-        if picture.mass.shape != shape or np.abs(origin - np.eye(len(origin))).max() > NEAR:
-            picture = _moved(picture, origin, shape)
-            notes += ["the images lie on different grids, and were put on that of the first"]
-        found.append(replace(picture, voxel=voxel and voxel._replace(place=place)))
-    notes[:] = dict.fromkeys(notes)
-    return found
+    return column
+
+
+def rolled(picture: Picture, columns: int) -> Picture:
+    """Along its last axis."""
+    if not columns:
+        return picture
+    axis = picture.mass.ndim - 1
+    parts = {name: getattr(picture, name) for name in ("mass", "ink", "missing")}
+    return replace(
+        picture, **{k: np.roll(x, columns, axis) for k, x in parts.items() if x is not None}
+    )
 
 
 def size_name(shape: tuple[int, ...]) -> str:

@@ -15,7 +15,7 @@ from ..._base.types import Floats
 from ..._io.files import Source
 from ..._io.options import Reading
 from ..._maps.drawing import draw, drawing_seconds
-from ..._maps.fields import Reframed
+from ..._maps.fields import Reframed, Wrapped
 from ..._maps.fitting import GridMaps
 from ..._maps.protocol import PixelMap
 from ..._maps.transport_map import TransportMap, map_of_grids
@@ -34,7 +34,7 @@ from ..inputs import Origin
 from ..outputs import Forms, Output
 from .carrying import carry_picture
 from .drawing import inks_of, manner_of
-from .grids import on_one_grid, reduced, size_name, warped
+from .grids import on_one_grid, reduced, rolled, seam_of, size_name, warped
 from .output import PictureOutput, pixel_axes
 from .reading import Picture, note_modes, read_raster
 from .result import ImageBarycenter
@@ -48,6 +48,8 @@ class Pictures(Clouds):
     given: list[Picture]
     reduce: float = 1
     """The side of the pixels that are solved, in those of the pictures."""
+    seam: int = 0
+    """The column at which a circle of longitudes was cut. `given` begins there."""
 
     gridded: ClassVar[bool] = True
     noun: ClassVar[str] = "images"
@@ -77,7 +79,8 @@ class Pictures(Clouds):
         names = list(map(str, sources))
         note_modes(pictures, names, reading, notes)
         pictures = on_one_grid(pictures, notes, shrunk=reading.shrunk, onto=onto)
-        shape = pictures[0].mass.shape
+        shape, seam = pictures[0].mass.shape, seam_of(pictures, notes)
+        pictures = [rolled(picture, -seam) for picture in pictures]
         if (factor := 1 if reading.shrunk else reduction(reading.block or "auto", shape)) != 1:
             cells = image_grid(shape, factor).cell_shape
             notes.append(
@@ -91,6 +94,7 @@ class Pictures(Clouds):
             reading=reading,
             manner=Manner(unit=pixel_unit(len(shape)), shaded=True),
             reduce=factor,
+            seam=seam,
         )
 
     @property
@@ -195,7 +199,10 @@ class Pictures(Clouds):
         penalised = bool(solution.penalty)
         if self.manner.shaded:
             manner = manner_of(image, ink, self.given, weights, mode, in_levels=penalised)
-            return image, manner._replace(faces=self.manner.faces)
+            whole = rolled(Picture(image, manner.tone, ink, missing=manner.missing), self.seam)
+            return whole.mass, manner._replace(
+                faces=self.manner.faces, ink=whole.ink, missing=whole.missing
+            )
         tone = Tone(white=float(weights @ [x.max() for x in self.arrays]))
         total = 1.0 if penalised else float(weights @ [x.sum() for x in self.arrays])
         return image, self.manner._replace(tone=tone, total=total)
@@ -203,7 +210,7 @@ class Pictures(Clouds):
     def check(self, result: Any) -> None:
         self._require_grid(result)
         super().check(result)
-        check_image(result, result.image, result.reduce, result.spacing)
+        check_image(result, np.roll(result.image, -self.seam, -1), result.reduce, result.spacing)
 
     def require_of(self, result: Any) -> None:
         self._require_grid(result)
@@ -238,7 +245,7 @@ class Pictures(Clouds):
         return coloured_atoms(result, list(map(self._tinted, range(len(self.given)))), weights)
 
     def output(self, k: int) -> Output:
-        picture = self.given[k]
+        picture = rolled(self.given[k], self.seam)
         manner = self.manner._replace(tone=picture.tone, voxel=picture.voxel)
         shares = picture.mass / picture.mass.sum()
         return PictureOutput(manner, lambda: self.clouds[k], shares, lambda: picture.levels)
@@ -264,20 +271,28 @@ class Pictures(Clouds):
         maps = GridMaps(result, inputs, self.measures)
 
         def warps(k: int) -> tuple[PixelMap, PixelMap]:
-            there, back = maps.deformations(k, runtime)
-            if (origin := self.given[k].origin) is None:
-                return there, back
-            block = np.maximum(np.abs(origin[:-1, :-1]) @ there.source.block, 1)
-            grid = Grid(self.given[k].source_shape, there.source.affine, tuple(block.tolist()))
-            same, mean = np.eye(len(origin)), there.target
-            onto = Reframed(grid, mean, there, np.linalg.inv(origin), same)
-            return onto, Reframed(mean, grid, back, same, origin)
+            pair = maps.deformations(k, runtime)
+            there, back = (
+                Wrapped(x.source, x.target, x, self.seam) if self.seam else x for x in pair
+            )
+            return _reframed(there, back, self.given[k].origin, self.given[k].source_shape)
 
         return warps
 
     def maps(self, result: Any, runtime: Runtime) -> list[TransportMap]:
         warps = self._warps(result, runtime)
-        return runtime.map(lambda k: map_of_grids(warps(k), f"input {k}"), range(len(self.given)))
+
+        def from_file(k: int) -> TransportMap:
+            (there, back), place = warps(k), self.given[k].place
+            if place and place.origin:
+                there, back = _reframed(
+                    there, back, np.array(place.origin[0]), tuple(place.origin[1])
+                )
+                if place.goes_round:
+                    there, back = (Wrapped(x.source, x.target, x, 0) for x in (there, back))
+            return map_of_grids((there, back), f"input {k}")
+
+        return runtime.map(from_file, range(len(self.given)))
 
     def carry(self, result: Any, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
         warps = self._warps(result, runtime)
@@ -287,6 +302,18 @@ class Pictures(Clouds):
             carry_picture(
                 raster, path, warps(k)[1], picture.voxel, runtime, dark=picture.mode == "dark"
             )
+
+
+def _reframed(
+    there: PixelMap, back: PixelMap, origin: Floats | None, shape: tuple[int, ...]
+) -> tuple[PixelMap, PixelMap]:
+    """For the pixels of this `shape`, to which `origin` leads from those that were solved."""
+    if origin is None:
+        return there, back
+    block = np.maximum(np.abs(origin[:-1, :-1]) @ there.source.block, 1)
+    grid, same = Grid(shape, there.source.affine, tuple(block.tolist())), np.eye(len(origin))
+    onto = Reframed(grid, there.target, there, np.linalg.inv(origin), same)
+    return onto, Reframed(there.target, grid, back, same, origin)
 
 
 def pixel_step(spacing: Spacing) -> float:

@@ -16,7 +16,7 @@ from ..._io.images.decode import decode
 from ..._io.images.raster import Choice, Raster
 from ..._io.options import Reading
 from ..._model.background import floor_of
-from ..._model.manner import Tone, Voxel
+from ..._model.manner import Place, Tone, Voxel
 from ..tables.reading import read_grid
 
 MASS_MODES = ("auto", "light", "dark", "alpha")
@@ -47,6 +47,8 @@ class Picture:
     source_shape: tuple[int, ...] = ()
     missing: Mask | None = None
     """The pixels that have no data."""
+    place: Place | None = None
+    """As it was read."""
 
     @property
     def mode(self) -> str:
@@ -147,7 +149,9 @@ def as_picture(
         share = amount[amount <= ground + PLAIN * np.ptp(amount)].sum() / amount.sum()
         notes.append(f"{path}: the background has mass, {share:.0%} of it all; see `background=`")
     unit = float(white if white > 0 and background is None else amount.max())
-    return Picture(amount / unit, tone, ink, voxel, unit, None, path, amount.shape, missing)
+    return Picture(
+        amount / unit, tone, ink, voxel, unit, None, path, amount.shape, missing, raster.place
+    )
 
 
 def tone_of(path: Source, raster: Raster) -> Tone:

@@ -71,6 +71,12 @@ class Tables(Clouds):
         axes = list(map(str, columns)) if columns else first.axes
         for cloud in clouds:
             require_dimension(cloud.measure, cloud.name, first.measure.points.shape[1], first.name)
+        if (
+            not columns
+            and all(x.stains and x.axes for x in clouds)
+            and suffix_of(origins[0].source) == ".fcs"
+        ):
+            clouds = [_by_stains(cloud, first, notes) for cloud in clouds]
         clouds = [_in_order(cloud, axes, notes) for cloud in clouds]
         if reading.group_by is not None or reading.mass_columns:
             notes.append("the groups are " + ", ".join(cloud.name for cloud in clouds))
@@ -180,6 +186,18 @@ def in_space(cloud: FileCloud, space: str, notes: list[str]) -> FileCloud:
     measure = relocated(cloud.measure, transformed(cloud.measure.points, RAS_TO_LPS))
     source = cloud.source.moved(RAS_TO_LPS) if isinstance(cloud.source, Mesh) else cloud.source
     return cloud._replace(measure=measure, source=source, space=space)
+
+
+def _by_stains(cloud: FileCloud, first: FileCloud, notes: list[str]) -> FileCloud:
+    """A channel takes the name of the first's that has its stain, if both have the same stains."""
+    own, wanted = ([key(stain) for stain in x.stains or ()] for x in (cloud, first))
+    if own == wanted or not first.axes:
+        return cloud
+    if sorted(own) != sorted(wanted) or len(set(own)) < len(own):
+        notes.append(f"{cloud.name} has the stains {cloud.stains}, and {first.name} {first.stains}")
+        return cloud
+    notes.append(f"{cloud.name}: its channels were matched by their stains, {cloud.stains}")
+    return cloud._replace(axes=[first.axes[wanted.index(stain)] for stain in own])
 
 
 def _in_order(cloud: FileCloud, axes: list[str] | None, notes: list[str]) -> FileCloud:

@@ -44,6 +44,8 @@ class FileCloud(NamedTuple):
     """The mesh, the scan or the `Rows` that the measure stands for."""
     space: str = ""
     """What its file says of its axes."""
+    stains: list[str] | None = None
+    """What the coordinates measure, where their names are those of detectors."""
 
 
 class Rows(NamedTuple):
@@ -163,7 +165,14 @@ def _clouds(
         except InputError as error:
             raise InputError(f"{path}{'' if group is None else f', {name!r}'}: {error}") from None
         names = (table.header and [table.header[i] for i in axes]) or None
-        return FileCloud(name, measure, names, Rows(path, table.options, axes, rows))
+        stains = (
+            table.aliases
+            and names
+            and [table.aliases[i] or own for i, own in zip(axes, names, strict=True)]
+        )
+        return FileCloud(
+            name, measure, names, Rows(path, table.options, axes, rows), stains=stains or None
+        )
 
     return list(map(cloud, sorted(members, key=lambda rows: rows[0])))
 
@@ -174,7 +183,10 @@ def _groups(table: Table, column: int) -> tuple[list[str], Ints]:
     for text in texts:
         names.setdefault(key(text), text)
     numbers = {name: number for number, name in enumerate(names)}
-    groups = np.array([-1 if is_missing(text) else numbers[key(text)] for text in texts])
+    typed = suffix_of(table.path) not in SHEETS or isinstance(table.path, InMemory)
+    groups = np.array(
+        [-1 if (not text if typed else is_missing(text)) else numbers[key(text)] for text in texts]
+    )
     return list(names.values()), groups[rows]
 
 

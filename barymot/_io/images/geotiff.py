@@ -1,65 +1,122 @@
-"""A GeoTIFF's place, from and to its tags. Its system of coordinates is only passed on."""
+"""GeoTIFF, through rasterio: values in their units, the mask of no data, and the place."""
 
-import re
+import io
+import math
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._model.manner import Place
+from ..._base.atomic import atomically
+from ..._model.manner import Place, Voxel
+from ..files import MAX_PIXELS, require_at_most
+from ..formats import GEOTIFF, require_extra
+from .raster import Choice, Raster, chosen_frame
+from .systems import crs_of
 
-SCALE, TIEPOINT, MATRIX, KEYS, DOUBLES, TEXTS = 33550, 33922, 34264, 34735, 34736, 34737
-METADATA, NO_DATA = 42112, 42113
-_TYPES = {KEYS: "H", DOUBLES: "d", TEXTS: "s", METADATA: "s"}
-# The key that says whether coordinates are of a pixel's corner, and its value if they are not.
-_RASTER_TYPE, _POINT = 1025, 2
+# GeoTIFF's tags for a scale, tie points, a matrix and keys, and GDAL's for its metadata.
+TAGS = (33550, 33922, 34264, 34735, 42112)
+# The files beside a TIFF file in which GDAL finds a place.
+_BESIDE = (".tfw", ".tifw", ".tif.aux.xml", ".tiff.aux.xml")
+# From a pixel's (row, column) to GDAL's (column, row) of its centre.
+_TO_CENTRES = np.array([[0, 1, 0.5], [1, 0, 0.5], [0, 0, 1]])
 
 
-def _to_centres(tags: dict[str, Any]) -> Any:
-    """From a pixel's indices to the raster's coordinates of its centre."""
-    keys = np.reshape(tags.get(str(KEYS), [0] * 4), (-1, 4))
-    half = 0.5 * (not ((keys[:, 0] == _RASTER_TYPE) & (keys[:, 3] == _POINT)).any())
-    return np.array([[1, 0, half], [0, 1, half], [0, 0, 1]])
+def is_geotiff(path: Path, page: Any) -> bool:
+    return any(code in page.tags for code in TAGS) or any(
+        path.with_suffix(x).exists() for x in _BESIDE
+    )
 
 
-def place_of(page: Any, shape: tuple[int, ...]) -> Place | None:
-    value = page.tags.valueof
-    tags = {str(code): np.asarray(value(code)).tolist() for code in _TYPES if value(code)}
-    if str(METADATA) in tags:  # they would be untrue of a mean
-        tags[str(METADATA)] = re.sub(r'<Item name="STATISTICS.*?</Item>', "", tags[str(METADATA)])
-    affine, stated = None, value(NO_DATA)
-    if value(MATRIX):
-        affine = np.reshape(value(MATRIX), (4, 4))[np.ix_([1, 0, 3], [1, 0, 3])]
-    elif value(SCALE) and len(value(TIEPOINT) or ()) == 6:
-        (across, down, _), (column, row, _, x, y, _) = value(SCALE), value(TIEPOINT)
-        affine = np.array([[-down, 0, y + row * down], [0, across, x - column * across], [0, 0, 1]])
-    if affine is None or len(shape) != 2:
-        return None if stated is None else Place(list(shape), no_data=float(stated))
-    system = [
-        x
-        for x in np.reshape(tags.get(str(KEYS), [0] * 4), (-1, 4)).tolist()
-        if x[0] in (2048, 3072)
-    ]
+def read(path: Path, choice: Choice, notes: list[str]) -> Raster:
+    require_extra(path, GEOTIFF)
+    import rasterio
+
+    with warnings.catch_warnings(action="ignore"), rasterio.open(path, driver="GTiff") as file:
+        roles = [role.name for role in file.colorinterp]
+        bands = [n for n, role in enumerate(roles) if role != "alpha"]
+        if not (coloured := roles[:3] == ["red", "green", "blue"] and choice.frame is None):
+            cause = "has several bands, which `members=0` averages"
+            if not (choice.slices and choice.frame is None):
+                bands = [bands[chosen_frame(path, choice.frame, len(bands), cause)]]
+        bands = bands[:3] if coloured else bands
+        require_at_most(
+            path, file.width * file.height * (1 if coloured else len(bands)), MAX_PIXELS, "pixels"
+        )
+        masked, place = file.read([n + 1 for n in bands], masked=True), _place_of(file, bands[0])
+        scales, offsets = (np.take(x, bands)[:, None, None] for x in (file.scales, file.offsets))
+        if place.affine is None and file.gcps[0]:
+            notes.append(f"{path} is placed only by control points, and was matched by its pixels")
+    values, hidden = masked.data, np.ma.getmaskarray(masked)
+    hidden = np.broadcast_to(hidden.all(axis=0), hidden.shape) if coloured else hidden
+    if (scales != 1).any() or offsets.any() or (hidden & (values != place.no_data)).any():
+        values = (values * scales + offsets).astype(np.promote_types(values.dtype, np.float32))
+        values[hidden], place = np.nan, place._replace(no_data=math.nan)
+    sides = np.linalg.norm(np.array(place.affine or np.eye(3))[:2, :2], axis=0).tolist()
+    white = 255.0 if coloured and masked.dtype == np.uint8 else None
+    if coloured or len(bands) == 1:
+        return Raster(np.moveaxis(values, 0, -1), white, Voxel(tuple(sides), "pixel", place))
+    affine = (
+        place.affine and np.insert(np.insert(place.affine, 0, 0, 0), 0, [1, 0, 0, 0], 1).tolist()
+    )
+    place = place._replace(
+        shape=list(values.shape), affine=affine, lengths=["", *(place.lengths or ["", ""])]
+    )
+    return Raster(values[..., None], None, Voxel((1.0, *sides), "pixel", place))
+
+
+def _place_of(file: Any, band: int) -> Place:
+    affine = np.reshape(file.transform, (3, 3))[[1, 0, 2]] @ _TO_CENTRES
+    lengths = None
+    if file.crs and file.crs.is_geographic:
+        lengths = ["degrees_north", "degrees_east"]
+    elif file.crs and file.crs.is_projected:
+        lengths = [f"{file.crs.linear_units_factor[1]!r} m"] * 2
+    tags = {name: x for name, x in file.tags().items() if not name.startswith("TIFFTAG")}
     return Place(
-        list(shape), (affine @ _to_centres(tags)).tolist(), stated and float(stated),
-        " ".join(f"EPSG:{x[3]}" for x in system[-1:]), {"tiff": tags},
+        list(file.shape), None if file.transform.is_identity else affine.tolist(), file.nodata,
+        file.crs.to_wkt() if file.crs else "", {"gdal": tags}, file.units[band] or "", lengths,
     )  # fmt: skip
 
 
-def tags_of(place: Place) -> list[tuple[Any, ...]]:
-    """As tifffile takes them."""
-    kept = place.kept.get("tiff", {})
-    found = [(int(code), _TYPES[int(code)], x) for code, x in kept.items()]
-    if place.no_data is not None:
-        found.append((NO_DATA, "s", f"{place.no_data:.17g}"))
-    if place.affine is not None and len(place.shape) == 2:
-        affine = place.affine @ np.linalg.inv(_to_centres(kept))
-        (down, skew, y), (other, across, x), _ = affine.tolist()
-        if skew == other == 0 and down < 0 < across:
-            found += [(SCALE, "d", [across, -down, 0]), (TIEPOINT, "d", [0, 0, 0, x, y, 0])]
-        else:
-            matrix = [across, other, 0, x, skew, down, 0, y, 0, 0, 0, 0, 0, 0, 0, 1]
-            found.append((MATRIX, "d", matrix))
-    return [
-        (code, kind, 0, x.encode(), True) if kind == "s" else (code, kind, np.size(x), x, True)
-        for code, kind, x in found
+def write(path: Path, raster: Raster, place: Place) -> None:
+    require_extra(path, GEOTIFF)
+    import rasterio
+
+    bands = np.moveaxis(raster.levels, -1, 0)
+    affine = np.array(place.affine)[[1, 0, 2]] @ np.linalg.inv(_TO_CENTRES)
+    crs = _system_of_tags(place.kept["tiff"]) if "tiff" in place.kept else crs_of(place.system)
+    if crs is None and place.lengths == ["degrees_north", "degrees_east"]:
+        crs = "EPSG:4326"
+    unmarked = bands.dtype.kind != "f" and place.no_data != place.no_data
+    form = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff", dtype=bands.dtype, crs=crs, transform=rasterio.Affine(*affine[:2].flat),
+            nodata=None if unmarked else place.no_data, **form,
+        ) as image:  # fmt: skip
+            image.write(bands)
+            image.units = [place.units] * len(bands)
+            image.update_tags(**place.kept.get("gdal", {}))
+        with atomically(path) as file:
+            file.write(memory.read())
+
+
+def _system_of_tags(tags: dict[str, Any]) -> Any:
+    """A result of release 0.4.0 kept a GeoTIFF's keys as they were."""
+    import rasterio
+    import tifffile
+
+    kinds = {"34735": "H", "34736": "d", "34737": "s"}
+    extra = [
+        (int(code), kind, 0 if kind == "s" else np.size(tags[code]), tags[code], True)
+        for code, kind in kinds.items()
+        if code in tags
     ]
+    tifffile.imwrite(memory := io.BytesIO(), np.zeros((1, 1), "u1"), extratags=extra)
+    with (
+        warnings.catch_warnings(action="ignore"),
+        rasterio.MemoryFile(memory.getvalue()).open() as file,
+    ):
+        return file.crs

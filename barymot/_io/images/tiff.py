@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 
 from ..._base.atomic import atomically
 from ..._base.errors import InputError
-from ..._model.manner import Voxel
+from ..._model.manner import Place, Voxel
 from ..files import MAX_PIXELS, require_at_most
-from .geotiff import place_of, tags_of
+from . import geotiff
 from .raster import ORIENTATION, Choice, Raster, chosen_frame, upright
 
 # Axes of space, as tifffile names them. It has I and Q for those that a file leaves unnamed.
 _SPACE = "ZYXIQ"
 # The bits of a page's subfile type that mark a reduced copy and a mask.
 _SIDE_PAGES = 0b101
+# The tag in which GDAL states the level that marks no data.
+_NO_DATA = 42113
 _FAX = (2, 3, 4)
 _MICRONS = {
     "m": 1e6,
@@ -37,6 +39,8 @@ def read(path: Path, choice: Choice, notes: list[str]) -> Raster:
     frame, slices, _ = choice
     with tifffile.TiffFile(path) as tiff:
         _require_whole(path, tiff)
+        if geotiff.is_geotiff(path, tiff.pages.first):
+            return geotiff.read(path, choice, notes)
         every = [s for s in tiff.series if not s.keyframe.subfiletype & _SIDE_PAGES] or tiff.series
         alike = all((s.shape, s.dtype) == (every[0].shape, every[0].dtype) for s in every)
         if len(every) > 1 and alike and frame is None and (slices or not tiff.is_ome):
@@ -54,10 +58,9 @@ def read(path: Path, choice: Choice, notes: list[str]) -> Raster:
         levels = _one_image(path, levels, axes, frame, slices=slices)
         raster = _coloured(path, levels, page, notes)
         voxel = _voxel(tiff, tiff.series.index(series), levels.ndim - 1)
-        if place := place_of(page, levels.shape[:-1]):
-            steps = np.array(place.affine or np.eye(levels.ndim))[:-1, :-1]
-            sides = voxel.sides if voxel and not place.affine else np.linalg.norm(steps, axis=0)
-            voxel = Voxel(tuple(map(float, sides)), "pixel", place)
+        if (level := page.tags.valueof(_NO_DATA)) is not None:
+            place = Place(list(levels.shape[:-1]), no_data=float(level))
+            voxel = (voxel or Voxel((1.0,) * len(place.shape)))._replace(place=place)
         raster = raster._replace(voxel=voxel)
         return upright(raster, int(page.tags.valueof(ORIENTATION, 1)) if levels.ndim == 3 else 1)
 
@@ -190,13 +193,23 @@ def write(path: Path, raster: Raster) -> None:
     import tifffile
 
     pixels, channels = raster.pixels, raster.levels.shape[-1]
-    options = {"extratags": tags_of(raster.place)} if raster.place else {}
-    if not (raster.place and raster.place.affine):
-        options |= _sizes(raster.voxel, pixels.dtype, channels)
+    if (place := raster.place) and place.affine and len(place.shape) == 2:
+        return geotiff.write(path, raster, place)
+    options = _sizes(raster.voxel, pixels.dtype, channels)
+    if place and place.no_data is not None:
+        options["extratags"] = [(_NO_DATA, "s", 0, f"{place.no_data:.17g}", True)]
     alpha: Any = {"extrasamples": ["unassalpha"]} if channels in (2, 4) else {}
     with atomically(path) as file:
         photometric = "minisblack" if channels < 3 else "rgb"
         tifffile.imwrite(file, pixels, photometric=photometric, **options, **alpha)
+    return None
+
+
+def is_placed(path: Path) -> bool:
+    import tifffile
+
+    with tifffile.TiffFile(path) as tiff:
+        return geotiff.is_geotiff(path, tiff.pages.first)
 
 
 def _sizes(voxel: Voxel | None, dtype: Any, channels: int) -> dict[str, Any]:

@@ -32,7 +32,15 @@ def _loaded(path: Path) -> Any:
     reader = vtkIOLegacy.vtkDataSetReader() if legacy else vtkIOXML.vtkXMLPolyDataReader()
     reader.SetFileName(str(path))
     if legacy:
-        for kind in ("Scalars", "Vectors", "Normals", "ColorScalars", "Fields"):
+        for kind in (
+            "Scalars",
+            "Vectors",
+            "Normals",
+            "Tensors",
+            "TCoords",
+            "ColorScalars",
+            "Fields",
+        ):
             getattr(reader, f"ReadAll{kind}On")()
     with quietly(strict=True):
         reader.Update()
@@ -62,7 +70,11 @@ def _cells(cells: Any) -> tuple[Any, Any]:
 
 def read(path: Path) -> Surface:
     data = _loaded(path)
-    if not data.IsA("vtkPolyData"):
+    if not data.GetNumberOfCells() and not data.IsA("vtkPolyData"):
+        (cloud := vtkCommonDataModel.vtkPolyData()).SetPoints(data.GetPoints())
+        cloud.GetPointData().ShallowCopy(data.GetPointData())
+        data = cloud
+    elif not data.IsA("vtkPolyData"):
         from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
         corners = _cells(data.GetCells())[0] if data.IsA("vtkUnstructuredGrid") else np.empty(0)

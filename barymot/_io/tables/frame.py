@@ -37,10 +37,17 @@ def frame_of(name: Any, item: Any, wanted: Sequence[Any] | None) -> Frame:
     stored = (getattr(getattr(item, "schema", None), "pandas_metadata", None) or {}).get(
         "index_columns", ()
     )
-    frame = Frame(names, list(map(cells_of, columns)))
-    numbers = [i for i, x in enumerate(frame.columns) if isinstance(x, np.ndarray)]
-    indices = [i for i in numbers if names[i] in stored]
-    return frame._replace(axes=[i for i in numbers if i not in indices]) if indices else frame
+    return Frame(
+        names,
+        [
+            _as_text(x.to_pylist()) if name in stored else cells_of(x)
+            for name, x in zip(names, columns, strict=True)
+        ],
+    )
+
+
+def _as_text(items: list[Any]) -> list[str]:
+    return ["" if x is None else str(x) for x in items]
 
 
 def cells_of(column: Any) -> Any:
@@ -52,6 +59,8 @@ def cells_of(column: Any) -> Any:
         items = [
             None if gone else x for x, gone in zip(column.tolist(), column.isna(), strict=True)
         ]
+    elif hasattr(getattr(column, "type", None), "index_type"):  # Arrow's categories
+        return _as_text(column.to_pylist())
     else:
         array = np.asarray(column)
         if array.ndim == 1 and array.dtype.kind in "iuf" and not (np.abs(array) >= EXACT).any():
@@ -65,7 +74,7 @@ def cells_of(column: Any) -> Any:
 def _of_cells(name: Any, data: Any, wanted: Sequence[Any] | None) -> Frame:
     """X has the coordinates, unless the one that is wanted names an embedding."""
     if (key := embedding(data, wanted)) is not None:
-        table = np.asarray(data.obsm[key])
+        table = data.obsm[key]
         names = [f"{key}_{a + 1}" for a in range(table.shape[1])]
     elif data.X is None:
         raise InputError(f"{name} has no X; name one of {', '.join(data.obsm)} (`columns=`)")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.atomic import atomically_named
 from ..._base.errors import InputError
@@ -13,12 +14,12 @@ from ..._model.volume import LPS, SCANNER, Volume, World
 from ..files import MAX_BYTES, MAX_PIXELS, quietly, require_at_most
 
 
-def informed(path: Path | str, kind: str) -> Any:
+def _informed(path: Path) -> Any:
     """A reader that has read the header."""
     import SimpleITK
 
     reader: Any = SimpleITK.ImageFileReader()
-    reader.SetImageIO(kind)
+    reader.SetImageIO("MetaImageIO")
     reader.SetFileName(str(path))
     reader.ReadImageInformation()
     require_at_most(Path(path), math.prod(reader.GetSize()[:3]), MAX_PIXELS, "voxels")
@@ -35,23 +36,23 @@ def affine_of(image: Any) -> Floats:
     return affine
 
 
-def as_nibabel(image: Any, affine: Floats) -> Any:
-    """The three axes in space, and then any others."""
+def from_lps(values: NDArray[Any], affine: Floats) -> Any:
+    """As a nibabel image: the three axes in space, and then any others."""
     import nibabel
-    import SimpleITK
 
-    values, size = SimpleITK.GetArrayFromImage(image), image.GetDimension()
-    values = values.transpose(*range(size)[::-1], *range(size, values.ndim))
-    values = np.expand_dims(values, tuple(range(size, 3)))
     kind: Any = nibabel.Nifti2Image
     world = {"world": World(SCANNER, 1.0, 0)}
     return kind(values, np.diag([*LPS, 1]) @ affine, extra=world, dtype=values.dtype)
 
 
 def read(path: Path, notes: list[str]) -> Any:
+    import SimpleITK
+
     with quietly(strict=True):
-        image = informed(path, "MetaImageIO").Execute()
-    return as_nibabel(image, affine_of(image))
+        image = _informed(path).Execute()
+    values, size = SimpleITK.GetArrayFromImage(image), image.GetDimension()
+    values = values.transpose(*range(size)[::-1], *range(size, values.ndim))
+    return from_lps(np.expand_dims(values, tuple(range(size, 3))), affine_of(image))
 
 
 def write(path: Path, volume: Volume, like: Any = None, *, vectors: bool = False) -> None:

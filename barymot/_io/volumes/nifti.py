@@ -13,6 +13,10 @@ from ..formats import format_of
 
 # Affines that differ by less than this many millimetres are the same.
 SAME = 0.01
+# Axes whose cosine is above this are sheared, which neither a qform nor ITK can hold.
+SHEAR = 1e-4
+# The ways along which ITK lays the axes of an Analyze file.
+ANALYZE = (-1.0, 1.0, 1.0)
 
 
 def read(path: Path, notes: list[str]) -> Any:
@@ -29,7 +33,8 @@ def read(path: Path, notes: list[str]) -> Any:
             path, (*spec, image.dataobj.slope, image.dataobj.inter)
         )  # type: ignore[no-untyped-call]
         image = type(image)(proxy, image.affine, image.header)
-    if world_of(image).code and not np.allclose(itk_affine(image), world_affine(image), 0, SAME):
+    placed = world_of(image).code and not _is_sheared(affine := world_affine(image))
+    if placed and not np.allclose(itk_affine(image), affine, 0, SAME):
         notes.append(
             f"{path}: its qform and sform differ; it was placed by the sform, and ITK takes the "
             "qform, as `fields=` allows for"
@@ -39,14 +44,27 @@ def read(path: Path, notes: list[str]) -> Any:
 
 def itk_affine(image: Any) -> Floats:
     """Where ITK and ANTs place a scan, in NIfTI's world."""
-    header, affine = image.header, world_affine(image)
-    if not hasattr(header, "get_sform") or "world" in image.extra:
+    header, affine, world = image.header, world_affine(image), world_of(image)
+    if "world" in image.extra:  # ITK reads no unit from NRRD, and straightens a tilted gantry
+        affine[:3] /= world.unit
+        if image.extra.get("upright"):
+            normal = np.cross(*affine[:3, :2].T)
+            affine[:3, 2] = normal * np.linalg.norm(affine[:3, 2]) / np.linalg.norm(normal)
         return affine
-    if not world_of(image).code:
+    sides = np.abs([*header.get_zooms(), 1, 1][:3]) * world.unit
+    if not hasattr(header, "get_sform"):
+        return np.diag([*sides * ANALYZE, 1.0])
+    if not world.code:
         return np.asarray(np.diag([*LPS, 1]) @ affine)
-    if header["qform_code"] and header["sform_code"] != SCANNER:
-        return np.asarray(np.diag([*[world_of(image).unit] * 3, 1]) @ header.get_qform())
+    if header["qform_code"] and (header["sform_code"] != SCANNER or _is_sheared(affine)):
+        return np.asarray(np.diag([*[world.unit] * 3, 1]) @ header.get_qform())
+    affine[:3, :3] *= sides / np.linalg.norm(affine[:3, :3], axis=0)
     return affine
+
+
+def _is_sheared(affine: Floats) -> bool:
+    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    return bool(np.abs(axes.T @ axes - np.eye(3)).max() > SHEAR)
 
 
 def write(path: Path, volume: Volume, like: Any = None, *, vectors: bool = False) -> None:

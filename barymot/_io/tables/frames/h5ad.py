@@ -1,6 +1,8 @@
 """AnnData's files, through anndata."""
 
+import io
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,8 @@ import h5py
 import numpy as np
 import pandas
 
-from ...._base.atomic import atomically_named
+from ...._base.atomic import atomically
+from ...._base.errors import InputError
 from ...._base.machine import memory_size
 from ...._base.types import Floats
 from ...files import InMemory, Source, require_at_most
@@ -51,6 +54,8 @@ def rewrite(
         return _save(path, data)
     names = list(map(str, data.var_names))
     if genes := [name for name in moved if name in names]:
+        if twice := [name for name, count in Counter(names).items() if count > 1 and name in moved]:
+            raise InputError(f"{source} has two variables named {twice[0]}; make the names unique")
         require_at_most(source, data.n_obs * data.n_vars, memory_size() // 16, "values")
         table = data.X.toarray() if hasattr(data.X, "toarray") else data.X
         table = table.astype(np.promote_types(table.dtype, np.float32))
@@ -63,5 +68,12 @@ def rewrite(
 
 
 def _save(path: Path, data: Any) -> None:
-    with atomically_named(path) as temporary:
-        data.write_h5ad(temporary)
+    """By way of memory, as HDF5 ends the process when a write runs out of room."""
+    data.strings_to_categoricals()
+    with (
+        h5py.File(memory := io.BytesIO(), "w") as image,
+        anndata.settings.override(allow_write_nullable_strings=True),
+    ):
+        anndata.io.write_elem(image, "/", data)
+    with atomically(path) as file:
+        file.write(memory.getbuffer())

@@ -1,5 +1,6 @@
 """Parquet, through pyarrow."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,21 @@ def _loaded(path: Path) -> Any:
         return file.read()
 
 
+def _with_categories(table: Any) -> Any:
+    """Parquet keeps those of numbers only in what pandas says of them."""
+    for column in (table.schema.pandas_metadata or {}).get("columns", ()):
+        if (
+            column["pandas_type"] == "categorical"
+            and (name := column["field_name"]) in table.column_names
+        ):
+            table = table.set_column(
+                table.column_names.index(name), name, table[name].dictionary_encode()
+            )
+    return table
+
+
 def read(path: Path, wanted: Sequence[Any] | None, notes: list[str]) -> Frame:
-    return frame_of(path, _loaded(path), wanted)
+    return frame_of(path, _with_categories(_loaded(path)), wanted)
 
 
 def write(path: Path, frame: Frame) -> None:
@@ -38,6 +52,12 @@ def rewrite(
     for name, values in moved.items():
         column = pyarrow.array(values, from_pandas=True)
         table = table.set_column(table.column_names.index(name), name, column)
+    if about := table.schema.pandas_metadata:  # which would make them whole numbers again
+        for column in (x for x in about["columns"] if x["field_name"] in moved):
+            column.update(pandas_type="float64", numpy_type="float64", metadata=None)
+        table = table.replace_schema_metadata(
+            table.schema.metadata | {b"pandas": json.dumps(about)}
+        )
     _save(path, table)
 
 
