@@ -8,6 +8,7 @@ from ._api.batch import solve_batch
 from ._api.gradients import differentiable
 from ._api.morph import morph
 from ._api.reading import read, read_groups, read_image
+from ._api.register import register
 from ._api.saved import load
 from ._api.solved import transport_maps, verify
 from ._base.errors import ConvergenceWarning, InputError, TooLargeError, VerificationError
@@ -63,6 +64,7 @@ __all__ = [
     "read",
     "read_groups",
     "read_image",
+    "register",
     "round_plan",
     "scan_barycenter",
     "score",

@@ -16,6 +16,8 @@ def atlas(
     *,
     labels: bool = False,
     stiffness: float = 1.0,
+    transform: Literal["deformable", "affine", "rigid"] = "deformable",
+    masks: Iterable[Any] | PathLike | None = None,
     align: Literal["rigid", "similarity"] | None = None,
     threads: int | None = None,
     executor: Any = None,
@@ -24,8 +26,8 @@ def atlas(
 ) -> Atlas:
     """A sharp mean of images that do not conserve mass, and a map of each onto it.
 
-    The images may be shifted, bent, cropped and unevenly lit. Their oriented edges are moved to
-    their unbalanced barycenter, from coarse to fine. Nothing is proven about the result.
+    The images may be shifted, bent, cropped and unevenly lit. Their detail and edges are
+    matched with those of their mean, from coarse to fine. Nothing is proven about the result.
 
     Parameters
     ----------
@@ -38,6 +40,11 @@ def atlas(
         The inputs are label maps. Each label is matched on its own, and the atlas is a label map.
     stiffness : float
         Scales the window in which moves are fitted. More gives smoother maps.
+    transform : "deformable", "affine" or "rigid"
+        What the maps may be.
+    masks : iterable, optional
+        For each input, where it counts: a path, an array or a nibabel image that is not 0 there, or
+        None. What lies outside, as a lesion, has no say in its map.
     align : "rigid" or "similarity", optional
         Also search for each input's turn, or turn and scale. The atlas has the pose of the first.
     threads, time_limit
@@ -61,6 +68,8 @@ def atlas(
         match="edges",
         labels=labels,
         stiffness=stiffness,
+        transform=transform,
+        masks=masks,
         align=align,
         threads=threads,
         executor=executor,

@@ -32,6 +32,8 @@ def average(
     match: Literal["auto", "mass", "edges"] = "auto",
     labels: bool = False,
     stiffness: float = 1.0,
+    transform: Literal["deformable", "affine", "rigid"] = "deformable",
+    masks: Iterable[Any] | PathLike | None = None,
     penalty: Penalty = None,
     tol: float | None = None,
     atol: Atol = None,
@@ -66,6 +68,7 @@ def average(
     plot: PathLike | None = None,
     carried: PathLike | None = None,
     fields: PathLike | None = None,
+    jacobians: PathLike | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
     executor: Any = None,
@@ -89,7 +92,7 @@ def average(
         "mass" gives a barycenter with a proof, and suits shapes and densities. "edges" gives an
         `atlas`, and suits photographs, scans and label maps. "auto" chooses from the inputs, or
         takes mass if an option is given that only mass has. The result's `match` says which.
-    labels, stiffness
+    labels, stiffness, transform, masks
         As for `atlas`.
     penalty : float or "auto", optional
         Let mass be made or dropped, as `barycenter` does; `align` then allows for that too.
@@ -125,8 +128,9 @@ encoding, decimal, variable
         Write faces to a ``.ply`` file too.
     plot : path, optional
         Save a figure of the inputs beside their mean.
-    carried, fields : folder, optional
-        Write each input moved onto the mean, and each scan's displacement field for ITK and ANTs.
+    carried, fields, jacobians : folder, optional
+        Write each input moved onto the mean; and for pictures and scans, its displacement field for
+        ITK and ANTs, and its local volume over the mean's.
     time_limit : float, optional
         Seconds for reading, aligning, solving and drawing together. Writing comes on top.
     threads : int, optional
@@ -180,6 +184,8 @@ encoding, decimal, variable
         match=match,
         labels=labels,
         stiffness=stiffness,
+        transform=transform,
+        masks=masks,
         align=align,
         mirror=mirror,
         refine=refine,
@@ -195,10 +201,16 @@ encoding, decimal, variable
     with Call(limits) as call:
         sources = sources_of(inputs, reading, call.notes)
         files = Destinations(
-            sources, SUFFIXES, output=output, plot=plot, carried=carried, fields=fields
+            sources,
+            SUFFIXES,
+            output=output,
+            plot=plot,
+            carried=carried,
+            fields=fields,
+            jacobians=jacobians,
         )
         given = method.read(sources, reading, call.runtime, weights).with_faces(mesh)
-        _require_writable(given, files, compact=points is not None)
+        require_writable(given, files, compact=points is not None)
         shares, request = given.shares(weights), method.request
         given = method.posed(given, call.runtime)
         solve: Callable[[Runtime], Mean] = partial(given.solve, shares, request)
@@ -213,7 +225,9 @@ encoding, decimal, variable
     return result
 
 
-def _require_writable(inputs: Inputs, files: Destinations, *, compact: bool) -> None:
+def require_writable(inputs: Inputs, files: Destinations, *, compact: bool) -> None:
+    if files.jacobians and (compact or not inputs.gridded):
+        raise InputError("`jacobians=` is for means of pictures and scans, which have a grid")
     if files.carried or files.fields:
         inputs.require_carriable(fields=bool(files.fields))
         if compact and inputs.gridded:

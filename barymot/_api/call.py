@@ -13,7 +13,7 @@ from .._base.runtime import Runtime
 from .._domains.inputs import Inputs
 from .._domains.result import Mean
 from .._io.images.write import write_figure
-from .destinations import Destinations
+from .destinations import Destinations, write_values
 from .progress import ProgressLine
 from .watch import current_watcher
 
@@ -79,11 +79,14 @@ class Call(ExitStack):
         if files.carried or files.fields:
             with self.runtime.unlimited():
                 inputs.carry(result, files.carried, files.fields, self.runtime)
+        if files.jacobians:
+            for path, own in zip(files.jacobians, inputs.maps(result, self.runtime), strict=True):
+                write_values(path, own.jacobian())
         result = replace(inputs.recorded(result, self.notes), _reason=inputs.reason)
         for path in files.outputs:
             result.write(path)
         for path in files.figures:
-            write_figure(path, inputs.panels(result, inputs.shown.titles)[0].figure)
+            write_figure(path, inputs.figure(result))
         return result
 
     def report(self, failure: str | None) -> None:

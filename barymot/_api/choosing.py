@@ -70,7 +70,7 @@ def chosen_way(
     views = load_views(
         sources[len(looks) :], reading, notes, labels=False, known=views, count=len(sources)
     )
-    edges = edges_of(views, reading, 1.0)
+    edges = edges_of(views, reading)
     edges = edges.aligned(pose, mirror, None, runtime) if pose else edges
     shares = edges.shares(weights)
     pyramids, trial = edges.trial = tried(views.views, shares, edges.settings, runtime)

@@ -8,6 +8,7 @@ from .._base.errors import InputError
 from .._base.notes import log_notes
 from .._domains.by_mass import Clouds
 from .._domains.inputs import Origin
+from .._domains.listing import items_of
 from .._domains.meshes.inputs import Meshes
 from .._domains.pictures.inputs import Pictures
 from .._domains.pictures.reading import Picture
@@ -21,7 +22,7 @@ from .._model.labels import Labels
 from .._model.measure import source_of
 from .._model.mesh.mesh import Mesh, as_mesh, is_mesh
 from .reading import read_source
-from .sources import is_unread, items_of, looks_like_picture, sources_of, with_measures
+from .sources import is_unread, looks_like_picture, sources_of, with_measures
 
 
 def load_by_mass(

@@ -2,16 +2,18 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import InputError
 from .._base.runtime import Runtime
+from .._domains.atlases.companions import listed_for
 from .._domains.atlases.inputs import edges_of
 from .._domains.atlases.views import load_views
 from .._domains.inputs import Inputs
+from .._domains.listing import items_of
 from .._io.files import Source
 from .._io.options import OF_COLUMNS, Reading
 from .._solvers.poses.whole import POSES
@@ -40,6 +42,10 @@ class MatchOptions:
     match: str = "auto"
     labels: bool = False
     stiffness: float = 1.0
+    transform: str = "deformable"
+    masks: Any = None
+    fixed: bool = False
+    """Whether the first source is no input, but what the others are registered to."""
     align: str | None = None
     mirror: bool = False
     refine: bool = False
@@ -78,7 +84,7 @@ class MatchOptions:
                 sources, replace(reading, background="plain") if way.grounded else reading, notes
             )
         inputs.reason = way.reason
-        if len(inputs.names) == 1:
+        if len(inputs.names) == 1 and not self.fixed:
             notes.append(
                 "there is one input, which is its own mean; if it holds several, `members=` names "
                 "their axis, and `group_by=` their column"
@@ -90,13 +96,26 @@ class MatchOptions:
     ) -> Way:
         if self.match != "auto":
             return Way(self.match)
-        if self.labels or self.stiffness != 1:
-            return Way("edges", f"`{'labels' if self.labels else 'stiffness'}=` was given")
+        for name in self._of_edges:
+            return Way("edges", f"`{name}=` was given")
         if not are_gridded(sources, reading):
             return Way("mass")
         for name in (*self._of_mass(reading), *self._of_points(reading)):
             return Way("mass", f"`{name}=` was given")
         return chosen_way(sources, reading, weights, self.align, self.mirror, runtime)
+
+    @property
+    def _of_edges(self) -> list[str]:
+        given = {
+            "labels": self.labels,
+            "stiffness": self.stiffness != 1,
+            "masks": self.masks is not None,
+        }
+        return [
+            name
+            for name, own in (given | {"transform": self.transform != "deformable"}).items()
+            if own
+        ]
 
     def _of_mass(self, reading: Reading) -> list[str]:
         """The options that were given, and that only matching by mass has."""
@@ -116,8 +135,8 @@ class MatchOptions:
     def _by_mass(self, sources: list[Source], reading: Reading, notes: list[str]) -> Inputs:
         if self.labels:
             raise InputError('`labels=` is for `match="edges"`; `label=` picks regions')
-        if self.stiffness != 1:
-            raise InputError('`stiffness=` is for `match="edges"`')
+        for name in self._of_edges:
+            raise InputError(f'`{name}=` is for `match="edges"`')
         return load_by_mass(sources, reading, notes)
 
     def _by_edges(
@@ -127,7 +146,15 @@ class MatchOptions:
             raise InputError(f'`{name}=` is for points and meshes, and not for `match="edges"`')
         if idle := self._of_mass(reading):
             notes.append("matching by edges has no use for " + " or ".join(f"`{x}=`" for x in idle))
-        return edges_of(load_views(sources, reading, notes, labels=labels), reading, self.stiffness)
+        masks = (
+            []
+            if self.masks is None
+            else listed_for(items_of(self.masks), len(sources) - self.fixed, "masks")
+        )
+        views = load_views(
+            sources, reading, notes, labels=labels, masks=[None] * self.fixed + masks
+        )
+        return edges_of(views, reading, self.stiffness, self.transform, fixed=self.fixed)
 
     def posed(self, inputs: Kind, runtime: Runtime) -> Kind:
         """Aligned, filled and refined, as the options ask."""

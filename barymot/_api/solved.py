@@ -14,6 +14,7 @@ from .._domains.histograms.inputs import Histograms
 from .._domains.histograms.layout.layouts import Expected
 from .._domains.histograms.result import CoupledBarycenter
 from .._domains.inputs import Inputs
+from .._domains.listing import items_of
 from .._domains.meshes.inputs import Meshes
 from .._domains.meshes.result import MeshBarycenter
 from .._domains.pictures.inputs import Pictures
@@ -28,7 +29,7 @@ from .._model.measure import Measure, as_images, source_of
 from .._stored.results import READING_RULES, RELEASES
 from .._verify.claims import require
 from .loading import load_by_mass, load_shapes, standing_shapes
-from .sources import items_of, needs_reading, sources_of
+from .sources import needs_reading, sources_of
 
 
 def verify(result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], **reading: Any) -> None:

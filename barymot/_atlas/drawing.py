@@ -24,7 +24,7 @@ FAINT = 1e-5
 BEYOND = 2.0
 
 
-def _weights(places: Floats, shape: tuple[int, ...], weight: float) -> Singles:
+def border_weights(places: Floats, shape: tuple[int, ...], weight: float) -> Singles:
     """Of places in an input of this shape. They are then brought inside it."""
     shares = np.full(len(places), weight, np.float32)
     for own, count in zip(places.T, shape, strict=True):
@@ -64,7 +64,7 @@ def mean_shades(
         read = sharpest(sound)
 
         def use(part: slice, places: Floats) -> None:
-            shares = _weights(places, values.shape[:-1], weights[k])[:, None]
+            shares = border_weights(places, values.shape[:-1], weights[k])[:, None]
             found = read(places)
             if (holes := np.isnan(found[:, 0])).any():
                 found[holes] = cubic(values, places[holes])
@@ -92,7 +92,7 @@ def mean_labels(
         codes = votes.codes_of(views[k].read()[..., 0])
 
         def use(part: slice, places: Floats) -> None:
-            shares = _weights(places, codes.shape, weights[k])
+            shares = border_weights(places, codes.shape, weights[k])
             votes.add(codes, part, places, shares)
 
         in_tasks(fields[k], runtime, use, held=False)

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.compiling.lanes import Singles
 from .._base.remote import Shared
@@ -15,8 +17,9 @@ from .._base.types import Floats, Mask
 from .._maps.fields import Field
 from .._model.grid import Grid
 from .brightness import Samples, Scales, votes_of
-from .fits import fits_of
+from .fits import fits_of, trust_of
 from .labels import label_layers, packed
+from .linear import matrix_of
 from .matching import Layout, Pyramids, matched, nodes_in
 from .moves import roughness, unfolded
 from .placing import (
@@ -53,21 +56,34 @@ class Matches:
     failing: Mask
     weights: Floats
     """With 0 for the inputs that were left out."""
+    trust: NDArray[np.uint8]
+    """For each input, how well it fits around each node of the `layout`."""
     signed: bool
     turned: tuple[int, ...]
     finished: bool
 
+    def on_all_nodes(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From those of the finest level's box to those of the whole grid. The ends go on."""
+        spacing = self.layout.spacing / 2**self.layout.level
+        before = np.rint(self.layout.origin / (2 * spacing)).astype(int)
+        after = nodes_in(self.grid.sides * self.grid.shape, spacing) - before - values.shape[1:]
+        return np.pad(values, [(0, 0), *np.column_stack([before, after]).clip(0)], "edge")
+
     def fields(self, views: Sequence[View]) -> list[Field]:
         """From the atlas's pixels to each input's. Beyond the box, a map goes on as it ends."""
         layout, grid, fields = self.layout.at(0), self.grid, []
-        step, nodes = 2 * layout.spacing, nodes_in(grid.sides * grid.shape, layout.spacing)
+        step = 2 * layout.spacing
         source = replace(grid, block=tuple((step / grid.sides).tolist()))
-        before = np.rint(layout.origin / step).astype(int)
-        margins = np.column_stack([before, nodes - before - layout.moves[0].shape[1:]]).clip(0)
         to_layout = to_box(grid)
         to_layout[:-1, -1] -= layout.origin
         for view, placement, moves in zip(views, layout.placements, layout.moves, strict=True):
-            whole = unfolded(np.pad(moves, [(0, 0), *margins], "edge"))
+            if layout.transform != "deformable":
+                scale = np.diag([*[step] * len(grid.shape), 1.0])
+                placement = (
+                    placement @ scale @ matrix_of(moves, layout.transform) @ np.linalg.inv(scale)
+                )
+                moves = 0 * moves
+            whole = unfolded(self.on_all_nodes(moves))
             rests = np.moveaxis(whole, 0, -1) @ (step * placement[:-1, :-1].T).astype(np.float32)
             fields.append(Field(source, view.grid, placement @ to_layout, rests))
         return fields
@@ -142,6 +158,7 @@ def match(
     )
     with runtime.unlimited():
         fits = fits_of(judged, pyramids.value, weights, runtime).overall(schedule.signed)
+        trust = trust_of(layout.at(0), pyramids.value, weights, schedule.signed, runtime)
         before, after = (Samples.of(x, pyramids.value, runtime) for x in (unmoved, judged))
     # What the finer levels add to the fit of an input that fails is chance.
     fits = np.where(failing, np.minimum(fits, trial.fits), fits).clip(0, 1)
@@ -164,6 +181,7 @@ def match(
         fits,
         failing,
         weights,
+        trust,
         schedule.signed,
         trial.turned,
         finished,

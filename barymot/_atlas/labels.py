@@ -30,8 +30,10 @@ def packed(labels: Sequence[int], first: View) -> list[list[int]]:
 
 def label_layers(view: View, layers: list[list[int]]) -> list[Callable[[], Singles]]:
     values = view.read()[view.window][..., 0]
+    hidden, strays = np.isnan(values), view.stray_pixels
+    hidden = hidden if strays is None else hidden | strays[view.window]
 
     def layer(labels: list[int]) -> Singles:
-        return np.where(np.isnan(values), np.float32(np.nan), np.isin(values, labels))
+        return np.where(hidden, np.float32(np.nan), np.isin(values, labels))
 
     return [partial(layer, labels) for labels in layers]

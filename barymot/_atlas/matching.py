@@ -17,6 +17,7 @@ from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats, Mask
 from .features import axis_pairs, features
 from .filters import from_nodes, gradient, to_nodes
+from .linear import linear_step, matrix_of, moves_of
 from .moves import composed, inverted, local_step, pose_part, rescaled, unfolded
 from .pyramids import Level
 from .schedule import Stage
@@ -53,6 +54,8 @@ class Layout:
     """At the nodes, in steps between them."""
     origin: Floats
     """Where the box begins in the atlas's grid: it holds only what the inputs show."""
+    transform: str
+    """What the moves are: "deformable", "affine" or "rigid"."""
     resting: tuple[int, ...] = ()
     """The inputs that are matched no further."""
 
@@ -117,6 +120,7 @@ class Member(NamedTuple):
     matrix: Floats
     moves: Singles
     weight: float
+    transform: str
 
     def pulled(self, pyramids: list[list[Level]]) -> tuple[Singles, Singles]:
         """Its layers on the atlas's samples, and how much each sample counts."""
@@ -126,7 +130,7 @@ class Member(NamedTuple):
 
 def members_of(layout: Layout, weights: Floats) -> list[Member]:
     return [
-        Member(k, layout.level, layout.shape, layout.matrix(k), moves, weights[k])
+        Member(k, layout.level, layout.shape, layout.matrix(k), moves, weights[k], layout.transform)
         for k, moves in enumerate(layout.moves)
     ]
 
@@ -157,6 +161,8 @@ class Target(NamedTuple):
         sums = to_nodes(np.array([*(_dot(slopes, misses) for slopes in self.slopes), counts]))
         # Nodes lie two samples apart.
         tensor, pulls = self.tensor * (sums[-1] / 2**counts.ndim), sums[:-1] / 2
+        if member.transform != "deformable":
+            return linear_step(tensor, np.asarray(pulls, np.float32), member.transform)
         return local_step(tensor, np.asarray(pulls, np.float32), member.moves, stage.window / 2)
 
 
@@ -233,8 +239,13 @@ def _advanced(
     drift, work = layout.drift(steps, weights), layout.work
 
     def advance(k: int) -> Singles:
-        return composed(layout.moves[k], steps[k] - drift)
+        if layout.transform == "deformable":
+            return composed(layout.moves[k], steps[k] - drift)
+        own, step = (matrix_of(x, layout.transform) for x in (layout.moves[k], steps[k] - drift))
+        return moves_of(own @ step, drift.shape[1:])
 
     moves = runtime.map(advance, range(len(steps)), work)
+    if layout.transform != "deformable":
+        return replace(layout, moves=moves)
     drift = layout.drift(moves, weights)
     return replace(layout, moves=runtime.map(lambda x: unfolded(x - drift), moves, work))

@@ -45,6 +45,7 @@ class Settings(NamedTuple):
     """The finest level's spacing, in pixels."""
     in_world: bool = False
     """Whether the grids' affines say where the inputs lie, as those of scans do."""
+    transform: str = "deformable"
 
 
 def largest_of(views: Sequence[View], weights: Floats, settings: Settings) -> int:
@@ -84,7 +85,7 @@ def placements_of(own: Grid, grid: Grid, settings: Settings) -> list[Floats]:
     if settings.in_world:
         return [np.linalg.solve(own.affine, grid.affine) @ np.linalg.inv(to_box(grid))]
     sides, box = own.sides * own.shape, grid.sides * grid.shape
-    scales = (sides / box).tolist()
+    scales = [1.0] if settings.transform == "rigid" else (sides / box).tolist()
     return [
         np.linalg.solve(to_box(own), shifting((sides - scale * box) / 2))
         @ np.diag([*[scale] * len(box), 1.0])
@@ -215,7 +216,16 @@ def laid_out(
     ]
     pose, level = settings.pose or "shift", len(spacings) - 1
     return Layout(
-        box, placements, anchored, anchors, pose, level, spacings[-1], moves, origin
+        box,
+        placements,
+        anchored,
+        anchors,
+        pose,
+        level,
+        spacings[-1],
+        moves,
+        origin,
+        settings.transform,
     ), grid
 
 

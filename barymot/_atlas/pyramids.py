@@ -13,6 +13,8 @@ from .views import View
 
 # The deviation of a level's smoothing, in its spacings. More loses the finest edges.
 SMOOTHING = 0.3
+# That by which a gap is filled, and widened.
+FILLING = 1.5
 # The weight of a layer that keeps thin lines and texture in sight on the coarser levels.
 TEXTURE = np.float32(2)
 # A place counts fully from this many spacings inside an input's edge, and not at all one less.
@@ -73,7 +75,7 @@ def pyramid(
         reduced.append(_reduced(layer[None], spacings[0] / sides))
     if gaps is not None:
         reduced.append(_reduced((~gaps).astype(np.float32)[None], spacings[0] / sides))
-    values, levels = np.concatenate(reduced), []
+    values, levels = np.concatenate(reduced), list[Level]()
     for spacing in spacings:
         factors, finer = spacing / 2 / (sides * shape / values.shape[1:]), values[:1]
         layered = values = _reduced(values, factors)
@@ -82,7 +84,7 @@ def pyramid(
             layered = np.concatenate([values[:1], _reduced(steepness, factors), values[1:]])
         grid = Grid(shape, window, tuple(np.divide(shape, values.shape[1:])))
         steps = sides * grid.block / spacing
-        smooth = _smoothed(layered, tuple((SMOOTHING / np.maximum(steps, 0.5)).tolist()), gaps)
+        smooth = _smoothed(layered, 1 / np.maximum(steps, 0.5), gaps)
         levels.append(
             Level(
                 smooth,
@@ -95,10 +97,15 @@ def pyramid(
     return levels
 
 
-def _smoothed(values: Singles, deviations: tuple[float, ...], gaps: object) -> Singles:
-    smooth = local_means(values, deviations)
+def _smoothed(values: Singles, deviations: Floats, gaps: object) -> Singles:
+    """A gap is filled from around it, and widened, so that its rim is not taken for an edge."""
+    smooth = local_means(values, tuple((SMOOTHING * deviations).tolist()))
     if gaps is not None:
-        smooth[:-1] /= np.maximum(smooth[-1], 1e-6)
+        wide = local_means(values, tuple((FILLING * deviations).tolist()))
+        means = values.mean(axis=tuple(range(1, values.ndim)), keepdims=True)
+        smooth += np.float32(1e-2) * wide + np.float32(1e-6) * means
+        smooth[:-1] /= np.maximum(smooth[-1], 1e-12)
+        smooth[-1] = np.minimum(smooth[-1], wide[-1])
     return smooth
 
 

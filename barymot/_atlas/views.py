@@ -43,7 +43,7 @@ class View(NamedTuple):
     content: Ints
     """Two rows: the first pixel and the one past the last, of all that is not plain ground."""
     strays: NDArray[np.uint8] | None = None
-    """The hot pixels, dead lines and padding, as packed bits."""
+    """The hot pixels, dead lines and padding, and what a mask leaves out, as packed bits."""
     labels: tuple[int, ...] = ()
     unit: float = 1.0
     """Of its levels, in those of the first input, where a format makes them shares of white."""
@@ -56,10 +56,12 @@ class View(NamedTuple):
         values: NDArray[Any],
         read: Callable[[], NDArray[Any]],
         labels: tuple[int, ...] = (),
+        mask: Mask | None = None,
     ) -> "View":
-        """`values` are what `read` gives, and are not all the same."""
+        """`values` are what `read` gives, and are not all the same. It counts within the `mask`."""
         grey = values[..., 0] if values.shape[-1] == 1 else values.max(axis=-1)
         strays = np.zeros(grey.shape, bool) if labels else _strays(grey)
+        strays = strays if mask is None else strays | ~mask
         shown = values[~strays] if strays.any() else values
         low, high = float(np.fmin.reduce(shown, axis=None)), float(np.fmax.reduce(shown, axis=None))
         if not low < high:  # they are all that there is

@@ -31,6 +31,12 @@ def average(arguments: Namespace, console: Console) -> int:
     return _report(result, watcher, console, as_json=arguments.json)
 
 
+def register(arguments: Namespace, console: Console) -> int:
+    with watching(console.remark) as watcher:
+        result = barymot.register(**_keywords(arguments))
+    return _report(result, watcher, console, as_json=arguments.json)
+
+
 def histogram(arguments: Namespace, console: Console) -> int:
     from .._api.histogram import histogram
 

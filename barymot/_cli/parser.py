@@ -14,6 +14,10 @@ _EXAMPLES = {
   barymot average masks/*.nii.gz --label 1 2 --quick -o mean.nii.gz -o mean.stl
   barymot average t1/*.nii.gz -o atlas.nii.gz --carried moved --fields fields
   barymot average penguins.csv --group-by species --columns bill_length_mm bill_depth_mm""",
+    "register": """\
+  barymot register t1/*.nii.gz --to template.nii.gz --carried moved --jacobians volumes
+  barymot register t2.nii.gz --to t1.nii.gz --transform rigid --carried moved --plot check.png
+  barymot register t1/*.nii.gz --to new.nii.gz --fuse labels/*.nii.gz -o new_labels.nii.gz""",
     "histogram": """\
   barymot histogram spectra.csv --penalty 50 -o mean.csv --plot mean.png
   barymot histogram census.xlsx --sheet ages --group-by town -o mean.xlsx
@@ -67,14 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
     average.add_argument(
         "--points", type=int, metavar="N", help="give N points of equal mass, from images too"
     )
-    average.add_argument(
-        "--carried", metavar="FOLDER", help="write each input, moved onto the barycenter, here"
-    )
-    average.add_argument(
-        "--fields",
-        metavar="FOLDER",
-        help="write each scan's displacement field here, for ITK and ANTs",
-    )
+    _maps(average)
     _faces(average)
     average.add_argument(
         "--scheduler", metavar="ADDRESS", help="solve large samples on this Dask cluster"
@@ -82,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
     _report(average, "the inputs beside their barycenter")
     _solver(average, weights=True, limits=True)
 
+    _register(command("register", "match pictures or scans with a fixed one"))
     _histogram(command("histogram", "find the barycenter of histograms, on their own bins"))
 
     morph = command("morph", "move through two or more inputs, or span a grid between four")
@@ -137,6 +135,46 @@ def option_names(parser: argparse.ArgumentParser) -> set[str]:
         for command in action.choices.values() if isinstance(action.choices, dict) else ():
             names |= option_names(command)
     return names
+
+
+def _register(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="pictures or scans, or a folder of them")
+    add("--to", required=True, metavar="FIXED", help="the picture or scan that they are moved onto")
+    add(
+        "--fuse",
+        nargs="+",
+        metavar="LABELS",
+        help="a label map for each input; -o gets their fusion",
+    )
+    add(
+        "-o", "--output", action="append", default=[], metavar="FILE",
+        help="the fused labels, or the whole result (.npz); repeatable",
+    )  # fmt: skip
+    _maps(parser)
+    _report(parser, "each moved input under the fixed one's outlines")
+    add("--labels", action="store_true", help="the inputs are label maps")
+    add("--stiffness", type=float, metavar="S", help="more gives smoother maps (default 1)")
+    add("--align", choices=("rigid", "similarity"), help="search all turns, or turns and scales")
+    add("--mirror", action="store_true", help="let --align mirror an input")
+    add("--reduce", type=int, metavar="N", help="match blocks of N pixels a side")
+    add("--frame", type=int, metavar="N", help="which image, moment or channel of a file, from 1")
+    add("--variable", metavar="NAME", help="the field of a NetCDF file that has several")
+    add("--time-limit", type=float, metavar="SECONDS", help="give the best result by then")
+    add("--threads", type=int, metavar="N", help="use at most N threads (default all cores)")
+
+
+def _maps(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("maps").add_argument
+    add("--transform", choices=("deformable", "affine", "rigid"), help="what maps of edges may be")
+    add("--masks", nargs="+", type=_mask, metavar="MASK", help="where each input counts, or none")
+    add("--carried", metavar="FOLDER", help="write each moved input here")
+    add("--fields", metavar="FOLDER", help="write each displacement field here, for ITK and ANTs")
+    add("--jacobians", metavar="FOLDER", help="write each input's local volume here")
+
+
+def _mask(text: str) -> str | None:
+    return None if text.lower() == "none" else text
 
 
 def _histogram(parser: argparse.ArgumentParser) -> None:

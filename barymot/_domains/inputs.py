@@ -98,6 +98,10 @@ class Inputs(ABC):
         """A figure of them beside their mean."""
         return np.asarray(result._panels(self.shown._replace(titles=titles), axes))
 
+    def figure(self, result: Any) -> Any:
+        """What `plot=` saves."""
+        return self.panels(result, self.shown.titles)[0].figure
+
     def aligned(self, kind: str, mirror: bool, penalty: Penalty, runtime: Runtime) -> Self:
         """In the pose of the first."""
         raise InputError(f"`align=` does not apply to {self.noun}")
@@ -122,8 +126,8 @@ class Inputs(ABC):
         raise InputError(f"{self.noun} have no morph")
 
     def require_carriable(self, *, fields: bool) -> None:
-        if fields:
-            raise InputError("`fields=` is for scans; `carried=` moves other inputs")
+        if fields and not self.gridded:
+            raise InputError("`fields=` is for pictures and scans; `carried=` moves other inputs")
 
     def carry(self, result: Any, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
         """Write each file that was given, moved onto the mean; and each scan's field."""

@@ -85,7 +85,7 @@ def as_path(name: PathLike) -> Path:
     return path
 
 
-def file_name(path: Source, suffixes: Collection[str] = WRITTEN) -> str:
+def file_name(path: Source, suffixes: Collection[str] = WRITTEN, other: str = "") -> str:
     """For the files that are made of an input. They have its format, if that is among these."""
     if isinstance(path, InMemory) and path.file and path.name == str(path.file):
         path = path.file
@@ -95,7 +95,7 @@ def file_name(path: Source, suffixes: Collection[str] = WRITTEN) -> str:
     if suffix in suffixes or suffix not in READABLE:
         return name
     stem = name[: -len(suffix)] if name.lower().endswith(suffix) else name
-    return stem + (".nii.gz" if suffix in SCANS else ".csv")
+    return stem + (other or (".nii.gz" if suffix in SCANS else ".csv"))
 
 
 def tagged(path: Path, tag: str) -> Path:

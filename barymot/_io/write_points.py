@@ -33,7 +33,7 @@ def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None
             np.save(file, np.column_stack([points, measure.masses]))
     elif suffix == ".ply":
         with atomically(path) as file:
-            file.write(ply_bytes(points, colours, masses=measure.masses))
+            file.write(ply_bytes(points, colours, {"mass": measure.masses}))
     else:
         plain = "xyz"[:dimension] if dimension <= 3 else [f"x{a + 1}" for a in range(dimension)]
         names = [*(axes or plain), *("red", "green", "blue")[: colours.shape[1]]]
@@ -47,15 +47,15 @@ def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None
 
 
 def ply_bytes(
-    points: NDArray[Any], colours: NDArray[Any], *, masses: NDArray[Any] | None = None,
+    points: NDArray[Any], colours: NDArray[Any], values: dict[str, NDArray[Any]], *,
     faces: NDArray[Any] | None = None, comment: str = "",
 ) -> bytes:  # fmt: skip
     """In double precision, as single would round map coordinates to half a metre."""
     fields = [(name, "double") for name in "xyz"]
     fields += [(name, "uchar") for name in ("red", "green", "blue")[: colours.shape[1]]]
-    fields += [("mass", "double")] * (masses is not None)
+    fields += [(name, "double") for name in values]
     rows = np.empty(len(points), [(n, "<f8" if kind == "double" else "u1") for n, kind in fields])
-    for (name, _), column in zip(fields, (*points.T, *colours.T, masses), strict=False):
+    for (name, _), column in zip(fields, (*points.T, *colours.T, *values.values()), strict=True):
         rows[name] = column
     header = ["ply", "format binary_little_endian 1.0", *[f"comment {comment}"] * bool(comment)]
     header += [f"element vertex {len(rows)}"]

@@ -12,7 +12,7 @@ from .._base.compiling.jit import compiled
 from .._base.groups import label_rows
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .protocol import PixelMap
+from .protocol import PixelMap, PointMap
 from .votes import Votes
 
 # Pixels in one task. Their places take 24 bytes each.
@@ -124,12 +124,26 @@ def in_tasks(
     size = math.prod(field.source.shape)
 
     def task(start: int) -> None:
-        places = field.in_pixels(_pixels(field.source.shape, start, min(TASK, size - start)))
+        places = field.in_pixels(
+            pixels_in(field.source.shape, slice(start, min(start + TASK, size)))
+        )
         if held:
             _hold_in(field.target.shape, field.target.block, places)
         use(slice(start, start + len(places)), places)
 
     runtime.map(task, range(0, size, TASK))
+
+
+def pixels_in(shape: tuple[int, ...], part: slice) -> Floats:
+    return _pixels(shape, part.start, part.stop - part.start)
+
+
+def volumes(move: PointMap, places: Floats, step: float = 1.0) -> Floats:
+    """By how much a map enlarges a cube of this side about each place."""
+    edges = [move(places + x) - move(places - x) for x in np.eye(places.shape[1]) * step / 2]
+    if len(edges) == 3:
+        return np.asarray(np.abs((np.cross(edges[0], edges[1]) * edges[2]).sum(axis=1)) / step**3)
+    return np.asarray(np.abs(np.linalg.det(np.stack(edges, axis=1) / step)))
 
 
 @compiled

@@ -1,5 +1,6 @@
 """The map that users hold."""
 
+import math
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from .carrying import carry
 from .inversion import Inverse, Inverted
 from .patches import patches_of
 from .protocol import PixelMap, PointMap
-from .resampling import resample
+from .resampling import TASK, pixels_in, resample, volumes
 
 KINDS = ("values", "labels", "mass")
 # A scan lies on a grid if no corner of it is further off than this many voxels.
@@ -98,6 +99,29 @@ class TransportMap:
         return Volume(moved, there.target.affine, self._there.space or World()).to_nibabel(
             like=array
         )
+
+    def jacobian(self) -> Any:
+        """On the grid that the map leads to: the volume that leads there, over that of a pixel.
+
+        For the map of an input, it is above 1 where the input is larger than the mean. It is a
+        nibabel image for scans, and else an array.
+        """
+        if (back := self._back.pixels) is None:
+            raise InputError("jacobian is for images and scans, which have a grid")
+        grid, space = back.source, self._there.space
+        out = np.empty(math.prod(grid.shape), np.float32)
+        ratio = (
+            abs(np.linalg.det(back.target.affine) / np.linalg.det(grid.affine)) if space else 1.0
+        )
+
+        def task(start: int) -> None:
+            part = slice(start, min(start + TASK, len(out)))
+            out[part] = ratio * volumes(back.in_pixels, pixels_in(grid.shape, part))
+
+        with Runtime() as runtime:
+            runtime.map(task, range(0, len(out), TASK))
+        values = out.reshape(grid.shape)
+        return Volume(values, grid.affine, space).to_nibabel() if space else values
 
     def _pixels(self, array: Any, there: PixelMap) -> NDArray[Any]:
         grid, name = there.source, self._there.start

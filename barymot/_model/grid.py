@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.compiling.jit import compiled
-from .._base.geometry import extremes
+from .._base.geometry import extremes, squared_norms
 from .._base.types import Floats, Ints
 
 Spacing: TypeAlias = tuple[float, ...] | None
@@ -169,3 +169,13 @@ def grid_around(atoms: Floats, inputs: list[Gridded], weights: Floats, first: Gr
     moved[:-1, -1] = transformed(start, first.affine)
     shape = (np.ceil(high + 2 * block) + 1 - start).astype(int)
     return Grid(tuple(shape.tolist()), moved, tuple(block.tolist()))
+
+
+def fitted_pose(points: Floats, goals: Floats, *, scaled: bool) -> Floats:
+    """The turn, mirroring, shift and perhaps scale that bring `points` nearest to their `goals`."""
+    own, other = points - points.mean(axis=0), goals - goals.mean(axis=0)
+    left, values, right = np.linalg.svd(other.T @ own + 1e-9 * np.eye(own.shape[1]))
+    pose = np.eye(own.shape[1] + 1)
+    pose[:-1, :-1] = left @ right * (values.sum() / squared_norms(own).sum() if scaled else 1)
+    pose[:-1, -1] = goals.mean(axis=0) - pose[:-1, :-1] @ points.mean(axis=0)
+    return pose

@@ -11,6 +11,8 @@ PATCHY = 0.7
 FILLED = 0.08
 # Labels that a file scales into 16 bits come back this near to whole numbers.
 WHOLE = 0.02
+# Label maps have at most this many labels.
+MOST_LABELS = 10_000
 
 
 def is_label_map(values: NDArray[Any]) -> bool:

@@ -13,7 +13,7 @@ from .._io.files import check_input, decoding, require_at_most
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 # Raise this when a key changes its meaning, and keep reading every earlier version.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # Raise this when some input file comes to be read differently.
 READING_RULES = 4
 # The release that had each of the earlier rules.

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._api.sources import items_of, needs_reading
+from .._api.sources import needs_reading
 from .._base import checks
 from .._base.tasks import run_all
 from .._base.types import Floats
+from .._domains.listing import items_of
 from .._domains.meshes.result import MeshBarycenter
 from .._domains.pictures.result import ImageBarycenter
 from .._model.labels import first_columns

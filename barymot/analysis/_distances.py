@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from .._api.loading import load_shapes
 from .._api.solved import read_like
-from .._api.sources import is_unread, items_of
+from .._api.sources import is_unread
 from .._base import checks
 from .._base.types import Floats
+from .._domains.listing import items_of
 from .._domains.result import Result
 from .._domains.tables import barycenter
 from .._model.measure import Measure, as_measure, require_dimension

@@ -1,6 +1,7 @@
 """The groups and the numbers of a table that an estimator is given."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
-from .._model.labels import index_of
+from .._model.labels import columns_of, index_of
 
 
 def missing_in(labels: NDArray[Any]) -> NDArray[np.bool_]:
@@ -75,3 +76,31 @@ def names_of(groups: NDArray[Any]) -> list[Any]:
     """As Python's values. NumPy would give moments in nanoseconds as whole numbers."""
     coarser = groups.astype(f"{groups.dtype.kind}8[us]") if groups.dtype.kind in "Mm" else groups
     return list((coarser if len(set(coarser)) == len(groups) else groups).tolist())
+
+
+def named_columns(table: Any) -> list[tuple[Any, Any]]:
+    """Of None, one column, rows, a mapping or a data frame."""
+    if table is None:
+        return []
+    if isinstance(table, Mapping) or (hasattr(table, "iloc") and table.ndim == 2):
+        return list(table.items())
+    if np.ndim(table) == 1:
+        return [(getattr(table, "name", None) or 0, table)]
+    if (cells := np.array(cells_of(table), object)).ndim != 2:
+        raise InputError(f"the covariates have shape {cells.shape}, but need a row for each shape")
+    return list(zip(columns_of(table) or range(cells.shape[1]), cells.T, strict=True))
+
+
+def column_as_numbers(name: Any, column: Any) -> Floats:
+    """One column of numbers, or one for each category that is 1 at its rows."""
+    if (missing := missing_in(cells := np.array(list(column), object))).any():
+        raise InputError(
+            f"covariate {name!r} is missing in row {row_name(column, int(missing.argmax()))!r}"
+        )
+    categorical = str(getattr(column, "dtype", "")).lower().startswith("categor")
+    if not categorical and all(isinstance(x, Real | np.bool_) for x in cells):
+        return numbers_of(cells[:, None], [name])
+    if not categorical and not all(isinstance(x, str) for x in cells):
+        raise InputError(f"covariate {name!r} must hold numbers alone, or text alone")
+    members = grouped(cells, f"values of covariate {name!r}")[1]
+    return np.array([np.bincount(own, minlength=len(cells)) for own in members], float).T

@@ -9,16 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.atomic import PathLike
 from .._base.errors import InputError
 from .._base.geometry import squared_norms
+from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._model.measure import Measure
 from .._solvers.shared.request import Atol
-from ._frames import grouped, missing_in, row_name
+from ._frames import column_as_numbers, grouped, missing_in, named_columns, row_name
+from ._sites import Sites
 from ._tangent import Options, Tangent, listed_shapes
+from ._wild import Design, generator, resamples_of
 
 
-class GroupTest(NamedTuple):
+class _Found(NamedTuple):
+    pvalue: float
+    points: Floats
+    effects: Floats
+    pvalues: Floats
+    means: dict[Any, Measure]
+
+
+class GroupTest(_Found):
     """What `compare_groups` returns.
 
     Attributes
@@ -26,20 +38,35 @@ class GroupTest(NamedTuple):
     pvalue : float
         For the hypothesis that the groups do not differ anywhere.
     points : (N, d) array
-        Those of the mean of all shapes.
+        Those of the mean of all shapes: its voxels that are no plain ground, or its vertices.
     effects : (N,) array
-        At each, the distance between the groups' means: the largest, if there are over two groups.
+        At each, the distance between the groups' means, with the covariates allowed for. Of
+        volumes, it is the logarithm of the second group's over the first's. Of over two groups, it
+        is the largest difference.
     pvalues : (N,) array
         At each, corrected for their number.
     means : dict
         Each group's mean shape, by its name.
     """
 
-    pvalue: float
-    points: Floats
-    effects: Floats
-    pvalues: Floats
-    means: dict[Any, Measure]
+    _sites: Sites | None = None
+    _of = "shift"
+
+    def __repr__(self) -> str:
+        return (
+            f"<GroupTest of {len(self.means)} groups: p = {self.pvalue:.3g}, and corrected p < 0.05 at "
+            f"{np.count_nonzero(self.pvalues < 0.05):,} of {len(self.points):,} points>"
+        )
+
+    def write(self, path: PathLike) -> None:
+        """Write the effects and the corrected p-values.
+
+        A scan's format gets them as two volumes, and a TIFF file as two channels, on the mean's
+        grid. ``.vtp``, ``.vtk`` and ``.ply`` get the mean's mesh, with the arrays "effect" and
+        "pvalue". A table gets a row for each point.
+        """
+        sites = self._sites or Sites(self.points, np.ones(len(self.points)))
+        sites.write(path, self.effects, self.pvalues)
 
 
 class Bootstrap(NamedTuple):
@@ -62,6 +89,8 @@ class Bootstrap(NamedTuple):
 def compare_groups(
     shapes: Iterable[Any],
     groups: ArrayLike,
+    covariates: Any = None,
+    of: Literal["shift", "volume"] = "shift",
     *,
     permutations: int = 999,
     seed: int | None = 0,
@@ -74,11 +103,20 @@ def compare_groups(
 ) -> GroupTest:
     """Test whether two or more groups have the same mean shape, overall and at each point.
 
-    The groups are permuted. The overall statistic is the variance between them in the tangent
-    space. At a point it is that variance's share of the whole, and the p-values are corrected by
-    its maximum over the points. The shapes must be independent of each other.
+    The groups may differ in size and in spread. The shapes must be independent of each other.
+    The last six arguments are as for `TangentPCA`.
 
-    `groups` names each shape's group. The last six arguments are as for `TangentPCA`.
+    Parameters
+    ----------
+    groups : (m,) array-like
+        Each shape's group.
+    covariates : (m,) or (m, n) array-like, data frame or dict, optional
+        What is allowed for, as age or sex. Columns of text, and categorical ones, are categories.
+    of : "shift" or "volume"
+        What is compared at a point: where it lies in each shape, or the logarithm of the volume
+        around it, which for a mesh is the area.
+    permutations : int
+        The resamples of the wild bootstrap.
 
     Examples
     --------
@@ -87,30 +125,54 @@ def compare_groups(
     >>> test.pvalue < 0.02, test.effects.round(6)
     (True, array([0., 1.]))
     """
-    items, count = listed_shapes(shapes, 4, "a test"), checks.whole(permutations, "permutations")
-    random, (names, members) = _random(seed), _members(groups, len(items))
+    items, count = listed_shapes(shapes, 4, "a test"), resamples_of(permutations, "permutations")
+    random, (names, members) = generator(seed), _members(groups, len(items))
+    checks.choice(of, "of", ("shift", "volume"))
+    others = _allowed_for(covariates, members)
     space, fields = Tangent.at(items, Options(mean, n_points, tol, atol, executor, match))
-    sizes, flat = members.sum(axis=1), fields.reshape(len(fields), -1)
-    totals = (fields**2).sum(axis=(0, 2))
-    totals += 1e-18 * totals.max() + 1e-300  # a point that never moves shows only rounding
-
-    def statistics(own: Floats) -> tuple[float, Floats]:
-        sums = (own @ flat).reshape(len(own), *fields.shape[1:])
-        between = (1 / sizes) @ (sums**2).sum(axis=2)
-        return float(between @ space.base.masses), between / totals
-
-    overall, pointwise = statistics(members)
-    permuted = (statistics(random.permutation(members, axis=1)) for _ in range(count))
-    chance = np.sort([(own, at_points.max()) for own, at_points in permuted], axis=0)
-    means = np.tensordot(members / sizes[:, None], fields, 1)
-    effects = np.max([squared_norms(a - b) for a, b in itertools.combinations(means, 2)], axis=0)
-    return GroupTest(
-        float(_pvalues(np.array(overall), chance[:, 0])),
-        space.shape().points,
-        np.sqrt(effects),
-        _pvalues(pointwise, chance[:, 1]),
-        dict(zip(names, map(space.shape, means), strict=True)),
+    sites = Sites.of(space)
+    with Runtime() as runtime:
+        if of == "shift" and sites.mesh is None and sites.inside is None:
+            values = fields
+        else:
+            values = sites.values(space.moves(fields), len(items), of, runtime)
+        pvalue, pvalues = Design(members.T, others).pvalues(
+            values, sites.masses, count, random, runtime
+        )
+    # The groups' means at the mean of the covariates.
+    shares = np.linalg.pinv(np.column_stack([members.T, others]))[: len(names)]
+    means = np.tensordot(shares.astype(values.dtype), values, 1).astype(np.float64)
+    effects = np.sqrt(
+        np.max([squared_norms(a - b) for a, b in itertools.combinations(means, 2)], axis=0)
     )
+    if of == "volume" and len(names) == 2:
+        effects = means[1, :, 0] - means[0, :, 0]
+    shown = dict(zip(names, map(space.shape, np.tensordot(shares, fields, 1)), strict=True))
+    test = GroupTest(pvalue, sites.points, effects, pvalues, shown)
+    test._sites, test._of = sites, of
+    return test
+
+
+def _allowed_for(covariates: Any, members: Floats) -> Floats:
+    """The covariates as centred columns, with one for each category."""
+    count, parts = members.shape[1], [np.empty((members.shape[1], 0))]
+    for name, column in named_columns(covariates):
+        if len(column) != count:
+            raise InputError(
+                f"there are {count} shapes, but covariate {name!r} has {len(column)} values"
+            )
+        own = column_as_numbers(name, column)
+        own = (own - own.mean(axis=0)) / np.where(own.std(axis=0) > 0, own.std(axis=0), 1)
+        design = Design(members.T, np.column_stack(parts := [*parts, own]))
+        if design.rank < len(members) - 1:
+            raise InputError(
+                f"covariate {name!r} tells the groups apart, so it leaves nothing to test; drop it"
+            )
+        if design.free < 1:
+            raise InputError(
+                f"{count} shapes are too few for these groups and the covariates up to {name!r}"
+            )
+    return np.column_stack(parts)
 
 
 def _members(groups: ArrayLike, count: int) -> tuple[list[Any], Floats]:
@@ -128,12 +190,6 @@ def _members(groups: ArrayLike, count: int) -> tuple[list[Any], Floats]:
     return names.tolist(), np.array([np.bincount(own, minlength=count) for own in rows], float)
 
 
-def _pvalues(found: Floats, chance: Floats) -> Floats:
-    """The groups as they are count as one permutation. `chance` is sorted."""
-    below = np.searchsorted(chance, found * (1 - 1e-9))
-    return np.asarray(1 - below / (len(chance) + 1))
-
-
 def bootstrap(
     shapes: Iterable[Any],
     *,
@@ -149,8 +205,9 @@ def bootstrap(
 ) -> Bootstrap:
     """A confidence ball in W₂ about the mean of independent shapes.
 
-    The shapes are resampled in the tangent space, so there is one solve. The radius covers the
-    choice of the shapes, and not the spacing of their points. The last six arguments are as for
+    The shapes are resampled in the tangent space, so there is one solve. The radius is that of an F
+    distribution with the spread of the resamples, which allows for few shapes. It covers the choice
+    of the shapes, and not the spacing of their points. The last six arguments are as for
     `TangentPCA`.
 
     Examples
@@ -159,17 +216,20 @@ def bootstrap(
     >>> round(bootstrap(places).radius, 1)  # 1.96 / √100
     0.2
     """
-    items, count = listed_shapes(shapes, 3, "a bootstrap"), checks.whole(resamples, "resamples")
+    from scipy.special import fdtri
+
+    items, count = listed_shapes(shapes, 3, "a bootstrap"), resamples_of(resamples, "resamples")
     if not 0 < checks.number(level, "level") < 1:
         raise InputError(f"level must lie between 0 and 1, not {level!r}")
-    random, size = _random(seed), len(items)
+    random, size = generator(seed), len(items)
     space, fields = Tangent.at(items, Options(mean, n_points, tol, atol, executor, match))
     # Resamples of one shape fewer have the variance that the mean has.
     weights = random.multinomial(size - 1, np.full(size, 1 / size), count) / (size - 1)
-    distances = np.sqrt(squared_norms(weights @ space.rows(fields)))
-    radius = np.sort(distances)[min(math.ceil(level * (count + 1)), count) - 1]
+    products = (rows := space.rows(fields)) @ rows.T
+    distances = np.sqrt(((weights @ products) * weights).sum(axis=1).clip(0))
+    # Satterthwaite's degrees of freedom: 1 if the shapes vary in one way alone, which is Student's t.
+    free = products.trace() ** 2 / (products**2).sum() if products.any() else 1.0
+    radius = math.sqrt(
+        fdtri(free, free * (size - 1), level) * products.trace() / (size * (size - 1))
+    )
     return Bootstrap(float(radius), space.shape(), distances)
-
-
-def _random(seed: int | None) -> np.random.Generator:
-    return np.random.default_rng(None if seed is None else checks.whole(seed, "seed", 0))

@@ -9,11 +9,11 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from sklearn.base import ClusterMixin
 
-from .._api.sources import items_of
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.tasks import run_all
 from .._base.types import Floats, Ints
+from .._domains.listing import items_of
 from .._model.measure import Measure
 from .._solvers.free.solve import Task
 from .._solvers.shared.request import Request

@@ -7,10 +7,10 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._api.sources import items_of
 from .._base import checks
 from .._base.errors import InputError
 from .._base.types import Floats
+from .._domains.listing import items_of
 from .._domains.meshes.templates import carried
 from .._domains.tables import barycenter
 from .._maps.scattered import smooth_moves
@@ -20,6 +20,7 @@ from .._solvers.distances import displacements, squared_distances_of
 from .._solvers.shared.request import Atol
 from .._solvers.transport.compress import compress
 from ._estimator import Estimator
+from ._meshes import writable
 from ._tangent import Options, Tangent
 
 # Points by which a solid is told from a surface.
@@ -162,7 +163,7 @@ class TangentPCA(Estimator):
         require_dimension(measure, "template", shape.points.shape[1], "the mean shape")
         if solid := _solid_like(mesh, measure, self.mean_):
             fitted = smooth_moves(solid, displacements((solid, self.mean_, 0.0)))(mesh.vertices)
-            return mesh._replace(vertices=smooth_moves(self.mean_, move)(fitted)).to_trimesh()
+            return writable(mesh._replace(vertices=smooth_moves(self.mean_, move)(fitted)))
         plan = barycenter([measure, self.mean_], tol=self.tol).plan
         rows, own = plan.indices.T
         # The mean shape has few points, and the smoothing must span the gaps between them.
@@ -170,7 +171,7 @@ class TangentPCA(Estimator):
         moved = carried(
             mesh, measure, rows, Measure(shape.points[own], plan.masses), smoothing=smoothing
         )
-        return moved._replace(colors=mesh.colors).to_trimesh()
+        return writable(moved._replace(colors=mesh.colors))
 
 
 def _solid_like(mesh: Mesh, surface: Measure, mean: Measure) -> Measure | None:

@@ -11,6 +11,7 @@ from sklearn.base import RegressorMixin
 from .._base import checks
 from .._base.errors import InputError
 from .._base.geometry import squared_norms
+from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._model.labels import columns_of, in_order
 from .._model.measure import Measure
@@ -18,12 +19,15 @@ from .._solvers.shared.request import Atol
 from ._estimator import Model
 from ._frames import numbers_of
 from ._tangent import Options, Tangent, listed_shapes
+from ._wild import Design, generator
 
 KINDS = ("linear", "local")
 # The bandwidths that cross-validation tries, in deviations of the covariates.
 BANDWIDTHS = np.geomspace(0.05, 4, 20)
 # The ridge on a local slope, in squared bandwidths. More is safer beside a lone shape, and flatter.
 RIDGE = 1e-3
+# Those behind a p-value.
+RESAMPLES = 999
 
 
 @dataclass(eq=False)
@@ -47,6 +51,9 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
         The mean shape.
     coef_ : (n_covariates, N, d) array
         The linear trend: the move of each point of `mean_` for a unit of each covariate.
+    pvalues_ : (n_covariates,) array
+        For each covariate's linear trend, with the others allowed for, by the test of
+        `compare_groups`. It is 1 where the shapes are too few to leave residuals.
     bandwidth_ : float or None
         That of a local regression.
 
@@ -90,6 +97,10 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
         if local and bandwidth is None:
             bandwidth = _cross_validated(known, self._space.rows(self._fields))
         self.coef_ = np.tensordot(np.linalg.pinv(known) / spread[:, None], self._fields, 1)
+        self.pvalues_ = _pvalues(known, self._space.rows(self._fields))
+        vars(self).pop("feature_names_in_", None)
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, object)
         self.mean_, self.bandwidth_, self.n_features_in_ = self._space.shape(), bandwidth, width
         return self
 
@@ -103,8 +114,31 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
         if self.bandwidth_ is None:
             return np.tensordot(covariates - self._middle, self.coef_, 1)
         asked = (covariates - self._middle) / self._spread
-        weights = [_local_weights(self._known - row, self.bandwidth_) for row in asked]
-        return np.tensordot(weights, self._fields, 1)
+        # Beyond the covariates that were seen, the window would hold one shape, and no slope.
+        seen = asked.clip(self._known.min(axis=0), self._known.max(axis=0))
+        weights = [_local_weights(self._known - row, self.bandwidth_) for row in seen]
+        beyond = np.tensordot((asked - seen) * self._spread, self.coef_, 1)
+        return np.asarray(np.tensordot(weights, self._fields, 1) + beyond)
+
+    def _one(self, covariate: Any) -> Floats:
+        """A data frame, a series or a mapping is matched by name."""
+        if (
+            self.__sklearn_is_fitted__()
+            and self._names
+            and hasattr(covariate, "keys")
+            and columns_of(covariate) is None
+        ):
+            if set(covariate.keys()) != set(self._names):
+                raise InputError(
+                    f"the covariates are {list(covariate.keys())}, but the fit had {self._names}"
+                )
+            covariate = [covariate[name] for name in self._names]
+        fields = self._predicted(
+            covariate if columns_of(covariate) else np.reshape(covariate, (1, -1))
+        )
+        if len(fields) != 1:
+            raise InputError(f"one row of covariates is needed, not {len(fields)}")
+        return np.asarray(fields[0])
 
     def predict(self, X: ArrayLike) -> list[Measure]:
         """The shape for each row of covariates."""
@@ -112,22 +146,34 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
 
     def mesh_at(self, covariate: ArrayLike) -> Any:
         """The shape for one row of covariates as a `trimesh.Trimesh`, of meshes, masks or scans."""
-        field = self._predicted(np.reshape(covariate, (1, -1)))[0]
+        field = self._one(covariate)
         return self._space.mesh(field)
 
     def draw(self, covariate: ArrayLike) -> Any:
         """The same as the inputs' kind: an array, a nibabel image, a mesh or a measure."""
-        field = self._predicted(np.reshape(covariate, (1, -1)))[0]
+        field = self._one(covariate)
         return self._space.drawn(field)
 
-    def score(self, X: ArrayLike, y: Iterable[Any]) -> float:
+    def score(
+        self, X: ArrayLike, y: Iterable[Any], sample_weight: ArrayLike | None = None
+    ) -> float:
         """The share of the shapes' Fréchet variance that is explained, in the tangent space."""
         predicted = self._predicted(X)
         fields = self._space.fields(_shapes_of(predicted, y, 2), self.executor)
-        left, whole = (
-            squared_norms(self._space.rows(fields - x)).sum() for x in (predicted, fields.mean(0))
-        )
+        shares = checks.shares(sample_weight, len(fields), "sample_weight", "shapes")
+        means = (predicted, np.tensordot(shares, fields, 1))
+        left, whole = (shares @ squared_norms(self._space.rows(fields - x)) for x in means)
         return float(1 - left / whole) if whole else float(left == 0)
+
+
+def _pvalues(known: Floats, rows: Floats) -> Floats:
+    left, values, _ = np.linalg.svd(rows, full_matrices=False)
+    designs = [Design(known[:, [j]], np.delete(known, j, axis=1)) for j in range(known.shape[1])]
+    with Runtime() as runtime:
+        task = (left * values)[:, None], np.ones(1), RESAMPLES
+        return np.array(
+            [x.pvalues(*task, generator(0), runtime)[0] if x.free else 1.0 for x in designs]
+        )
 
 
 def _covariates(X: Any) -> Floats:

@@ -1,8 +1,9 @@
 """The tangent space at a mean shape, in which each shape is a displacement of the mean's points."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._api.loading import load_shapes
 from .._api.method import MatchOptions
 from .._api.solved import read_like
-from .._api.sources import is_unread, items_of, sources_of
+from .._api.sources import is_unread, sources_of
 from .._api.summary import failure
 from .._base import checks
 from .._base.errors import ConvergenceWarning, InputError
@@ -23,17 +24,23 @@ from .._base.types import Floats
 from .._domains.atlases.result import Atlas
 from .._domains.by_mass import Clouds
 from .._domains.inputs import Inputs
+from .._domains.listing import items_of
+from .._domains.meshes.result import MeshOutput
 from .._domains.result import Barycenter, Result
+from .._domains.scans.result import ScanBarycenter
 from .._figures.shown import Shown
 from .._io.options import Reading
+from .._maps.protocol import PointMap
 from .._maps.scattered import smooth_moves
-from .._model.grid import transformed
+from .._maps.transport_map import TransportMap
+from .._model.grid import fitted_pose, transformed
 from .._model.labels import Labels
 from .._model.measure import Measure, require_dimension
 from .._solvers.distances import displacements
-from .._solvers.poses.whole import best_poses, fitted_pose, moved
+from .._solvers.poses.whole import best_poses, moved
 from .._solvers.shared.request import Atol, Request
 from .._solvers.transport.compress import compress
+from ._meshes import writable
 
 # The mean of the fields is taken for noise if it has at most this share of their mean square.
 NOISE = 0.02
@@ -64,6 +71,11 @@ class Tangent:
     grid: tuple[int, ...] = ()
     foreign: bool = False
     """Whether the mean is that of other shapes, so that its drawing must move by `centre`."""
+    maps: Sequence[TransportMap] = ()
+    """Of the fitted shapes, if the mean is an atlas."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"maps": ()}
 
     @classmethod
     def at(cls, items: list[Any], options: Options) -> tuple[Self, Floats]:
@@ -76,18 +88,21 @@ class Tangent:
             raise InputError(f"mean must be a result or an atlas, not a {type(mean).__name__}")
         points, masses = mean._output().support
         base = compress(points, masses, size, uniform=False)
-        if shapes is None:
-            space = cls(base, 0 * base.points, mean, given=True)
-            if options.mean is None:
-                fields = np.array([own.inverse(base.points) - base.points for own in mean.maps])
-            else:
-                fields = space.fields(items, options.executor)
-        elif options.atol is None:
-            space = cls(base, 0 * base.points, mean, columns=shapes.columns, grid=shapes.shape)
-            fields = space.fields(shapes.clouds, options.executor)
-        else:
+        space = cls(base, 0 * base.points, mean, given=True)
+        if shapes is not None:
+            space = replace(space, given=False, columns=shapes.columns, grid=shapes.shape)
+        if shapes is not None and options.atol is not None:
             base, fields = _of_plan(mean, shapes.measures, base)
-            space = cls(base, 0 * base.points, mean, columns=shapes.columns, grid=shapes.shape)
+            space = replace(space, base=base, centre=0 * base.points)
+            fields = space.unposed(fields)
+        elif isinstance(mean, Atlas):
+            maps = mean.maps if options.mean is None else atlas_maps(mean, items, options.executor)
+            space = replace(space, maps=maps)
+            fields = space.unposed(
+                np.array([own.inverse(base.points) for own in maps]) - base.points
+            )
+        else:
+            fields = space.fields(items if shapes is None else shapes.clouds, options.executor)
         centre, squares = fields.mean(axis=0), squared_norms(space.rows(fields)).mean()
         own = (
             len(fields) == len(mean.weights)
@@ -98,12 +113,49 @@ class Tangent:
     def fields(self, shapes: Iterable[Any], executor: Any) -> Floats:
         """(m, N, d): from the mean's points to each shape."""
         if isinstance(self.mean, Atlas):
-            tasks = [(self.mean, item, self.base.points) for item in items_of(shapes)]
-            return np.array(run_all(_by_edges, tasks, executor)) - self.centre
+            places = [
+                own.inverse(self.base.points) for own in atlas_maps(self.mean, shapes, executor)
+            ]
+            return self.unposed(np.array(places) - self.base.points) - self.centre
         measures = self._measures(shapes)
         require_dimension(measures[0], "input 0", self.base.points.shape[1], "the mean shape")
-        pairs = [(self.base, measure, 0.0) for measure in measures]
-        return np.array(run_all(displacements, pairs, executor)) - self.centre
+        pairs = [(self.base, self._within_reach(x, k), 0.0) for k, x in enumerate(measures)]
+        return self.unposed(np.array(run_all(displacements, pairs, executor))) - self.centre
+
+    def moves(self, fields: Floats) -> list[PointMap]:
+        """From any place of the mean to each fitted shape, which has one of these `fields`."""
+        if not self.maps:
+            return [smooth_moves(self.base, field + self.centre) for field in fields]
+        backs = [own._back.points for own in self.maps]
+        return [partial(_posed, back, self.pose_of(back(self.base.points))) for back in backs]
+
+    def pose_of(self, places: Floats) -> Floats:
+        """What is no part of a shape: a scan's place in its scanner, and what `align=` finds."""
+        turned = isinstance(self.mean, Atlas) and self.mean.transforms
+        if not (
+            turned or isinstance(self.mean, ScanBarycenter) or getattr(self.mean, "_spaces", None)
+        ):
+            return np.eye(places.shape[1] + 1)
+        scaled = bool(turned) and not np.allclose(np.abs(np.linalg.det(self.mean.transforms)), 1)
+        rows = np.searchsorted(np.cumsum(self.base.masses), np.linspace(0, 1, 5_000)[1:-1])
+        return fitted_pose(places[rows], self.base.points[rows], scaled=scaled)
+
+    def unposed(self, fields: Floats) -> Floats:
+        poses = [self.pose_of(places) for places in self.base.points + fields]
+        if all((pose == np.eye(len(pose))).all() for pose in poses):
+            return fields
+        return np.array(list(map(transformed, self.base.points + fields, poses))) - self.base.points
+
+    def _within_reach(self, measure: Measure, k: int) -> Measure:
+        """Under the mean's penalty, what lies too far to be matched with it is left out."""
+        from scipy.spatial import KDTree
+
+        if not (price := getattr(self.mean, "_price", None)):
+            return measure
+        near = KDTree(self.mean.points).query(measure.points)[0] ** 2 <= 2 * price
+        if not measure.masses[near].any():
+            raise InputError(f"shape {k} lies beyond the reach of the mean's penalty; align it")
+        return Measure(measure.points[near], measure.masses[near])
 
     def _measures(self, given: Iterable[Any]) -> list[Measure]:
         """Beside a mean of aligned shapes, others are brought into its pose."""
@@ -134,13 +186,18 @@ class Tangent:
             )
         surface = output.surface
         move = smooth_moves(self.base, self._from_mean(field))
-        return surface._replace(vertices=move(surface.vertices)).to_trimesh()
+        return writable(surface._replace(vertices=move(surface.vertices)), output.manner.space)
 
     def drawn(self, field: Floats) -> Any:
         """As the inputs' kind: an array, a nibabel image, a mesh or a measure."""
         if self.mean is None:
             return self.shape(field)
-        return self.mean._output().deformed(self.base, self._from_mean(field)).value
+        output = self.mean._output().deformed(self.base, self._from_mean(field))
+        return (
+            writable(output.surface, output.manner.space)
+            if isinstance(output, MeshOutput)
+            else output.value
+        )
 
     def pixels(self, field: Floats) -> Any:
         """Of pictures, for a figure."""
@@ -179,13 +236,16 @@ def _of_plan(mean: Barycenter, measures: list[Measure], base: Measure) -> tuple[
     return Measure(points := places.mean(axis=0), masses), places - points
 
 
-def _by_edges(task: tuple[Atlas, Any, Floats]) -> Floats:
-    atlas, item, points = task
-    places = atlas.map_of(item).inverse(points)
-    if atlas.transforms:
-        scaled = not np.allclose(np.abs(np.linalg.det(atlas.transforms)), 1)
-        places = transformed(places, fitted_pose(places, points, scaled=scaled))
-    return np.asarray(places - points)
+def atlas_maps(atlas: Atlas, shapes: Iterable[Any], executor: Any) -> list[TransportMap]:
+    return list(run_all(_map_of, [(atlas, item) for item in items_of(shapes)], executor))
+
+
+def _posed(move: PointMap, pose: Floats, points: Floats) -> Floats:
+    return transformed(move(points), pose)
+
+
+def _map_of(task: tuple[Atlas, Any]) -> TransportMap:
+    return task[0].map_of(task[1])
 
 
 def listed_shapes(shapes: Iterable[Any], least: int, what: str) -> list[Any]:

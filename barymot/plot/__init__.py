@@ -1,7 +1,7 @@
 """Pictures of inputs and results. Each function takes Matplotlib axes, or makes them."""
 
 from .._figures.panels import measure
-from ._results import barycenter, comparison, convergence, plan
+from ._results import barycenter, comparison, convergence, overlay, plan
 from ._statistics import difference, mode, trend
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "difference",
     "measure",
     "mode",
+    "overlay",
     "plan",
     "trend",
 ]

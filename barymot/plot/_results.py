@@ -49,6 +49,18 @@ def barycenter(
         return _inputs(result, inputs).panels(result, names, axes)
 
 
+def overlay(atlas: Atlas, inputs: Iterable[Any] | None = None, axes: Any = None) -> NDArray[Any]:
+    """Draw each moved input under the atlas's outlines, the worst fit first, and then the atlas.
+
+    At most 19 inputs are drawn. An atlas that was loaded needs its `inputs`. Returns the axes.
+    """
+    if not isinstance(atlas, Atlas):
+        raise InputError('overlay is for an atlas; `match="edges"` gives one')
+    if (given := atlas._given if inputs is None else _inputs(atlas, inputs).shown) is None:
+        raise InputError("this atlas was loaded, and does not hold its inputs; give `inputs=`")
+    return atlas._overlay(given, axes)
+
+
 def plan(
     result: Barycenter | CoupledBarycenter, inputs: Iterable[Any], ax: Axes | None = None
 ) -> Axes:
@@ -155,7 +167,7 @@ def _caption(row: "Row") -> str:
 def _inputs(result: Result | Atlas, inputs: Any) -> Inputs:
     if isinstance(result, Atlas):
         sources, labels = sources_of(inputs, Reading(), []), result._settings.labels
-        found: Inputs = edges_of(load_views(sources, Reading(), [], labels=labels), Reading(), 1)
+        found: Inputs = edges_of(load_views(sources, Reading(), [], labels=labels), Reading())
     else:
         found = inputs_of(result, inputs)
     if found.names and len(found.names) != len(result.weights):

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._base import checks
+from .._figures.overlays import grey_panel, nearest, planes, stacked
 from .._figures.panels import RESULT_COLOUR, image, in_view, measure, new_axes, share_limits, title
 from .._figures.surfaces import RESULT_SHADE, corners, surface
 from .._model.measure import Measure
@@ -55,13 +56,62 @@ def _row(space: Any, fields: Any, titles: list[str], given: Any) -> list[Axes]:
 
 
 def difference(test: Any, ax: Axes | None = None, *, level: float = 0.05) -> Axes:
-    """The effects of `compare_groups` as colour on the mean. Points beyond chance are larger."""
-    panel = new_axes(1, test.points.shape[1] == 3, None if ax is None else [ax])[0]
-    (cloud,) = in_view([Measure(test.points)], [Measure(test.points)], panel)
-    points = np.column_stack([cloud.points, test.effects])[:, : 3 if panel.name == "3d" else 2]
-    sizes = np.where(test.pvalues < level, 30, 6)
-    dots = panel.scatter(*points.T, c=test.effects, s=sizes, vmin=0, linewidths=0)
-    panel.figure.colorbar(dots, ax=panel, shrink=0.6, pad=0.12, label="distance between the groups")
-    share_limits([panel], [Measure(points)])
-    title(panel, f"p = {test.pvalue:.3g}\nlarge points: corrected p < {level:g}")
+    """The effects of `compare_groups` as colour on the mean.
+
+    A picture or a scan is shown where the effect is surest, with an outline around what is beyond
+    chance. Of other shapes, such points are larger.
+    """
+    signed = test._of == "volume" and len(test.means) == 2
+    most = float(np.abs(test.effects).max()) or 1.0
+    scale = (
+        {"cmap": "RdBu_r", "vmin": -most, "vmax": most}
+        if signed
+        else {"cmap": "viridis", "vmin": 0, "vmax": most}
+    )
+    if (sites := test._sites) and sites.inside is not None:
+        panel = new_axes(
+            1,
+            False,
+            None if ax is None else [ax],
+            tall=min(sites.inside.shape) > 1 and sites.inside.ndim > 2,
+        )[0]
+        colours, marked = _on_slices(test, sites, panel, level, scale), "outline"
+    else:
+        panel = new_axes(1, test.points.shape[1] == 3, None if ax is None else [ax])[0]
+        (cloud,) = in_view([Measure(test.points)], [Measure(test.points)], panel)
+        points = np.column_stack([cloud.points, test.effects])[:, : 3 if panel.name == "3d" else 2]
+        sizes = np.where(test.pvalues < level, 30, 6) * min((2_000 / len(points)) ** 0.5, 1)
+        colours, marked = (
+            panel.scatter(*points.T, c=test.effects, s=sizes, linewidths=0, **scale),
+            "large points",
+        )
+        share_limits([panel], [Measure(points)])
+    label = (
+        "log ratio of the groups' volumes"
+        if test._of == "volume"
+        else "distance between the groups"
+    )
+    panel.figure.colorbar(colours, ax=panel, shrink=0.6, pad=0.12, label=label)
+    title(panel, f"p = {test.pvalue:.3g}\n{marked}: corrected p < {level:g}")
     return panel  # type: ignore[no-any-return]
+
+
+def _on_slices(test: Any, sites: Any, ax: Any, level: float, scale: dict[str, Any]) -> Any:
+    surest = np.lexsort([-np.abs(test.effects), test.pvalues])[0]
+    shown = planes(
+        sites.inside.shape, sites.affine, sites.space is not None, np.argwhere(sites.inside)[surest]
+    )
+    grids = (
+        sites.shades,
+        sites.on_grid(test.effects, np.nan),
+        sites.on_grid(test.pvalues < level, 0),
+    )
+    shades, effects, sure = (stacked(nearest(grid, shown)) for grid in grids)
+    grey_panel(ax, shades[..., None])
+    if (sure := np.nan_to_num(sure)).any():
+        ax.contour(sure, [0.5], colors="yellow", linewidths=0.8)
+    return ax.imshow(
+        effects,
+        alpha=0.85 * np.nan_to_num(np.abs(effects) / scale["vmax"]).clip(0, 1) ** 0.7,
+        **scale,
+    )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._atlas.brightness import votes_of
 from ..._atlas.drawing import mean_labels, mean_shades
 from ..._atlas.driver import Matches, match
+from ..._atlas.linear import TRANSFORMS
 from ..._atlas.matching import Pyramids
 from ..._atlas.placing import Settings
 from ..._atlas.trial import Trial
@@ -17,20 +18,21 @@ from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
+from ..._io.files import file_of
 from ..._io.options import Reading
 from ..._maps.fields import Field
 from ..._maps.transport_map import TransportMap
-from ..._model.grid import Grid, transformed
-from ..._model.manner import RAS, Manner, Tone, mean_tone
-from ..._solvers.poses.whole import described, fitted_pose
+from ..._model.grid import Grid, fitted_pose, transformed
+from ..._model.manner import RAS, Manner, mean_tone
+from ..._solvers.poses.whole import described
 from ..._solvers.shared.request import Penalty, Request
 from ..._verify.claims import require
 from ..inputs import Inputs, Morph, Origin
 from ..outputs import Forms, Output
-from ..pictures.carrying import carry_picture
+from ..pictures.carrying import carry_picture, write_pixel_moves
 from ..pictures.reading import read_raster
 from ..scans.carrying import carry_scan, write_displacements
-from .output import drawn_output
+from .output import as_labels, drawn_output
 from .result import Atlas
 from .verdict import verdict
 from .views import Views
@@ -41,15 +43,30 @@ FEW_COUNTS = 100
 POSE_PLACES = 8
 
 
-def edges_of(views: Views, reading: Reading, stiffness: float) -> "Edges":
+def edges_of(
+    views: Views,
+    reading: Reading,
+    stiffness: float = 1.0,
+    transform: str = "deformable",
+    *,
+    fixed: bool = False,
+) -> "Edges":
+    """The first of the `views` may be `fixed`, and is then no input."""
     stiffness = checks.number(checks.finite(stiffness, "stiffness"), "stiffness", positive=True)
     return Edges(
-        names=views.names,
-        origins=[Origin(k, own.path) for k, own in enumerate(views.facts)],
+        names=views.names[fixed:],
+        origins=[Origin(k, own.path) for k, own in enumerate(views.facts[fixed:])],
+        fixed=fixed,
         reading=reading,
         manner=Manner(space=RAS * views.in_world, shaded=True),
         views=views,
-        settings=Settings(views.labels, stiffness, reduce=reading.block, in_world=views.in_world),
+        settings=Settings(
+            views.labels,
+            stiffness,
+            reduce=reading.block,
+            in_world=views.in_world,
+            transform=checks.choice(transform, "transform", TRANSFORMS),
+        ),
     )
 
 
@@ -57,6 +74,8 @@ def edges_of(views: Views, reading: Reading, stiffness: float) -> "Edges":
 class Edges(Inputs):
     views: Views
     settings: Settings
+    fixed: bool = False
+    """Whether the first view is the atlas, and no input."""
     trial: tuple[Pyramids, Trial] | None = None
     """Made in choosing the way, with the weights and the settings of the solve."""
 
@@ -71,33 +90,46 @@ class Edges(Inputs):
         return replace(self, settings=self.settings._replace(pose=kind, mirror=mirror))
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Atlas:
+        weights, inputs = (
+            np.append(1, 0 * weights) if self.fixed else weights,
+            np.s_[int(self.fixed) :],
+        )
         found = match(self.views.views, weights, self.settings, runtime, first=self.trial)
         self.trial = None
         stopped = None if found.finished else runtime.short_stop
         first, votes = int(np.flatnonzero(found.weights)[0]), votes_of(found.weights)
         with runtime.unlimited():
             image, manner, unit = self._drawn(found, found.weights, first, runtime)
-        fields = self._fields(found, first)
-        spaces = [own.space for own in self.views.facts if own.space]
+        fields, facts = self._fields(found, first), self.views.facts
+        spaces = [own.space for own in (facts[first], *facts[inputs]) if own.space]
         before, after = (unit * float(np.sqrt(votes @ x**2)) for x in (found.before, found.after))
-        notes, failure = verdict(found, self.names, weights)
+        notes, failure = verdict(found, self.views.names, weights)
         if manner.voxel and manner.voxel.place and manner.voxel.place.goes_round:
             notes.append(
                 "edges are not matched across the ends of the longitudes, so the mean may not join there"
             )
+        if self.fixed:
+            own = self.views.views[0].read().reshape(image.shape)
+            image = np.where(np.isnan(own), image, own).astype(image.dtype)
+            votes = votes[inputs] * (~found.failing[inputs] | found.failing[inputs].all())
+        trust = found.on_all_nodes(found.trust)[inputs]
+        if flat := [a + 1 for a, n in enumerate(fields[0].source.shape) if n == 1]:
+            trust = np.stack([trust] * 2, flat[0])
         return Atlas(
             image=image[..., 0] if image.shape[-1] == 1 else image,
             spread=(before, after),
-            misfits=unit * found.after,
-            fits=found.fits,
-            weights=found.weights,
+            misfits=unit * found.after[inputs],
+            fits=found.fits[inputs],
+            weights=votes / votes.sum() if self.fixed else found.weights,
             notes=tuple(notes),
-            transforms=self._poses(fields, first) if self.settings.pose else None,
+            transforms=self._poses(fields, first)[inputs] if self.settings.pose else None,
             stopped=stopped,
             seconds=runtime.elapsed,
             _failure=failure,
-            _fields=tuple(fields),
-            _spaces=(spaces[first], *spaces) if spaces else None,
+            _trust=trust,
+            _digests=tuple(own.digest for own in facts[inputs]),
+            _fields=tuple(fields[inputs]),
+            _spaces=tuple(spaces) or None,
             _settings=self.settings,
             _manner=manner,
         )
@@ -116,7 +148,7 @@ class Edges(Inputs):
         tone, factors = mean_tone([facts[k].tone for k in order], weights[order])
         if self.settings.labels:
             image, unit = mean_labels(views, fields, weights, runtime), 1.0
-            image, tone = _as_labels(image, tone)
+            image, tone = as_labels(image, tone)
         else:
             zero, unit = (
                 float(weights[order] * factors @ x[order]) for x in found.scales.in_units(views)
@@ -151,9 +183,15 @@ class Edges(Inputs):
         return [fitted_pose(field(places), goals, scaled=scaled) for field in fields]
 
     def recorded(self, result: Atlas, notes: list[str]) -> Atlas:
-        for name, pose in zip(self.names[1:], (result.transforms or [])[1:], strict=False):
+        for name, pose in list(zip(self.names, result.transforms or [], strict=False))[
+            not self.fixed :
+        ]:
             notes.append(f"{name}: {described(pose)}")
-        return replace(result, notes=tuple(notes), _given=self.shown)
+        files = filter(None, (file_of(own.path) for own in self.views.facts))
+        return replace(result, notes=tuple(notes), _given=self.shown._replace(files=list(files)))
+
+    def figure(self, result: Atlas) -> Any:
+        return result._overlay(self.shown)[0].figure
 
     def maps(self, result: Atlas, runtime: Runtime) -> list[TransportMap]:
         return list(result.maps)
@@ -166,11 +204,11 @@ class Edges(Inputs):
         require(given == count, f"the atlas is of {count} inputs, but {given} were given")
 
     def output(self, k: int) -> Output:
-        view, own = self.views.views[k], self.views.facts[k]
+        view, own = self.views.views[k + self.fixed], self.views.facts[k + self.fixed]
         tone = own.tone._replace(floor=view.low)
         values = np.nan_to_num(view.read(), nan=view.low).reshape(*own.grid.shape, -1)
         if self.settings.labels:
-            values, tone = _as_labels(values, tone)
+            values, tone = as_labels(values, tone)
         return drawn_output(
             values, own.grid, own.space, self.manner._replace(tone=tone, voxel=own.voxel)
         )
@@ -206,29 +244,22 @@ class Edges(Inputs):
 
         return Morph(draw, failure=failure)
 
-    def require_carriable(self, *, fields: bool) -> None:
-        super().require_carriable(fields=fields and not self.views.in_world)
-
     def carry(self, result: Atlas, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
         labelled = self.settings.labels
-        for k, (own, back) in enumerate(zip(self.views.facts, result._fields, strict=True)):
+        for k, (own, back) in enumerate(
+            zip(self.views.facts[self.fixed :], result._fields, strict=True)
+        ):
             if not result._spaces:
-                raster, voxel = read_raster(own.path, self.reading, []), result._manner.voxel
-                carry_picture(raster, paths[k], back, voxel, runtime, labelled=labelled)
+                if paths:
+                    raster, voxel = read_raster(own.path, self.reading, []), result._manner.voxel
+                    carry_picture(raster, paths[k], back, voxel, runtime, labelled=labelled)
+                if fields:
+                    write_pixel_moves(fields[k], back, runtime)
                 continue
             if paths:
                 carry_scan(own.path, paths[k], back, result._spaces[0], runtime, labelled=labelled)
             if fields:
                 write_displacements(own.path, fields[k], back, result._spaces[0], runtime)
-
-
-def _as_labels(values: NDArray[Any], tone: Tone) -> tuple[NDArray[Any], Tone]:
-    """In the inputs' type if that is whole and holds them, with a tone that changes no value."""
-    least = np.result_type(*(np.min_scalar_type(int(x)) for x in (values.min(), values.max())))
-    dtype = least if np.dtype(tone.dtype).kind == "f" else np.promote_types(tone.dtype, least)
-    byte = dtype == np.uint8
-    white = 255.0 if byte else float(values.max())
-    return values.astype(dtype), Tone(white=white, dtype=dtype.name, bounded=byte, labels=True)
 
 
 def _forms(grid: Grid, scan: bool) -> Forms:

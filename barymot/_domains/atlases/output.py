@@ -12,7 +12,7 @@ from ..._base.types import Floats
 from ..._io.images.raster import Raster
 from ..._io.images.write import write_raster
 from ..._model.grid import Grid, transformed
-from ..._model.manner import Manner
+from ..._model.manner import Manner, Tone
 from ..._model.volume import Volume, World
 from ..outputs import Forms, Output
 from ..pictures.output import PictureOutput
@@ -66,3 +66,12 @@ def drawn_output(levels: NDArray[Any], grid: Grid, space: World | None, manner: 
         )
     values = levels[..., 0] if manner.tone.labels else levels[..., 0].astype(np.float32)
     return _Scan(manner, _no_atoms, lambda: Volume(values, grid.affine, space))
+
+
+def as_labels(values: NDArray[Any], tone: Tone) -> tuple[NDArray[Any], Tone]:
+    """In the inputs' type if that is whole and holds them, with a tone that changes no value."""
+    least = np.result_type(*(np.min_scalar_type(int(x)) for x in (values.min(), values.max())))
+    dtype = least if np.dtype(tone.dtype).kind == "f" else np.promote_types(tone.dtype, least)
+    byte = dtype == np.uint8
+    white = 255.0 if byte else float(values.max())
+    return values.astype(dtype), Tone(white=white, dtype=dtype.name, bounded=byte, labels=True)

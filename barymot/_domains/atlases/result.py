@@ -2,8 +2,9 @@
 
 import json
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from ..._atlas.driver import match
 from ..._atlas.placing import Settings
 from ..._base import checks
+from ..._base.atomic import PathLike
 from ..._base.errors import ConvergenceWarning
 from ..._base.notes import log_notes
 from ..._base.runtime import Runtime
@@ -22,12 +24,15 @@ from ..._maps.fields import Field
 from ..._maps.inversion import Inverted
 from ..._maps.transport_map import TransportMap, map_of_grids
 from ..._model.grid import Grid
+from ..._model.manner import Tone
 from ..._model.volume import Volume, World
 from ..._stored.results import Arrays
-from ..outputs import Output
+from ..listing import items_of
+from ..outputs import Given, Output
 from ..result import Mean, require_fitting
 from ..sources import as_source
-from .output import drawn_output
+from .companions import fused, listed_for
+from .output import as_labels, drawn_output
 from .verdict import verdict
 from .views import Facts, load_views, views_of_mean
 
@@ -83,6 +88,9 @@ class Atlas(Mean):
     """Of the atlas, and then of each input, if they are scans."""
     _settings: Settings
     _failure: str | None = None
+    _trust: NDArray[np.uint8] | None = None
+    """For each input, how well it fits around each corner of its field."""
+    _digests: tuple[int, ...] = ()
 
     match: ClassVar[str] = "edges"
 
@@ -125,7 +133,8 @@ class Atlas(Mean):
     ) -> TransportMap:
         """The map of a further picture or scan onto the atlas, which stays as it is.
 
-        `image` is a path, an array or a nibabel image. `frame` and `threads` are as for `average`.
+        `image` is a path, an array or a nibabel image. One of the atlas's own inputs gets its map.
+        `frame` and `threads` are as for `average`.
         """
         notes: list[str] = []
         labels, space = self._settings.labels, self._spaces[0] if self._spaces else None
@@ -136,6 +145,8 @@ class Atlas(Mean):
         own = views_of_mean(facts, self.image.reshape(*grid.shape, -1), labels=labels)
         options = Reading(frame=frame)
         both = load_views([as_source(image, "image")], options, notes, labels=labels, known=own)
+        if both.facts[1].digest in self._digests:
+            return self.maps[self._digests.index(both.facts[1].digest)]
         with Runtime(*checks.limits(threads, None)) as runtime:
             found = match(both.views, np.array([1.0, 0.0]), self._settings, runtime)
         said, failure = verdict(found, both.names, found.weights)
@@ -145,6 +156,44 @@ class Atlas(Mean):
         field = both.lifted(found.fields(both.views)[1], 1, 0)
         return self._map(field, both.facts[1].space, "the image")
 
+    def fuse(self, label_maps: Iterable[Any] | PathLike, *, threads: int | None = None) -> Any:
+        """One label map on the atlas's grid, from one for each input in that input's space.
+
+        Each votes with more weight where its input fits the atlas better. They are paths, arrays
+        or nibabel images. The result is a nibabel image for scans, and else an array.
+        """
+        items = listed_for(items_of(label_maps), len(self._fields), "label maps")
+        with Runtime(*checks.limits(threads, None)) as runtime:
+            labels = fused(
+                items, self._fields, self._trust, self.weights, bool(self._spaces), runtime
+            )
+        return (
+            Volume(labels, self._grid.affine, self._spaces[0]).to_nibabel()
+            if self._spaces
+            else labels
+        )
+
+    def _overlay(self, inputs: Given, axes: Any = None) -> NDArray[Any]:
+        """The inputs that fit worst come first."""
+        from ..._figures.overlays import MOST_OVERLAYS, overlays
+
+        order = np.argsort(-self.misfits if self.fits is None else self.fits, kind="stable")[
+            :MOST_OVERLAYS
+        ]
+        mean = self.image.reshape(*self._grid.shape, -1)
+        moved = (partial(_moved, inputs, k, self._fields[k]) for k in order)
+        fits = (
+            [""] * len(self.misfits) if self.fits is None else [f"\nfit {x:.2f}" for x in self.fits]
+        )
+        return overlays(
+            mean,
+            self._grid.affine,
+            bool(self._spaces),
+            list(moved),
+            [inputs.titles[k] + fits[k] for k in order],
+            axes,
+        )
+
     @property
     def _heading(self) -> str:
         return "atlas, no proof"
@@ -152,6 +201,17 @@ class Atlas(Mean):
     def _output(self) -> Output:
         levels, space = self.image.reshape(*self._grid.shape, -1), self._spaces and self._spaces[0]
         return drawn_output(levels, self._grid, space or None, self._manner)
+
+    def _labels_output(self, labels: Any) -> Output:
+        """Of what `fuse` gives."""
+        values = np.asarray(getattr(labels, "dataobj", labels))[..., None]
+        values, tone = as_labels(values, Tone(dtype=values.dtype.name))
+        return drawn_output(
+            values,
+            self._grid,
+            self._spaces[0] if self._spaces else None,
+            self._manner._replace(tone=tone),
+        )
 
     def _arrays(self) -> dict[str, Any]:
         grid, inputs = self._grid, [field.target for field in self._fields]
@@ -165,11 +225,14 @@ class Atlas(Mean):
             **super()._arrays(),
             **{name: getattr(self, name) for name in ("spread", "misfits", "weights", "seconds")},
             **{name: value for name, value in optional.items() if value is not None},
-            "format_version": 5,
+            **({} if self._trust is None else {"trust": self._trust, "digests": self._digests}),
+            "format_version": 5 if self._settings.transform == "deformable" else 6,
             "atlas": self.image,
             "affine": grid.affine,
             "block": grid.block,
-            "settings": json.dumps(self._settings._asdict()),
+            "settings": json.dumps(
+                {k: x for k, x in self._settings._asdict().items() if x != "deformable"}
+            ),
             "input_shapes": [x.shape for x in inputs],
             "input_affines": [x.affine for x in inputs],
             "map_affines": [field.affine for field in self._fields],
@@ -200,7 +263,25 @@ class Atlas(Mean):
             "_failure": str(arrays["failure"]) if "failure" in arrays else None,
             "stopped": str(arrays["stopped"]) if "stopped" in arrays else None,
             "seconds": float(arrays["seconds"]),
+            "_trust": arrays.get("trust"),
+            "_digests": tuple(arrays.get("digests", np.empty(0)).tolist()),
             "_fields": tuple(fields),
             "_spaces": tuple(World(int(a), b, int(c)) for a, b, c in spaces) or None,
             "_settings": Settings(**json.loads(str(arrays["settings"]))),
         }
+
+
+def _moved(inputs: Given, k: int, field: Field, pixels: Floats) -> NDArray[Any]:
+    """Input k at these pixels of the atlas, with NaN where it shows nothing."""
+    from scipy.ndimage import map_coordinates
+
+    own = inputs.output(k).value
+    values = np.asarray(getattr(own, "dataobj", own), np.float32).reshape(*field.target.shape, -1)
+    along = partial(
+        map_coordinates,
+        coordinates=field.in_pixels(pixels).T,
+        order=0,
+        mode="grid-constant",
+        cval=np.nan,
+    )
+    return np.column_stack([along(x) for x in np.moveaxis(values, -1, 0)])

@@ -1,17 +1,20 @@
 """Pictures and scans that are matched by their edges. Each keeps its own grid and units."""
 
 import logging
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._atlas.views import View
+from ..._atlas.views import View, thinned
 from ..._base import checks
 from ..._base.errors import InputError
-from ..._base.types import Floats
+from ..._base.types import Floats, Mask
 from ..._io.files import Source, check_source, held_by
 from ..._io.formats import IMAGES, SCANS, TABLES, suffix_of
 from ..._io.images.raster import Raster
@@ -19,18 +22,17 @@ from ..._io.options import Reading
 from ..._io.volumes.scans import read_volume
 from ..._maps.fields import Field
 from ..._model.grid import Grid
-from ..._model.label_maps import WHOLE
+from ..._model.label_maps import MOST_LABELS, WHOLE
 from ..._model.manner import Tone, Voxel, mean_tone
 from ..._model.volume import World
 from ..pictures.reading import read_raster, tone_of
 from ..scans.reading import note_worlds
+from .companions import on_grid_of
 
 # An input needs this many pixels along each of its axes to have edges.
 FEWEST_PIXELS = 3
 # Scans whose extents differ by more than this factor are not of one thing in one unit.
 MOST_RATIO = 30
-# Label maps have at most this many labels.
-MOST_LABELS = 10_000
 # Inputs are held in memory up to this size in all. Larger ones are read again when they are needed.
 HELD_BYTES = 2**28
 
@@ -44,6 +46,8 @@ class Facts(NamedTuple):
     tone: Tone
     space: World | None = None
     voxel: Voxel | None = None
+    digest: int = 0
+    """Of its values and its place, by which an atlas knows its own inputs."""
 
 
 @dataclass(frozen=True)
@@ -96,20 +100,32 @@ def load_views(
     labels: bool,
     known: Views | None = None,
     count: int = 0,
+    masks: Sequence[Any] = (),
 ) -> Views:
     """They may be further ones, beside some that are `known`, or a few of a larger `count`."""
     labels |= options.labels is not None
     facts, views = (list(known.facts), list(known.views)) if known else ([], [])
-    for path in paths:
+    for path, given in zip_longest(paths, masks):
         logging.getLogger("barymot").info("reading %s", path)
         own, values = _read(check_source(path, (*IMAGES, ".npy", *SCANS, *TABLES)), options, notes)
-        facts.append(own)
+        digest = zlib.crc32(
+            np.ascontiguousarray(thinned(values, values.ndim - 1, 1e6)).tobytes()
+            + own.grid.affine.tobytes()
+        )
+        facts.append(own := own._replace(digest=digest))
         _require_alike(own, facts[0])
         values = _prepared(path, values, options, labels)
         read = partial(_values, path, options, labels)
         if values.nbytes * max(len(paths), count) <= HELD_BYTES:
             read = partial(np.asarray, values)
-        view = _view(str(path), _flat_grid(own, facts[0]), values, read, labels)
+        mask = None
+        if given is not None:
+            mask = on_grid_of(given, f"the mask of {path}", own.grid, own.space is not None) > 0
+            if not mask.any():
+                raise InputError(
+                    f"the mask of {path} is empty; a mask marks where its input counts"
+                )
+        view = _view(str(path), _flat_grid(own, facts[0]), values, read, labels, mask)
         views.append(view._replace(unit=mean_tone([facts[0].tone, own.tone], np.ones(2))[1][1]))
     note_worlds([own.space for own in facts if own.space], notes)
     return Views(facts, _in_one_unit(views, facts), labels)
@@ -183,7 +199,9 @@ def _prepared(path: Source, values: NDArray[Any], options: Reading, labels: bool
     return values if options.labels is None else values * np.isin(values, options.labels)
 
 
-def _view(name: str, grid: Grid, values: NDArray[Any], read: Any, labels: bool) -> View:
+def _view(
+    name: str, grid: Grid, values: NDArray[Any], read: Any, labels: bool, mask: Mask | None = None
+) -> View:
     if min(grid.shape) < FEWEST_PIXELS:
         raise InputError(
             f"{name} has shape {grid.shape}, but edges need {FEWEST_PIXELS} pixels along each axis"
@@ -198,7 +216,14 @@ def _view(name: str, grid: Grid, values: NDArray[Any], read: Any, labels: bool) 
     present = np.unique(values[~np.isnan(values)]) if labels else np.empty(0)
     if len(present) > MOST_LABELS:
         raise InputError(f"{name} has {len(present):,} values, too many for a label map")
-    return View.of(name, grid, values, read, tuple(map(int, present)))
+    return View.of(
+        name,
+        grid,
+        values,
+        read,
+        tuple(map(int, present)),
+        None if mask is None else mask.reshape(grid.shape),
+    )
 
 
 def _flat_grid(own: Facts, first: Facts) -> Grid:

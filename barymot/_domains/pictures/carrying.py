@@ -10,10 +10,12 @@ from ..._base.groups import label_rows
 from ..._base.runtime import Runtime
 from ..._io.images.raster import Raster
 from ..._io.images.write import write_raster
+from ..._io.volumes import nifti
 from ..._maps.protocol import PixelMap
-from ..._maps.resampling import resample
+from ..._maps.resampling import resample, sources
 from ..._model.label_maps import PATCHY
 from ..._model.manner import Voxel
+from ..._model.volume import LPS, SCANNER, Volume, World
 
 
 def carry_picture(
@@ -53,3 +55,11 @@ def is_flat(levels: NDArray[Any]) -> bool:
         return False
     colours = label_rows(rows[1:].astype(np.float64).view(np.int64))[0]
     return bool(np.mean(np.bincount(colours, same) >= np.bincount(colours) / 2) > PATCHY)
+
+
+def write_pixel_moves(path: Path, back: PixelMap, runtime: Runtime) -> None:
+    """For ITK, which has x along a picture's columns, y along its rows, and here pixels of side 1."""
+    moves = sources(back, runtime) - np.moveaxis(np.indices(back.source.shape, np.float32), 0, -1)
+    vectors = np.moveaxis(moves[..., ::-1].T, 0, -1)
+    vectors = vectors.reshape(*(*vectors.shape[:-1], 1)[:3], 1, -1)
+    nifti.write(path, Volume(vectors, np.diag([*LPS, 1.0]), World(SCANNER)), vectors=True)

@@ -32,7 +32,7 @@ from ..._verify.claims import require
 from ..by_mass import Clouds, coloured_atoms
 from ..inputs import Origin
 from ..outputs import Forms, Output
-from .carrying import carry_picture
+from .carrying import carry_picture, write_pixel_moves
 from .drawing import inks_of, manner_of
 from .grids import on_one_grid, reduced, rolled, seam_of, size_name, warped
 from .output import PictureOutput, pixel_axes
@@ -296,12 +296,14 @@ class Pictures(Clouds):
 
     def carry(self, result: Any, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
         warps = self._warps(result, runtime)
-        for k, (picture, path) in enumerate(zip(self.given, paths, strict=True)):
+        for k, picture in enumerate(self.given):
             assert picture.source is not None
-            raster = read_raster(picture.source, self.reading, [])
-            carry_picture(
-                raster, path, warps(k)[1], picture.voxel, runtime, dark=picture.mode == "dark"
-            )
+            back, dark = warps(k)[1], picture.mode == "dark"
+            if paths:
+                raster = read_raster(picture.source, self.reading, [])
+                carry_picture(raster, paths[k], back, picture.voxel, runtime, dark=dark)
+            if fields:
+                write_pixel_moves(fields[k], back, runtime)
 
 
 def _reframed(

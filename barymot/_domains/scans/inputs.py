@@ -153,9 +153,6 @@ class Scans(Clouds):
             range(len(spaces)),
         )
 
-    def require_carriable(self, *, fields: bool) -> None:
-        pass
-
     def carry(self, result: Any, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
         warps, space = self._warps(result, runtime), self.given[0].space
         for k, scan in enumerate(self.given):

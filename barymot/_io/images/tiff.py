@@ -224,3 +224,12 @@ def _sizes(voxel: Voxel | None, dtype: Any, channels: int) -> dict[str, Any]:
         return {**options, "imagej": True, "metadata": {"axes": axes, **sizes}}
     sizes = {f"PhysicalSize{a}": side for a, side in zip(axes, voxel.sides, strict=False)}
     return {**options, "ome": True, "metadata": {"axes": axes, **sizes}}
+
+
+def write_pages(path: Path, pages: NDArray[Any]) -> None:
+    """Channels of floats, as ImageJ keeps them."""
+    import tifffile
+
+    with atomically(path) as file:
+        axes = "ZCYX"[-pages.ndim :]
+        tifffile.imwrite(file, np.moveaxis(pages, 0, -3), imagej=True, metadata={"axes": axes})

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.atomic import atomically
+from ..._base.types import Floats
 from ..._model.mesh.mesh import Mesh
 from ..write_points import ply_bytes
 from .ply import read_ply
@@ -25,9 +26,9 @@ def read(path: Path) -> Surface:
     return readers[path.suffix.lower()](path.read_bytes())
 
 
-def write(path: Path, mesh: Mesh, space: str) -> None:
+def write(path: Path, mesh: Mesh, space: str, values: dict[str, Floats] | None = None) -> None:
     writer = {".obj": _obj, ".off": _off, ".stl": _stl, ".ply": _ply}[path.suffix.lower()]
-    data = writer(mesh, space)
+    data = _ply(mesh, space, values) if values else writer(mesh, space)
     with atomically(path) as file:
         file.write(data)
 
@@ -75,5 +76,5 @@ def _stl(mesh: Mesh, space: str) -> bytes:
     return f"barymot {space}".encode().ljust(80) + len(rows).to_bytes(4, "little") + rows.tobytes()
 
 
-def _ply(mesh: Mesh, space: str) -> bytes:
-    return ply_bytes(mesh.vertices, _levels(mesh), faces=mesh.faces, comment=space)
+def _ply(mesh: Mesh, space: str, values: dict[str, Floats] | None = None) -> bytes:
+    return ply_bytes(mesh.vertices, _levels(mesh), values or {}, faces=mesh.faces, comment=space)

@@ -48,9 +48,11 @@ def read_mesh(
     return _measure(mesh, samples, seed), mesh.welded()[0] if _is_loose(mesh) else mesh
 
 
-def write_mesh(path: Path, mesh: Mesh, space: str = "") -> None:
-    """`space` goes into the header."""
-    codec(path).write(path, mesh, space)
+def write_mesh(
+    path: Path, mesh: Mesh, space: str = "", values: dict[str, Floats] | None = None
+) -> None:
+    """`space` goes into the header. VTK and PLY can hold `values` on the vertices."""
+    codec(path).write(path, mesh, space, *filter(None, [values]))
 
 
 def _measure(mesh: Mesh, samples: int | None, seed: int) -> Measure:

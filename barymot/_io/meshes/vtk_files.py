@@ -104,7 +104,7 @@ def _points(data: Any) -> Floats:
     return np.array(numpy_support.vtk_to_numpy(data.GetPoints().GetData()), np.float64)
 
 
-def write(path: Path, mesh: Mesh, space: str) -> None:
+def write(path: Path, mesh: Mesh, space: str, values: dict[str, Floats] | None = None) -> None:
     data, cells = vtkCommonDataModel.vtkPolyData(), vtkCommonDataModel.vtkCellArray()
     parts = np.arange(0, mesh.faces.size + 1, 3), mesh.faces.ravel()
     cells.SetData(*(numpy_support.numpy_to_vtk(x.astype(np.int64), deep=True) for x in parts))
@@ -113,6 +113,9 @@ def write(path: Path, mesh: Mesh, space: str) -> None:
         levels = numpy_support.numpy_to_vtk(np.rint(255 * mesh.colors).astype(np.uint8), deep=True)
         levels.SetName("RGB")
         data.GetPointData().SetScalars(levels)
+    for name, own in (values or {}).items():
+        (array := numpy_support.numpy_to_vtk(np.asarray(own, np.float64), deep=True)).SetName(name)
+        data.GetPointData().AddArray(array)
     _save(path, data, mesh.vertices, space)
 
 

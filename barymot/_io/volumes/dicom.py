@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pydicom
 from numpy.typing import NDArray
-from pydicom.pixels import apply_modality_lut
+from pydicom.pixels.processing import apply_modality_lut
 
 from ..._base.errors import InputError
 from ..._base.types import Floats
@@ -151,7 +151,7 @@ def _mosaic(file: Any) -> Iterator[Slice]:
     """Siemens' slices side by side in one picture, through nibabel."""
     from nibabel.nicom.dicomwrappers import wrapper_from_data
 
-    wrapper: Any = wrapper_from_data(file)
+    wrapper: Any = wrapper_from_data(file)  # type: ignore[no-untyped-call]
     if not wrapper.is_mosaic:
         raise InputError(
             f"{file.filename} is a mosaic, but lacks the header that says of how many slices"

@@ -105,16 +105,6 @@ def moved(measure: Measure, transform: Floats, power: int = 0) -> Measure:
     return relocated(measure, points, float(np.linalg.norm(transform[:-1, 0])) ** power)
 
 
-def fitted_pose(points: Floats, goals: Floats, *, scaled: bool) -> Floats:
-    """The turn, mirroring, shift and perhaps scale that bring `points` nearest to their `goals`."""
-    own, other = points - points.mean(axis=0), goals - goals.mean(axis=0)
-    left, values, right = np.linalg.svd(other.T @ own + 1e-9 * np.eye(own.shape[1]))
-    pose = np.eye(own.shape[1] + 1)
-    pose[:-1, :-1] = left @ right * (values.sum() / squared_norms(own).sum() if scaled else 1)
-    pose[:-1, -1] = goals.mean(axis=0) - pose[:-1, :-1] @ points.mean(axis=0)
-    return pose
-
-
 def described(transform: Floats) -> str:
     linear = transform[:-1, :-1]
     scale, mirrored = float(np.linalg.norm(linear[:, 0])), bool(np.linalg.det(linear) < 0)

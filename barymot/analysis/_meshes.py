@@ -1,0 +1,34 @@
+"""The meshes that analyses give."""
+
+from pathlib import Path
+from typing import Any
+
+from trimesh import Trimesh
+
+from .._domains.sources import is_path
+from .._io.files import check_output
+from .._io.formats import MESHES, suffix_of
+from .._io.meshes.read import write_mesh
+from .._model.mesh.mesh import Mesh, as_mesh
+
+
+class WritableMesh(Trimesh):
+    """A `trimesh.Trimesh` whose `export` also has the formats that only barymot writes."""
+
+    def export(self, file_obj: Any = None, file_type: Any = None, **options: Any) -> Any:
+        if not (
+            is_path(file_obj) and suffix_of(path := Path(file_obj)) in (".vtk", ".vtp", ".gii")
+        ):
+            return super().export(file_obj, file_type, **options)
+        return write_mesh(
+            check_output(path, MESHES, ()),
+            as_mesh(self, "the mesh"),
+            self.metadata.get("space", ""),
+        )
+
+
+def writable(mesh: Mesh, space: str = "") -> WritableMesh:
+    own = mesh.to_trimesh()
+    return WritableMesh(
+        own.vertices, own.faces, visual=own.visual, metadata={"space": space}, process=False
+    )
