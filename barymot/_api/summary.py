@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -83,10 +83,12 @@ def _penalty(results: Sequence[Result]) -> list[str]:
         return []
     penalty, unit = max(getattr(x, "penalty", 0) for x in results), first._manner.unit.rstrip("²")
     shares = ", ".join(f"{share:.1%}" for share in _dropped_shares(first))
+    if results[1:]:
+        shares = f"at most {max(max(_dropped_shares(cast(Barycenter, x))) for x in results):.1%}"
     reach = (
         f"penalty      {penalty:.4g}: no mass moves further than {(2 * penalty) ** 0.5:.3g}{unit}"
     )
-    return [reach, f"dropped      {shares} of the inputs"][: 1 if results[1:] else 2]
+    return [reach, f"dropped      {shares} of the inputs"]
 
 
 def _proof(results: Sequence[Result], above: list[str], most: str = "") -> list[str]:

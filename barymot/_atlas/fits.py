@@ -14,7 +14,7 @@ from .matching import Layout, Member, members_of
 from .pyramids import Level
 
 # The deviation of the patch in which a local fit is judged, in steps between nodes.
-PATCH = 0.5
+PATCH = 0.4
 # Levels of trust for a factor of e in the local misfit.
 TRUST = 30
 

@@ -245,7 +245,5 @@ def _advanced(
         return moves_of(own @ step, drift.shape[1:])
 
     moves = runtime.map(advance, range(len(steps)), work)
-    if layout.transform != "deformable":
-        return replace(layout, moves=moves)
     drift = layout.drift(moves, weights)
     return replace(layout, moves=runtime.map(lambda x: unfolded(x - drift), moves, work))

@@ -25,7 +25,7 @@ WIDE = 4.0
 # Below this fit a window widens in proportion, up to `NOISY` times, so as not to follow noise.
 SHARED, NOISY = 0.45, 3.0
 # Inputs that the coarser levels bend less roughly than this end with a window up to `SMOOTH` times as wide.
-ROUGH, SMOOTH = 0.036, 2.5
+ROUGH, SMOOTH = 0.036, {2: 2.5, 3: 1.5}
 BOTH, DETAIL, EDGES = Mixture(1.0, 1.5), Mixture(1.0, 0.0), Mixture(0.0, 1.5)
 
 
@@ -75,7 +75,7 @@ class Schedule(NamedTuple):
         rounds = ROUNDS if level else min(max(AFFORDED // samples, 3), ROUNDS)
         mixture, window = EDGES, WIDE
         if self.signed:
-            smooth = 1 if level else min(max(ROUGH / (roughness + 1e-9), 1), SMOOTH)
+            smooth = 1 if level else min(max(ROUGH / (roughness + 1e-9), 1), SMOOTH[self.size])
             mixture, window = BOTH if level else DETAIL, smooth * WINDOW[self.size]
         # So fits fall from level to level, in stains, faces and brains alike.
         expected = max(fit, 0.01) ** (1 + (self.judged - level) / 2)

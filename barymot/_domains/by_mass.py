@@ -178,8 +178,7 @@ class Clouds(Inputs):
                 and (end := own.output(int(shares.argmax()))).forms.mesh == own.forms.mesh
             ):
                 return end
-            result = results[solve]._faded(shares) if paired else results[solve]
-            return own.frame(result, shares, runtime)
+            return own.frame(results[solve]._faded(shares), shares, runtime)
 
         return Morph(draw, tuple(results))
 

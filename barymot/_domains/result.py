@@ -124,6 +124,12 @@ class Result(Mean, Proof):
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
+        if self.penalty is not None and isinstance(self, Barycenter):
+            left, given = (
+                [x.sum() for x in own]
+                for own in (self.dropped, map(self._given_masses, range(len(self.weights))))
+            )
+            state = f"{self.weights @ left / (self.weights @ given):.1%} dropped, {state}"
         return (
             f"<{type(self).__name__} of {len(self.weights)} inputs: {len(self.points):,} points in "
             f"{self.points.shape[1]}-D, cost {self.cost:.6g}, {self._headline}, {state}>"

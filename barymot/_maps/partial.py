@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints, Mask
+from .._solvers.shared.makeup import squares_between
 from .scattered import LocalMean
 
 # In each round, the share of a sample's matched rows that a local mean takes. Wide means find the
@@ -24,7 +25,7 @@ FEWEST = 24
 # Steps of a greater width than this are tried at these lengths, for as long as the cost falls.
 WIDE, LENGTHS = 0.2, (1, 4, 16, 64, 256)
 # Rows of a sample that are matched in a round. The time grows with the cube of this.
-DRAWN = 900
+DRAWN = 500
 # Other samples that one is matched with in a round, on either side in a random order.
 PARTNERS = 3
 # An automatic price reaches this many times the squared distance to a row's nearest neighbour, and
@@ -75,7 +76,7 @@ def partial_maps(
     random, price = np.random.default_rng(0), None
     steps: list[list[LocalMean]] = [[] for _ in samples]
     for width in WIDTHS if len(samples) > 1 else ():
-        rows = [random.permutation(len(x))[:DRAWN] for x in samples]
+        rows = [random.choice(len(x), min(len(x), DRAWN), False) for x in samples]
         drawn = [Flow(tuple(s), 1.0)(x[r]) for s, x, r in zip(steps, samples, rows, strict=True)]
         pairs = _pairs(weights, random)
         price = _automatic_price(drawn, pairs) if penalty == "auto" else penalty
@@ -94,19 +95,16 @@ def _pairs(weights: Floats, random: np.random.Generator) -> list[tuple[int, int]
     return sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]})
 
 
-def _squares(a: Floats, b: Floats) -> Floats:
-    from scipy.spatial.distance import cdist
-
-    return np.asarray(cdist(a, b, "sqeuclidean"))
-
-
 def _automatic_price(drawn: list[Floats], pairs: list[tuple[int, int]]) -> float:
     """From the rows' spacing and spread, and from the furthest sample's way to the others."""
-    within = [np.where(x > 0, x, np.inf).min(axis=1) for x in map(_squares, drawn, drawn)]
+    within = [
+        np.where(x > 1e-9 * x.mean(), x, np.inf).min(axis=1)
+        for x in map(squares_between, drawn, drawn)
+    ]
     spacings = np.concatenate([x[np.isfinite(x)] for x in within])
     across = [np.full(len(x), np.inf) for x in drawn]
     for k, other in pairs:
-        squares = _squares(drawn[k], drawn[other])
+        squares = squares_between(drawn[k], drawn[other])
         across[k] = np.minimum(across[k], squares.min(axis=1))
         across[other] = np.minimum(across[other], squares.min(axis=0))
     bridge = ROOM * max(np.quantile(x, BRIDGED) for x in across)
@@ -147,7 +145,7 @@ class _Round:
 
     def _matched(self, places: list[Floats]) -> tuple[float, list[tuple[Ints, Mask]]]:
         def match(pair: tuple[int, int]) -> tuple[float, tuple[Ints, Mask]]:
-            squares = _squares(*(places[k] for k in pair))
+            squares = squares_between(*(places[k] for k in pair))
             return _matches(squares, self.classes[pair[0]], self.classes[pair[1]], self.price)
 
         costs, matches = zip(*self.runtime.map(match, self.pairs), strict=True)

@@ -38,8 +38,8 @@ GAUSSIAN_STEPS = 200
 GAUSSIAN_WORK = 3e9
 # Points in a task.
 CHUNK = 2_048
-# Points whose distances to all anchors stay in the cache.
-TILE = 16
+# Distances from points to anchors that stay in the cache.
+TILE = 65_536
 
 
 class Pairs(NamedTuple):
@@ -108,15 +108,15 @@ class LocalMean:
         table = np.vstack([-2 * anchors.T, squared_norms(anchors)])
         loads = np.column_stack([self._values, np.ones(len(anchors))]) * self._masses[:, None]
         sums = np.empty((len(points), loads.shape[1]))
-        for start in range(0, len(points), TILE):
-            own = near[start : start + TILE]
+        for start in range(0, len(points), step := max(TILE // len(anchors), 16)):
+            own = near[start : start + step]
             squares = np.column_stack([own, np.ones(len(own))]) @ table  # less the point's own
             radii = np.partition(squares, last, axis=1)[:, last]
             if held_out:
                 squares[np.arange(len(own)), squares.argmin(axis=1)] = np.inf
             radii += 1e-12 * np.abs(radii) + 1e-300
             fading = np.maximum(np.subtract(radii[:, None], squares, out=squares), 0, out=squares)
-            sums[start : start + TILE] = fading @ loads
+            sums[start : start + step] = fading @ loads
         return sums[:, :-1] / np.maximum(sums[:, -1:], 1e-300)
 
 

@@ -1,5 +1,6 @@
 """Statistics of shapes and samples in Wasserstein space. All take what `average` takes."""
 
+from ._cells import integrate
 from ._coordinates import coordinates
 from ._distances import distances, frechet_variance, pairwise_distances
 from ._inference import Bootstrap, GroupTest, bootstrap, compare_groups
@@ -20,5 +21,6 @@ __all__ = [
     "coordinates",
     "distances",
     "frechet_variance",
+    "integrate",
     "pairwise_distances",
 ]

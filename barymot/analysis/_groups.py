@@ -6,53 +6,60 @@ from typing import Any
 
 import numpy as np
 
-from .._base.geometry import SPACE, squared_norms
+from .._base.geometry import SPACE
 from .._base.runtime import Runtime
-from .._base.types import Floats, Mask
+from .._base.types import Floats, Ints
 from .._maps.fitting import CLOUD_ACCURACY, cloud_ways
 from .._maps.inversion import Inverse
 from .._maps.protocol import PointMap
 from .._maps.scattered import gaussian_maps
 from .._model.measure import Measure
 from .._solvers.free.solve import solve_measures
+from .._solvers.shared.makeup import APART, ROWS, Clusters
 from .._solvers.shared.request import Request
 
 Ways = list[tuple[PointMap, PointMap]]
 
-# A row is an outlier this many times as far from its group's median as 95% of the rows lie.
-FAR = 8.0
 # Rows of a group on which its map is judged.
 JUDGED = 2_000
-# Clusters are well separated if their means are this many of their deviations apart.
-SEPARATED = 5.0
-# Rows have moved between them if under this share of their distance is left, also for their size.
-BLURRED = 0.75
-# A cluster, or a tie, counts from this share of a group.
+# Above three dimensions, "auto" solves on this many rows of a group. The affine part takes all.
+SOLVED = 1_500
+# A tie counts from this share of a group.
 NOTABLE = 0.05
 
 
 def affine_ways(groups: dict[Any, Floats], weights: Floats, amount: float) -> Ways:
-    measures = [Measure(_without_outliers(name, rows)) for name, rows in groups.items()]
+    measures = list(map(Measure, groups.values()))
     partly = [x.partly(amount) for x in gaussian_maps(measures, weights, exact=True, sampled=True)]
     return [(x, x.inverse()) for x in partly]
 
 
 def smooth_ways(
-    groups: dict[Any, Floats], weights: Floats, amount: float, runtime: Runtime
+    groups: dict[Any, Floats],
+    weights: Floats,
+    amount: float,
+    runtime: Runtime,
+    most: int | None = None,
 ) -> Ways:
-    tables = list(groups.values())
-    if (width := tables[0].shape[1]) > 1:  # quantiles withstand outliers as they are
-        tables = [_without_outliers(name, rows) for name, rows in groups.items()]
-    measures = list(map(Measure, tables))
+    """The plan is that of `most` rows of each group."""
+    tables, random = list(groups.values()), np.random.default_rng(0)
+    width, affines = (
+        tables[0].shape[1],
+        gaussian_maps(list(map(Measure, tables)), weights, sampled=True),
+    )
+    few = most and width > SPACE
+    measures = [
+        Measure(x[random.choice(len(x), most, False)] if most and few and len(x) > most else x)
+        for x in tables
+    ]
     request = Request(atol="auto" if 1 < width <= SPACE else None)
     result = solve_measures(measures, weights, request, runtime)
-    affines = gaussian_maps(measures, weights, sampled=True)
     centre = weights @ [x.mean(axis=0) for x in tables]
     ways, before, after = [], [], []
     for rows, way in zip(
         tables, cloud_ways(result, measures, runtime, amount, affines), strict=True
     ):
-        before.append(np.random.default_rng(0).permutation(rows)[:JUDGED])
+        before.append(rows[np.random.default_rng(0).permutation(len(rows))[:JUDGED]])
         moved = way[0](before[-1])
         # Smoothing leaves the means a little apart. On a line nothing is smoothed.
         shift = amount * (centre - rows.mean(axis=0)) - (moved - before[-1]).mean(axis=0)
@@ -60,21 +67,70 @@ def smooth_ways(
         ways.append(_fenced(way, rows, before[-1], moved, shift))
     if amount == 1 and len(groups) > 1:
         _warn_of_ties(before, after)
-    _warn_of_clusters(list(groups), before, after)
     return ways
 
 
-def _without_outliers(name: Any, rows: Floats) -> Floats:
-    squares = squared_norms(rows - np.median(rows, axis=0))
-    usual = np.quantile(squares, 0.95, method="lower")
-    if len(rows) < 10 or usual == 0 or not (far := squares > FAR**2 * usual).any():
-        return rows
-    warnings.warn(
-        f"{far.sum()} of the rows of group {name!r} lie far from the rest, and were left out of "
-        "the fit; they are moved all the same",
-        stacklevel=2,
+def clustered_ways(
+    groups: dict[Any, Floats],
+    clusters: list[Ints],
+    weights: Floats,
+    amount: float,
+    runtime: Runtime,
+) -> Ways:
+    """Each well separated cluster is evened out by itself, so that no row leaves its own."""
+    count = max(own.max() for own in clusters) + 1
+    if count == 1 or min(np.bincount(own, minlength=count).min() for own in clusters) < 2:
+        return smooth_ways(groups, weights, amount, runtime, SOLVED)
+    parts = [
+        smooth_ways(
+            {name: x[own == c] for (name, x), own in zip(groups.items(), clusters, strict=True)},
+            weights,
+            amount,
+            runtime,
+            max(SOLVED // count, 100),
+        )
+        for c in range(count)
+    ]
+    ways: Ways = []
+    for rows, own, pieces in zip(groups.values(), clusters, zip(*parts, strict=True), strict=True):
+        order = np.random.default_rng(0).permutation(len(rows))[:ROWS]
+        there, back = zip(*pieces, strict=True)
+        onto = Piecewise(Clusters(rows[order], own[order]), there)
+        ways.append((onto, Piecewise(Clusters(onto(rows[order]), own[order]), back)))
+    return ways
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A map for each cluster."""
+
+    clusters: Clusters
+    maps: tuple[PointMap, ...]
+
+    def __call__(self, points: Floats) -> Floats:
+        moved, labels = np.empty_like(points), self.clusters(points)
+        for label in np.unique(labels):
+            moved[labels == label] = self.maps[label](points[labels == label])
+        return moved
+
+
+def kept_difference(groups: dict[Any, Floats], ways: Ways) -> str | None:
+    """In words, the cluster whose share differs most between the moved groups."""
+    moved = [
+        way[0](x[np.random.default_rng(0).permutation(len(x))[:ROWS]])
+        for x, way in zip(groups.values(), ways, strict=True)
+    ]
+    clusters = Clusters.of(np.vstack(moved), APART)
+    shares = np.array([np.bincount(clusters(x), minlength=clusters.count) / len(x) for x in moved])
+    worst, names = np.ptp(shares, axis=0).argmax(), list(groups)
+    if np.ptp(own := shares[:, worst]) < NOTABLE:
+        return None
+    centre = np.median(clusters.rows[clusters.labels == worst], axis=0)
+    place = ", ".join(f"{x:.3g}" for x in centre[:4]) + ", …" * (len(centre) > 4)
+    return (
+        f"the cluster about ({place}) holds {own.max():.0%} of group {names[own.argmax()]!r} and "
+        f"{own.min():.0%} of group {names[own.argmin()]!r}"
     )
-    return np.asarray(rows[~far])
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,40 +188,3 @@ def _warn_of_ties(before: list[Floats], after: list[Floats]) -> None:
                     stacklevel=2,
                 )
                 return
-
-
-def _warn_of_clusters(names: list[Any], before: list[Floats], after: list[Floats]) -> None:
-    for name, rows, moved in zip(names, before, after, strict=True):
-        sides = _two_means(rows)
-        if min(sides.sum(), (~sides).sum()) < max(NOTABLE * len(rows), 10):
-            continue
-        was, now = _separation(rows, sides), _separation(moved, sides)
-        if was[2] > SEPARATED and (now < BLURRED * was)[:2].all():
-            warnings.warn(
-                f"rows of group {name!r} are moved between well separated clusters, as the groups "
-                'hold those in other shares; penalty="auto" or supervised=True keeps them apart',
-                stacklevel=2,
-            )
-            return
-
-
-def _two_means(rows: Floats) -> Mask:
-    """Lloyd's algorithm, from a cut across the longest axis."""
-    near = rows - rows.mean(axis=0)
-    sides = near @ np.linalg.svd(near, full_matrices=False)[2][0] > 0
-    for _ in range(10):
-        if sides.any() and not sides.all():
-            first, second = (near[own].mean(axis=0) for own in (sides, ~sides))
-            sides = (near - (first + second) / 2) @ (first - second) > 0
-    return np.asarray(sides)
-
-
-def _separation(rows: Floats, sides: Mask) -> Floats:
-    """The distance of the two sides' means: as it is, in their radii, in deviations along it."""
-    way = rows[sides].mean(axis=0) - rows[~sides].mean(axis=0)
-    distance = np.linalg.norm(way) + 1e-300
-    spreads = [
-        np.sqrt((x[sides].var(axis=0) + x[~sides].var(axis=0)).sum() / 2)
-        for x in (rows, rows @ way / distance)
-    ]
-    return np.asarray(distance / np.maximum([1, *spreads], [1, *[1e-9 * distance] * 2]))

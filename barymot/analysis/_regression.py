@@ -98,7 +98,7 @@ class Regression(RegressorMixin, Model):  # type: ignore[misc]
             bandwidth = _cross_validated(known, self._space.rows(self._fields))
         self.coef_ = np.tensordot(np.linalg.pinv(known) / spread[:, None], self._fields, 1)
         self.pvalues_ = _pvalues(known, self._space.rows(self._fields))
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, object)
         self.mean_, self.bandwidth_, self.n_features_in_ = self._space.shape(), bandwidth, width

@@ -137,7 +137,10 @@ class Sites:
 
 
 def _vertex_areas(mesh: Mesh, vertices: Floats) -> Floats:
-    return np.bincount(mesh.faces.ravel(), np.repeat(areas(vertices[mesh.faces]), 3), len(vertices))
+    return np.asarray(
+        np.bincount(mesh.faces.ravel(), np.repeat(areas(vertices[mesh.faces]), 3), len(vertices)),
+        np.float64,
+    )
 
 
 def _shown(shades: NDArray[Any], *, whole: bool) -> Mask:

@@ -144,7 +144,9 @@ class Tangent:
         poses = [self.pose_of(places) for places in self.base.points + fields]
         if all((pose == np.eye(len(pose))).all() for pose in poses):
             return fields
-        return np.array(list(map(transformed, self.base.points + fields, poses))) - self.base.points
+        return np.asarray(
+            list(map(transformed, self.base.points + fields, poses)) - self.base.points
+        )
 
     def _within_reach(self, measure: Measure, k: int) -> Measure:
         """Under the mean's penalty, what lies too far to be matched with it is left out."""

@@ -14,13 +14,15 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
+from .._io.tables.frame import is_annotated
 from .._maps.fitting import CLOUD_ACCURACY
 from .._maps.inversion import Inverse
 from .._maps.partial import partial_maps
 from .._model.labels import columns_of
+from .._solvers.shared.makeup import shared_clusters, strays_of
 from ._estimator import Estimator
 from ._frames import cells_of, grouped, missing_in, names_of, numbers_of, row_name
-from ._groups import Ways, affine_ways, smooth_ways
+from ._groups import SOLVED, Ways, affine_ways, clustered_ways, kept_difference, smooth_ways
 
 KINDS = ("smooth", "affine")
 # Rows that are moved at once.
@@ -48,9 +50,10 @@ class BarycenterTransport(Estimator):
         Each group's weight, by its name or in the order of `groups_`. Their sizes if left out.
     executor : optional
         As for `barycenter`. The partial matches of the next two run in this process.
-    penalty : float or "auto", optional
-        The price of leaving a row unmatched: no two are matched from over √(2 penalty) apart. Kinds
-        of rows then keep their shares in each group. "auto" follows the spacing of the rows.
+    penalty : "auto", float or None
+        "auto" evens out groups that hold the same things, and moves no row from one well separated
+        cluster to another. None moves all mass. A number is the price of leaving a row unmatched:
+        no two are matched from over √(2 penalty) apart.
     supervised : bool
         Match rows only within their classes, which `fit` takes as y. `transform` needs none.
 
@@ -61,7 +64,7 @@ class BarycenterTransport(Estimator):
     weights_ : (m,) array
         Their weights, summing to 1.
     penalty_ : float or None
-        The price in the last round of matching.
+        The price in the last round of matching. None if the groups were evened out whole.
     n_features_in_, feature_names_in_
         As in scikit-learn. They count the column of groups.
 
@@ -79,7 +82,7 @@ class BarycenterTransport(Estimator):
     amount: float = 1.0
     weights: Mapping[Any, float] | ArrayLike | None = None
     executor: Any = None
-    penalty: float | Literal["auto"] | None = None
+    penalty: float | Literal["auto"] | None = "auto"
     supervised: bool = False
 
     def __sklearn_tags__(self) -> Any:
@@ -101,23 +104,48 @@ class BarycenterTransport(Estimator):
             if len(own) < 2:
                 raise InputError(f"group {name!r} has 1 sample, and a map needs more; drop its row")
         weights = self._shares(groups, [len(own) for own in members])
-        tables = {name: rows[own] for name, own in zip(names_of(groups), members, strict=True)}
         self._ways: Ways
         self.penalty_: float | None = None
+        classes = self._classes(y, len(rows))
+        every = {name: rows[own] for name, own in zip(names_of(groups), members, strict=True)}
+        members = [own[~strays_of(rows[own])] for own in members]
+        tables = {name: rows[own] for name, own in zip(every, members, strict=True)}
+        clusters = (
+            shared_clusters(list(tables.values()))
+            if penalty == "auto" and self.kind == "smooth" and not self.supervised
+            else None
+        )
+        whole = not self.supervised and (
+            penalty is None or (clusters is not None and not any(x.any() for x in clusters))
+        )
+        if whole and rows.shape[1] == 1 and self.kind == "smooth":  # quantiles withstand strays
+            tables = every
+        for name in (name for name in every if len(tables[name]) < len(every[name])):
+            warnings.warn(
+                f"{len(every[name]) - len(tables[name])} of the rows of group {name!r} lie far from "
+                "the rest, and were left out of the fit; they are moved all the same",
+                stacklevel=2,
+            )
         with Runtime(executor=self.executor) as runtime:
-            if penalty is not None or self.supervised:
-                classes = self._classes(y, len(rows))
-                parts = [classes[own] for own in members]
-                self._ways = self._partial_ways(tables, parts, weights, penalty, amount, runtime)
-            elif self.kind == "affine" or amount == 0:
+            if self.kind == "affine" or amount == 0:
                 self._ways = affine_ways(tables, weights, amount)
+            elif whole:
+                self._ways = smooth_ways(
+                    tables, weights, amount, runtime, None if penalty is None else SOLVED
+                )
+            elif clusters:
+                self._ways = clustered_ways(tables, clusters, weights, amount, runtime)
             else:
-                self._ways = smooth_ways(tables, weights, amount, runtime)
+                parts, price = (
+                    [classes[own] for own in members],
+                    None if self.supervised and penalty == "auto" else penalty,
+                )
+                self._ways = self._partial_ways(tables, parts, weights, price, amount, runtime)
         self._still, self.groups_, self.weights_ = amount == 0, groups, weights
         return self
 
     def _price(self) -> float | Literal["auto"] | None:
-        if self.kind == "affine" and (self.penalty is not None or self.supervised):
+        if self.kind == "affine" and (self.penalty not in (None, "auto") or self.supervised):
             raise InputError('kind="affine" matches no rows, so it takes no penalty and no classes')
         if self.penalty is None:
             return None
@@ -134,7 +162,9 @@ class BarycenterTransport(Estimator):
             raise InputError(
                 f"supervised=True requires y to be passed, with a class for each of {count} rows"
             )
-        if (missing := missing_in(labels := np.asarray(y))).any():
+        if (
+            missing := missing_in(labels := np.asarray(y, None if hasattr(y, "dtype") else object))
+        ).any():
             raise InputError(f"y has no class in row {row_name(y, int(missing.argmax()))!r}")
         for number, rows in enumerate(grouped(labels, "classes")[1]):
             numbers[rows] = number
@@ -159,7 +189,13 @@ class BarycenterTransport(Estimator):
                 stacklevel=3,
             )
         accuracy = CLOUD_ACCURACY * min(float(x.std(axis=0).max()) for x in samples)
-        return [(flow, Inverse(flow, flow.back, accuracy)) for flow in flows]
+        ways: Ways = [(flow, Inverse(flow, flow.back, accuracy)) for flow in flows]
+        if penalty == "auto" and (kept := kept_difference(tables, ways)):
+            warnings.warn(
+                f"{kept}. That difference was kept, so that no row leaves its cluster; penalty=None evens it out",
+                stacklevel=3,
+            )
+        return ways
 
     def transform(self, X: Any) -> Any:
         """The rows of X, which need not be the fitted ones, each moved by its group's map."""
@@ -201,6 +237,8 @@ class BarycenterTransport(Estimator):
 
     def _table(self, X: Any, *, reset: bool) -> Any:
         """X as a pandas frame or an array of two axes, with the fitted columns."""
+        if is_annotated(X):
+            raise InputError("X is an AnnData object, which `analysis.integrate` takes")
         if reset:
             self.__dict__.pop("groups_", None)
         try:

@@ -23,7 +23,9 @@ def scan(values, affine=np.eye(4)):  # noqa: B008
 
 
 def bent(values, seed, order=3):
-    moves = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=GRID.shape), (0, 7, 7, 7))
+    moves = ndimage.gaussian_filter(
+        np.random.default_rng(seed).normal(size=GRID.shape), (0, 7, 7, 7)
+    )
     return ndimage.map_coordinates(values, GRID + 0.8 * moves / moves.std(), order=order)
 
 
@@ -32,15 +34,20 @@ def test_a_known_affine_map_is_found(seed):
     random = np.random.default_rng(seed)
     linear = np.eye(2) + 0.07 * random.normal(size=(2, 2))
     shift = 100 - linear @ [60, 60] + 3 * random.normal(size=2)
-    moving, fixed = ndimage.affine_transform(SCENE, linear, shift, (120, 120)), SCENE[40:160, 40:160]
+    moving, fixed = (
+        ndimage.affine_transform(SCENE, linear, shift, (120, 120)),
+        SCENE[40:160, 40:160],
+    )
     found = barymot.register(moving, to=fixed, transform="affine")
     assert np.abs(found.maps[0](INNER) - (INNER @ linear.T + shift - 40)).max() < 0.2
     assert np.array_equal(found.image, fixed) and len(found.maps) == len(found.fits) == 1
 
 
 def test_a_rigid_map_of_another_contrast_is_a_turn_and_a_shift():
-    pose = nibabel.affines.from_matvec(Rotation.from_rotvec([0.1, -0.05, 0.12]).as_matrix(), [2, -3, 1])
-    found = barymot.register([scan(HEAD * (5 - HEAD), pose)], to=scan(HEAD), transform="rigid")
+    pose = nibabel.affines.from_matvec(
+        Rotation.from_rotvec([0.1, -0.05, 0.12]).as_matrix(), [2, -3, 1]
+    )
+    found = barymot.register([scan((6 - HEAD) ** 2, pose)], to=scan(HEAD), transform="rigid")
     found.save("found.npz")
     points = np.random.default_rng(0).uniform(-50, 90, (50, 3))
     for own in (found, barymot.load("found.npz")):
@@ -52,7 +59,9 @@ def test_a_rigid_map_of_another_contrast_is_a_turn_and_a_shift():
 
 
 def test_an_affine_atlas_lies_in_the_middle():
-    zoomed = [ndimage.affine_transform(SCENE, [z, z], 99.5 - 59.5 * z, (120, 120)) for z in (0.95, 1.05)]
+    zoomed = [
+        ndimage.affine_transform(SCENE, [z, z], 99.5 - 59.5 * z, (120, 120)) for z in (0.95, 1.05)
+    ]
     there, back = (own.inverse(INNER) for own in barymot.average(zoomed, transform="affine").maps)
     assert np.abs((there + back) / 2 - INNER).max() < 0.3 < np.abs(there - back).max() / 10
 
@@ -62,7 +71,9 @@ def test_a_masked_lesion_leaves_its_surroundings():
     moving, around = bent(HEAD, 1), np.argwhere((lesion > 5) & (lesion < 9) & (RADIUS < 16)) * 1.0
     sick, mask = scan(np.where(lesion < 5, 0, moving)), scan(lesion >= 5)
     found = barymot.register([scan(moving), sick, sick], to=scan(HEAD), masks=[None, mask, None])
-    masked, plain = (np.linalg.norm(x(around) - found.maps[0](around), axis=1).mean() for x in found.maps[1:])
+    masked, plain = (
+        np.linalg.norm(x(around) - found.maps[0](around), axis=1).mean() for x in found.maps[1:]
+    )
     assert masked < 0.3 and masked < plain
 
 
@@ -89,7 +100,9 @@ def test_the_command_fuses_labels_and_heeds_the_inputs_that_fit(cli):
         values, own = (np.where(GRID[0] < 20, x[:, ::-1] if k else x, x) for x in (HEAD, labels))
         scan(bent(values, k)).to_filename(f"scan{k}.nii")
         scan(bent(own, k, 0)).to_filename(f"labels{k}.nii")
-    run = cli("register scan?.nii --to new.nii --fuse labels?.nii -o fused.nii -o all.npz --jacobians j --plot p.png --carried c")
+    run = cli(
+        "register scan?.nii --to new.nii --fuse labels?.nii -o fused.nii -o all.npz --jacobians j --plot p.png --carried c"
+    )
     assert run.status == 0, run.err
     fused = np.asarray(nibabel.load("fused.nii").dataobj)
     assert (fused == labels)[:18][labels[:18] > 0].mean() > 0.8
@@ -99,7 +112,10 @@ def test_the_command_fuses_labels_and_heeds_the_inputs_that_fit(cli):
 
 
 def test_the_overlay_shows_the_worst_first():
-    views = [SCENE[k : k + 90, :90] + (k == 2) * np.random.default_rng(0).normal(0, 30, (90, 90)) for k in range(4)]
+    views = [
+        SCENE[k : k + 90, :90] + (k == 2) * np.random.default_rng(0).normal(0, 30, (90, 90))
+        for k in range(4)
+    ]
     panels = barymot.plot.overlay(barymot.atlas(views))
     assert len(panels) == 5 and panels[0].get_title().startswith("input 2")
 
@@ -108,7 +124,10 @@ def test_the_overlay_shows_the_worst_first():
     ("options", "cause"),
     [
         ({"masks": [np.ones((5, 5, 5))]}, "no affine places it"),
-        ({"masks": [scan(HEAD > 1, nibabel.affines.from_matvec(np.eye(3), [90, 0, 0]))]}, "mostly outside"),
+        (
+            {"masks": [scan(HEAD > 1, nibabel.affines.from_matvec(np.eye(3), [90, 0, 0]))]},
+            "mostly outside",
+        ),
         ({"masks": [0 * HEAD]}, "is empty"),
         ({"masks": [None, None]}, "1 inputs, but 2 masks"),
         ({"transform": "elastic"}, "transform"),

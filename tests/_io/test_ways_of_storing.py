@@ -28,7 +28,7 @@ def field(seed, shape=(8, 10)):
 
 
 def require_same(plain, other, total):
-    mean = barymot.average([plain, other], tol=0)
+    mean = barymot.average([plain, other], atol=1e-8)
     assert mean.cost == pytest.approx(0, abs=1e-6)
     if hasattr(mean, "picture"):
         assert np.nansum(mean.picture) == pytest.approx(total, rel=1e-3)
@@ -42,14 +42,20 @@ def netcdf(name, values, way=""):
         values, unit, y, x, length = values / 1000, "m", y / 1000, x / 1000, "km"
     if way == "finer":
         values, x = values.repeat(2, 1), (x[:, None] + [-25, 25]).ravel()
-    with netCDF4.Dataset(name, "w", format="NETCDF3_CLASSIC" if way == "classic" else "NETCDF4") as file:
+    with netCDF4.Dataset(
+        name, "w", format="NETCDF3_CLASSIC" if way == "classic" else "NETCDF4"
+    ) as file:
         for axis, places in (("time", [0.0]), ("north", y), ("east", x)):
             file.createDimension(axis, len(places))
             file.createVariable(axis, "f8", (axis,))[:] = places
         file["north"].units = file["east"].units = length
         file.createVariable("crs", "i4").setncatts(UTM.to_cf())
-        axes = {"transposed": ("east", "north"), "in frames": ("time", "north", "east")}.get(way, ("north", "east"))
-        options = {"tiled": {"chunksizes": (4, 5), "zlib": True}, "masked": {"fill_value": -9}}.get(way, {})
+        axes = {"transposed": ("east", "north"), "in frames": ("time", "north", "east")}.get(
+            way, ("north", "east")
+        )
+        options = {"tiled": {"chunksizes": (4, 5), "zlib": True}, "masked": {"fill_value": -9}}.get(
+            way, {}
+        )
         rain = file.createVariable("rain", "i2" if way == "packed" else "f4", axes, **options)
         rain.units, rain.grid_mapping = unit, "crs"
         if way == "packed":
@@ -73,8 +79,13 @@ def geotiff(name, values, way=""):
         values, place = values.repeat(3, 0).repeat(3, 1), place * rasterio.Affine.scale(1 / 3)
     if way == "packed":
         values, scale = (4 * values).astype("u2"), 0.25
-    options = {"tiled": {"tiled": True, "compress": "deflate"}, "no data": {"nodata": -9}}.get(way, {})
-    shown, values = values > 0, np.where(values, values, {"no data": -9, "masked": 77}.get(way, 0)).astype(values.dtype)
+    options = {"tiled": {"tiled": True, "compress": "deflate"}, "no data": {"nodata": -9}}.get(
+        way, {}
+    )
+    shown, values = (
+        values > 0,
+        np.where(values, values, {"no data": -9, "masked": 77}.get(way, 0)).astype(values.dtype),
+    )
     form = {"height": len(values), "width": values.shape[1], "count": 1, "dtype": values.dtype}
     with rasterio.open(name, "w", "GTiff", crs=UTM, transform=place, **form, **options) as file:
         file.write(values / 1000 if way == "in other units" else values, 1)
@@ -86,7 +97,10 @@ def geotiff(name, values, way=""):
 
 SHARED = ["flipped", "transposed", "in other units", "finer", "packed", "masked", "tiled"]
 RASTERS = [
-    *((netcdf, "nc", way) for way in (*SHARED, "classic", "in frames", "out of range", "unwritten")),
+    *(
+        (netcdf, "nc", way)
+        for way in (*SHARED, "classic", "in frames", "out of range", "unwritten")
+    ),
     *((geotiff, "tif", way) for way in (*SHARED, "no data")),
 ]
 
@@ -106,7 +120,9 @@ def test_each_library_finds_the_place_the_system_and_the_units(save):
     barymot.average(paths, quick=True, output=["mean.tif", "mean.nc"])
     with rasterio.open("mean.tif") as file:
         assert file.crs.to_epsg() == 32633 and file.units == ("mm",)
-        np.testing.assert_allclose(np.sort(np.reshape(file.bounds, (2, 2)), 0), [[399950, 4999950], [400950, 5000750]])
+        np.testing.assert_allclose(
+            np.sort(np.reshape(file.bounds, (2, 2)), 0), [[399950, 4999950], [400950, 5000750]]
+        )
     with netCDF4.Dataset("mean.nc") as file:
         (rain,) = (x for x in file.variables.values() if x.ndim == 2)
         assert pyproj.CRS.from_cf(file[rain.grid_mapping].__dict__) == UTM and rain.units == "mm"
@@ -123,7 +139,9 @@ def test_a_mean_across_the_meridian_verifies_and_carries():
     barymot.verify(mean, ["a.nc", "b.nc"])
     assert np.flatnonzero(mean.image[2] > 0.1).tolist() == [0, 1, 2]
     assert xarray.load_dataarray("moved/a.nc")[2, 1] == pytest.approx(1, abs=0.05)
-    np.testing.assert_allclose(barymot.transport_maps(mean, ["a.nc", "b.nc"])[0]([2, 33]), [2, 1], atol=0.2)
+    np.testing.assert_allclose(
+        barymot.transport_maps(mean, ["a.nc", "b.nc"])[0]([2, 33]), [2, 1], atol=0.2
+    )
 
 
 AFFINE = nibabel.affines.from_matvec(np.diag([2.0, 1.5, 3]), [10, -20, 5])
@@ -135,10 +153,18 @@ def dicom(folder, values, affine, way=""):
     sides, series = np.linalg.norm(lps[:3, :3], axis=0), uid.generate_uid()
     for k in range(values.shape[2]):
         file, slope = pydicom.Dataset(), 1 / (1 + k % 3) if way == "packed" else 1
-        file.SOPClassUID, file.SOPInstanceUID, file.SeriesInstanceUID = uid.CTImageStorage, uid.generate_uid(), series
+        file.SOPClassUID, file.SOPInstanceUID, file.SeriesInstanceUID = (
+            uid.CTImageStorage,
+            uid.generate_uid(),
+            series,
+        )
         file.ImagePositionPatient = (lps @ [0, 0, k, 1])[:3].round(6).tolist()
         file.ImageOrientationPatient = (lps[:3, :2] / sides[:2]).T.ravel().round(8).tolist()
-        file.PixelSpacing, file.RescaleSlope, file.RescaleIntercept = sides[1::-1].round(6).tolist(), round(slope, 12), 0
+        file.PixelSpacing, file.RescaleSlope, file.RescaleIntercept = (
+            sides[1::-1].round(6).tolist(),
+            round(slope, 12),
+            0,
+        )
         pixels = np.rint(values[..., k].T / slope).astype("u2")
         if way == "masked":
             pixels[pixels == 0] = 4000
@@ -152,18 +178,29 @@ def dicom(folder, values, affine, way=""):
 
 def scan(name, values, affine=AFFINE, way=""):
     if way == "flipped":
-        values, affine = values[::-1], affine @ nibabel.affines.from_matvec(np.diag([-1, 1, 1]), [len(values) - 1, 0, 0])
+        values, affine = (
+            values[::-1],
+            affine @ nibabel.affines.from_matvec(np.diag([-1, 1, 1]), [len(values) - 1, 0, 0]),
+        )
     if way == "transposed":
         values, affine = values.transpose(2, 0, 1), affine[:, [2, 0, 1, 3]]
     scale, lps = 1000 if way == "in other units" else 1, np.diag([-1, -1, 1, 1]) @ affine
     if name.endswith("dicom"):
         return dicom(name, values, affine, way)
     if name.endswith(".nrrd"):
-        header = {"space": "LPS", "space directions": scale * lps[:3, :3].T, "space origin": scale * lps[:3, 3]}
+        header = {
+            "space": "LPS",
+            "space directions": scale * lps[:3, :3].T,
+            "space origin": scale * lps[:3, 3],
+        }
         nrrd.write(name, values, header | {"space units": ["um" if scale > 1 else "mm"] * 3})
     elif name.endswith(".mha"):
         image, sides = sitk.GetImageFromArray(values.T), np.linalg.norm(lps[:3, :3], axis=0)
-        image.SetSpacing(sides), image.SetOrigin(lps[:3, 3]), image.SetDirection((lps[:3, :3] / sides).ravel())
+        (
+            image.SetSpacing(sides),
+            image.SetOrigin(lps[:3, 3]),
+            image.SetDirection((lps[:3, :3] / sides).ravel()),
+        )
         sitk.WriteImage(image, name, way == "compressed")
     elif name.endswith(".mgz"):
         nibabel.MGHImage(values, affine).to_filename(name)
@@ -171,7 +208,9 @@ def scan(name, values, affine=AFFINE, way=""):
         nibabel.AnalyzeImage(values, affine).to_filename(name)
     else:
         values = np.where(values, values, np.nan) if way == "masked" else values
-        image = nibabel.Nifti1Image(values[..., None] if way == "in frames" else values, np.diag([*[scale] * 3, 1]) @ affine)
+        image = nibabel.Nifti1Image(
+            values[..., None] if way == "in frames" else values, np.diag([*[scale] * 3, 1]) @ affine
+        )
         image.header.set_xyzt_units("micron" if scale > 1 else "mm")
         image.set_qform(image.affine, 1), image.set_sform(image.affine, 1)
         if way == "packed":
@@ -188,7 +227,10 @@ SCANS = {
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("suffix", "way"), [(x, way) for x, own in SCANS.items() for way in ("flipped", "transposed", *own)])
+@pytest.mark.parametrize(
+    ("suffix", "way"),
+    [(x, way) for x, own in SCANS.items() for way in ("flipped", "transposed", *own)],
+)
 def test_a_scan_is_the_same_however_it_is_stored(suffix, way, seed):
     values = field(seed, (6, 7, 5))
     require_same(scan("plain.nii", values), scan(f"other.{suffix}", values, way=way), None)
@@ -199,9 +241,15 @@ def test_a_folder_of_volumes_is_a_series():
     dicom("a", values, AFFINE)
     for path in list(Path("a").iterdir()):
         file = pydicom.dcmread(path)
-        file.SOPInstanceUID, file.AcquisitionNumber, file.RescaleSlope = pydicom.uid.generate_uid(), 2, 3
+        file.SOPInstanceUID, file.AcquisitionNumber, file.RescaleSlope = (
+            pydicom.uid.generate_uid(),
+            2,
+            3,
+        )
         file.save_as(path.with_stem(f"later{path.stem}"))
-    assert barymot.average("a", members=3, quick=True).scan.get_fdata().sum() == pytest.approx(2 * values.sum(), rel=0.02)
+    assert barymot.average("a", members=3, quick=True).scan.get_fdata().sum() == pytest.approx(
+        2 * values.sum(), rel=0.02
+    )
 
 
 def itk_image(path):
@@ -212,7 +260,12 @@ def itk_image(path):
 
 @pytest.mark.parametrize(
     ("suffix", "way"),
-    [*((x, way) for x in ("nii", "nrrd", "mha", "dicom") for way in ("", "sheared")), ("hdr", ""), ("nrrd", "in other units"), ("png", "")],
+    [
+        *((x, way) for x in ("nii", "nrrd", "mha", "dicom") for way in ("", "sheared")),
+        ("hdr", ""),
+        ("nrrd", "in other units"),
+        ("png", ""),
+    ],
 )
 def test_itk_resamples_through_the_fields_as_we_carry(suffix, way):
     smooth = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(30, 30, 30)), 3.5)
@@ -227,7 +280,12 @@ def test_itk_resamples_through_the_fields_as_we_carry(suffix, way):
     barymot.atlas(paths, carried="moved", fields="fields")
     moves = sitk.ReadImage(str(sorted(Path("fields").glob("1*"))[-1]), sitk.sitkVectorFloat64)
     ours = itk_image(str(sorted(Path("moved").glob("1*"))[0]))
-    theirs = sitk.Resample(itk_image(paths[1]), moves, sitk.DisplacementFieldTransform(sitk.Image(moves)), sitk.sitkBSpline)
+    theirs = sitk.Resample(
+        itk_image(paths[1]),
+        moves,
+        sitk.DisplacementFieldTransform(sitk.Image(moves)),
+        sitk.sitkBSpline,
+    )
     inner = (slice(4, -4),) * ours.GetDimension()
     assert np.abs(sitk.GetArrayFromImage(theirs) - sitk.GetArrayFromImage(ours))[inner].max() < 2
 
@@ -262,7 +320,9 @@ for suffix in [*(x for x in WRITTEN if not x.startswith((".txt", ".dat"))), ".np
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 def test_a_write_that_runs_out_of_room_keeps_the_old_file():
-    done = subprocess.run([sys.executable, "-B", "-c", FULL], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", FULL], capture_output=True, text=True, check=False
+    )
     assert done.returncode == 0, done.stderr[-2000:]
     said = [line for line in done.stderr.splitlines() if "compiling" not in line]
     assert len(said) == len(done.stdout.split()) > 30, said

@@ -21,11 +21,12 @@ def random():
     return np.random.default_rng(1)
 
 
-
-
 def test_a_small_group_that_varies_more_is_no_difference(random):
     def pvalue():
-        shapes = [np.arange(20.0) * 3 + random.normal(size=20) * (0.2 if k < 5 else 0.1) for k in range(25)]
+        shapes = [
+            np.arange(20.0) * 3 + random.normal(size=20) * (0.2 if k < 5 else 0.1)
+            for k in range(25)
+        ]
         return analysis.compare_groups(shapes, ["a"] * 5 + ["b"] * 20, permutations=199).pvalue
 
     assert np.mean([pvalue() <= 0.05 for _ in range(100)]) < 0.12
@@ -33,9 +34,16 @@ def test_a_small_group_that_varies_more_is_no_difference(random):
 
 def test_a_scanners_origin_is_no_difference_of_shape(random):
     ball = ((np.indices((24,) * 3) - 11.5) ** 2).sum(0) < 70
-    head = ndimage.gaussian_filter(ball * (1 + (ndimage.gaussian_filter(random.normal(size=ball.shape), 2) > 0)) * 50.0, 0.7)
+    head = ndimage.gaussian_filter(
+        ball * (1 + (ndimage.gaussian_filter(random.normal(size=ball.shape), 2) > 0)) * 50.0, 0.7
+    )
     origins = random.normal(size=(12, 3)) + np.outer([0, 1] * 6, [10, 0, 0])
-    scans = [nibabel.Nifti1Image(head + random.random(head.shape), nibabel.affines.from_matvec(np.eye(3), x)) for x in origins]
+    scans = [
+        nibabel.Nifti1Image(
+            head + random.random(head.shape), nibabel.affines.from_matvec(np.eye(3), x)
+        )
+        for x in origins
+    ]
     assert analysis.compare_groups(scans, ["a", "b"] * 6, mean=barymot.atlas(scans)).pvalue > 0.02
 
 
@@ -58,7 +66,10 @@ def test_a_local_line_goes_on_straight():
 
 
 def test_draw_matches_covariates_by_name():
-    model, asked = analysis.Regression().fit(AGES, SHAPES), pandas.DataFrame({"dose": [0.0], "age": [8.0]})
+    model, asked = (
+        analysis.Regression().fit(AGES, SHAPES),
+        pandas.DataFrame({"dose": [0.0], "age": [8.0]}),
+    )
     np.testing.assert_allclose(model.draw(asked).points, model.predict(asked)[0].points)
     assert list(model.feature_names_in_) == ["age", "dose"]
 
@@ -70,8 +81,9 @@ def test_a_pipeline_scores_under_metadata_routing():
 
 
 def test_a_test_prints_as_one_line():
-    assert "\n" not in repr(analysis.compare_groups(barymot.datasets.surfaces(6, points=300), list("aaabbb")))
-
+    assert "\n" not in repr(
+        analysis.compare_groups(barymot.datasets.surfaces(6, points=300), list("aaabbb"))
+    )
 
 
 def false_alarms(groups, spreads, ages=None, draws=400):
@@ -80,10 +92,15 @@ def false_alarms(groups, spreads, ages=None, draws=400):
     from barymot.analysis._wild import Design
 
     random, members = np.random.default_rng(0), np.eye(max(groups) + 1)[groups]
-    design, found = Design(members, np.empty((len(groups), 0)) if ages is None else ages[:, None]), []
+    design, found = (
+        Design(members, np.empty((len(groups), 0)) if ages is None else ages[:, None]),
+        [],
+    )
     with Runtime() as runtime:
         for _ in range(draws):
-            values = random.normal(size=(len(groups), 30, 2)) * np.take(spreads, groups)[:, None, None]
+            values = (
+                random.normal(size=(len(groups), 30, 2)) * np.take(spreads, groups)[:, None, None]
+            )
             values += 0 if ages is None else ages[:, None, None]
             overall, each = design.pvalues(values, np.ones(30), 199, random, runtime)
             found.append((overall <= 0.05, each.min() <= 0.05))
@@ -92,11 +109,19 @@ def false_alarms(groups, spreads, ages=None, draws=400):
 
 @pytest.mark.parametrize(
     ("sizes", "spreads", "aged"),
-    [((5, 20), (2, 1), False), ((5, 20), (1, 1), False), ((5, 20), (0.5, 1), False), ((5, 9, 16), (2, 1, 0.6), False), ((12, 12), (1, 1), True)],
+    [
+        ((5, 20), (2, 1), False),
+        ((5, 20), (1, 1), False),
+        ((5, 20), (0.5, 1), False),
+        ((5, 9, 16), (2, 1, 0.6), False),
+        ((12, 12), (1, 1), True),
+    ],
 )
 def test_the_level_holds(sizes, spreads, aged, random):
     groups = np.repeat(range(len(sizes)), sizes)
-    rates = false_alarms(groups, spreads, 1.5 * groups + random.normal(size=len(groups)) if aged else None)
+    rates = false_alarms(
+        groups, spreads, 1.5 * groups + random.normal(size=len(groups)) if aged else None
+    )
     assert (rates >= 0.02).all() and (rates <= 0.08).all()
 
 
@@ -104,8 +129,15 @@ def test_covariates_are_allowed_for(random):
     groups, sex = np.repeat([0, 1], 12), random.choice(["f", "m"], 24)
     table = pandas.DataFrame({"age": 2 * groups + random.normal(size=24), "sex": sex})
     lines = [[0, 10 + x + 0.2 * random.normal()] for x in table.age + (sex == "m")]
-    assert analysis.compare_groups(lines, groups).pvalue < 0.01 < 0.1 < analysis.compare_groups(lines, groups, table).pvalue
-    age, noise = analysis.Regression().fit(np.column_stack([table.age, random.random(24)]), lines).pvalues_
+    assert (
+        analysis.compare_groups(lines, groups).pvalue
+        < 0.01
+        < 0.1
+        < analysis.compare_groups(lines, groups, table).pvalue
+    )
+    age, noise = (
+        analysis.Regression().fit(np.column_stack([table.age, random.random(24)]), lines).pvalues_
+    )
     assert age < 0.01 < noise
 
 
@@ -139,15 +171,21 @@ def test_a_local_growth_is_found_at_its_place_and_written(random, tmp_path):
     growth, scans = (grid - place) * np.exp(-((grid - place) ** 2).sum(0) / 18), []
     for k in range(14):
         moves = ndimage.gaussian_filter(random.normal(size=grid.shape), (0, 4, 4, 4))
-        values = ndimage.map_coordinates(head, grid + 0.25 * moves / moves.std() - 0.35 * (k % 2) * growth, order=1)
+        values = ndimage.map_coordinates(
+            head, grid + 0.25 * moves / moves.std() - 0.35 * (k % 2) * growth, order=1
+        )
         scans.append(nibabel.Nifti1Image(values, np.diag([2.0, 2, 2, 1])))
     test = analysis.compare_groups(scans, [0, 1] * 7, of="volume")
     test.write(tmp_path / "effect.nii.gz")
     image = nibabel.load(tmp_path / "effect.nii.gz")
     effects, pvalues = np.moveaxis(image.get_fdata(), -1, 0)
     peak = np.unravel_index(effects.argmax(), effects.shape)
-    assert np.linalg.norm(peak - place.ravel()) < 2.5 and pvalues[peak] < 0.05 and effects[peak] > 0.2
-    assert np.array_equal(image.affine, scans[0].affine) and (pvalues[:, :, :8] > 0.05).mean() > 0.99
+    assert (
+        np.linalg.norm(peak - place.ravel()) < 2.5 and pvalues[peak] < 0.05 and effects[peak] > 0.2
+    )
+    assert (
+        np.array_equal(image.affine, scans[0].affine) and (pvalues[:, :, :8] > 0.05).mean() > 0.99
+    )
     assert len(barymot.plot.difference(test).images) == 2
 
 
@@ -156,7 +194,10 @@ def test_the_effects_of_meshes_lie_on_the_vertices(suffix, random, tmp_path):
     import trimesh
 
     ball = trimesh.creation.icosphere(2)
-    meshes = [(ball.vertices * (1 + 0.3 * (k % 2) + 0.02 * random.normal(size=3)), ball.faces) for k in range(10)]
+    meshes = [
+        (ball.vertices * (1 + 0.3 * (k % 2) + 0.02 * random.normal(size=3)), ball.faces)
+        for k in range(10)
+    ]
     mean, path = barymot.average(meshes, quick=True), tmp_path / f"effect{suffix}"
     test = analysis.compare_groups(meshes, [0, 1] * 5, of="volume", mean=mean)
     assert np.median(test.effects) == pytest.approx(2 * np.log(1.3), rel=0.1)

@@ -32,6 +32,8 @@ PLAIN = 0.05
 HEAVY = 0.01
 # A figure has detail if this share of its rises and falls lies in valleys inside it.
 DETAIL = 0.19
+# So it has if this share of its inner samples lie at the bottom of a dip of this share of its height.
+TEXTURED, DIP = 0.04, 0.03
 # It fades, as rain does, if its median is under this share of its height, and its quartiles' ratio
 # under the second.
 FAINT, FADING = 0.22, 0.45
@@ -62,9 +64,9 @@ class Look(NamedTuple):
         height = max(view.high - view.ground.min(), view.ground.max() - view.low)
         plain = noise <= PLAIN * height and noise <= max(2 * grain, PLAIN / 5 * height)
         heights = np.nan_to_num(np.abs(few - (view.ground if plain else view.low))).max(axis=-1)
-        figure = (plain or 0 <= view.low <= PLAIN * view.high) and _detail(
+        figure = (plain or 0 <= view.low <= PLAIN * view.high) and not _has_detail(
             heights, noise * plain
-        ) < DETAIL
+        )
         figure |= noise == 0 and facts.space is None and view.low == 0 and _fades(heights)
         ground = (
             np.abs([view.ground, max(facts.tone.white, view.high) - view.ground]).max(axis=1).min()
@@ -84,8 +86,10 @@ def _has_labels(values: NDArray[Any], few: NDArray[Any]) -> bool:
     return np.fmin.reduce(values, axis=None) == 0 and is_label_map(values)
 
 
-def _detail(heights: Floats, noise: float) -> float:
-    """The share of the variation along rows and columns that goes once valleys are filled."""
+def _has_detail(heights: Floats, noise: float) -> bool:
+    """Whether it has deep valleys along its rows and columns, or many."""
+    from scipy.ndimage import binary_erosion
+
     size = heights.ndim
     block = (max(math.prod(heights.shape) ** (1 / size) / SIDE[size], 1.0),) * size
     cells = Grid(heights.shape, np.eye(size + 1), block).cell_sums(heights) / math.prod(block)
@@ -93,12 +97,16 @@ def _detail(heights: Floats, noise: float) -> float:
         cells - max(0.1 * np.quantile(cells, 0.99), 4 * noise / math.prod(block) ** 0.5), 0
     )
     cells /= cells.max() or 1.0
-    whole = left = 0.0
+    whole = left = dips = 0.0
+    inner = binary_erosion(cells > 0.2, iterations=2)
     for axis in range(size):
         line = np.pad(np.moveaxis(cells, axis, -1), [(0, 0)] * (size - 1) + [(1, 1)]).ravel()
         filled = np.minimum(_highest_so_far(line), _highest_so_far(line[::-1])[::-1])
         whole, left = whole + np.abs(np.diff(line)).sum(), left + np.abs(np.diff(filled)).sum()
-    return 1 - left / whole if whole else 0.0
+        lowest = np.minimum(np.roll(cells, 1, axis), np.roll(cells, -1, axis)) > cells
+        deep = (filled - line).reshape(-1, cells.shape[axis] + 2)[:, 1:-1] > DIP
+        dips += np.count_nonzero(np.moveaxis(lowest & inner, axis, -1).reshape(deep.shape) & deep)
+    return bool(left < (1 - DETAIL) * whole or dips / size > TEXTURED * max(inner.sum(), 200))
 
 
 def _highest_so_far(line: Floats) -> Floats:

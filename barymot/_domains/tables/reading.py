@@ -30,6 +30,8 @@ BRIGHT = 31
 NAMED = 40
 # The serial numbers of the years 1927 to 2119.
 SERIALS = (10_000, 80_000)
+# Beside groups of this many rows, a group of one is a slip.
+LARGE_GROUP = 20
 LAYOUTS = ("points", "rows", "grid")
 # A table without a header and with this many columns may not be one of points.
 WIDE = 16
@@ -152,6 +154,13 @@ def _clouds(
         )
     order = np.flatnonzero(keep)[np.argsort(groups[keep], kind="stable")]
     members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+    usual = np.median([len(rows) for rows in members if len(rows) > 1] or [1])
+    for rows in members if group is not None and mass is None and usual >= LARGE_GROUP else ():
+        if len(rows) == 1:
+            raise InputError(
+                f"{path}: the group {labels[groups[rows[0]]]!r} has one row, and the others about "
+                f"{usual:.0f}; mend its name, or drop the row"
+            )
     tints = values[:, len(axes) : len(axes) + len(colours)]
     tints = np.clip(tints / (255 if colours and tints[keep].max() > 1 else 1), 0, 1)
 

@@ -157,11 +157,13 @@ def _mosaic(file: Any) -> Iterator[Slice]:
             f"{file.filename} is a mosaic, but lacks the header that says of how many slices"
         )
     affine = wrapper.affine[:, [1, 0, 2, 3]]
-    for number, values in enumerate(wrapper.get_data().T):
-        own = affine.copy()
+    (rows, columns, count), pixels = wrapper.image_shape, file.pixel_array
+    for number in range(count):
+        own, (down, across) = affine.copy(), divmod(number, wrapper.mosaic_size)
+        values = _physical(pixels[down * rows :, across * columns :][:rows, :columns].T, file, file)
         own[:, 3] += number * affine[:, 2]
         yield Slice(
-            values.astype(np.float32),
+            values,
             own,
             (float(file.get("AcquisitionNumber") or 0), float(file.get("InstanceNumber") or 0)),
         )

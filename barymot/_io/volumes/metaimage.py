@@ -69,7 +69,7 @@ def write(path: Path, volume: Volume, like: Any = None, *, vectors: bool = False
     image.SetSpacing((sides := np.linalg.norm(affine[:, :3], axis=0)).tolist())
     image.SetDirection((affine[:, :3] / sides).ravel().tolist())
     image.SetOrigin(affine[:, 3].tolist())
-    with atomically_named(path) as temporary:
+    with atomically_named(path) as temporary, quietly(strict=False):
         try:
             SimpleITK.WriteImage(image, str(temporary), useCompression=True)
         except RuntimeError as error:

@@ -15,8 +15,6 @@ from ..formats import format_of
 SAME = 0.01
 # Axes whose cosine is above this are sheared, which neither a qform nor ITK can hold.
 SHEAR = 1e-4
-# The ways along which ITK lays the axes of an Analyze file.
-ANALYZE = (-1.0, 1.0, 1.0)
 
 
 def read(path: Path, notes: list[str]) -> Any:
@@ -53,7 +51,7 @@ def itk_affine(image: Any) -> Floats:
         return affine
     sides = np.abs([*header.get_zooms(), 1, 1][:3]) * world.unit
     if not hasattr(header, "get_sform"):
-        return np.diag([*sides * ANALYZE, 1.0])
+        return np.diag([*sides * LPS, 1.0])
     if not world.code:
         return np.asarray(np.diag([*LPS, 1]) @ affine)
     if header["qform_code"] and (header["sform_code"] != SCANNER or _is_sheared(affine)):

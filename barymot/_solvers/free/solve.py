@@ -124,7 +124,9 @@ def _penalised(
 ) -> Solution:
     if request.method == "dense":
         raise InputError('`method="dense"` takes no `penalty=`; leave one of them out')
-    penalty = checks.penalty(request.penalty) or automatic_penalty(measures, weights)
+    penalty = checks.penalty(request.penalty) or automatic_penalty(
+        measures, weights, _balanced, runtime
+    )
     scaling = Scaling(measures, weights, penalty)
     if request.atol == "auto":
         atol = scaling.total * min(auto(), UNSEEN * penalty)
@@ -139,10 +141,20 @@ def _penalised(
     tolerance = Tolerance(OPEN_TOL if tol is None else tol, atol)
     with runtime.keeping(2 * FINISHING * sum(np.count_nonzero(x.masses) for x in measures)):
         result, finished = solve_scaled(
-            scaling, penalty, tolerance, runtime, partial(_advise, auto), open_ended=tol is None
+            scaling,
+            penalty,
+            tolerance,
+            runtime,
+            partial(_advise, auto),
+            _balanced,
+            open_ended=tol is None,
         )
     result = _judged(result, tol, atol, finished, runtime)
     return replace(result, notes=tuple(penalty_notes(result, measures)))
+
+
+def _balanced(measures: list[Measure], weights: Floats, runtime: Runtime) -> Solution:
+    return solve_measures(measures, weights, Request(), runtime)
 
 
 def _row_by_row(measures: list[Measure]) -> Plan | None:

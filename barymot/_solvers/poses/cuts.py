@@ -6,6 +6,7 @@ from ..._base.geometry import squared_norms
 from ..._base.types import Floats
 from ..._model.grid import transformed
 from ..._model.measure import Measure
+from ..shared.makeup import is_filled
 from .partial import GLANCE, ROUNDS, Shape, partial_pose
 
 # A shape lies on another if this share of it is within this share of their radius, or so many
@@ -24,7 +25,7 @@ def pose_of_part(
     if min(len(measure), len(goal)) < PROBES or goal.points.shape[1] not in (2, 3):
         return None
     own, other, share, near = Shape(measure), Shape(goal), MOST, NEAR
-    if _is_filled(other):  # and so it holds any shape that is small enough
+    if is_filled(other.tree.data):  # and so it holds any shape that is small enough
         low, high = np.quantile(other.tree.query(other.sample(PROBES), [2])[0], [0.25, 0.75])
         if not low > 0.8 * high:  # a random sample, which has no outline
             return None
@@ -51,13 +52,6 @@ def pose_of_part(
 def _distance(shape: Shape, other: Shape, share: float) -> float:
     gaps = other.tree.query(shape.sample(PROBES) + shape.centre - other.centre)[0]
     return float(np.quantile(gaps, share))
-
-
-def _is_filled(shape: Shape) -> bool:
-    """Whether its points have neighbours in every direction, unlike those of a surface or a curve."""
-    around = shape.tree.data[shape.tree.query(shape.sample(PROBES), min(30, shape.tree.n))[1]]
-    spreads = np.linalg.svd(around - around.mean(axis=1, keepdims=True), compute_uv=False)
-    return bool(np.median(spreads[:, -1] - spreads[:, 0] / 2) > 0)
 
 
 def _outline(shape: Shape) -> Shape:

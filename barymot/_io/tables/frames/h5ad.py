@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,9 @@ from ...._base.machine import memory_size
 from ...._base.types import Floats
 from ...files import InMemory, Source, require_at_most
 from ..frame import Frame, embedding, frame_of
+
+# The key of `obsm` that gets the carried coordinates.
+ADJUSTED = "X_barymot"
 
 
 def _loaded(path: Source) -> Any:
@@ -47,24 +49,15 @@ def write(path: Path, frame: Frame) -> None:
 def rewrite(
     source: Source, path: Path, moved: dict[str, Floats], wanted: Sequence[Any] | None
 ) -> None:
-    """X, the embedding or the annotations that were read. All else stays."""
+    """They are added to `obsm`, as a table unless they are those of an embedding. All else stays."""
     data = _loaded(source)
-    if (key := embedding(data, wanted)) is not None:
-        data.obsm[key] = np.column_stack(list(moved.values()))
-        return _save(path, data)
-    names = list(map(str, data.var_names))
-    if genes := [name for name in moved if name in names]:
-        if twice := [name for name, count in Counter(names).items() if count > 1 and name in moved]:
-            raise InputError(f"{source} has two variables named {twice[0]}; make the names unique")
-        require_at_most(source, data.n_obs * data.n_vars, memory_size() // 16, "values")
-        table = data.X.toarray() if hasattr(data.X, "toarray") else data.X
-        table = table.astype(np.promote_types(table.dtype, np.float32))
-        columns = np.column_stack([moved[name] for name in genes])
-        table[:, data.var_names.get_indexer_for(genes)] = columns
-        data.X = table
-    for name in moved.keys() - set(genes):
-        data.obs[name] = moved[name]
-    return _save(path, data)
+    if wanted is None and not data.var_names.is_unique:
+        twice = data.var_names[data.var_names.duplicated()][0]
+        raise InputError(f"{source} has two variables named {twice}; make the names unique")
+    values = np.column_stack(list(moved.values()))
+    named = embedding(data, wanted) is None
+    data.obsm[ADJUSTED] = pandas.DataFrame(values, data.obs_names, list(moved)) if named else values
+    _save(path, data)
 
 
 def _save(path: Path, data: Any) -> None:

@@ -1,6 +1,7 @@
 """Bounds under a penalty that hold in any dimension: from pairs, and from all tuples."""
 
 import math
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -21,14 +22,10 @@ TASKS = 4
 def pairwise_bound(
     problem: PartialProblem, plan: Plan, slack: float, runtime: Runtime
 ) -> tuple[Bound, Plan]:
-    """Σ_{k<l} λ_k λ_l times each pair's partial transport at the price p / (1 − min λ).
+    """By each pair's partial transport. For two inputs it is exact, and so is the plan."""
+    plans = []
 
-    No tuple costs less than its pairs do. For two inputs it is exact, and so is the plan.
-    """
-    price = problem.penalty / (1 - problem.weights.min())
-    pairs = list(combinations(range(problem.count), 2))
-
-    def solve_pair(pair: Pair) -> tuple[Floats, Floats, Plan]:
+    def solve_pair(pair: Pair, price: float) -> tuple[Floats, Floats]:
         ground = Squared(problem.points[pair[0]], problem.points[pair[1]])
         both = (plan.indices[:, pair] >= 0).all(axis=1)
         found = partial_transport(
@@ -36,18 +33,30 @@ def pairwise_bound(
             merged(Plan(plan.indices[both][:, pair], plan.masses[both])), slack, math.inf, runtime,
         )  # fmt: skip
         first = np.minimum(found.source_potentials[:-1] + found.target_potentials[-1], price)
-        second = np.minimum(ground.flipped().least(first, runtime), price)
         arcs = np.column_stack(found.coupling[:2])
-        return first, second, Plan(np.where(arcs < ground.shape, arcs, -1), found.coupling.masses)
+        plans.append(Plan(np.where(arcs < ground.shape, arcs, -1), found.coupling.masses))
+        return first, np.minimum(ground.flipped().least(first, runtime), price)
 
+    return summed_pairs(problem, solve_pair, runtime), plans[0]
+
+
+def summed_pairs(
+    problem: PartialProblem, solve: Callable[[Pair, float], tuple[Floats, Floats]], runtime: Runtime
+) -> Bound:
+    """Σ_{k<l} λ_k λ_l times potentials of each pair's partial transport at the price p / (1 − min λ).
+
+    No tuple costs less than its pairs do.
+    """
+    price = problem.penalty / (1 - problem.weights.min())
+    pairs = list(combinations(range(problem.count), 2))
     potentials, firsts, size = np.zeros(problem.size), {}, 0.0
-    blocks, solved = problem.split(potentials), runtime.map(solve_pair, pairs)
-    for (k, other), (first, second, _) in zip(pairs, solved, strict=True):
+    blocks, solved = problem.split(potentials), runtime.map(lambda pair: solve(pair, price), pairs)
+    for (k, other), (first, second) in zip(pairs, solved, strict=True):
         share, firsts[k, other] = problem.weights[k] * problem.weights[other], first
         blocks[k] += share * first
         blocks[other] += share * second
         size += share * (np.abs(first).max() + np.abs(second).max() + price)
-    return Bound(potentials, -_margin(problem, size), firsts), solved[-1][2]
+    return Bound(potentials, -_margin(problem, size), firsts)
 
 
 def _margin(problem: PartialProblem, size: float) -> float:

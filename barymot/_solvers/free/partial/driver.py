@@ -14,6 +14,7 @@ from ..driver import DENSE_ENTRIES
 from ..hubs.level import Level
 from ..strategies.exact import search_pricer
 from ..strategies.factored import LP_POINTS, Refinement
+from .blockwise import Balanced, solve_in_blocks
 from .bounds import pairwise_bound
 from .bracket import PartialBracket
 from .exact import PartialProgram, tuple_pricer
@@ -26,6 +27,8 @@ from .sharp import sharp_plan
 AMPLE = 16.0
 # In up to three dimensions, so few tuples are searched sooner than hubs are laid.
 FEW_TUPLES = 20_000
+# Above three dimensions, inputs of more rows than this are solved in blocks.
+FEW_ROWS = 3_000
 # Searches of the simplex in one step of a sweep, where no entropic plan has prepared it.
 SEARCHES = 8
 # Sweeps end when one gains less than this share of the duality gap.
@@ -39,7 +42,7 @@ MANY_POINTS, BLURRED = 50_000, 0.15
 
 def solve_scaled(
     scaling: Scaling, penalty: float, tolerance: Tolerance, runtime: Runtime,
-    advise: Callable[[float, PlanBracket], None], *, open_ended: bool,
+    advise: Callable[[float, PlanBracket], None], balanced: Balanced, *, open_ended: bool,
 ) -> tuple[Solution, bool]:  # fmt: skip
     """Also returns whether the solve came to its end. `tolerance` is in the user's units."""
     ample = AMPLE * scaling.square or penalty
@@ -49,7 +52,7 @@ def solve_scaled(
         bracket = PartialBracket(
             problem, own, runtime, partial(advise, unit), open_ended=open_ended
         )
-        _solve(bracket)
+        _solve(bracket, balanced)
         result = scaling.result(bracket, unit)
         surplus = result.cost - result.translation - unit * scaling.total * bracket.cost
         if surplus <= 1e-9 * result.cost or bracket.timed_out:
@@ -57,13 +60,13 @@ def solve_scaled(
     return result, bracket.met or (open_ended and not bracket.timed_out)
 
 
-def _solve(bracket: PartialBracket) -> None:
+def _solve(bracket: PartialBracket, balanced: Balanced) -> None:
     problem, runtime = bracket.problem, bracket.runtime
     with runtime.unlimited():
         unmoved = problem.feasible(median_plan(problem, runtime))
     try:
         if problem.cost(unmoved) > bracket.tolerance.absolute + ROUNDING:
-            _improve(bracket, unmoved)
+            _improve(bracket, unmoved, balanced)
     except OutOfTime:
         bracket.timed_out = True
     if problem.cost(unmoved) <= bracket.cost:
@@ -71,13 +74,17 @@ def _solve(bracket: PartialBracket) -> None:
             bracket.offer_plan(unmoved)
 
 
-def _improve(bracket: PartialBracket, unmoved: Plan) -> None:
+def _improve(bracket: PartialBracket, unmoved: Plan, balanced: Balanced) -> None:
     problem = bracket.problem
     flat, tuples = problem.dimension <= SPACE, math.prod(n + 1 for n in problem.sizes)
     if flat and tuples > FEW_TUPLES:
         _Refinement.of(bracket).run()
     else:
         bracket.offer_plan(unmoved)
+    if not flat and problem.size > problem.count * FEW_ROWS:
+        solve_in_blocks(bracket, balanced)
+        if bracket.open_ended or bracket.met:
+            return
     searched = tuples <= (FEW_TUPLES if flat else DENSE_ENTRIES)
     if problem.count == 2 or not flat:
         _by_pairs(bracket, bounded=problem.count == 2 or not searched)

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ...._base.geometry import SPACE, squared_norms
+from ...._base.runtime import Runtime
 from ...._base.types import Floats
 from ...._model.measure import Measure
 from ...._model.solution import EMPTY, Solution
+from ...shared.makeup import evened, is_filled, shared_clusters, strays_of
 from ...shared.tolerance import neighbour_distance
+from .blockwise import Balanced
 
 # Mass may move this share of the inputs' radius.
 RADII = 0.25
@@ -14,6 +17,13 @@ RADII = 0.25
 WAYS = 2.0
 # Inputs, and points of each, from which those are judged.
 INPUTS, POINTS = 8, 200
+# Inputs are complete only if their totals agree to this share, and under this share of a curve or
+# a surface is far from the next.
+EVEN, LACKING = 0.01, 0.02
+# Complete inputs get this many times the price that keeps a sample of them whole.
+ROOM = 1.5
+# A point has no say in that if it lies this many times as far out as 95% of its input.
+FAR = 2.5
 # An input of which more than this share is dropped gets a note.
 MOST_DROPPED = 0.9
 # Without a penalty, an atom is stranded if its members lie this many times as far from it as those
@@ -27,7 +37,49 @@ FEWEST = 10
 FAINT = 0.01
 
 
-def automatic_penalty(measures: list[Measure], weights: Floats) -> float:
+def automatic_penalty(
+    measures: list[Measure], weights: Floats, balanced: Balanced, runtime: Runtime
+) -> float:
+    """One that keeps all which has a counterpart."""
+    near = _price_of_neighbours(measures, weights)
+    used, random = np.flatnonzero(weights), np.random.default_rng(0)
+    totals = np.array([measures[k]._total for k in used])
+    if len(used) < 2 or np.ptp(totals) > EVEN * totals.max():
+        return near
+    samples = [_drawn(measures[k], random) for k in used[:: -(-len(used) // INPUTS)]]
+    samples = [x[~strays_of(x, FAR)] for x in samples]
+    if not _are_complete(samples):
+        return near
+    # Nothing is dropped at the sum of the balanced solve's highest potentials.
+    with runtime.unlimited():
+        few = [Measure(x[: 2 * POINTS]) for x in samples]
+        whole = balanced(few, np.full(len(few), 1 / len(few)), runtime.part(1.0))
+    return max(near, ROOM * sum(float(f.max()) for f in whole.potentials))
+
+
+def _drawn(measure: Measure, random: np.random.Generator) -> Floats:
+    marks = (np.arange(count := min(len(measure), 5 * POINTS)) + random.random()) / count
+    return random.permutation(measure.points[np.searchsorted(np.cumsum(measure.masses), marks)])
+
+
+def _are_complete(samples: list[Floats]) -> bool:
+    """Whether they hold the same clusters, and no curve or surface lacks a part of another."""
+    from scipy.spatial import KDTree
+
+    if min(map(len, samples)) < 2 or shared_clusters(samples) is None:
+        return False
+    if samples[0].shape[1] > SPACE or all(map(is_filled, samples)):
+        return True
+    trees = list(map(KDTree, evened(samples)))
+    radius = np.median(squared_norms(trees[0].data)) ** 0.5
+    reach = max(RADII / 2 * radius, 3 * np.median(trees[0].query(trees[0].data, [2])[0]))
+    return all(
+        np.mean(a.query(b.data)[0] > reach) < LACKING
+        for a, b in zip(trees, [*trees[1:], trees[0]], strict=True)
+    )
+
+
+def _price_of_neighbours(measures: list[Measure], weights: Floats) -> float:
     """These lengths are medians, so that stray points have no say."""
     from scipy.spatial import KDTree
 
