@@ -9,19 +9,25 @@ from numpy.typing import NDArray
 
 from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
-from .._base.types import Floats
+from .._base.types import Floats, Ints
 from .._maps.fields import Field
-from .._maps.resampling import cubic, in_tasks, sharpest
+from .._maps.resampling import TASK, cubic, in_tasks, pixels_in, sharpest
 from .._maps.votes import Votes
+from .._model.grid import transformed
 from .brightness import Scales
+from .filters import blurred
 from .views import View
 
 # An input fades in over this share of its sides, so that its border leaves no seam.
 FADING = 0.03
+# Samples a side on which seams are evened out, by dimension.
+SEAMS = {2: 64, 3: 24}
+# A seam is evened out if it is this share of the range high.
+VISIBLE = 0.01
 # The weight of a stray pixel, and of a border's pixel just beyond it. They count where no other does.
 FAINT = 1e-5
-# A border's pixel counts this many pixels beyond it. Further on, there is the inputs' ground.
-BEYOND = 2.0
+# A border's pixel counts this many pixels beyond it. Further on, the mean is plain.
+BEYOND = 2.4
 
 
 def border_weights(places: Floats, shape: tuple[int, ...], weight: float) -> Singles:
@@ -46,14 +52,17 @@ def mean_shades(
     shape, channels = fields[0].source.shape, max(view.channels for view in views)
     sums = np.zeros((math.prod(shape), channels), np.float32)
     totals = np.zeros((len(sums), 1), np.float32)
-    ground, ends = np.zeros(channels, np.float32), np.array([np.inf, -np.inf])
+    ends = np.array([np.inf, -np.inf])
+
+    coarse, few = tuple(min(n, SEAMS[len(shape)]) for n in shape), []
+    to_pixels = np.diag([*np.subtract(shape, 1) / np.subtract(coarse, 1), 1.0])
+    lattice = transformed(pixels_in(coarse, slice(0, math.prod(coarse))), to_pixels)
 
     def add(k: int) -> None:
         view, floor, gain = views[k], np.float32(scales.floors[k]), np.float32(scales.gains[k])
         values = sound = view.scaled()
         values -= floor
         values *= gain
-        ground[:] += weights[k] * gain * ((view.ground - view.low) / (view.high - view.low) - floor)
         ends[:] = (
             np.fmin.reduce(values, None, initial=ends[0]),
             np.fmax.reduce(values, None, initial=ends[1]),
@@ -62,6 +71,10 @@ def mean_shades(
             sound = np.where(strays[..., None], np.float32(np.nan), values)
 
         read = sharpest(sound)
+
+        shares = border_weights(places := fields[k].in_pixels(lattice), values.shape[:-1], 1.0)
+        found = cubic(sound, places) * np.ones(channels, np.float32)
+        few.append((np.nan_to_num(found), shares * ~np.isnan(found[:, 0])))
 
         def use(part: slice, places: Floats) -> None:
             shares = border_weights(places, values.shape[:-1], weights[k])[:, None]
@@ -78,8 +91,59 @@ def mean_shades(
     for k in np.flatnonzero(weights).tolist():
         add(k)
     np.divide(sums, totals, out=sums, where=totals > 0)
-    sums[totals[:, 0] == 0] = ground
+    counted = [fields[k] for k in np.flatnonzero(weights)], weights[weights > 0]
+    offsets = _offsets(
+        *map(np.array, zip(*few, strict=True)), counted[1], coarse, VISIBLE * np.ptp(ends)
+    )
+    if offsets is not None:
+        rows = np.flatnonzero((totals[:, 0] < 0.999) & (totals[:, 0] > 0))
+
+        def even(part: Ints) -> None:
+            pixels = np.column_stack(np.unravel_index(part, shape)).astype(np.float64)
+            sums[part] += _evening(pixels, pixels / to_pixels.diagonal()[:-1], offsets, *counted)
+
+        runtime.map(even, np.array_split(rows, 1 + len(rows) // TASK))
+    if (unseen := totals[:, 0] == 0).any() and not unseen.all():
+        from scipy.ndimage import binary_dilation
+
+        sums[unseen] = np.median(
+            sums[binary_dilation(unseen.reshape(shape)).ravel() & ~unseen], axis=0
+        )
     return sums.clip(*ends, out=sums).reshape(*shape, channels)
+
+
+def _offsets(
+    values: Singles, shown: Singles, weights: Floats, shape: tuple[int, ...], least: float
+) -> Singles | None:
+    """How far each input lies from the mean, going on from where most are shown.
+
+    None if no seam would be as high as `least`.
+    """
+    shares = weights[:, None] * shown
+    parts = shares / np.maximum(cover := shares.sum(axis=0), 1e-30)
+    mean, found = np.einsum("kp,kpc->pc", parts, values), []
+    for own, seen in zip(values, shown, strict=True):
+        counts = seen * (cover / (cover.max() or 1)) ** 8
+        layers = np.vstack([(own - mean).T * counts, counts]).astype(np.float32).reshape(-1, *shape)
+        near = np.sum([blurred(layers, width) * width**-6.0 for width in (1.0, 3.0, 9.0)], axis=0)
+        found.append(np.moveaxis(near[:-1] / (near[-1] + 1e-12), 0, -1))
+    seams = np.einsum("kp,kpc->pc", weights[:, None] - parts, np.reshape(found, values.shape))
+    return np.array(found, np.float32) if np.abs(seams).max() > least else None
+
+
+def _evening(
+    pixels: Floats, cells: Floats, offsets: Singles, fields: list[Field], weights: Floats
+) -> Floats:
+    """What is added where an input ends, so that the mean does not jump to the level of the rest."""
+    whole, shown, total = np.zeros((3, len(pixels), offsets.shape[-1]))
+    cells = cells.clip(0, np.subtract(offsets.shape[1:-1], 1))
+    for field, own, weight in zip(fields, offsets, weights, strict=True):
+        shares, offset = (
+            border_weights(field.in_pixels(pixels), field.target.shape, weight)[:, None],
+            cubic(own, cells),
+        )
+        whole, shown, total = whole + weight * offset, shown + shares * offset, total + shares
+    return np.asarray(whole - shown / np.maximum(total, 1e-30))
 
 
 def mean_labels(

@@ -24,6 +24,8 @@ from .schedule import Stage
 
 # An input sits a level out if it spans fewer samples a side than this.
 FEWEST_SAMPLES = 5.0
+# No window is narrower, in samples. Maps would then bend too sharply to be inverted.
+NARROWEST = 1.2
 # The inputs are summed in at most this many groups. More suits more workers, in more memory.
 GROUPS = 16
 # A level of fewer samples runs on one thread, as its steps are too short to share.
@@ -163,7 +165,9 @@ class Target(NamedTuple):
         tensor, pulls = self.tensor * (sums[-1] / 2**counts.ndim), sums[:-1] / 2
         if member.transform != "deformable":
             return linear_step(tensor, np.asarray(pulls, np.float32), member.transform)
-        return local_step(tensor, np.asarray(pulls, np.float32), member.moves, stage.window / 2)
+        return local_step(
+            tensor, np.asarray(pulls, np.float32), member.moves, max(stage.window, NARROWEST) / 2
+        )
 
 
 def _dot(first: Singles, second: Singles) -> Singles:

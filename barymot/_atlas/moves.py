@@ -16,6 +16,8 @@ DAMPING = 0.6
 BOLDNESS = 1.4
 # How firmly a node follows its neighbours, beside the usual pull. More gives smoother maps.
 FOLLOWING = 0.6
+# The usual pull counts as at least this, so that what has no detail is not followed.
+LEAST_PULL = 0.2
 # A step is at most this long. More leaves a local optimum sooner, and a true one too.
 LONGEST = 0.5
 # No cell may shrink below this share of its volume.
@@ -31,8 +33,7 @@ def local_step(tensor: Singles, pulls: Singles, moves: Singles, window: float) -
     size = len(pulls)
     left, right = blurred(tensor, window), blurred(pulls, window) * np.float32(BOLDNESS)
     trace = left[:size].mean(axis=0)
-    if not (usual := trace.mean()) > 0:
-        return np.zeros_like(pulls)
+    usual = np.maximum(trace.mean(), np.float32(LEAST_PULL))
     left[:size] += np.float32(DAMPING) * (trace + usual)
     right += np.float32(FOLLOWING) * usual * (local_means(moves, window) - moves)
     step = _solved(left, right)

@@ -143,7 +143,7 @@ class Starts:
             edges_in(self._levels[k][0], self._placements[k][0], low, self._shape) for k in counted
         ]
         rows = np.array([x[2:].ravel() / (np.linalg.norm(x[2:]) + 1e-9) for x in edges])
-        shown = np.array([x[0].sum() for x in edges])
+        shown = np.array([_size(self._levels[k][0]) for k in counted])
         likeness = (rows @ rows.sum(axis=0)).round(3)
         return list(counted[np.lexsort([-likeness, shown < LARGE * shown.max()])].tolist())
 
@@ -169,9 +169,14 @@ def _is_better_turned(turned: Start, start: Start) -> bool:
     return bool(far and turned.score > max(BETTER_POSE * start.score, TURNED))
 
 
+def _size(level: Level) -> float:
+    """Of the whole input, in samples."""
+    return float(np.prod(np.ptp(level.ends, axis=0) * level.steps))
+
+
 def _searched_level(pyramids: list[list[Level]], box: Floats, spacings: list[float]) -> int:
     size, level = len(box), len(spacings) - 1
-    smallest = min(np.prod(np.ptp(own[level].ends, axis=0) * own[level].steps) for own in pyramids)
+    smallest = min(_size(own[level]) for own in pyramids)
     while level and smallest < SEARCHED[size] ** size:
         if np.prod(box / spacings[level - 1]) > MOST_SEARCHED:
             break

@@ -77,11 +77,11 @@ def pyramid(
         reduced.append(_reduced((~gaps).astype(np.float32)[None], spacings[0] / sides))
     values, levels = np.concatenate(reduced), list[Level]()
     for spacing in spacings:
-        factors, finer = spacing / 2 / (sides * shape / values.shape[1:]), values[:1]
+        factors, finer = spacing / 2 / (sides * shape / values.shape[1:]), values
         layered = values = _reduced(values, factors)
         if len(levels) > 1:
-            steepness = TEXTURE * np.sqrt((gradient(finer) ** 2).sum(axis=0))
-            layered = np.concatenate([values[:1], _reduced(steepness, factors), values[1:]])
+            steepness = _reduced(_steepness(finer, gaps is not None), factors)
+            layered = np.concatenate([values[:1], steepness, values[1:]])
         grid = Grid(shape, window, tuple(np.divide(shape, values.shape[1:])))
         steps = sides * grid.block / spacing
         smooth = _smoothed(layered, 1 / np.maximum(steps, 0.5), gaps)
@@ -95,6 +95,17 @@ def pyramid(
             )
         )
     return levels
+
+
+def _steepness(values: Singles, gaps: bool) -> Singles:
+    """Of the first layer. Like the layers, it is scaled by the share that is shown."""
+    first = (
+        values[:1] / np.where(values[-1] > 0.2, values[-1], np.float32(np.nan))
+        if gaps
+        else values[:1]
+    )
+    found = TEXTURE * np.sqrt((gradient(np.asarray(first, np.float32)) ** 2).sum(axis=0))
+    return np.asarray(np.nan_to_num(found) * values[-1] if gaps else found, np.float32)
 
 
 def _smoothed(values: Singles, deviations: Floats, gaps: object) -> Singles:

@@ -151,7 +151,7 @@ def test_a_coarse_template_is_warned_of_and_refined(cli):
         ("a.csv b.csv --carried no/such", "no"),
         ("a.csv other/a.csv --carried moved", "a.csv"),
         ("a.csv b.csv --carried other -o other/b.csv", "b.csv"),
-        ("a.csv b.csv --fields moved", "is for scans"),
+        ("a.csv b.csv --fields moved", "is for pictures and scans"),
         ("a.csv b.csv --reduce 2", "images and scans"),
         ("a.csv b.csv --refine", "template"),
     ],

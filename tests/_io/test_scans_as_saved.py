@@ -51,11 +51,10 @@ def test_without_codes_voxels_lie_by_their_sides_and_get_no_code(cli):
     assert json.loads(run.out)["cost"] == 0
 
 
-def test_a_shear_gets_no_qform(cli):
+def test_a_shear_is_kept_in_the_sform(cli):
     shear = np.eye(4)
     shear[1, 2] = 0.5
     written = mean(cli, *[nib.Nifti1Image(BOX, shear)] * 2)[0]
-    assert written.header["qform_code"] == 0
     np.testing.assert_allclose(written.affine, shear)
 
 

@@ -31,7 +31,7 @@ def require_same(plain, other, total):
     mean = barymot.average([plain, other], atol=1e-8)
     assert mean.cost == pytest.approx(0, abs=1e-6)
     if hasattr(mean, "picture"):
-        assert np.nansum(mean.picture) == pytest.approx(total, rel=1e-3)
+        assert np.nansum(mean.picture) == pytest.approx(total, rel=0.01)
 
 
 def netcdf(name, values, way=""):

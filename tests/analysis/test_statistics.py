@@ -59,7 +59,7 @@ def test_predictions_and_scores_are_drawn_as_their_inputs_kind(kind):
     pca = analysis.TangentPCA(1, n_points=200, atol="auto").fit(inputs)
     assert model.score(LENGTHS, inputs) > 0.8 < pca.explained_variance_ratio_[0]
     for drawn in (pickle.loads(pickle.dumps(model)).draw(11), pca.draw(pca.scores_[-1])):
-        assert type(drawn) is type(inputs[-1])
+        assert isinstance(drawn, type(inputs[-1]))
         assert amount(drawn) == pytest.approx(amount(inputs[-1]), rel=0.08)
     assert len(plot.mode(pca, 0, [-1, 1])) == len(plot.trend(model, [7, 9])) == 2
     if kind != "pictures":

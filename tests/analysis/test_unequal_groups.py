@@ -71,8 +71,8 @@ def test_what_matches_nothing_stays_and_is_named():
 
 
 @pytest.mark.parametrize("shares", [(0.1, 0.9), (0, 0.5, 1)])
-def test_moving_rows_between_clusters_is_warned_of(shares):
-    with pytest.warns(UserWarning, match="well separated clusters"):
+def test_a_difference_that_is_kept_is_warned_of(shares):
+    with pytest.warns(UserWarning, match="difference was kept"):
         BarycenterTransport().fit(cells(shares, 1)[0])
     with warnings.catch_warnings(action="error"):
         BarycenterTransport().fit(cells((0.3, 0.3), 30)[0])

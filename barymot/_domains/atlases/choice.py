@@ -67,6 +67,10 @@ class Look(NamedTuple):
         figure = (plain or 0 <= view.low <= PLAIN * view.high) and not _has_detail(
             heights, noise * plain
         )
+        # Mass is either light or dark.
+        lesser = min(view.high - view.ground.max(), view.ground.min() - view.low)
+        sided = bool(plain and view.channels == 1 and lesser > 3 * PLAIN * height + 8 * noise)
+        figure &= not sided
         figure |= noise == 0 and facts.space is None and view.low == 0 and _fades(heights)
         ground = (
             np.abs([view.ground, max(facts.tone.white, view.high) - view.ground]).max(axis=1).min()
@@ -76,7 +80,12 @@ class Look(NamedTuple):
             > HEAVY * heights.mean() * np.ptp(view.content, axis=0).prod()
         )
         density = view.low >= 0 and view.high < 1 and abs(np.nansum(values, dtype=float) - 1) < 1e-4
-        return cls(labels, bool(figure), bool(noise <= PLAIN * height and heavy), bool(density))
+        return cls(
+            labels,
+            bool(figure),
+            bool(noise <= PLAIN * height and heavy and not sided),
+            bool(density),
+        )
 
 
 def _has_labels(values: NDArray[Any], few: NDArray[Any]) -> bool:

@@ -15,7 +15,7 @@ FAR = 8.0
 ROWS, CELLS = 1_500, 6
 # Clusters are apart if both are this many times as dense as the valley between them, and well
 # separated from the second on.
-APART, SEPARATED = 2.0, 12.0
+APART, SEPARATED = 2.0, 25.0
 # The chance that a valley of one place and width is none.
 CHANCE = 1e-8
 # Samples that are searched for clusters of their own, at most.
@@ -142,8 +142,14 @@ def shared_clusters(samples: Sequence[Floats]) -> list[Ints] | None:
 
     Shifts, stretches and skews do not count as differences.
     """
-    if (most := max(Clusters.of(x, APART).count for x in samples[:LOOKED])) == 1:
-        return [np.zeros(len(x), np.int64) for x in samples]
+    found = [Clusters.of(x, APART).count for x in samples[:LOOKED]]
+    if min(found) == 1:  # a bend can fill a shallow valley, but no deep one
+        deep = any(
+            Clusters.of(x, SEPARATED).count > 1
+            for x, n in zip(samples, found, strict=False)
+            if n > 1
+        )
+        return None if deep else [np.zeros(len(x), np.int64) for x in samples]
     alike, random = evened(samples), np.random.default_rng(0)
     drawn = [x[random.choice(len(x), min(len(x), ROWS), False)] for x in alike]
     rough = Clusters.of(pool := np.vstack(drawn), APART)
@@ -152,7 +158,7 @@ def shared_clusters(samples: Sequence[Floats]) -> list[Ints] | None:
     allowed = DEVIATIONS * np.sqrt(usual * (1 - usual) * (1 / sizes - 1 / sizes.sum()))
     # Unequal shares can also shift the clusters over each other.
     if (
-        rough.count <= most / 2
+        rough.count <= max(found) / 2
         or (np.abs(counts / sizes - usual) > np.maximum(ALIKE, allowed)).any()
     ):
         return None

@@ -55,6 +55,11 @@ def test_a_table_is_read_as_its_twin_and_written_back(suffix):
     np.testing.assert_allclose(read(f"mean{suffix}"), np.c_[result.points, result.masses])
     np.testing.assert_allclose(barymot.read(f"mean{suffix}").points, result.points)
     moved, wanted = read(f"moved/a{suffix}"), pd.read_csv("twin/input_0.csv")
+    if suffix == ".h5ad":
+        np.testing.assert_allclose(moved.iloc[:, :3], TABLE.iloc[:, :3])
+        moved.iloc[:, :3] = (
+            pytest.importorskip("anndata").read_h5ad("moved/a.h5ad").obsm["X_barymot"].to_numpy()
+        )
     np.testing.assert_allclose(moved.iloc[:, :3], wanted.iloc[:, :3], rtol=1e-5)
     assert list(moved.site) == list(TABLE.site)
     Path(f"a{suffix}").write_bytes(Path(f"a{suffix}").read_bytes()[:-200])
@@ -91,7 +96,9 @@ def test_annotated_cells_may_be_sparse_or_embedded():
         assert found.cost == pytest.approx(factor * flat)
     moved = pytest.importorskip("anndata").read_h5ad("moved/input_0.h5ad")
     np.testing.assert_array_equal(moved.X.toarray(), VALUES)
-    assert np.abs(np.diff(moved.obsm["X_pca"].reshape(20, 2, 2).mean(axis=0), axis=0)).max() < 0.1
+    assert (
+        np.abs(np.diff(moved.obsm["X_barymot"].reshape(20, 2, 2).mean(axis=0), axis=0)).max() < 0.1
+    )
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
