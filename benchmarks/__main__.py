@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from . import batches, first_runs, penalties, report, shapes, subjects, tables
+from . import batches, first_runs, penalties, registration, report, shapes, subjects, tables
 from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
 from .timing import in_turns, measure
 
@@ -40,6 +40,8 @@ def main() -> None:
         print("\n## Subjects\n")
         for line in subjects.lines(folder):
             print(line, flush=True)
+    if folder and only.search("Registration") and not arguments.beside:
+        print("\n## Registration\n", *registration.lines(folder), sep="\n")
     if only.search("Penalties") and not arguments.beside:
         print("\n## Penalties\n", *penalties.lines(folder), sep="\n")
     if folder and only.search("Batches") and not arguments.beside:

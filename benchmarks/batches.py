@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from barymot.analysis import BarycenterTransport
 
-NEIGHBOURS = 15
+NEIGHBOURS, SCORED = 15, 4_500
 Cells = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Their values, batches and types."""
 
@@ -29,6 +29,13 @@ def _cases(folder: Path) -> Iterator[tuple[str, Cells]]:
             odds = random.lognormal(size=types.max() + 1)[types[own]]
             rows.extend(random.choice(own, 900, replace=False, p=odds / odds.sum()))
         yield f"skewed T cells, seed {seed}", (values[rows], batches[rows], types[rows])
+    for count in (30_000, 300_000):
+        random, batches = np.random.default_rng(0), np.arange(count) % 3
+        shares = random.dirichlet(np.full(8, 2.0), 3).cumsum(axis=1)
+        types = (random.random((count, 1)) > shares[batches, :-1]).sum(axis=1)
+        centres, shifts = 3 * random.normal(size=(8, 30)), 0.7 * random.normal(size=(3, 30))
+        values = centres[types] + shifts[batches] + random.normal(size=(count, 30))
+        yield f"{count:,} in 30-D", (values, batches, types)
 
 
 def _harmony(values: np.ndarray, batches: np.ndarray, _: np.ndarray) -> np.ndarray:
@@ -50,7 +57,7 @@ def _ours(**options: object) -> Callable[..., np.ndarray]:
 METHODS = {
     "Not moved": lambda values, *_: values,
     "harmonypy": _harmony,
-    '`penalty="auto"`': _ours(penalty="auto"),
+    "barymot": _ours(),
     "`supervised=True`": _ours(supervised=True),
 }
 
@@ -73,6 +80,9 @@ def lines(folder: Path) -> Iterator[str]:
         found = []
         for method in METHODS.values():
             start, moved = time.perf_counter(), method(*cells)
-            seconds, (kept, own) = time.perf_counter() - start, _scores(moved, *cells[1:])
+            seconds, (kept, own) = (
+                time.perf_counter() - start,
+                _scores(*(x[:SCORED] for x in (moved, *cells[1:]))),
+            )
             found.append(f"{kept:.3f}, {own:.3f}" + f", {seconds:.1f} s" * bool(found))
         yield f"| Batches: {case} | {' | '.join(found)} |"

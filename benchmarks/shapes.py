@@ -21,16 +21,23 @@ def outlines(count: int, seed: int, bump: float = 0.0, points: int = 40) -> np.n
     return radii[..., None] * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def _unequal(seed: int) -> np.ndarray:
+    """The first five vary twice as much."""
+    shapes = outlines(25, seed)
+    shapes[:5] += shapes[:5] - shapes[:5] / np.linalg.norm(shapes[:5], axis=2, keepdims=True)
+    return shapes
+
+
 def false_alarms(draws: int) -> np.ndarray:
     """With no difference, the shares of the overall and the least pointwise p under 0.05."""
-    tests = (analysis.compare_groups(outlines(16, x), [0, 1] * 8, seed=x) for x in range(draws))
+    tests = (analysis.compare_groups(_unequal(x), [0] * 5 + [1] * 20, seed=x) for x in range(draws))
     return np.mean([(x.pvalue < 0.05, x.pvalues.min() < 0.05) for x in tests], axis=0)
 
 
 def coverage(draws: int) -> float:
     circle = outlines(1, 0)[0]
     circle /= np.linalg.norm(circle, axis=1, keepdims=True)
-    balls = (analysis.bootstrap(outlines(20, x), seed=x) for x in range(draws))
+    balls = (analysis.bootstrap(outlines(5, x), seed=x) for x in range(draws))
     return float(np.mean([analysis.distances(x.mean, [circle])[0] <= x.radius for x in balls]))
 
 
@@ -46,7 +53,7 @@ def _inner_times(folder: Path) -> Iterator[str]:
         model = analysis.Regression("local").fit(others, [cells[j] for j in others])
         pooled = barymot.Measure(np.vstack([cells[k - 1].points, cells[k + 1].points]))
         ours, peer = (_squared(x, cells[k]) for x in (model.predict([k])[0], pooled))
-        yield f"| EMT: W₂² of local regression at time {k} | {ours:.3f} | < {peer:.3f}, pooling |"
+        yield f"| EMT: W₂² of local regression at time {k} | {ours:.3f}; by pooling {peer:.3f} |"
 
 
 def _modes(folder: Path) -> Iterator[str]:
@@ -60,16 +67,16 @@ def _modes(folder: Path) -> Iterator[str]:
         times.append(time.perf_counter() - start)
     least = np.abs(np.corrcoef(*(x.T for x in scores)).diagonal(3)).min()
     ratio = f"{times[0] / times[1]:.2f}, of {times[1]:.0f} s"
-    yield f'| 24 hippocampi: `TangentPCA(atol="auto")`, relative time | {ratio} | ≤ 0.2 |'
-    yield f"| The least correlation of their first three scores | {least:.3f} | ≥ 0.99 |"
+    yield f'| 24 hippocampi: `TangentPCA(atol="auto")`, relative time | {ratio} |'
+    yield f"| The least correlation of their first three scores | {least:.3f} |"
 
 
 def lines(folder: Path | None) -> Iterator[str]:
-    yield "| Case | Found | Target |\n|---|--:|--:|"
+    yield "| Case | Found |\n|---|--:|"
     overall, pointwise = false_alarms(DRAWS)
-    yield f"| No difference: overall p-values under 0.05 | {overall:.1%} | 2% to 9% |"
-    yield f"| No difference: draws with a corrected one under 0.05 | {pointwise:.1%} | ≤ 9% |"
-    yield f"| 20 shapes: the 95% radius covers their mean | {coverage(DRAWS):.1%} | 88% to 99% |"
+    yield f"| No difference: overall p-values under 0.05 | {overall:.1%} |"
+    yield f"| No difference: draws with a corrected one under 0.05 | {pointwise:.1%} |"
+    yield f"| 5 shapes: the 95% radius covers their mean | {coverage(DRAWS):.1%} |"
     if folder:
         yield from _inner_times(folder)
         yield from _modes(folder)

@@ -68,7 +68,10 @@ def _saved(scans: list[Path], labels: list[Path]) -> range:
 
 
 def greedy(scans: list[Path], labels: list[Path]) -> tuple[float, list[Any]]:
-    """To the first scan by an affine map, for a first mean. Then affine and deformable NCC to the mean."""
+    """To the first scan by an affine map, for a first mean.
+
+    Then affine and deformable NCC to the mean.
+    """
     from picsl_greedy import GreedyFloat3D
 
     def run(line: str) -> None:
@@ -127,7 +130,10 @@ def lines(folder: Path) -> Iterator[str]:
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 seconds, size, dice = pool.submit(_measured, methods[name], scans, labels).result()
             first = first or seconds
-            yield f"| {case} | {name} | {seconds:.3g} | {first / seconds:.2g} | {dice:.3f} | {size:.2f} |"
+            yield (
+                f"| {case} | {name} | {seconds:.3g} | {first / seconds:.2g} | {dice:.3f} "
+                f"| {size:.2f} |"
+            )
     yield "\n| Two stains | Landmarks apart, px | After the matching | Time, s |\n|---|--:|--:|--:|"
     for case, pattern in (("Kidney", "Rat*.jpg"), ("Lung", "Izd*.jpg")):
         paths = sorted((folder / "histology").glob(pattern))

@@ -38,4 +38,7 @@ def lines() -> Iterator[str]:
             frame.to_csv(path := Path(folder, "table.csv"), index=False)
             turns = [[_seconds(partial(x, path)) for x in (read, pd.read_csv)] for _ in range(7)]
             ours, theirs = np.median(turns, axis=0)
-            yield f"| CSV of {ROWS:,} rows: {case} | {ours:.2g} | {theirs:.2g} | {ours / theirs:.2f} |"
+            yield (
+                f"| CSV of {ROWS:,} rows: {case} | {ours:.2g} | {theirs:.2g} | "
+                f"{ours / theirs:.2f} |"
+            )

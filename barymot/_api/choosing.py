@@ -1,4 +1,4 @@
-"""`match="auto"`: the way of matching that suits pictures or scans. docs/atlases.md has the rule."""
+"""`match="auto"`: the way that suits pictures or scans. docs/atlases.md has the rule."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

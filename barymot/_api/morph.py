@@ -120,7 +120,8 @@ def morph(
     Returns
     -------
     sequence of arrays, nibabel images, trimesh.Trimesh or Measure
-        In the inputs' own units. Its `results` are the solves, and its `match` and `notes` as on a result.
+        In the inputs' own units. Its `results` are the solves, and its `match` and `notes` as on a
+        result.
 
     Examples
     --------

@@ -125,7 +125,10 @@ def register(
 
 
 def _several(items: Any, fixed: Any, reading: Reading) -> Any:
-    """One picture or scan may stand alone. An array with more axes than the fixed one is a stack."""
+    """One picture or scan may stand alone.
+
+    An array with more axes than the fixed one is a stack.
+    """
     one = (
         is_nibabel(items)
         or hasattr(items, "getbands")

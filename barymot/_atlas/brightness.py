@@ -56,7 +56,8 @@ class Samples(NamedTuple):
         return cls(*map(np.array, zip(*found, strict=True)))
 
     def as_lying(self, matched: "Samples", grounds: Floats, reference: int) -> "Samples":
-        """Inputs that lie apart show their ground where the `reference` is, once it is `matched`."""
+        """Inputs that lie apart show their ground where the `reference` is, once it is
+        `matched`."""
         apart = (self.shown * matched.shown).sum(axis=1) < matched.shown.sum(axis=1) / 2
         values, beyond = self.values.copy(), apart[:, None] & (self.shown < 0.5)
         values[:, 0] = np.where(beyond, grounds[:, None], values[:, 0])

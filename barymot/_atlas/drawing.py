@@ -24,7 +24,8 @@ FADING = 0.03
 SEAMS = {2: 64, 3: 24}
 # A seam is evened out if it is this share of the range high.
 VISIBLE = 0.01
-# The weight of a stray pixel, and of a border's pixel just beyond it. They count where no other does.
+# The weight of a stray pixel, and of a border's pixel just beyond it. They count where no other
+# does.
 FAINT = 1e-5
 # A border's pixel counts this many pixels beyond it. Further on, the mean is plain.
 BEYOND = 2.4
@@ -134,7 +135,8 @@ def _offsets(
 def _evening(
     pixels: Floats, cells: Floats, offsets: Singles, fields: list[Field], weights: Floats
 ) -> Floats:
-    """What is added where an input ends, so that the mean does not jump to the level of the rest."""
+    """What is added where an input ends, so that the mean does not jump to the level of the
+    rest."""
     whole, shown, total = np.zeros((3, len(pixels), offsets.shape[-1]))
     cells = cells.clip(0, np.subtract(offsets.shape[1:-1], 1))
     for field, own, weight in zip(fields, offsets, weights, strict=True):

@@ -117,7 +117,8 @@ def sampled(
 ) -> tuple[Singles, Singles]:
     """Linearly, at `matrix` times each index plus its `offsets`; and how far each lies inside.
 
-    Beyond the array, its nearest values hold. `margins` has three rows: along each axis, the measure
+    Beyond the array, its nearest values hold. `margins` has three rows: along each axis, the
+    measure
     of inside is 0 at the first two, and rises between them by the third a pixel.
     """
     size, shape = len(offsets), offsets.shape[1:]

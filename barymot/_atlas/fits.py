@@ -65,7 +65,8 @@ def _cosine(first: Singles, second: Singles) -> float:
 def trust_of(
     layout: Layout, pyramids: list[list[Level]], weights: Floats, signed: bool, runtime: Runtime
 ) -> NDArray[np.uint8]:
-    """At each node, how far each input's features lie from their mean's: `TRUST` more for 1/e of it."""
+    """At each node, how far each input's features lie from their mean's: `TRUST` more for 1/e of
+    it."""
 
     def pulled(member: Member) -> tuple[Singles, Singles]:
         layers, shown = member.pulled(pyramids)

@@ -114,7 +114,8 @@ class Starts:
         self._placements = [[x @ self._scale for x in own] for own in placements]
         self._shape, self._runtime = samples_in(box, spacings[level]), runtime
         tried = []
-        for self.reference in self._candidates(weights)[:2]:
+        for reference in self._candidates(weights)[:2]:
+            self.reference = reference
             self.found = self._searched(range(len(pyramids)), settings.pose)
             others = np.delete(self.scores, self.reference)
             tried.append((np.median(others) if len(others) else 1, self.reference, self.found))

@@ -23,8 +23,9 @@ WINDOW = {2: 2.0, 3: 2.0}
 # The window of the first stage, and of unsigned edges alone.
 WIDE = 4.0
 # Below this fit a window widens in proportion, up to `NOISY` times, so as not to follow noise.
-SHARED, NOISY = 0.45, 3.0
-# Inputs that the coarser levels bend less roughly than this end with a window up to `SMOOTH` times as wide.
+SHARED, NOISY = 0.45, 2.4
+# Inputs that the coarser levels bend less roughly than this end with a window up to `SMOOTH` times
+# as wide.
 ROUGH, SMOOTH = 0.036, {2: 2.5, 3: 1.5}
 BOTH, DETAIL, EDGES = Mixture(1.0, 1.5), Mixture(1.0, 0.0), Mixture(0.0, 1.5)
 

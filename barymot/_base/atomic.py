@@ -46,7 +46,10 @@ def atomically_named(path: PathLike) -> Iterator[Path]:
 
 
 def _require_room(path: Path) -> None:
-    """Libraries hide or reword a write that ran out of room. After one, a further block fails too."""
+    """Libraries hide or reword a write that ran out of room.
+
+    After one, a further block fails too.
+    """
     with path.open("ab") as file:
         size = file.tell()
         file.write(bytes(4096))

@@ -63,7 +63,8 @@ FORMATS = (
 )  # fmt: skip
 # The packages that each extra brings.
 EXTRAS = {
-    "netcdf": ("xarray", "netCDF4", "cf_units", "pyproj"), "geotiff": ("rasterio", "cf_units", "pyproj"),
+    "netcdf": ("xarray", "netCDF4", "cf_units", "pyproj"),
+    "geotiff": ("rasterio", "cf_units", "pyproj"),
     "itk": ("SimpleITK",), "dicom": ("pydicom",), "vtk": ("vtkmodules",), "anndata": ("anndata",),
     "fcs": ("flowio",),
 }  # fmt: skip

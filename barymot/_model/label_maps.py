@@ -16,7 +16,10 @@ MOST_LABELS = 10_000
 
 
 def is_label_map(values: NDArray[Any]) -> bool:
-    """Of two labels or more. The shades along a smooth outline are none, as they fill no patches."""
+    """Of two labels or more.
+
+    The shades along a smooth outline are none, as they fill no patches.
+    """
     if values.dtype.kind == "f":
         if (np.abs(values - np.rint(values)) > WHOLE).any():
             return False

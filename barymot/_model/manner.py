@@ -29,7 +29,8 @@ class Place(NamedTuple):
     lengths: list[str] | None = None
     """The unit of each coordinate, or "". A longitude's is "degrees_east"."""
     origin: list[Any] | None = None
-    """If it was brought onto another's lattice: the matrix to its file's pixels, and their shape."""
+    """If it was brought onto another's lattice: the matrix to its file's pixels, and their
+    shape."""
 
     @property
     def goes_round(self) -> bool:

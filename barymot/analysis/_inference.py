@@ -54,7 +54,8 @@ class GroupTest(_Found):
 
     def __repr__(self) -> str:
         return (
-            f"<GroupTest of {len(self.means)} groups: p = {self.pvalue:.3g}, and corrected p < 0.05 at "
+            f"<GroupTest of {len(self.means)} groups: p = {self.pvalue:.3g}, and "
+            "corrected p < 0.05 at "
             f"{np.count_nonzero(self.pvalues < 0.05):,} of {len(self.points):,} points>"
         )
 
@@ -227,7 +228,8 @@ def bootstrap(
     weights = random.multinomial(size - 1, np.full(size, 1 / size), count) / (size - 1)
     products = (rows := space.rows(fields)) @ rows.T
     distances = np.sqrt(((weights @ products) * weights).sum(axis=1).clip(0))
-    # Satterthwaite's degrees of freedom: 1 if the shapes vary in one way alone, which is Student's t.
+    # Satterthwaite's degrees of freedom: 1 if the shapes vary in one way alone, which is Student's
+    # t.
     free = products.trace() ** 2 / (products**2).sum() if products.any() else 1.0
     radius = math.sqrt(
         fdtri(free, free * (size - 1), level) * products.trace() / (size * (size - 1))

@@ -122,7 +122,8 @@ class BarycenterTransport(Estimator):
             tables = every
         for name in (name for name in every if len(tables[name]) < len(every[name])):
             warnings.warn(
-                f"{len(every[name]) - len(tables[name])} of the rows of group {name!r} lie far from "
+                f"{len(every[name]) - len(tables[name])} of the rows of group {name!r} "
+                "lie far from "
                 "the rest, and were left out of the fit; they are moved all the same",
                 stacklevel=2,
             )
@@ -192,7 +193,8 @@ class BarycenterTransport(Estimator):
         ways: Ways = [(flow, Inverse(flow, flow.back, accuracy)) for flow in flows]
         if penalty == "auto" and (kept := kept_difference(tables, ways)):
             warnings.warn(
-                f"{kept}. That difference was kept, so that no row leaves its cluster; penalty=None evens it out",
+                f"{kept}. That difference was kept, so that no row leaves its cluster; "
+                "penalty=None evens it out",
                 stacklevel=3,
             )
         return ways

@@ -58,7 +58,8 @@ class Design:
         random: np.random.Generator,
         runtime: Runtime,
     ) -> tuple[float, Floats]:
-        """For (shape, site, component) values: overall, and at each site, corrected for their number."""
+        """For (shape, site, component) values: overall, and at each site, corrected for their
+        number."""
         shapes, sites, size = values.shape
         signs = random.choice([-1.0, 1.0], (count, shapes))
         flipped = (self._rows[:, None] * signs).reshape(-1, shapes).astype(np.float32)

@@ -105,7 +105,7 @@ def test_an_atlas_names_the_way_to_a_cost():
 
 def test_the_command_says_which_way_and_fails_with_the_matching(tmp_path, capsys):
     paths = [str(tmp_path / f"{k}.png") for k in range(3)]
-    for path, picture in zip(paths, bytes_of([*views(2), scene("coins", 80)])):
+    for path, picture in zip(paths, bytes_of([*views(2), scene("coins", 80)]), strict=True):
         Image.fromarray(picture).save(path)
     output = ["-o", str(tmp_path / "mean.npz")]
     assert main(["average", *paths[:2], *output]) == 0
@@ -140,7 +140,7 @@ def test_no_fault_of_one_input_moves_the_rest(kind, seed):
     pictures = [100 + x for x in views(4, seed, ["astronaut", "camera"][seed % 2])]
     changed, kept = spoilt(kind, pictures, np.random.default_rng(seed))
     clean, found = barymot.atlas(pictures), barymot.average(changed)
-    for own, k in zip(clean.maps, kept):
+    for own, k in zip(clean.maps, kept, strict=True):
         assert np.linalg.norm(own(PLACES) - found.maps[k](PLACES), axis=1).mean() < 1
     assert np.median(found.image) == pytest.approx(np.median(clean.image), rel=0.02)
     assert found.image.max() < 1.1 * clean.image.max() and found.fits[kept].min() > 0.8

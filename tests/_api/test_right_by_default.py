@@ -153,7 +153,10 @@ def test_a_bad_first_input_spoils_only_itself():
     )
     alone, together = barymot.atlas(good).maps, barymot.atlas([bad[::-1], *good]).maps[1:]
     assert (
-        max(miss(between(together[0], a), between(alone[0], b)) for a, b in zip(together, alone))
+        max(
+            miss(between(together[0], a), between(alone[0], b))
+            for a, b in zip(together, alone, strict=True)
+        )
         < 1
     )
 
@@ -177,7 +180,7 @@ def test_noise_does_not_fit_a_fixed_picture_perfectly():
 def test_ras_and_lps_are_one_place(tmp_path):
     for space, signs in ("RAS", [1, 1, 1]), ("LPS", [-1, -1, 1]):
         ball = trimesh.creation.icosphere(2)
-        ball.vertices = (ball.vertices + [30, 20, 0]) * signs
+        ball.vertices = (ball.vertices + np.array([30, 20, 0])) * signs
         (tmp_path / f"{space}.obj").write_text(f"# SPACE={space}\n" + ball.export(file_type="obj"))
     mean = barymot.average([tmp_path / "RAS.obj", tmp_path / "LPS.obj"], quick=True)
     np.testing.assert_allclose(mean.masses @ mean.points, [30, 20, 0], atol=0.1)
@@ -186,7 +189,9 @@ def test_ras_and_lps_are_one_place(tmp_path):
 def crown(heights):
     ball = trimesh.creation.icosphere(4)
     vertices = ball.vertices * [1.4, 1, 0.45]
-    for height, cusp in zip(heights, [(-0.7, -0.4), (-0.6, 0.45), (0.6, -0.35), (0.8, 0.3)]):
+    for height, cusp in zip(
+        heights, [(-0.7, -0.4), (-0.6, 0.45), (0.6, -0.35), (0.8, 0.3)], strict=True
+    ):
         vertices[:, 2] += height * np.exp(-((vertices[:, :2] - cusp) ** 2).sum(1) / 0.15)
     return trimesh.Trimesh(vertices, ball.faces)
 
@@ -220,8 +225,12 @@ def test_a_mesh_in_another_space_is_carried_and_verified(tmp_path, suffix):
     if suffix != ".ply":
         pytest.importorskip("vtkmodules")
     ball, paths = trimesh.creation.icosphere(2), [tmp_path / f"{x}{suffix}" for x in "ab"]
-    for path, space, signs in zip(paths, ("RAS", "LPS"), ([1, 1, 1], [-1, -1, 1])):
-        write_mesh(path, Mesh((ball.vertices + [30, 20, 0]) * signs, ball.faces), f"SPACE={space}")
+    for path, space, signs in zip(paths, ("RAS", "LPS"), ([1, 1, 1], [-1, -1, 1]), strict=True):
+        write_mesh(
+            path,
+            Mesh((ball.vertices + np.array([30, 20, 0])) * signs, ball.faces),
+            f"SPACE={space}",
+        )
     mean = barymot.average(paths, quick=True, carried=tmp_path / "moved")
     barymot.verify(mean, paths)
     moved = tmp_path / "moved" / paths[1].name

@@ -101,7 +101,8 @@ def test_the_command_fuses_labels_and_heeds_the_inputs_that_fit(cli):
         scan(bent(values, k)).to_filename(f"scan{k}.nii")
         scan(bent(own, k, 0)).to_filename(f"labels{k}.nii")
     run = cli(
-        "register scan?.nii --to new.nii --fuse labels?.nii -o fused.nii -o all.npz --jacobians j --plot p.png --carried c"
+        "register scan?.nii --to new.nii --fuse labels?.nii -o fused.nii -o all.npz "
+        "--jacobians j --plot p.png --carried c"
     )
     assert run.status == 0, run.err
     fused = np.asarray(nibabel.load("fused.nii").dataobj)

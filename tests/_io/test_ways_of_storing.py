@@ -272,7 +272,7 @@ def test_itk_resamples_through_the_fields_as_we_carry(suffix, way):
     smooth = np.rint(200 * (smooth - smooth.min()) / np.ptp(smooth)).astype("f4")
     affine = AFFINE + (way == "sheared") * 0.9 * np.outer(np.eye(4)[1], np.eye(4)[2])
     paths = [f"{k}.{suffix}" for k in range(2)]
-    for path, values in zip(paths, (smooth[:26, 2:, :24], smooth[2:28, :28, 1:25])):
+    for path, values in zip(paths, (smooth[:26, 2:, :24], smooth[2:28, :28, 1:25]), strict=True):
         if suffix == "png":
             Image.fromarray(values[..., 9].astype("u1")).save(path)
         else:
@@ -307,7 +307,8 @@ whole = resource.getrlimit(resource.RLIMIT_FSIZE)
 for suffix in [*(x for x in WRITTEN if not x.startswith((".txt", ".dat"))), ".npz", ".tif"]:
     kind = "picture" if suffix in IMAGES else "scan" if suffix in SCANS + MESHES else "points"
     Path(folder := suffix[1:]).mkdir(exist_ok=True)
-    line = ["-q", "average", *map(str, sorted(Path().glob(kind + "?.*"))), "--tol", "0.5", "-o", f"{folder}/mean{suffix}"]
+    line = ["-q", "average", *map(str, sorted(Path().glob(kind + "?.*"))),
+            "--tol", "0.5", "-o", f"{folder}/mean{suffix}"]
     assert main(line) == 0, suffix
     old = {x: x.read_bytes() for x in Path(folder).iterdir()}
     resource.setrlimit(resource.RLIMIT_FSIZE, (max(map(len, old.values())) // 2, whole[1]))

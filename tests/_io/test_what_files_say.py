@@ -403,7 +403,7 @@ def test_genes_of_one_name_are_not_carried():
 
 
 def fcs(name, detectors, stains=None):
-    with open(name, "wb") as file:
+    with Path(name).open("wb") as file:
         flowio.create_fcs(file, [20.0, 300, 50, 100, 10, 700], detectors, stains)
     return name
 

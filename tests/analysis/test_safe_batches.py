@@ -17,7 +17,10 @@ def random():
 
 def two_groups(random, rows=300):
     return np.vstack(
-        [np.c_[np.full(rows, g), random.normal(size=(rows, 2)) + [2 * g, 0]] for g in (0, 1)]
+        [
+            np.c_[np.full(rows, g), random.normal(size=(rows, 2)) + np.array([2 * g, 0])]
+            for g in (0, 1)
+        ]
     )
 
 
@@ -66,7 +69,7 @@ def test_shifted_groups_keep_their_spread_and_come_back(random):
 
 def test_auto_keeps_complete_samples_whole(random):
     result = barymot.average(
-        [random.normal(size=(300, 2)) + [k, 0] for k in range(2)], penalty="auto"
+        [random.normal(size=(300, 2)) + np.array([k, 0]) for k in range(2)], penalty="auto"
     )
     assert result.dropped[0].sum() < 0.03
 

@@ -32,7 +32,8 @@ PLAIN = 0.05
 HEAVY = 0.01
 # A figure has detail if this share of its rises and falls lies in valleys inside it.
 DETAIL = 0.19
-# So it has if this share of its inner samples lie at the bottom of a dip of this share of its height.
+# So it has if this share of its inner samples lie at the bottom of a dip of this share of its
+# height.
 TEXTURED, DIP = 0.04, 0.03
 # It fades, as rain does, if its median is under this share of its height, and its quartiles' ratio
 # under the second.

@@ -48,7 +48,8 @@ def on_grid_of(item: Any, name: str, grid: Grid, in_world: bool) -> NDArray[Any]
         )
         if np.squeeze(values).shape != tuple(n for n in grid.shape if n > 1):
             raise InputError(
-                f"{source} has shape {values.shape}, but its input has {grid.shape}, and no affine places it"
+                f"{source} has shape {values.shape}, but its input has {grid.shape}, and "
+                "no affine places it"
             )
         return np.asarray(values.reshape(grid.shape))
     if not in_world:
@@ -68,7 +69,8 @@ def on_grid_of(item: Any, name: str, grid: Grid, in_world: bool) -> NDArray[Any]
     inside = np.count_nonzero(placed) * abs(np.linalg.det(matrix))
     if inside < 0.5 * min(np.count_nonzero(values), placed.size * abs(np.linalg.det(matrix))):
         raise InputError(
-            f"{source} lies mostly outside its input, by their affines; check that it is that input's"
+            f"{source} lies mostly outside its input, by their affines; check that it is "
+            "that input's"
         )
     return np.asarray(placed)
 

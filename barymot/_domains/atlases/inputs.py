@@ -106,7 +106,8 @@ class Edges(Inputs):
         notes, failure = verdict(found, self.views.names, weights)
         if manner.voxel and manner.voxel.place and manner.voxel.place.goes_round:
             notes.append(
-                "edges are not matched across the ends of the longitudes, so the mean may not join there"
+                "edges are not matched across the ends of the longitudes, so the mean "
+                "may not join there"
             )
         if self.fixed:
             own = self.views.views[0].read().reshape(image.shape)

@@ -58,7 +58,8 @@ def is_flat(levels: NDArray[Any]) -> bool:
 
 
 def write_pixel_moves(path: Path, back: PixelMap, runtime: Runtime) -> None:
-    """For ITK, which has x along a picture's columns, y along its rows, and here pixels of side 1."""
+    """For ITK, which has x along a picture's columns, y along its rows, and here pixels of
+    side 1."""
     moves = sources(back, runtime) - np.moveaxis(np.indices(back.source.shape, np.float32), 0, -1)
     vectors = np.moveaxis(moves[..., ::-1].T, 0, -1)
     vectors = vectors.reshape(*(*vectors.shape[:-1], 1)[:3], 1, -1)

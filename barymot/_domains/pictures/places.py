@@ -103,7 +103,8 @@ def _to_first(name: str, place: Place, first: Place) -> Floats:
 
 
 def _covering(places: list[Place], steps: list[Floats]) -> tuple[Place, Floats]:
-    """As much of the first one's lattice as any of them covers, and the matrix from it to the first."""
+    """As much of the first one's lattice as any of them covers, and the matrix from it to the
+    first."""
     first = places[0]
     corners = np.concatenate([
         transformed(np.argwhere(np.ones([2] * len(x.shape))) * x.shape - 0.5, step)
@@ -166,7 +167,7 @@ def _moved(raster: Raster, origin: Floats, lattice: Place) -> Raster:
                 moved = np.where(np.isnan(moved), more, moved + np.nan_to_num(more))
     level, dtype = _no_data(raster), raster.levels.dtype
     whole = dtype.kind != "f" and (
-        raster.white or (origin == origin.round()).all() and np.abs(linear).max() == 1
+        raster.white or ((origin == origin.round()).all() and np.abs(linear).max() == 1)
     )
     if whole and level == level:
         return raster._replace(levels=np.nan_to_num(np.rint(moved), nan=level or 0).astype(dtype))

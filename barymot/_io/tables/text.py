@@ -18,7 +18,8 @@ SEPARATORS = [",", ";", "\t", "|", " "]
 # Lines from which the separator is told.
 SNIFFED = 40
 _PADDING = re.compile(r"^ +| +(?=[ \t;|]|$)|(?<=[\t;|]) +")
-# One cell, whatever marks it holds: a bin such as "(0, 5]" or "5 to 9", or 1,5 beside other numbers.
+# One cell, whatever marks it holds: a bin such as "(0, 5]" or "5 to 9", or 1,5 beside other
+# numbers.
 _CELL = re.compile(
     r"[(\[][^()\[\]]{3,50}[)\]]|\d+ (to|-) \d+"
     r"|(?<![^ ])-?\d+,\d+(?= -?\d)|(?<=\d )-?\d+,\d+(?![^ ])"

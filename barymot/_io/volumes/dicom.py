@@ -66,7 +66,8 @@ def read(path: Path, notes: list[str]) -> Any:
     ]
     if len(set(map(len, stacks))) > 1:
         raise InputError(
-            f"{path} has more slices at some places than at others: some are missing, or there twice"
+            f"{path} has more slices at some places than at others: some are missing, or "
+            "there twice"
         )
     values = np.moveaxis(np.array([[x.values for x in stack] for stack in stacks]), (0, 1), (2, 3))
     affine, places = (

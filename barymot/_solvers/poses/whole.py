@@ -61,7 +61,8 @@ def best_poses(
     if named := [name for name, own in zip(names[1:], mirrored, strict=True) if own]:
         others = f" and {len(named) - 3} more" * (len(named) > 3)
         runtime.notes.append(
-            f"{', '.join(named[:3])}{others}: a mirror image would fit over twice as well; see `mirror=True`"
+            f"{', '.join(named[:3])}{others}: a mirror image would fit over twice as "
+            "well; see `mirror=True`"
         )
     if goal.hurried:
         runtime.notes.append("the search for the poses was cut short; see `time_limit=`")

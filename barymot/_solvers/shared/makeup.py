@@ -62,7 +62,10 @@ def squares_between(first: Floats, second: Floats) -> Floats:
 
 
 def _cut(rows: Floats, depth: float) -> Mask | None:
-    """The directions come from a third of the rows. Where they could overfit, the rest judge them."""
+    """The directions come from a third of the rows.
+
+    Where they could overfit, the rest judge them.
+    """
     from scipy.special import fdtri
 
     if len(rows) < 20:
@@ -166,7 +169,8 @@ def shared_clusters(samples: Sequence[Floats]) -> list[Ints] | None:
 
 
 def is_filled(points: Floats) -> bool:
-    """Whether they have neighbours in every direction, unlike the points of a surface or a curve."""
+    """Whether they have neighbours in every direction, unlike the points of a surface or a
+    curve."""
     from scipy.spatial import KDTree
 
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)

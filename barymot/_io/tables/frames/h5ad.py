@@ -49,7 +49,10 @@ def write(path: Path, frame: Frame) -> None:
 def rewrite(
     source: Source, path: Path, moved: dict[str, Floats], wanted: Sequence[Any] | None
 ) -> None:
-    """They are added to `obsm`, as a table unless they are those of an embedding. All else stays."""
+    """They are added to `obsm`, as a table unless they are those of an embedding.
+
+    All else stays.
+    """
     data = _loaded(source)
     if wanted is None and not data.var_names.is_unique:
         twice = data.var_names[data.var_names.duplicated()][0]

@@ -43,7 +43,7 @@ def pairwise_bound(
 def summed_pairs(
     problem: PartialProblem, solve: Callable[[Pair, float], tuple[Floats, Floats]], runtime: Runtime
 ) -> Bound:
-    """Σ_{k<l} λ_k λ_l times potentials of each pair's partial transport at the price p / (1 − min λ).
+    """Σ_{k<l} λ_k λ_l times the potentials of each pair at the price p / (1 − min λ).
 
     No tuple costs less than its pairs do.
     """
