@@ -92,16 +92,17 @@ def mean_shades(
     for k in np.flatnonzero(weights).tolist():
         add(k)
     np.divide(sums, totals, out=sums, where=totals > 0)
-    counted = [fields[k] for k in np.flatnonzero(weights)], weights[weights > 0]
-    offsets = _offsets(
-        *map(np.array, zip(*few, strict=True)), counted[1], coarse, VISIBLE * np.ptp(ends)
-    )
+    counted, votes = [fields[k] for k in np.flatnonzero(weights).tolist()], weights[weights > 0]
+    levels, shown = map(np.array, zip(*few, strict=True))
+    offsets = _offsets(levels, shown, votes, coarse, VISIBLE * float(np.ptp(ends)))
     if offsets is not None:
         rows = np.flatnonzero((totals[:, 0] < 0.999) & (totals[:, 0] > 0))
 
         def even(part: Ints) -> None:
             pixels = np.column_stack(np.unravel_index(part, shape)).astype(np.float64)
-            sums[part] += _evening(pixels, pixels / to_pixels.diagonal()[:-1], offsets, *counted)
+            sums[part] += _evening(
+                pixels, pixels / to_pixels.diagonal()[:-1], offsets, counted, votes
+            )
 
         runtime.map(even, np.array_split(rows, 1 + len(rows) // TASK))
     if (unseen := totals[:, 0] == 0).any() and not unseen.all():

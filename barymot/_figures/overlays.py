@@ -88,7 +88,7 @@ def overlays(
     axes: Any,
 ) -> NDArray[Any]:
     """The `mean` has a last axis of channels. An input gives its values at the mean's pixels."""
-    from scipy.ndimage import center_of_mass
+    from scipy.ndimage import binary_dilation, center_of_mass
     from skimage.feature import canny
 
     few = (slice(None, None, 4),) * (mean.ndim - 1)
@@ -113,7 +113,9 @@ def overlays(
                 use_quantiles=True,
             )
         )
-    outlines = stacked(lines, False)[..., None] * np.array([1, 0.45, 0, 0.9])
+    outlines = binary_dilation(stacked(lines, False), np.ones((2, 2)))[..., None] * np.array(
+        [1, 0.45, 0, 0.9]
+    )
     panels = new_axes(len(inputs) + 1, False, axes, tall=len(shown) > 1)
     for own, name, ax in zip(inputs, names, panels, strict=False):
         values = np.split(

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._base.geometry import squared_norms
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints, Mask
 from .._solvers.shared.makeup import squares_between
@@ -26,6 +27,8 @@ FEWEST = 24
 WIDE, LENGTHS = 0.2, (1, 4, 16, 64, 256)
 # Rows of a sample that are matched in a round. The time grows with the cube of this.
 DRAWN = 500
+# A sample of up to this many is taken whole, as its result would vary most with the draw.
+WHOLE = 1_000
 # Other samples that one is matched with in a round, on either side in a random order.
 PARTNERS = 3
 # An automatic price reaches this many times the squared distance to a row's nearest neighbour, and
@@ -76,7 +79,7 @@ def partial_maps(
     random, price = np.random.default_rng(0), None
     steps: list[list[LocalMean]] = [[] for _ in samples]
     for width in WIDTHS if len(samples) > 1 else ():
-        rows = [random.choice(len(x), min(len(x), DRAWN), False) for x in samples]
+        rows = [random.choice(len(x), len(x) if len(x) <= WHOLE else DRAWN, False) for x in samples]
         drawn = [Flow(tuple(s), 1.0)(x[r]) for s, x, r in zip(steps, samples, rows, strict=True)]
         pairs = _pairs(weights, random)
         price = _automatic_price(drawn, pairs) if penalty == "auto" else penalty
@@ -109,7 +112,8 @@ def _automatic_price(drawn: list[Floats], pairs: list[tuple[int, int]]) -> float
         across[other] = np.minimum(across[other], squares.min(axis=0))
     bridge = ROOM * max(np.quantile(x, BRIDGED) for x in across)
     spacing = SPACINGS * np.median(spacings) if len(spacings) else 0.0
-    spread = VARIANCE * np.mean([x.var(axis=0).sum() for x in drawn])
+    radii = np.concatenate([squared_norms(x - np.median(x, axis=0)) for x in drawn])
+    spread = VARIANCE * radii.clip(0, np.quantile(radii, 0.95)).mean()
     return float(max(spacing, spread, bridge)) / 2
 
 

@@ -165,7 +165,8 @@ def shared_clusters(samples: Sequence[Floats]) -> list[Ints] | None:
         or (np.abs(counts / sizes - usual) > np.maximum(ALIKE, allowed)).any()
     ):
         return None
-    return list(map(Clusters.of(pool, SEPARATED), alike))
+    separated = Clusters.of(pool, SEPARATED)
+    return [separated(x) for x in alike]
 
 
 def is_filled(points: Floats) -> bool:

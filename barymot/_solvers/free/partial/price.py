@@ -23,7 +23,7 @@ EVEN, LACKING = 0.01, 0.02
 # Complete inputs get this many times the price that keeps a sample of them whole.
 ROOM = 1.5
 # A point has no say in that if it lies this many times as far out as 95% of its input.
-FAR = 2.5
+FAR = 4.0
 # An input of which more than this share is dropped gets a note.
 MOST_DROPPED = 0.9
 # Without a penalty, an atom is stranded if its members lie this many times as far from it as those
