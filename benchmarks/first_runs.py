@@ -1,4 +1,4 @@
-"""What a new user waits for: whole processes with an empty cache, beside the demo of 0.3.0."""
+"""What a new user waits for: whole processes with an empty cache."""
 
 import os
 import subprocess
@@ -7,9 +7,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-
-from .rows import THIRD_RELEASE
-from .timing import checkout
 
 DEMO = "from barymot._cli import main; main(['demo'])"
 CLOUDS = "import barymot, numpy; barymot.barycenter(numpy.random.default_rng(0).normal(size={}))"
@@ -35,9 +32,7 @@ def _seconds(program: str, source: str | Path) -> list[float]:
 
 
 def lines() -> Iterator[str]:
-    yield "| Case | First run, s | Ratio | Second run, s |\n|---|--:|--:|--:|"
-    old, again = _seconds(DEMO, checkout(THIRD_RELEASE, compiled=False).name)
-    yield f"| `barymot demo` of 0.3.0 | {old:.3g} | | {again:.2g} |"
+    yield "| Case | First run, s | Second run, s |\n|---|--:|--:|"
     for case, program in PROGRAMS.items():
         first, second = _seconds(program, Path(__file__).parents[1])
-        yield f"| {case} | {first:.3g} | {first / old:.2f} | {second:.2g} |"
+        yield f"| {case} | {first:.3g} | {second:.2g} |"

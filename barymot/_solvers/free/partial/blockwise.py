@@ -43,13 +43,19 @@ SAMPLED = 1_500
 SETTLED = 0.02
 
 
-def solve_in_blocks(bracket: PartialBracket, balanced: Balanced) -> None:
+def offer_balanced(bracket: PartialBracket, balanced: Balanced) -> Solution:
+    """Sweeps that start from nothing can end far above its plan, where little need be dropped."""
     problem, runtime = bracket.problem, bracket.runtime
     measures = list(map(Measure, problem.points, problem.masses))
     whole = balanced(measures, problem.weights, runtime.part(BALANCING))
     with runtime.unlimited():
         totals = weighted_medians(np.array([[p.sum()] for p in problem.masses]), problem.weights)
         bracket.offer_plan(problem.feasible(Plan(whole.plan.indices, totals[0] * whole.masses)))
+    return whole
+
+
+def solve_in_blocks(bracket: PartialBracket, balanced: Balanced) -> None:
+    problem, runtime, whole = bracket.problem, bracket.runtime, offer_balanced(bracket, balanced)
     settled = bracket.plan.masses.sum() > (1 - SETTLED) * problem.all_masses.sum() / problem.count
     random = np.random.default_rng(0)
     for _ in range(SWEEPS):

@@ -14,7 +14,7 @@ from ..driver import DENSE_ENTRIES
 from ..hubs.level import Level
 from ..strategies.exact import search_pricer
 from ..strategies.factored import LP_POINTS, Refinement
-from .blockwise import Balanced, solve_in_blocks
+from .blockwise import Balanced, offer_balanced, solve_in_blocks
 from .bounds import pairwise_bound
 from .bracket import PartialBracket
 from .exact import PartialProgram, tuple_pricer
@@ -81,11 +81,14 @@ def _improve(bracket: PartialBracket, unmoved: Plan, balanced: Balanced) -> None
         _Refinement.of(bracket).run()
     else:
         bracket.offer_plan(unmoved)
+    searched = tuples <= (FEW_TUPLES if flat else DENSE_ENTRIES)
     if not flat and problem.size > problem.count * FEW_ROWS:
         solve_in_blocks(bracket, balanced)
         if bracket.open_ended or bracket.met:
             return
-    searched = tuples <= (FEW_TUPLES if flat else DENSE_ENTRIES)
+    elif not flat and not searched and problem.count > 2:
+        bracket.polish(bracket.plan, SEARCHES)
+        offer_balanced(bracket, balanced)
     if problem.count == 2 or not flat:
         _by_pairs(bracket, bounded=problem.count == 2 or not searched)
     elif searched:
