@@ -39,7 +39,7 @@ _peers: dict[Run, Figures] = {}  # the latest figures, from which time limits ar
 
 
 @cache
-def checkout(commit: str, *, compiled: bool = True) -> tempfile.TemporaryDirectory[str]:
+def checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
     """A folder with the package as it was at a commit of this repository."""
     folder, command = (
         tempfile.TemporaryDirectory(),
@@ -49,9 +49,8 @@ def checkout(commit: str, *, compiled: bool = True) -> tempfile.TemporaryDirecto
     zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder.name)
     # A long run is timed once, so its loops must be compiled by then. Before 0.3.0 there is no
     # such command, and the small solves of `runs.ours` compile them.
-    if compiled:
-        compile_all = [sys.executable, "-m", "barymot", "compile"]
-        subprocess.run(compile_all, cwd=folder.name, capture_output=True, check=False)
+    compile_all = [sys.executable, "-m", "barymot", "compile"]
+    subprocess.run(compile_all, cwd=folder.name, capture_output=True, check=False)
     return folder
 
 

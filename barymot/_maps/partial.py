@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._base.geometry import squared_norms
+from .._base.groups import sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints, Mask
 from .._solvers.shared.makeup import squares_between
@@ -29,6 +30,9 @@ WIDE, LENGTHS = 0.2, (1, 4, 16, 64, 256)
 DRAWN = 500
 # A sample of up to this many is taken whole, as its result would vary most with the draw.
 WHOLE = 1_000
+# Where samples are larger, neighbouring rows are merged until a mean takes this many. The time to
+# move a row grows with the rows that are left.
+MERGED = 12
 # Other samples that one is matched with in a round, on either side in a random order.
 PARTNERS = 3
 # An automatic price reaches this many times the squared distance to a row's nearest neighbour, and
@@ -78,13 +82,18 @@ def partial_maps(
     """Rows are matched if they are of one class, and less than √(2 `penalty`) apart."""
     random, price = np.random.default_rng(0), None
     steps: list[list[LocalMean]] = [[] for _ in samples]
+    large = min(map(len, samples)) > WHOLE
     for width in WIDTHS if len(samples) > 1 else ():
         rows = [random.choice(len(x), len(x) if len(x) <= WHOLE else DRAWN, False) for x in samples]
-        drawn = [Flow(tuple(s), 1.0)(x[r]) for s, x, r in zip(steps, samples, rows, strict=True)]
+        drawn = runtime.map(
+            lambda own: Flow(tuple(own[0]), 1.0)(own[1][own[2]]),
+            list(zip(steps, samples, rows, strict=True)),
+        )
         pairs = _pairs(weights, random)
         price = _automatic_price(drawn, pairs) if penalty == "auto" else penalty
         kinds = [own[r] for own, r in zip(classes, rows, strict=True)]
-        for k, step in _Round(drawn, kinds, pairs, weights, price, runtime).steps(width).items():
+        found = _Round(drawn, kinds, pairs, weights, price, runtime).steps(width, merging=large)
+        for k, step in found.items():
             steps[k].append(step)
     return Flows([Flow(tuple(own), amount) for own in steps], price)
 
@@ -126,14 +135,17 @@ class _Round:
     price: float | None
     runtime: Runtime
 
-    def steps(self, width: float) -> dict[int, LocalMean]:
+    def steps(self, width: float, *, merging: bool) -> dict[int, LocalMean]:
         """For each sample that has matches: its part of the way to them."""
         cost, matches = self._matched(self.drawn)
-        pulls = self._pulls(matches)
+        pulls, fewest = self._pulls(matches), FEWEST
+        if merging:
+            count = int(MERGED / max(width, FEWEST / DRAWN))
+            pulls, fewest = {k: _merged(*own, count) for k, own in pulls.items()}, MERGED
 
         def smoothed(length: float) -> dict[int, LocalMean]:
             return {
-                k: LocalMean(x, length * moves, masses, max(int(width * len(x)), FEWEST))
+                k: LocalMean(x, length * moves, masses, max(int(width * len(x)), fewest))
                 for k, (x, moves, masses) in pulls.items()
             }
 
@@ -173,6 +185,20 @@ class _Round:
             for k, total in enumerate(totals)
             if k in matched and len(rows := np.flatnonzero(total)) > 1
         }
+
+
+def _merged(
+    rows: Floats, moves: Floats, masses: Floats, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """The means of the cells around the first `count` rows, whose order is random."""
+    cells = np.unique(squares_between(rows, rows[:count]).argmin(axis=1), return_inverse=True)[1]
+    totals = sum_by(cells, masses, cells.max() + 1)
+    shares = (masses / totals[cells])[:, None]
+    return (
+        sum_by(cells, shares * rows, len(totals)),
+        sum_by(cells, shares * moves, len(totals)),
+        totals,
+    )
 
 
 def _matches(
