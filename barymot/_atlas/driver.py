@@ -42,6 +42,8 @@ from .views import View
 DRAWING = {2: 1e-7, 3: 2e-7}
 # An input that fails is left out of the mean if this many others agree.
 QUORUM = 3
+# Windows are this much narrower towards a fixed image: one map does what two share in an atlas.
+SINGLE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,8 @@ def tried(
         layout, own = laid_out(views, weights, found, starts.reference, grid, spacings, settings)
         return replace(layout, resting=resting), own
 
-    schedule = Schedule(len(spacings), len(box), settings.stiffness)
+    single = len(counted) == 1 and settings.transform == "deformable"
+    schedule = Schedule(len(spacings), len(box), settings.stiffness * (SINGLE if single else 1))
     trials = Trials(lay_out, starts, pyramids, weights, runtime)
     return pyramids, trials.best(schedule, turning=not settings.pose)
 
@@ -140,9 +143,9 @@ def match(
             failing = outvoted | (trial.failing & (runtime.remaining > 0))
         layout, grid, schedule = trial[:3]
         layout = replace(layout, resting=resting)
-        votes, finished = votes_of(weights), False
+        votes, finished = votes_of(weights), runtime.remaining > 0
         fit, samples = float(np.median(trial.fits[votes > 0])), math.prod(layout.at(0).shape)
-        for level in range(schedule.judged, -1, -1):
+        for level in schedule.levels_after(fit, max(np.count_nonzero(weights) - 1, 1)):
             rough = float(np.dot(votes, [roughness(moves) for moves in layout.moves]))
             stage = schedule.after(level, samples, rough, fit)
             layout, finished = matched(layout, pyramids, weights, [stage], runtime)

@@ -27,6 +27,9 @@ SHARED, NOISY = 0.45, 2.4
 # Inputs that the coarser levels bend less roughly than this end with a window up to `SMOOTH` times
 # as wide.
 ROUGH, SMOOTH = 0.036, {2: 2.5, 3: 1.5}
+# Detail that correlates less than this between two inputs is noise, which a matching would turn
+# into a pattern.
+FAINT = 0.1
 BOTH, DETAIL, EDGES = Mixture(1.0, 1.5), Mixture(1.0, 0.0), Mixture(0.0, 1.5)
 
 
@@ -70,6 +73,11 @@ class Schedule(NamedTuple):
                 for level in range(self.levels - 1, self.judged, -1)
             ),
         ]
+
+    def levels_after(self, fit: float, others: int) -> range:
+        """Those that follow a trial, in which inputs had this `fit` with the mean of `others`."""
+        least = FAINT * math.sqrt(others / (1 + (others - 1) * FAINT))
+        return range(self.judged if fit >= least else -1, -1, -1)
 
     def after(self, level: int, samples: int, roughness: float, fit: float) -> Stage:
         """A stage after the trial, which had this `fit`. The finest level has so many `samples`."""

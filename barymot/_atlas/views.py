@@ -21,6 +21,8 @@ ISOLATED = 0.25
 FRAMING = 0.2
 # A value marks padding if this share of the others' range lies empty between it and them.
 SENTINEL = 0.1
+# And if the step between the lowest two of those is under this share of that gap.
+STEPS = 0.1
 # A ground is plain if half of the border lies within this share of the range from its median.
 PLAIN = 0.02
 # What stands on a plain ground is kept with a margin of this share of its size.
@@ -190,6 +192,9 @@ def _sentinel(grey: Floats) -> float | None:
     if not len(others) or not (low := others.min()) - value > SENTINEL * (
         span := np.quantile(others, 1 - RARE) - low
     ):
+        return None
+    # The gap between two counts, or two flat shades, is like that to the next.
+    if others.min(where=others > low, initial=np.inf) - low > STEPS * (low - value):
         return None
     rim = np.concatenate(
         [grey[1:][marked[:-1] & ~marked[1:]], grey[:-1][marked[1:] & ~marked[:-1]]]

@@ -65,10 +65,11 @@ def cubic(values: Floats, places: Floats, outside: float = 0.0) -> Floats:
 def sharpest(values: Floats) -> Callable[[Floats], Floats]:
     """As `cubic`. A small picture gets splines of degree 5, which keep more of its finest detail.
 
-    They are held within the range of the pixels around, so that an edge does not ring.
+    Their values come with the lowest and highest of the pixels around, along a new first axis. A
+    mean that is held between the means of those does not ring, and its noise stays unbiased.
     """
     if values.ndim > 3 or math.prod(values.shape[:-1]) > SMALL or np.isnan(values).any():
-        return partial(cubic, values)
+        return lambda places: cubic(values, places)[None]
     from scipy import ndimage
 
     planes = np.moveaxis(values, -1, 0)
@@ -84,7 +85,7 @@ def sharpest(values: Floats) -> Callable[[Floats], Floats]:
             np.column_stack([along(x, places.T, values.dtype) for x in splines]),
             places.T.astype(np.intp),
         )
-        return np.asarray(found.clip(lows[*cells], highs[*cells]))
+        return np.stack([found, lows[*cells], highs[*cells]])
 
     return read
 

@@ -98,6 +98,16 @@ def test_a_mean_of_few_photons_keeps_its_fractions(tmp_path):
     )
 
 
+@pytest.mark.parametrize("dark", [0.05, 0.3, 1])
+def test_a_count_of_no_photons_is_no_padding(dark):
+    y, x = np.indices((64, 64))
+    light = dark + 3 * np.exp(-(((np.hypot(y - 32, x - 32) - 14) / 3) ** 2))
+    frames = np.random.default_rng(1).poisson(light, (20, 64, 64))
+    mean = np.squeeze(barymot.atlas(list(frames)).image)
+    assert np.abs(mean - light).mean() < 1.3 * np.abs(frames.mean(axis=0) - light).mean()
+    assert mean.mean() == pytest.approx(light.mean(), abs=0.03)
+
+
 def test_smooth_fields_gain_no_false_high():
     random, latitude, fields = np.random.default_rng(4), np.linspace(90, -90, 121)[:, None], []
     for north, south, north_drop, south_drop in (38, -47, 7500, 7500), (55, -42, 3800, 9800):
