@@ -145,7 +145,7 @@ def match(
         layout = replace(layout, resting=resting)
         votes, finished = votes_of(weights), runtime.remaining > 0
         fit, samples = float(np.median(trial.fits[votes > 0])), math.prod(layout.at(0).shape)
-        for level in schedule.levels_after(fit, max(np.count_nonzero(weights) - 1, 1)):
+        for level in schedule.levels_after(fit, max(int(np.count_nonzero(weights)) - 1, 1)):
             rough = float(np.dot(votes, [roughness(moves) for moves in layout.moves]))
             stage = schedule.after(level, samples, rough, fit)
             layout, finished = matched(layout, pyramids, weights, [stage], runtime)
