@@ -1,6 +1,7 @@
 """One field, stored in each way that a format's library has, is one input. So is what we write."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -325,5 +326,9 @@ def test_a_write_that_runs_out_of_room_keeps_the_old_file():
         [sys.executable, "-B", "-c", FULL], capture_output=True, text=True, check=False
     )
     assert done.returncode == 0, done.stderr[-2000:]
-    said = [line for line in done.stderr.splitlines() if "compiling" not in line]
+    # NumPy 1 leaves its archive open, which complains when it is collected.
+    errors = re.sub(
+        r"Exception ignored in: <function ZipFile(?s:.*?)closed file\n", "", done.stderr
+    )
+    said = [line for line in errors.splitlines() if "compiling" not in line]
     assert len(said) == len(done.stdout.split()) > 30, said
