@@ -75,7 +75,7 @@ def test_auto_keeps_complete_samples_whole(random):
 
 
 def test_a_high_penalty_costs_no_more_than_none(random):
-    samples = [np.exp(spread * random.normal(size=(300, 5))) for spread in (0.4, 0.8, 1.2)]
+    samples = [np.exp(spread * random.normal(size=(500, 5))) for spread in (0.4, 0.8, 1.2)]
     balanced, result = (barymot.barycenter(samples, penalty=x) for x in (None, "auto"))
     assert result.cost <= 1.01 * balanced.cost
     assert max(x.sum() for x in result.dropped) < 0.03

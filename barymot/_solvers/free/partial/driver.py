@@ -86,7 +86,7 @@ def _improve(bracket: PartialBracket, unmoved: Plan, balanced: Balanced) -> None
         solve_in_blocks(bracket, balanced)
         if bracket.open_ended or bracket.met:
             return
-    elif not flat and not searched and problem.count > 2:
+    elif not flat and tuples > FEW_TUPLES and problem.count > 2:
         bracket.polish(bracket.plan, SEARCHES)
         offer_balanced(bracket, balanced)
     if problem.count == 2 or not flat:
