@@ -53,9 +53,8 @@ def mean_shades(
     shape, channels = fields[0].source.shape, max(view.channels for view in views)
     sums = np.zeros((math.prod(shape), channels), np.float32)
     totals = np.zeros((len(sums), 1), np.float32)
-    rooms = np.zeros(
-        (2, *sums.shape), np.float32
-    )  # to fall and to rise; untouched if all are large
+    # How far the sums may fall and rise. Only small pictures add to it.
+    rooms = np.zeros((2, *sums.shape), np.float32)
     ends = np.array([np.inf, -np.inf])
 
     coarse, few = tuple(min(n, SEAMS[len(shape)]) for n in shape), []
@@ -96,7 +95,8 @@ def mean_shades(
 
     for k in np.flatnonzero(weights).tolist():
         add(k)
-    sums += rooms[0].clip(0) + rooms[1].clip(None, 0) if rooms.any() else 0
+    if rooms.any():
+        sums += rooms[0].clip(0) + rooms[1].clip(None, 0)
     np.divide(sums, totals, out=sums, where=totals > 0)
     counted, votes = [fields[k] for k in np.flatnonzero(weights).tolist()], weights[weights > 0]
     levels, shown = map(np.array, zip(*few, strict=True))
