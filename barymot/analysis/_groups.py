@@ -15,7 +15,7 @@ from .._maps.protocol import PointMap
 from .._maps.scattered import gaussian_maps
 from .._model.measure import Measure
 from .._solvers.free.solve import solve_measures
-from .._solvers.shared.makeup import APART, ROWS, Clusters
+from .._solvers.shared.makeup import APART, ROWS, Makeup
 from .._solvers.shared.request import Request
 
 Ways = list[tuple[PointMap, PointMap]]
@@ -95,8 +95,8 @@ def clustered_ways(
     for rows, own, pieces in zip(groups.values(), clusters, zip(*parts, strict=True), strict=True):
         order = np.random.default_rng(0).permutation(len(rows))[:ROWS]
         there, back = zip(*pieces, strict=True)
-        onto = Piecewise(Clusters(rows[order], own[order]), there)
-        ways.append((onto, Piecewise(Clusters(onto(rows[order]), own[order]), back)))
+        onto = Piecewise(Makeup(rows[order], own[order]), there)
+        ways.append((onto, Piecewise(Makeup(onto(rows[order]), own[order]), back)))
     return ways
 
 
@@ -104,7 +104,7 @@ def clustered_ways(
 class Piecewise:
     """A map for each cluster."""
 
-    clusters: Clusters
+    clusters: Makeup
     maps: tuple[PointMap, ...]
 
     def __call__(self, points: Floats) -> Floats:
@@ -120,7 +120,7 @@ def kept_difference(groups: dict[Any, Floats], ways: Ways) -> str | None:
         way[0](x[np.random.default_rng(0).permutation(len(x))[:ROWS]])
         for x, way in zip(groups.values(), ways, strict=True)
     ]
-    clusters = Clusters.of(np.vstack(moved), APART)
+    clusters = Makeup.of(np.vstack(moved), APART)
     shares = np.array([np.bincount(clusters(x), minlength=clusters.count) / len(x) for x in moved])
     worst, names = np.ptp(shares, axis=0).argmax(), list(groups)
     if np.ptp(own := shares[:, worst]) < NOTABLE:

@@ -24,12 +24,12 @@ LOOKED = 12
 ALIKE, DEVIATIONS = 0.03, 3.5
 
 
-class Clusters(NamedTuple):
+class Makeup(NamedTuple):
     rows: Floats
     labels: Ints
 
     @classmethod
-    def of(cls, sample: Floats, depth: float) -> "Clusters":
+    def of(cls, sample: Floats, depth: float) -> "Makeup":
         """Cut again and again, at the deepest valley of the density along any direction."""
         rows = sample[np.random.default_rng(0).choice(len(sample), min(len(sample), ROWS), False)]
         labels, todo = np.zeros(len(rows), np.int64), [np.arange(len(rows))]
@@ -145,17 +145,15 @@ def shared_clusters(samples: Sequence[Floats]) -> list[Ints] | None:
 
     Shifts, stretches and skews do not count as differences.
     """
-    found = [Clusters.of(x, APART).count for x in samples[:LOOKED]]
+    found = [Makeup.of(x, APART).count for x in samples[:LOOKED]]
     if min(found) == 1:  # a bend can fill a shallow valley, but no deep one
         deep = any(
-            Clusters.of(x, SEPARATED).count > 1
-            for x, n in zip(samples, found, strict=False)
-            if n > 1
+            Makeup.of(x, SEPARATED).count > 1 for x, n in zip(samples, found, strict=False) if n > 1
         )
         return None if deep else [np.zeros(len(x), np.int64) for x in samples]
     alike, random = evened(samples), np.random.default_rng(0)
     drawn = [x[random.choice(len(x), min(len(x), ROWS), False)] for x in alike]
-    rough = Clusters.of(pool := np.vstack(drawn), APART)
+    rough = Makeup.of(pool := np.vstack(drawn), APART)
     counts = np.array([np.bincount(rough(x), minlength=rough.count) for x in drawn])
     sizes, usual = counts.sum(axis=1, keepdims=True), counts.sum(axis=0) / counts.sum()
     allowed = DEVIATIONS * np.sqrt(usual * (1 - usual) * (1 / sizes - 1 / sizes.sum()))
@@ -165,7 +163,7 @@ def shared_clusters(samples: Sequence[Floats]) -> list[Ints] | None:
         or (np.abs(counts / sizes - usual) > np.maximum(ALIKE, allowed)).any()
     ):
         return None
-    separated = Clusters.of(pool, SEPARATED)
+    separated = Makeup.of(pool, SEPARATED)
     return [separated(x) for x in alike]
 
 
