@@ -9,7 +9,7 @@ import numpy as np
 from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .matching import Layout, Member, members_of
+from .layout import Batch, Layout
 from .pyramids import Level
 from .views import View
 
@@ -47,13 +47,20 @@ class Samples(NamedTuple):
     def of(cls, layout: Layout, pyramids: list[list[Level]], runtime: Runtime) -> "Samples":
         """Of their finest levels, at the samples of the `layout`."""
 
-        def pulled(member: Member) -> tuple[Singles, Singles]:
-            layers, shown = member._replace(level=0).pulled(pyramids)
-            return layers.reshape(len(layers), -1)[:, ::step].copy(), shown.ravel()[::step].copy()
+        def pulled(batch: Batch) -> list[Singles]:
+            layers, shown = batch._replace(level=0).pulled(pyramids)
+            flat = (
+                layers.reshape(*layers.shape[:2], -1).swapaxes(0, 1),
+                shown.reshape(len(shown), -1),
+            )
+            return [x[..., ::step].copy() for x in flat]
 
         step = 1 + 2 * (math.prod(layout.shape) // PLACES)
-        found = runtime.map(pulled, members_of(layout, np.ones(len(pyramids))), layout.work)
-        return cls(*map(np.array, zip(*found, strict=True)))
+        batches = layout.batches(pyramids, np.ones(len(pyramids)))
+        order = np.argsort(np.concatenate([batch.numbers for batch in batches]))
+        return cls(
+            *(np.concatenate(x)[order] for x in zip(*runtime.map(pulled, batches), strict=True))
+        )
 
     def as_lying(self, matched: "Samples", grounds: Floats, reference: int) -> "Samples":
         """Inputs that lie apart show their ground where the `reference` is, once it is

@@ -133,7 +133,9 @@ def _offsets(
     for own, seen in zip(values, shown, strict=True):
         counts = seen * (cover / (cover.max() or 1)) ** 8
         layers = np.vstack([(own - mean).T * counts, counts]).astype(np.float32).reshape(-1, *shape)
-        near = np.sum([blurred(layers, width) * width**-6.0 for width in (1.0, 3.0, 9.0)], axis=0)
+        near = np.sum(
+            [blurred(layers[None], width)[0] * width**-6.0 for width in (1.0, 3.0, 9.0)], axis=0
+        )
         found.append(np.moveaxis(near[:-1] / (near[-1] + 1e-12), 0, -1))
     seams = np.einsum("kp,kpc->pc", weights[:, None] - parts, np.reshape(found, values.shape))
     return np.array(found, np.float32) if np.abs(seams).max() > least else None

@@ -15,23 +15,15 @@ from .._base.remote import Shared
 from .._base.runtime import Runtime
 from .._base.types import Floats, Mask
 from .._maps.fields import Field
-from .._model.grid import Grid
+from .._model.grid import Grid, shifting
 from .brightness import Samples, Scales, votes_of
 from .fits import fits_of, trust_of
 from .labels import label_layers, packed
-from .linear import matrix_of
-from .matching import Layout, Pyramids, matched, nodes_in
+from .layout import Layout, nodes_in, samples_in
+from .linear import matrices_of
+from .matching import Pyramids, matched
 from .moves import roughness, unfolded
-from .placing import (
-    Settings,
-    Starts,
-    box_grid,
-    laid_out,
-    largest_of,
-    placements_of,
-    shifting,
-    to_box,
-)
+from .placing import Settings, Starts, box_grid, laid_out, largest_of, placements_of, to_box
 from .pyramids import pyramid, shade_layers
 from .schedule import Schedule, spacings_of
 from .starts import Start
@@ -71,24 +63,26 @@ class Matches:
         after = nodes_in(self.grid.sides * self.grid.shape, spacing) - before - values.shape[1:]
         return np.pad(values, [(0, 0), *np.column_stack([before, after]).clip(0)], "edge")
 
-    def fields(self, views: Sequence[View]) -> list[Field]:
+    def fields(self, views: Sequence[View], runtime: Runtime) -> list[Field]:
         """From the atlas's pixels to each input's. Beyond the box, a map goes on as it ends."""
-        layout, grid, fields = self.layout.at(0), self.grid, []
+        layout, grid = self.layout.at(0), self.grid
         step = 2 * layout.spacing
         source = replace(grid, block=tuple((step / grid.sides).tolist()))
         to_layout = to_box(grid)
         to_layout[:-1, -1] -= layout.origin
-        for view, placement, moves in zip(views, layout.placements, layout.moves, strict=True):
-            if layout.transform != "deformable":
-                scale = np.diag([*[step] * len(grid.shape), 1.0])
-                placement = (
-                    placement @ scale @ matrix_of(moves, layout.transform) @ np.linalg.inv(scale)
-                )
-                moves = 0 * moves
-            whole = unfolded(self.on_all_nodes(moves))
-            rests = np.moveaxis(whole, 0, -1) @ (step * placement[:-1, :-1].T).astype(np.float32)
-            fields.append(Field(source, view.grid, placement @ to_layout, rests))
-        return fields
+        placements, moves = layout.placements, layout.moves
+        if layout.transform != "deformable":
+            scale = np.diag([*[step] * len(grid.shape), 1.0])
+            linear = scale @ matrices_of(moves, layout.transform) @ np.linalg.inv(scale)
+            placements, moves = placements @ linear, 0 * moves
+
+        def field(k: int) -> Field:
+            whole = unfolded(self.on_all_nodes(moves[:, k])[:, None])[:, 0]
+            rests = np.moveaxis(whole, 0, -1) @ (step * placements[k, :-1, :-1].T).astype("f4")
+            return Field(source, views[k].grid, placements[k] @ to_layout, rests)
+
+        with runtime.unlimited():
+            return runtime.map(field, range(len(views)), moves.size // 100)
 
 
 def tried(
@@ -144,9 +138,12 @@ def match(
         layout, grid, schedule = trial[:3]
         layout = replace(layout, resting=resting)
         votes, finished = votes_of(weights), runtime.remaining > 0
-        fit, samples = float(np.median(trial.fits[votes > 0])), math.prod(layout.at(0).shape)
+        fit, samples = (
+            float(np.median(trial.fits[votes > 0])),
+            math.prod(samples_in(layout.box, layout.spacing / 2**layout.level)),
+        )
         for level in schedule.levels_after(fit, max(int(np.count_nonzero(weights)) - 1, 1)):
-            rough = float(np.dot(votes, [roughness(moves) for moves in layout.moves]))
+            rough = float(votes @ roughness(layout.moves))
             stage = schedule.after(level, samples, rough, fit)
             layout, finished = matched(layout, pyramids, weights, [stage], runtime)
             if not finished:
@@ -154,14 +151,13 @@ def match(
     judged = layout.at(schedule.judged)
     unmoved = replace(
         judged,
-        placements=[
-            placements_of(x.grid, grid, settings)[0] @ shifting(layout.origin) for x in views
-        ],
-        moves=[np.zeros_like(moves) for moves in judged.moves],
+        placements=[placements_of(x.grid, grid, settings)[0] for x in views]
+        @ shifting(layout.origin),
+        moves=np.zeros_like(judged.moves),
     )
     with runtime.unlimited():
         fits = fits_of(judged, pyramids.value, weights, runtime).overall(schedule.signed)
-        trust = trust_of(layout.at(0), pyramids.value, weights, schedule.signed, runtime)
+        trust = trust_of(layout.at(0), pyramids, weights, schedule.signed, runtime)
         before, after = (Samples.of(x, pyramids.value, runtime) for x in (unmoved, judged))
     # What the finer levels add to the fit of an input that fails is chance.
     fits = np.where(failing, np.minimum(fits, trial.fits), fits).clip(0, 1)

@@ -4,13 +4,12 @@ Both are divided by the local contrast, so that no floor, gain or uneven light c
 Unsigned edges, g gᵀ / |g| for a gradient g, also survive a change of contrast or of stain.
 """
 
-import math
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.compiling.lanes import Singles
+from .._base.devices import Array, is_tensor, library
 from .filters import gradient, local_means
 
 # The deviation over which contrast is measured, in samples. More heeds faint detail less.
@@ -32,53 +31,62 @@ class Mixture(NamedTuple):
     unsigned: float
 
 
-def features(layers: Singles, mixture: Mixture) -> Singles:
+def features(layers: Array, mixture: Mixture) -> Array:
     """A channel of detail for each layer, and then the entries of the edges' tensor."""
     parts = []
     if mixture.signed:
-        parts.append(
-            _normalised(layers - local_means(layers, CONTRAST), mixture.signed, _slope(layers))
-        )
+        detail = layers - local_means(layers, CONTRAST)
+        detail *= mixture.signed / _contrast(dot(detail, detail), _slope(layers[0]))
+        parts.append(detail)
     if mixture.unsigned:
         parts.append(_unsigned_edges(layers, mixture.unsigned))
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else library(layers).concatenate(parts)
 
 
-def edge_detail(layers: Singles) -> Singles:
+def edge_detail(layers: Array) -> Array:
     """The unsigned edges, less what is usual around them, so that unrelated images score 0."""
     edges = _unsigned_edges(layers, 1.0)
-    return np.asarray(edges - local_means(edges, USUAL))
+    edges -= local_means(edges, USUAL)
+    return edges
 
 
-def _normalised(channels: Singles, size: float, slope: float = 0.0) -> Singles:
-    """In place."""
-    flat = channels.reshape(-1, *channels.shape[-(channels.ndim - 1) :])
-    power = local_means(np.einsum("c...,c...->...", flat, flat)[None], CONTRAST)
-    usual = float(np.sqrt(power.ravel()[::7]).mean()) + 1e-9
-    power += np.float32((NOISE * usual * max(slope / (RAMP * usual), 1) ** 3) ** 2 + 1e-9)
-    channels *= np.divide(np.float32(size), np.sqrt(power, out=power), out=power)
-    return channels
+def dot(first: Array, second: Array) -> Array:
+    """Over the channels."""
+    if len(first) == 1 or is_tensor(first):
+        return first[0] * second[0] if len(first) == 1 else (first * second).sum(0)
+    return np.einsum("c...,c...->...", first, second)
 
 
-def _slope(layers: Singles) -> float:
+def tensor_of(slopes: list[Array]) -> Array:
+    """The sum of g gᵀ over the channels, with its entries as `axis_pairs`."""
+    return library(slopes[0]).stack([dot(slopes[a], slopes[b]) for a, b in axis_pairs(len(slopes))])
+
+
+def means_of(values: Array) -> Array:
+    """Over space, for each input."""
+    return values.mean(axis=tuple(range(1, values.ndim)), keepdims=True)
+
+
+def _contrast(squares: Array, slope: Array = 0.0) -> Array:
+    power, sqrt = local_means(squares[None], CONTRAST)[0], library(squares).sqrt
+    few = power.reshape(len(power), *[1] * (power.ndim - 2), -1)[..., ::7]
+    usual = means_of(sqrt(few)) + 1e-9
+    power += (NOISE * usual * (slope / (RAMP * usual)).clip(1, 1e4) ** 3) ** 2 + 1e-9
+    return sqrt(power, out=power)
+
+
+def _slope(layer: Array) -> Array:
     """The mean step from a sample to the next, along a few lines."""
-    few = [
-        np.moveaxis(layers[0], axis, -1)[(slice(None, None, 5),) * (layers.ndim - 2)]
-        for axis in range(layers.ndim - 1)
-    ]
-    return math.hypot(*(np.abs(np.diff(lines)).mean() for lines in few))
+    some = (slice(None), *[slice(None, None, 5)] * (layer.ndim - 2))
+    few = (layer.swapaxes(axis, -1)[some] for axis in range(1, layer.ndim))
+    return sum(means_of(abs(x[..., 1:] - x[..., :-1])) ** 2 for x in few) ** 0.5
 
 
-def _unsigned_edges(layers: Singles, size: float) -> Singles:
-    slopes = gradient(layers)
-    _normalised(slopes.reshape(-1, *layers.shape[1:]), 1.0)
-    pairs = axis_pairs(len(slopes))
-    edges = np.empty((len(pairs), *layers.shape[1:]), np.float32)
-    for out, (a, b) in zip(edges, pairs, strict=True):
-        np.einsum("c...,c...->...", slopes[a], slopes[b], out=out)
-    lengths = np.sqrt(edges[: len(slopes)].sum(axis=0))
-    edges *= np.float32(size) / (lengths + np.float32(0.1))
-    edges[len(slopes) :] *= np.float32(2**0.5)
+def _unsigned_edges(layers: Array, weight: float) -> Array:
+    edges, size = tensor_of(gradient(layers)), layers.ndim - 2
+    contrast = _contrast(squares := edges[:size].sum(0))
+    edges *= weight / (contrast * (squares**0.5 + 0.1 * contrast))
+    edges[size:] *= 2**0.5
     return local_means(edges, WIDENING)
 
 

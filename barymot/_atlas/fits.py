@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .features import Mixture, axis_pairs, edge_detail, features
+from .features import Mixture, dot, edge_detail, features, means_of
 from .filters import blurred, to_nodes
-from .matching import Layout, Member, members_of
+from .layout import Batch, Layout
+from .matching import Pyramids, passes
 from .pyramids import Level
+from .schedule import Stage
 
 # The deviation of the patch in which a local fit is judged, in steps between nodes.
 PATCH = 0.4
@@ -32,61 +34,50 @@ class Fits(NamedTuple):
 
 
 def fits_of(layout: Layout, pyramids: list[list[Level]], weights: Floats, runtime: Runtime) -> Fits:
-    def pulled(member: Member) -> tuple[Singles, Singles]:
-        layers, shown = member.pulled(pyramids)
-        return np.concatenate([features(layers, Mixture(1, 0)), edge_detail(layers)]), shown
+    def pulled(batch: Batch) -> tuple[list[Singles], Singles, Singles]:
+        layers, shown = batch.pulled(pyramids)
+        return [edge_detail(layers), features(layers, Mixture(1, 0))], shown, shown * batch.weights
 
-    every = runtime.map(pulled, members_of(layout, weights), layout.work)
-    votes = (weights > 0) * 1.0
-    sums = sum(
-        np.float32(vote) * found * shown for vote, (found, shown) in zip(votes, every, strict=True)
-    )
-    cover = sum(np.float32(vote) * shown for vote, (_, shown) in zip(votes, every, strict=True))
-    split = len(every[0][0]) - len(axis_pairs(len(layout.box)))
+    batches = layout.batches(pyramids, (weights > 0) * 1.0)
+    every, fits = runtime.map(pulled, batches), np.ones((2, len(weights)))
+    voting = [(parts, own) for parts, _, own in every if own.any()] or [every[0][::2]]
+    sums = [sum(dot(x[n].swapaxes(0, 1), own[:, None]) for x, own in voting) for n in range(2)]
+    cover = sum(own.sum(axis=0) for _, own in voting)
 
-    def correlations(k: int) -> list[float]:
-        found, shown = every[k]
-        own = np.float32(votes[k]) * shown
-        others = (sums - found * own) / np.maximum(cover - own, np.float32(1e-3))
-        roots = np.sqrt(shown * np.clip(cover - own, 0, 1))
-        first, second = found * roots, others * roots
-        return [_cosine(first[part], second[part]) for part in (np.s_[split:], np.s_[:split])]
+    def correlate(number: int) -> None:
+        parts, shown, own = every[number]
+        counts, rest = shown * (cover - own).clip(0, 1), np.maximum(cover - own, 1e-3)
+        for out, found, total in zip(fits, parts, sums, strict=True):
+            others = total[:, None] - found * own if own.any() else total[:, None]
+            both, first, second = (
+                means_of(dot(a, b) * shares).ravel()
+                for a, b, shares in (
+                    (found, others, counts / rest), (found, found, counts),
+                    (others, others, counts / rest**2),
+                )
+            )  # fmt: skip
+            out[batches[number].numbers] = both / (np.sqrt(first * second) + 1e-13)
 
-    found = np.array(runtime.map(correlations, range(len(every)), layout.work))
-    if votes.sum() == 1:  # that one is the mean
-        found[votes > 0] = 1
-    return Fits(*found.T)
-
-
-def _cosine(first: Singles, second: Singles) -> float:
-    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-9))
+    runtime.map(correlate, range(len(batches)))
+    if np.count_nonzero(weights) == 1:  # that one is the mean
+        fits[:, weights > 0] = 1
+    return Fits(*fits)
 
 
 def trust_of(
-    layout: Layout, pyramids: list[list[Level]], weights: Floats, signed: bool, runtime: Runtime
+    layout: Layout, pyramids: Pyramids, weights: Floats, signed: bool, runtime: Runtime
 ) -> NDArray[np.uint8]:
-    """At each node, how far each input's features lie from their mean's: `TRUST` more for 1/e of
-    it."""
+    """At each node, how near each input's features lie to their mean's. e times is `TRUST` more."""
+    stage = Stage(layout.level, 0, Mixture(signed, not signed), 0.0)
+    mean = passes(layout, pyramids, weights, None, stage, runtime)[0].mean
+    counts = blurred(to_nodes(np.ones((1, 1, *layout.shape), np.float32)), PATCH)
+    out = np.empty(layout.moves.shape[1:], np.uint8)
 
-    def pulled(member: Member) -> tuple[Singles, Singles]:
-        layers, shown = member.pulled(pyramids)
-        return features(layers, Mixture(signed, not signed)), shown
+    def trust(batch: Batch) -> None:
+        layers, shown = batch.pulled(pyramids.value)
+        misses = features(layers, stage.mixture) - mean
+        misfits = blurred(to_nodes((shown * dot(misses, misses) + 1 - shown)[None]), PATCH)
+        out[batch.numbers] = (TRUST * (1 - np.log(misfits / counts + 1e-3)))[0].clip(0, 255)
 
-    members, sums, totals = members_of(layout, weights), np.zeros(1, "f4"), np.full(1, 1e-30, "f4")
-    counted = [member for member in members if member.weight]
-    for start in range(0, len(counted), runtime.threads):
-        part = counted[start : start + runtime.threads]
-        for member, (found, shown) in zip(
-            part, runtime.map(pulled, part, layout.work), strict=True
-        ):
-            shares = np.float32(member.weight) * shown
-            sums, totals = sums + shares * found, totals + shares
-    mean = sums / totals
-
-    def trust(member: Member) -> NDArray[np.uint8]:
-        found, shown = pulled(member)
-        squares = np.stack([shown * ((found - mean) ** 2).sum(axis=0) + 1 - shown, 0 * shown + 1])
-        misfits, counts = blurred(to_nodes(squares), PATCH)
-        return np.asarray((TRUST * (1 - np.log(misfits / counts + 1e-3))).clip(0, 255), np.uint8)
-
-    return np.array(runtime.map(trust, members, layout.work))
+    runtime.map(trust, layout.batches(pyramids.value, weights))
+    return out

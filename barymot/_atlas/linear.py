@@ -1,11 +1,9 @@
 """Moves that are one rigid or affine map. Places are in steps between the nodes."""
 
-import math
-from functools import lru_cache
-
 import numpy as np
 
 from .._base.compiling.lanes import Singles
+from .._base.devices import Array, fetched, like
 from .._base.types import Floats
 from .._model.grid import fitted_pose
 from .features import axis_pairs
@@ -16,53 +14,73 @@ TRANSFORMS = ("deformable", "affine", "rigid")
 DAMPING = 0.01
 
 
-@lru_cache(8)
-def _places(shape: tuple[int, ...]) -> Singles:
-    """Of the nodes, as columns that end in 1."""
-    return np.vstack(
-        [np.indices(shape, np.float32).reshape(len(shape), -1), np.ones(math.prod(shape), "f4")]
-    )
+def _basis(moves: Array) -> Array:
+    """The nodes' places from their middle, and then a row of ones."""
+    shape = moves.shape[2:]
+    places = np.indices(shape, np.float32).reshape(len(shape), -1)
+    return like(np.vstack([places - _middle(moves)[:, None], np.ones_like(places[0])]), moves)
 
 
-def moves_of(matrix: Floats, shape: tuple[int, ...]) -> Singles:
-    return np.asarray(
-        ((matrix - np.eye(len(matrix)))[:-1].astype(np.float32) @ _places(shape)).reshape(
-            -1, *shape
-        )
-    )
+def _middle(moves: Array) -> Singles:
+    return np.subtract(moves.shape[2:], 1, dtype=np.float32) / 2
 
 
-def matrix_of(moves: Singles, transform: str) -> Floats:
-    """The nearest such map. The outermost nodes have no say, as a change of level holds them."""
-    inner = tuple(slice(0, max(n - 2, 2), max(n // 12, 1)) for n in moves.shape[1:])
-    places = np.moveaxis(np.mgrid[inner], 0, -1).reshape(-1, len(moves)).astype(np.float64)
-    goals = places + moves[:, *inner].reshape(len(moves), -1).T
+def _spread(rows: Floats, basis: Array, moves: Array) -> Array:
+    """Moves that are these `rows`, by input and axis, times the `basis`."""
+    return (like(rows.swapaxes(0, 1), basis) @ basis).reshape(moves.shape)
+
+
+def matrices_of(moves: Array, transform: str) -> Floats:
+    """The nearest such maps. The outermost nodes have no say, as a change of level holds them."""
+    size, count, *shape = moves.shape
+    inner = tuple(slice(0, max(n - 2, 2), max(n // 12, 1)) for n in shape)
+    places = np.moveaxis(np.mgrid[inner], 0, -1).reshape(-1, size).astype(np.float64)
+    goals = places + np.moveaxis(fetched(moves[:, :, *inner]).reshape(size, count, -1), 0, -1)
     if transform == "rigid":
-        return fitted_pose(places, goals, scaled=False)
-    matrix = np.eye(len(moves) + 1)
-    matrix[:-1] = np.linalg.lstsq(
-        np.column_stack([places, np.ones(len(places))]), goals, rcond=None
-    )[0].T
-    return matrix
+        return np.array([fitted_pose(places, own, scaled=False) for own in goals])
+    matrices = np.tile(np.eye(size + 1), (count, 1, 1))
+    matrices[:, :-1] = (np.linalg.pinv(np.insert(places, size, 1, 1)) @ goals).swapaxes(1, 2)
+    return matrices
 
 
-def linear_step(tensor: Singles, pulls: Singles, transform: str) -> Singles:
+def linearly_composed(moves: Array, first: Array, transform: str) -> Array:
+    rows = matrices_of(moves, transform) @ matrices_of(first, transform) - np.eye(len(moves) + 1)
+    rows[..., -1] += rows[..., :-1] @ _middle(moves)
+    return _spread(rows[:, :-1], _basis(moves), moves)
+
+
+def linear_step(tensor: Array, pulls: Array, transform: str) -> Array:
     """The least squares over the whole lattice."""
-    size, shape = len(pulls), pulls.shape[1:]
-    basis = _places(shape).copy()
-    basis[:-1] = (basis[:-1] - basis[:-1].mean(axis=1, keepdims=True)) / np.float32(max(shape) / 4)
-    system = np.empty((size, size + 1, size, size + 1))
-    for (a, b), entry in zip(axis_pairs(size), tensor, strict=True):
-        system[a, :, b] = system[b, :, a] = (basis * entry.ravel()) @ basis.T
-    ways = np.eye(size * (size + 1)).reshape(-1, size, size + 1)
+    (size, count, *shape), basis = pulls.shape, _basis(pulls)
+    basis[:-1] /= max(shape) / 4
+    products = (basis[:, None] * basis).reshape(-1, basis.shape[1])
+    sums = fetched(tensor.reshape(len(tensor), count, -1) @ products.T)
+    system = np.empty((count, size, size + 1, size, size + 1))
+    for (a, b), entry in zip(axis_pairs(size), sums, strict=True):
+        system[:, a, :, b] = system[:, b, :, a] = entry.reshape(count, size + 1, -1)
+    ways = np.eye(size * (size + 1))
     if transform == "rigid":
         turns = (
             ways[a * (size + 1) + b] - ways[b * (size + 1) + a] for a, b in axis_pairs(size)[size:]
         )
         ways = np.array([*ways[size :: size + 1], *turns])
-    flat = ways.reshape(len(ways), -1)
-    left = flat @ system.reshape(flat.shape[1], -1) @ flat.T
-    left += (DAMPING * left.diagonal().mean() + 1e-30) * np.eye(len(left))
-    found = np.linalg.solve(left, flat @ (pulls.reshape(size, -1) @ basis.T).ravel())
-    step = (np.tensordot(found, ways, 1).astype(np.float32) @ basis).reshape(pulls.shape)
-    return np.asarray(step / max(np.abs(step).max() / np.float32(2 * LONGEST), 1))
+    left = ways @ system.reshape(count, ways.shape[1], -1) @ ways.T
+    usual = left.diagonal(0, 1, 2).mean(axis=1)[:, None, None]
+    left += (DAMPING * usual + 1e-30) * np.eye(len(ways))
+    right = fetched(pulls.reshape(size, count, -1) @ basis.T).swapaxes(0, 1).reshape(count, -1, 1)
+    rows = (ways.T @ np.linalg.solve(left, ways @ right)).reshape(count, size, -1)
+    longest = (np.abs(rows) @ [*(4 * _middle(pulls) / max(shape)), 1]).max(axis=1)
+    return _spread(rows / np.maximum(longest / (2 * LONGEST), 1)[:, None, None], basis, pulls)
+
+
+def pose_part(moves: Array, kind: str) -> Array:
+    """The "shift", "rigid" or "similarity" part of one input's moves, in its linear form."""
+    basis, size = _basis(moves), len(moves)
+    rows, squares = moves.reshape(size, -1) @ basis.T, (basis**2).sum(1)
+    linear, part = rows[:, :size], rows / squares
+    part[:, :size] = (
+        (kind != "shift") * (linear - linear.T) / (squares[:size, None] + squares[:size])
+    )
+    if kind == "similarity":
+        part[:, :size] += like(np.eye(size), rows) * linear.diagonal().sum() / squares[:size].sum()
+    return (part @ basis).reshape(moves.shape)

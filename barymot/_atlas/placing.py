@@ -10,8 +10,8 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._model.grid import Grid, transformed
-from .matching import Layout, nodes_in, samples_in
+from .._model.grid import Grid, shifting, transformed
+from .layout import Layout, nodes_in, samples_in
 from .pyramids import Level
 from .starts import CLEARLY, Search, Start, edges_in
 from .views import View
@@ -74,12 +74,6 @@ def to_box(grid: Grid) -> Floats:
     return np.asarray(shifting(grid.sides / 2) @ np.diag([*grid.sides, 1.0]))
 
 
-def shifting(shift: Floats) -> Floats:
-    matrix = np.eye(len(shift) + 1)
-    matrix[:-1, -1] = shift
-    return matrix
-
-
 def placements_of(own: Grid, grid: Grid, settings: Settings) -> list[Floats]:
     """Where an input may lie, the likeliest first. A picture of another size is cut or scaled."""
     if settings.in_world:
@@ -139,9 +133,8 @@ class Starts:
         counted = np.flatnonzero(weights)
         if self._settings.pose or len(counted) == 1:
             return list(counted.tolist())
-        low = np.zeros(len(self._shape))
         edges = [
-            edges_in(self._levels[k][0], self._placements[k][0], low, self._shape) for k in counted
+            edges_in(self._levels[k][0], self._placements[k][0][None], self._shape) for k in counted
         ]
         rows = np.array([x[2:].ravel() / (np.linalg.norm(x[2:]) + 1e-9) for x in edges])
         shown = np.array([_size(self._levels[k][0]) for k in counted])
@@ -202,7 +195,7 @@ def laid_out(
     anchors = weights * anchored / (weights @ anchored)
     middle = anchors @ shifts
     placements = [
-        start.placement if own else start.placement @ shifting(start.shift)
+        start.placement if own else start.shifted
         for start, own in zip(starts, anchored, strict=True)
     ]
     affines = [view.grid.affine for view in itertools.compress(views, weights)]
@@ -214,16 +207,12 @@ def laid_out(
     offsets = (shifts - middle) * anchored[:, None]
     counted = itertools.compress(zip(views, placements, offsets, strict=True), weights)
     origin, box = _shown_box(counted, box, spacings[0])
-    placements = [placement @ shifting(origin) for placement in placements]
     nodes = np.ones(nodes_in(box, spacings[-1]))
-    moves = [
-        np.multiply.outer(offset / (2 * spacings[-1]), nodes).astype(np.float32)
-        for offset in offsets
-    ]
+    moves = np.multiply.outer(offsets.T / (2 * spacings[-1]), nodes).astype(np.float32)
     pose, level = settings.pose or "shift", len(spacings) - 1
     return Layout(
         box,
-        placements,
+        placements @ shifting(origin),
         anchored,
         anchors,
         pose,

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.compiling.lanes import Singles
+from .._base.devices import Array
 from .._base.types import Floats
 from .._model.grid import Grid, transformed
-from .filters import gradient, local_means, sampled
+from .filters import gradient, local_means
+from .sampling import sampled
 from .views import View
 
 # The deviation of a level's smoothing, in its spacings. More loses the finest edges.
@@ -28,7 +30,7 @@ OPPONENTS = np.array(
 
 
 class Level(NamedTuple):
-    layers: Singles
+    layers: Array
     """Of the input's window. The last is the share of pixels that are shown, if it has `gaps`."""
     gaps: bool
     from_pixels: Floats
@@ -36,16 +38,21 @@ class Level(NamedTuple):
     """The sides of its pixels, in spacings."""
     ends: Floats
     """Two rows: where the whole input begins and ends, among these pixels."""
+    margins: Floats
+    """As `sampled` takes them."""
 
-    def pulled(self, matrix: Floats, offsets: Singles) -> tuple[Singles, Singles]:
-        """The layers at these places among the input's pixels, and how much each place counts."""
-        sides = self.ends[1] - self.ends[0]  # a thin input has thin margins
-        margins = np.minimum((MARGIN - 1) / self.steps, sides / 8)
-        limits = [self.ends[0] + margins, self.ends[1] - margins, np.maximum(self.steps, 4 / sides)]
-        layers, counts = sampled(self.layers, self.from_pixels @ matrix, offsets, np.array(limits))
-        if not self.gaps:
-            return layers, counts
-        return layers[:-1], counts * np.clip((layers[-1] - SHOWN[0]) / (SHOWN[1] - SHOWN[0]), 0, 1)
+
+def pulled(levels: Sequence[Level], matrices: Floats, offsets: Array) -> tuple[Array, Array]:
+    """The layers at these places among each input's pixels, and how much each place counts.
+
+    All of the `levels` have gaps, or none.
+    """
+    matrices = np.array([level.from_pixels for level in levels]) @ matrices
+    margins = np.array([level.margins for level in levels])
+    layers, counts = sampled([level.layers for level in levels], matrices, offsets, margins)
+    if not levels[0].gaps:
+        return layers, counts
+    return layers[:-1], counts * ((layers[-1] - SHOWN[0]) / (SHOWN[1] - SHOWN[0])).clip(0, 1)
 
 
 def shade_layers(view: View, *, coloured: bool) -> list[Callable[[], Singles]]:
@@ -85,15 +92,10 @@ def pyramid(
         grid = Grid(shape, window, tuple(np.divide(shape, values.shape[1:])))
         steps = sides * grid.block / spacing
         smooth = _smoothed(layered, 1 / np.maximum(steps, 0.5), gaps)
-        levels.append(
-            Level(
-                smooth,
-                gaps is not None,
-                to_cells := grid.space_to_cells,
-                steps,
-                transformed(ends, to_cells),
-            )
-        )
+        low, high = own = transformed(ends, grid.space_to_cells)
+        margin = np.minimum((MARGIN - 1) / steps, (high - low) / 8)  # thin, if the input is
+        margins = np.array([low + margin, high - margin, np.maximum(steps, 4 / (high - low))])
+        levels.append(Level(smooth, gaps is not None, grid.space_to_cells, steps, own, margins))
     return levels
 
 
@@ -104,7 +106,7 @@ def _steepness(values: Singles, gaps: bool) -> Singles:
         if gaps
         else values[:1]
     )
-    found = TEXTURE * np.sqrt((gradient(np.asarray(first, np.float32)) ** 2).sum(axis=0))
+    found = TEXTURE * np.sqrt(sum(slopes[0] ** 2 for slopes in gradient(first[None])))
     return np.asarray(np.nan_to_num(found) * values[-1] if gaps else found, np.float32)
 
 

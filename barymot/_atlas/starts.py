@@ -7,6 +7,7 @@ Places are in units of the level's spacing, with the reference's box beginning a
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from numpy.typing import NDArray
 from .._base.compiling.lanes import Singles
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
-from .._model.grid import transformed
-from .features import edge_detail
-from .pyramids import Level
+from .._model.grid import shifting, transformed
+from .features import dot, edge_detail, means_of
+from .pyramids import Level, pulled
 
 # The two must share at least this much of the smaller one.
 LEAST_OVERLAP = 0.4
@@ -36,7 +37,9 @@ BETTER = 1.05
 # What was not asked for, as another size or reference or pose, must fit this many times better.
 CLEARLY = 1.3
 # The steps by which a turn is improved, in radians. A scale takes half of each.
-TURNS = (0.26, 0.13, 0.06)
+TURNS = (0.26, 0.26, 0.13, 0.13, 0.06)
+# The best turns that are improved, by dimension. More tells nearly symmetric poses apart.
+KEPT = {2: 2, 3: 7}
 # The scales that a similarity starts from, in a plane.
 SCALES = (0.64, 0.8, 1.25, 1.56)
 # Turns are tried on the next coarser level if the box has more samples than this.
@@ -50,13 +53,17 @@ class Start(NamedTuple):
     shift: Floats
     """What is added to a place in the box before that."""
 
+    @property
+    def shifted(self) -> Floats:
+        return self.placement @ shifting(self.shift)
+
 
 class Search:
     """An input is given by the level that is searched, and the next coarser if it has one."""
 
     def __init__(self, reference: list[Level], placement: Floats, shape: tuple[int, ...]) -> None:
         self._shape = np.array(shape)
-        self._edges = edges_in(reference[0], placement, np.zeros(len(shape)), shape)
+        self._edges = edges_in(reference[0], placement[None], shape)
         self._spectra: dict[tuple[int, ...], NDArray[np.complex64]] = {}
         self._coarser, self._double = None, np.diag([*[2.0] * len(shape), 1.0])
         if len(reference) > 1 and math.prod(shape) > MOST_TURNED:
@@ -73,78 +80,103 @@ class Search:
     ) -> Start:
         """Of these `placements` and, for a `pose`, of their turned ones."""
         level = levels[0]
-        first, *others = (self._shifted(level, own, placed=pose is None) for own in placements)
+        first, *others = self._shifted(level, placements, placed=pose is None)
         if pose is not None and self._coarser:
             coarse = [own @ self._double for own in placements]
             turned = self._coarser._posed(levels[1], coarse, pose, mirror, runtime)
-            others = [
-                self._shifted(level, x.placement / self._double.diagonal(), placed=False)
-                for x in turned
-            ]
-            best = max(others, key=lambda start: start.score)
-            others = [self._improved(level, best, pose, TURNS[-1:], runtime)]
+            halved = np.linalg.inv(self._double)
+            matrices = np.array([own @ halved for own in turned])
+            best = matrices[np.argsort(-self._scores(level, matrices))[:2]]
+            others = self._shifted(level, [self._improved(level, x, pose, TURNS[-2:]) for x in best])
         elif pose is not None:
-            others = self._posed(level, placements, pose, mirror, runtime)
+            others = self._shifted(level, self._posed(level, placements, pose, mirror, runtime))
         best = max([first, *others], key=lambda start: start.score)
         return best if best.score > (BETTER if pose else CLEARLY) * first.score else first
 
     def _posed(
         self, level: Level, placements: list[Floats], pose: str, mirror: bool, runtime: Runtime
-    ) -> list[Start]:
-        """The best few poses."""
+    ) -> list[Floats]:
+        """The best few poses, as placements that need no shift."""
         size = len(self._shape)
-        first, *others = (self._shifted(level, own, placed=False) for own in placements)
-        for linear in _poses(size, pose, mirror):
-            if runtime.remaining > 0:
-                others.append(self._turned(level, first, linear))
-        others.sort(key=lambda start: -start.score)
-        return [self._improved(level, x, pose, TURNS, runtime) for x in (first, *others[:size])]
+        first, *others = self._shifted(level, placements)
+        if runtime.remaining <= 0:
+            return [first.shifted]
+        turns = (first.shifted @ _about(x, self._shape / 2) for x in _poses(size, pose, mirror))
+        others = sorted([*others, *self._shifted(level, list(turns))], key=lambda x: -x.score)
+        return [self._improved(level, x.shifted, pose, TURNS) for x in (first, *others[: KEPT[size]])]
 
-    def _turned(self, level: Level, start: Start, linear: Floats) -> Start:
-        about, centre = np.eye(len(linear) + 1), self._shape / 2 + start.shift
-        about[:-1, :-1], about[:-1, -1] = linear, centre - linear @ centre
-        return self._shifted(level, start.placement @ about, placed=False)
+    def _scores(self, level: Level, placements: Floats) -> Floats:
+        """With no shift."""
+        own = edges_in(level, placements, tuple(self._shape.tolist()))
+        a, b = (x.reshape(*x.shape[:2], -1) for x in (self._edges, own))
+        sums = (
+            np.einsum("cp,ckp->k", a[2:, 0], b[2:]),
+            b[0] @ a[0, 0],
+            b[0] @ a[1, 0],
+            b[1] @ a[0, 0],
+        )
+        return _correlations(*sums, min(_size(level, placements[0]), a[0].sum()))
 
     def _improved(
-        self, level: Level, start: Start, pose: str, angles: tuple[float, ...], runtime: Runtime
-    ) -> Start:
-        for angle in angles:
-            while runtime.remaining > 0:
-                tried = (
-                    self._turned(level, start, x) for x in _nudges(len(self._shape), angle, pose)
-                )
-                if (best := max(tried, key=lambda own: own.score)).score <= 1.002 * start.score:
-                    break
-                start = best
-        return start
+        self, level: Level, placement: Floats, pose: str, angles: tuple[float, ...]
+    ) -> Floats:
+        """Each way to move is tried to both sides, and all are followed as parabolas suggest."""
+        size, reach = len(self._shape), float(self._shape.mean()) / 4
+        planes = list(itertools.combinations(range(size), 2))
+        middle = _corners(level, placement).clip(0, self._shape).mean(axis=0)
 
-    def _shifted(self, level: Level, placement: Floats, *, placed: bool) -> Start:
+        def moved(steps: Floats) -> Floats:
+            linear = reduce(np.matmul, map(partial(_turn, size), planes, steps[size:]))
+            linear = linear * np.exp(steps[size + len(planes) :].sum() / 2)
+            return placement @ shifting(reach * steps[:size]) @ _about(linear, middle)
+
+        ways, tried = np.eye(size + len(planes) + (pose == "similarity")), []
+        for angle in angles:
+            placements = np.array([placement, *map(moved, angle * np.vstack([ways, -ways]))])
+            scores = self._scores(level, placements)
+            tried.append((scores.max(), placements[scores.argmax()]))
+            ahead, behind = (scores[1:] - scores[0]).reshape(2, -1)
+            steps = (ahead - behind) / np.maximum(-2 * (ahead + behind), abs(ahead - behind) + 1e-9)
+            placement = moved(angle * steps)
+        tried.append((self._scores(level, placement[None])[0], placement))
+        return max(tried, key=lambda pair: pair[0])[1]
+
+    def _shifted(
+        self, level: Level, placements: list[Floats], *, placed: bool = False
+    ) -> list[Start]:
         """The centres may meet; or, if the input is `placed`, it may be right where it lies."""
+        corners = np.array([_corners(level, own) for own in placements])
+        centred = corners.mean(axis=1) - self._shape / 2
+        lows = np.floor(np.maximum(corners.min(axis=1), centred - self._shape) + 1e-6)
+        highs = np.ceil(np.minimum(corners.max(axis=1), centred + 2 * self._shape) - 1e-6)
+        shapes, found = np.maximum(highs - lows, 2).astype(int), {}
+        for shape in np.unique(shapes, axis=0):
+            alike = np.flatnonzero((shapes == shape).all(axis=1))
+            boxes = np.array([placements[k] @ shifting(lows[k]) for k in alike])
+            every, lags = self._all_shifts(edges_in(level, boxes, tuple(shape.tolist())))
+            for k, scores in zip(alike, every, strict=True):
+                shifts = [x + low for x, low in zip(lags, lows[k], strict=True)]
+                usual = [centred[k], 0 * centred[k]][: 1 + placed]
+                found[k] = self._chosen(scores, shifts, placements[k], usual, shape)
+        return [found[k] for k in range(len(placements))]
+
+    def _all_shifts(self, own: Singles) -> tuple[Floats, list[Ints]]:
+        """Their scores, and what they are along each axis. Those that wrap round overlap too little."""
         from scipy import fft
 
-        ends = list(itertools.product(*level.ends.T))
-        corners = transformed(np.array(ends), np.linalg.inv(level.from_pixels @ placement))
-        centred = corners.mean(axis=0) - self._shape / 2
-        low = np.floor(np.maximum(corners.min(axis=0), centred - self._shape) + 1e-6)
-        high = np.ceil(np.minimum(corners.max(axis=0), centred + 2 * self._shape) - 1e-6)
-        shape = np.maximum(high - low, 2).astype(int)
-        own = edges_in(level, placement, low, tuple(shape.tolist()))
-        sizes = tuple(fft.next_fast_len(int(n), True) for n in shape + self._shape)
-        axes = tuple(range(1, len(sizes) + 1))
+        shape = np.array(own.shape[2:])
+        spared = (LEAST_OVERLAP * np.minimum(shape, self._shape)).astype(int)
+        sizes = tuple(fft.next_fast_len(int(n), True) for n in shape + self._shape - spared)
         if sizes not in self._spectra:
-            self._spectra[sizes] = fft.rfftn(self._edges, sizes, axes).conj()
-        a, b = self._spectra[sizes], fft.rfftn(own, sizes, axes)
+            self._spectra[sizes] = fft.rfftn(self._edges, sizes).conj()
+        a, b = self._spectra[sizes], fft.rfftn(own, sizes)
         spectra = [(a[2:] * b[2:]).sum(axis=0), a[0] * b[0], a[1] * b[0], a[0] * b[1]]
-        products, overlaps, first, second = fft.irfftn(np.array(spectra), sizes, axes)
-        least = 1e-3 * min(first.max(), second.max()) + 1e-20
-        scores = products / np.sqrt(np.maximum(first, least) * np.maximum(second, least))
-        shares = overlaps / max(min(own[0].sum(), self._edges[0].sum()), 1e-6)
-        scores *= np.sqrt(shares.clip(0, 1)) * (shares > LEAST_OVERLAP)
-        lags = (np.arange(n) for n in sizes)
-        shifts = [
-            np.where(x < m, x, x - len(x)) + y for x, m, y in zip(lags, shape, low, strict=True)
+        smaller = np.minimum(means_of(own[0]) * shape.prod(), self._edges[0].sum(), dtype="f4")
+        lags = [
+            np.where(np.arange(n) < m - gap / 2, np.arange(n), np.arange(n) - n)
+            for n, m, gap in zip(sizes, shape, shape + self._shape - sizes, strict=True)
         ]
-        return self._chosen(scores, shifts, placement, [centred, 0 * centred][: 1 + placed], shape)
+        return _correlations(*fft.irfftn(np.array(spectra), sizes), smaller), lags
 
     def _chosen(
         self,
@@ -181,13 +213,40 @@ class Search:
         return Start(max(*near, 1e-9), placement, usual[int(near[-1] > near[0])])
 
 
-def edges_in(level: Level, placement: Floats, low: Floats, shape: tuple[int, ...]) -> Singles:
-    """What is shown of a box, the squared edges, and the edges."""
-    matrix = np.eye(len(shape) + 1)
-    matrix[:-1, -1] = low + 0.5
-    layers, shown = level.pulled(placement @ matrix, np.zeros((len(shape), *shape), np.float32))
+def _correlations(
+    products: Floats, overlaps: Floats, first: Floats, second: Floats, smaller: Floats | float
+) -> Floats:
+    """From sums over what both show: of the edges' products, of 1, and of each one's squares."""
+    least = 1e-3 * min(first.max(), second.max()) + 1e-15
+    shares = overlaps / np.maximum(smaller, 1e-6)
+    squares = shares.clip(0, 1) / (np.maximum(first, least) * np.maximum(second, least))
+    return np.asarray(products * np.sqrt(squares) * (shares > LEAST_OVERLAP))
+
+
+def _corners(level: Level, placement: Floats) -> Floats:
+    """Of the input, in the box."""
+    ends = np.array(list(itertools.product(*level.ends.T)))
+    return transformed(ends, np.linalg.inv(level.from_pixels @ placement))
+
+
+def _size(level: Level, placement: Floats) -> float:
+    """About how many of the box's samples the input can show."""
+    sides = level.margins[1] - level.margins[0] - 1 / level.margins[2]
+    return float(sides.prod() / abs(np.linalg.det(level.from_pixels @ placement)))
+
+
+def edges_in(level: Level, placements: Floats, shape: tuple[int, ...]) -> Singles:
+    """For each of the placements: what is shown of a box, the squared edges, and the edges."""
+    count, matrices = len(placements), placements @ shifting(np.full(len(shape), 0.5))
+    layers, shown = pulled([level] * count, matrices, np.zeros((len(shape), count, *shape), "f4"))
     edges = edge_detail(layers)
-    return np.concatenate([[shown, shown * (edges**2).sum(axis=0)], shown * edges])
+    return np.concatenate([[shown, shown * dot(edges, edges)], shown * edges])
+
+
+def _about(linear: Floats, centre: Floats) -> Floats:
+    matrix = shifting(centre - linear @ centre)
+    matrix[:-1, :-1] = linear
+    return matrix
 
 
 def _turn(size: int, plane: tuple[int, ...], angle: float) -> Floats:
@@ -209,10 +268,3 @@ def _poses(size: int, pose: str, mirror: bool) -> Iterator[Floats]:
     for sign in (1, -1)[: 1 + mirror]:
         for scale in (1, *SCALES * (pose == "similarity" and size == 2)):
             yield from (scale * turn * np.append(np.ones(size - 1), sign) for turn in turns)
-
-
-def _nudges(size: int, angle: float, pose: str) -> Iterator[Floats]:
-    for signed in (angle, -angle):
-        yield from (_turn(size, plane, signed) for plane in itertools.combinations(range(size), 2))
-        if pose == "similarity":
-            yield np.exp(signed / 2) * np.eye(size)

@@ -10,7 +10,8 @@ from .._base.runtime import Runtime
 from .._base.types import Floats, Mask
 from .._model.grid import Grid
 from .fits import Fits, fits_of
-from .matching import Layout, Pyramids, matched
+from .layout import Layout
+from .matching import Pyramids, matched
 from .placing import TYPICAL, Starts
 from .schedule import Schedule
 from .starts import CLEARLY, Start

@@ -106,14 +106,18 @@ def _keep_apart(slot: int, threads: int) -> None:
 
 
 class Runtime:
-    """A deadline, a thread pool and perhaps an executor, held open by a `with` block.
+    """A deadline, a thread pool and perhaps an executor or a device, held open by a `with` block.
 
     Work is always cut into tasks by its size alone and combined in task order, so no result
     depends on the number of threads.
     """
 
     def __init__(
-        self, threads: int | None = None, time_limit: float | None = None, executor: Any = None
+        self,
+        threads: int | None = None,
+        time_limit: float | None = None,
+        executor: Any = None,
+        device: Any = None,
     ) -> None:
         self.watch, self._remote = WATCH.get(), None if executor is None else Remote(executor)
         most = _THREADS.get() or available_cores()
@@ -123,7 +127,7 @@ class Runtime:
         self._owner = threading.get_ident()
         self._pool: ThreadPoolExecutor | None = None
         self._closed, self._outer, self._held = False, _OUTER.get(), ExitStack()
-        self._ran_out = False
+        self._ran_out, self.device = False, device
         self.notes: list[str] = []
         """What `warn` has said."""
 
@@ -159,7 +163,7 @@ class Runtime:
 
     def part(self, share: float = 1.0, executor: Any = None) -> "Runtime":
         """For one step of a call: a clock of its own, and this share of the time that is left."""
-        return Runtime(self.threads, share * max(self.remaining, 0.0), executor)
+        return Runtime(self.threads, share * max(self.remaining, 0.0), executor, self.device)
 
     def expect(self, loops: tuple[str, ...]) -> None:
         """If these loops have yet to be compiled, let the other cores help."""

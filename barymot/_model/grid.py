@@ -179,3 +179,9 @@ def fitted_pose(points: Floats, goals: Floats, *, scaled: bool) -> Floats:
     pose[:-1, :-1] = left @ right * (values.sum() / squared_norms(own).sum() if scaled else 1)
     pose[:-1, -1] = goals.mean(axis=0) - pose[:-1, :-1] @ points.mean(axis=0)
     return pose
+
+
+def shifting(shift: Floats) -> Floats:
+    matrix = np.eye(len(shift) + 1)
+    matrix[:-1, -1] = shift
+    return matrix

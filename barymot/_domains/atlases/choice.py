@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._atlas.filters import from_nodes, gradient, local_means
-from ..._atlas.matching import Member, Pyramids, members_of
+from ..._atlas.layout import Batch
+from ..._atlas.matching import Pyramids
 from ..._atlas.trial import Trial
 from ..._atlas.views import View, border_of, thinned
 from ..._base.compiling.lanes import Singles
@@ -139,19 +140,18 @@ def conserves_mass(views: list[View], pyramids: Pyramids, trial: Trial, runtime:
         return False
     layout = trial.layout.at(trial.schedule.judged)
 
-    def logs(member: Member) -> Singles:
-        (layers, shown), view = member.pulled(pyramids.value), views[member.number]
-        values = layers[0] + view.low / (view.high - view.low)
-        slopes = np.moveaxis(gradient(member.moves), (0, 1), (-2, -1))
-        volumes = from_nodes(
-            np.linalg.det(slopes + np.eye(shown.ndim, dtype="f4"))[None], shown.shape
-        )
-        steep = (gradient(layers[:1]) ** 2).sum(axis=0)[0]
+    def logs(batch: Batch) -> Singles:
+        (layers, shown), view = batch.pulled(pyramids.value), views[batch.numbers[0]]
+        values, size = layers[0] + view.low / (view.high - view.low), len(batch.shape)
+        slopes = np.moveaxis(np.array(gradient(batch.moves)), (0, 1), (-2, -1))
+        volumes = from_nodes(np.linalg.det(slopes + np.eye(size, dtype="f4"))[None], batch.shape)
+        steep = sum(x[0] ** 2 for x in gradient(layers[:1]))
         found = local_means(np.array([values, volumes[0], steep]), 2.0)
-        return thinned(np.stack([*np.log(found.clip(1e-6)), shown], -1), shown.ndim, 8_000)
+        return thinned(np.stack([*np.log(found.clip(1e-6)), shown], -1)[0], size, 8_000)
 
-    members = members_of(layout, np.ones(len(views)))[:LOOKED]
-    found = np.array(runtime.map(logs, members, layout.work)).reshape(len(members), -1, 4)
+    looked = range(min(len(views), LOOKED))
+    batches = [layout.batches(pyramids.value, np.ones(len(views)), [k])[0] for k in looked]
+    found = np.array(runtime.map(logs, batches)).reshape(len(looked), -1, 4)
     # Only near edges is the stretching known.
     steep = found[..., 2].mean(axis=0)
     pairs = found[:, (found[..., 3].min(axis=0) > 0.9) & (steep >= np.quantile(steep, 0.7)), :2]

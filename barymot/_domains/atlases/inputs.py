@@ -99,8 +99,8 @@ class Edges(Inputs):
         stopped = None if found.finished else runtime.short_stop
         first, votes = int(np.flatnonzero(found.weights)[0]), votes_of(found.weights)
         with runtime.unlimited():
-            image, manner, unit = self._drawn(found, found.weights, first, runtime)
-        fields, facts = self._fields(found, first), self.views.facts
+            image, fields, manner, unit = self._drawn(found, found.weights, first, runtime)
+        facts = self.views.facts
         spaces = [own.space for own in (facts[first], *facts[inputs]) if own.space]
         before, after = (unit * float(np.sqrt(votes @ x**2)) for x in (found.before, found.after))
         notes, failure = verdict(found, self.views.names, weights)
@@ -135,16 +135,12 @@ class Edges(Inputs):
             _manner=manner,
         )
 
-    def _fields(self, found: Matches, first: int) -> list[Field]:
-        fields = found.fields(self.views.views)
-        return [self.views.lifted(field, k, first) for k, field in enumerate(fields)]
-
     def _drawn(
         self, found: Matches, weights: Floats, first: int, runtime: Runtime
-    ) -> tuple[NDArray[Any], Manner, float]:
-        """The mean with a last axis of channels, its manner, and the common scale's unit in it."""
+    ) -> tuple[NDArray[Any], list[Field], Manner, float]:
+        """The mean with a last axis of channels, its fields, its manner, and the common unit."""
         views, facts = self.views.views, self.views.facts
-        fields = found.fields(views)
+        fields = found.fields(views, runtime)
         order = [first, *(k for k in np.flatnonzero(weights).tolist() if k != first)]
         tone, factors = mean_tone([facts[k].tone for k in order], weights[order])
         if self.settings.labels:
@@ -169,11 +165,12 @@ class Edges(Inputs):
                 and image.max() - tone.floor < FEW_COUNTS
             ):
                 tone = tone._replace(tiff_dtype="float32")
-        shape = self.views.lifted(fields[first], first, first).source.shape
+        fields = [self.views.lifted(field, k, first) for k, field in enumerate(fields)]
         voxel = next(
             (x.voxel for x, y in zip(facts, views, strict=True) if y.grid is found.grid), None
         )
-        return image.reshape(*shape, -1), self.manner._replace(tone=tone, voxel=voxel), float(unit)
+        manner = self.manner._replace(tone=tone, voxel=voxel)
+        return image.reshape(*fields[0].source.shape, -1), fields, manner, float(unit)
 
     def _poses(self, fields: list[Field], first: int) -> list[Floats]:
         """From each input's space to that of the first."""
@@ -238,10 +235,8 @@ class Edges(Inputs):
                 return self.output(k)
             with runtime.unlimited():
                 moved = replace(found, layout=found.layout.centred(shares))
-                image, manner, _ = self._drawn(moved, shares, 0, runtime)
-            return drawn_output(
-                image, self._fields(moved, 0)[0].source, self.views.facts[0].space, manner
-            )
+                image, fields, manner, _ = self._drawn(moved, shares, 0, runtime)
+            return drawn_output(image, fields[0].source, self.views.facts[0].space, manner)
 
         return Morph(draw, failure=failure)
 

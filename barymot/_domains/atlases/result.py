@@ -149,11 +149,11 @@ class Atlas(Mean):
             return self.maps[self._digests.index(both.facts[1].digest)]
         with Runtime(*checks.limits(threads, None)) as runtime:
             found = match(both.views, np.array([1.0, 0.0]), self._settings, runtime)
+            field = both.lifted(found.fields(both.views, runtime)[1], 1, 0)
         said, failure = verdict(found, both.names, found.weights)
         log_notes([*notes, *said])
         if failure:
             warnings.warn(failure, ConvergenceWarning, stacklevel=2)
-        field = both.lifted(found.fields(both.views)[1], 1, 0)
         return self._map(field, both.facts[1].space, "the image")
 
     def fuse(self, label_maps: Iterable[Any] | PathLike, *, threads: int | None = None) -> Any:
