@@ -12,6 +12,7 @@ from .._base.notes import log_notes
 from .._base.runtime import Runtime
 from .._domains.inputs import Inputs
 from .._domains.result import Mean
+from .._io.formats import suffix_of
 from .._io.images.write import write_figure
 from .destinations import Destinations, write_values
 from .progress import ProgressLine
@@ -70,21 +71,24 @@ class Call(ExitStack):
         *,
         hinting: bool,
     ) -> Any:
-        """Solve, and write all that was asked for. A slow proof may be `hinting` at `quick`."""
+        """Solve, and write all that was asked for, the saved result first.
+
+        A slow proof may be `hinting` at `quick`.
+        """
         with self.solving(hinting=hinting) as executor, self.runtime.part(1.0, executor) as part:
             result = solve(part)
         self.said += part.notes
         self.notes += result.notes
         files.open(self.watcher)
+        result = replace(inputs.recorded(result, self.notes), _reason=inputs.reason)
+        for path in sorted(files.outputs, key=lambda x: suffix_of(x) != ".npz"):
+            result.write(path)
         if files.carried or files.fields:
             with self.runtime.unlimited():
                 inputs.carry(result, files.carried, files.fields, self.runtime)
         if files.jacobians:
             for path, own in zip(files.jacobians, inputs.maps(result, self.runtime), strict=True):
                 write_values(path, own.jacobian())
-        result = replace(inputs.recorded(result, self.notes), _reason=inputs.reason)
-        for path in files.outputs:
-            result.write(path)
         for path in files.figures:
             write_figure(path, inputs.figure(result))
         return result

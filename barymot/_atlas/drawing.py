@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -73,10 +74,9 @@ def mean_shades(
         if (strays := view.stray_pixels) is not None:
             sound = np.where(strays[..., None], np.float32(np.nan), values)
 
-        read = sharpest(sound)
-
+        read, whole = sharpest(sound), cache(partial(cubic, values))
         shares = border_weights(places := fields[k].in_pixels(lattice), values.shape[:-1], 1.0)
-        found = cubic(sound, places) * np.ones(channels, np.float32)
+        found = cubic(sound)(places) * np.ones(channels, np.float32)
         few.append((np.nan_to_num(found), shares * ~np.isnan(found[:, 0])))
 
         def use(part: slice, places: Floats) -> None:
@@ -85,7 +85,7 @@ def mean_shades(
             if bounds:
                 rooms[:, part] += shares * (np.array(bounds) - found)
             if (holes := np.isnan(found[:, 0])).any():
-                found[holes] = cubic(values, places[holes])
+                found[holes] = whole()(places[holes])
                 shares[holes] *= FAINT * ~np.isnan(found[holes, :1])
                 np.nan_to_num(found, copy=False)
             sums[part] += shares * found
@@ -151,7 +151,7 @@ def _evening(
     for field, own, weight in zip(fields, offsets, weights, strict=True):
         shares, offset = (
             border_weights(field.in_pixels(pixels), field.target.shape, weight)[:, None],
-            cubic(own, cells),
+            cubic(own)(cells),
         )
         whole, shown, total = whole + weight * offset, shown + shares * offset, total + shares
     return np.asarray(whole - shown / np.maximum(total, 1e-30))

@@ -87,7 +87,9 @@ class Search:
             halved = np.linalg.inv(self._double)
             matrices = np.array([own @ halved for own in turned])
             best = matrices[np.argsort(-self._scores(level, matrices))[:2]]
-            others = self._shifted(level, [self._improved(level, x, pose, TURNS[-2:]) for x in best])
+            others = self._shifted(
+                level, [self._improved(level, x, pose, TURNS[-2:]) for x in best]
+            )
         elif pose is not None:
             others = self._shifted(level, self._posed(level, placements, pose, mirror, runtime))
         best = max([first, *others], key=lambda start: start.score)
@@ -103,7 +105,9 @@ class Search:
             return [first.shifted]
         turns = (first.shifted @ _about(x, self._shape / 2) for x in _poses(size, pose, mirror))
         others = sorted([*others, *self._shifted(level, list(turns))], key=lambda x: -x.score)
-        return [self._improved(level, x.shifted, pose, TURNS) for x in (first, *others[: KEPT[size]])]
+        return [
+            self._improved(level, x.shifted, pose, TURNS) for x in (first, *others[: KEPT[size]])
+        ]
 
     def _scores(self, level: Level, placements: Floats) -> Floats:
         """With no shift."""

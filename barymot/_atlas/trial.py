@@ -22,8 +22,10 @@ UNSURE = 0.28
 OUTLYING, GAP = 0.55, 0.2
 # Other poses are tried below this share of that median, and of the best start's score.
 LAGGING, BEHIND = 0.82, 0.25
-# Contrasts may differ if the detail fits under this share of the edges, or under `DOUBTFUL`.
-UNLIKE, DOUBTFUL = 0.88, 0.45
+# So they are below this fit, unless that median is higher.
+DOUBTFUL = 0.45
+# Contrasts may differ if the detail fits that badly, or under this share of the edges.
+UNLIKE = 0.88
 # Unsigned edges alone are then taken if they keep this share of the fit, as they are the safer.
 KEPT = 0.9
 
@@ -34,8 +36,8 @@ class Trial(NamedTuple):
     schedule: Schedule
     parts: Fits
     failing: Mask
-    usual: Floats
-    """For each input, the median fit of the others with weight, if there are several."""
+    expected: Floats
+    """For each input, the fit below which it is tried again."""
     turned: tuple[int, ...] = ()
     """The inputs that were brought into another pose unasked."""
 
@@ -61,7 +63,8 @@ class Trials:
         if turning and (turns := self._turns(best, active)):
             starts = [turns.get(k, x) for k, x in enumerate(starts)]
             best = self._tried(starts, schedule)._replace(turned=tuple(turns))
-        if (best.parts.detail < np.maximum(UNLIKE * best.parts.edges, DOUBTFUL))[active].any():
+        doubtful = np.minimum(best.expected, DOUBTFUL)
+        if (best.parts.detail < np.maximum(UNLIKE * best.parts.edges, doubtful))[active].any():
             other = self._tried(starts, schedule._replace(signed=False))
             saved = (other.fits > np.maximum(CLEARLY * best.fits, UNSURE)) & ~other.failing
             if saved[active].any() or (other.fits - KEPT * best.fits)[active].sum() > 0:
@@ -71,7 +74,7 @@ class Trials:
     def _turns(self, trial: Trial, active: Mask) -> dict[int, Start]:
         scores = self.starts.scores
         behind = scores < BEHIND * np.delete(scores, self.starts.reference).max()
-        suspects = active & (behind | (trial.fits < np.maximum(LAGGING * trial.usual, DOUBTFUL)))
+        suspects = active & (behind | (trial.fits < trial.expected))
         if not (turns := self.starts.turned(np.flatnonzero(suspects).tolist())):
             return {}
         again = self._tried(
@@ -91,11 +94,14 @@ class Trials:
         with runtime.unlimited():
             parts = fits_of(layout.at(schedule.judged), self.pyramids.value, weights, runtime)
         fits, counted = parts.overall(schedule.signed), np.flatnonzero(weights)
-        others = (fits[counted[counted != k]] for k in range(len(fits)))
+        peers = counted if len(counted) > 1 else np.flatnonzero(weights == 0)
+        others = (fits[peers[peers != k]] for k in range(len(fits)))
         usual = np.array([np.median(x) if len(x) > 1 else 0.0 for x in others])
         scores, reference = np.array([x.score for x in starts]), self.starts.reference
         scores[reference] = np.delete(scores, reference).max(initial=0)
         if len(counted) > 2:  # in noisy inputs, single scores stray
             scores[counted] = np.median(scores[counted])
-        least = np.maximum(UNSURE * (scores < TYPICAL), np.minimum(OUTLYING * usual, usual - GAP))
-        return Trial(layout, grid, schedule, parts, fits < least, usual)
+        outlying = np.minimum(OUTLYING * usual, usual - GAP) * (len(counted) > 1)
+        failing = fits < np.maximum(UNSURE * (scores < TYPICAL), outlying)
+        expected = np.where(usual < DOUBTFUL, DOUBTFUL, LAGGING * usual)
+        return Trial(layout, grid, schedule, parts, failing, expected)

@@ -1,6 +1,5 @@
 """A continuous map between grids: multilinear between the corners of cells, and affine far away."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,22 +95,40 @@ def _evaluate(
     block: tuple[float, ...], shape: tuple[int, ...], affine: Floats, rests: Floats,
     pixels: Floats, out: Floats,
 ) -> None:  # fmt: skip
-    size = len(block)
-    cell, along = np.empty(size, np.int64), np.empty(size)
+    """Points in a row along the last axis share what is interpolated along the others."""
+    size, last = len(block), len(block) - 1
+    flats, weights = np.empty(1 << last, np.int64), np.empty(1 << last)
+    start, ends, held = np.empty(size), np.empty((2, size)), -1
     for i in range(len(pixels)):
-        for a in range(size):
-            place = min(max((pixels[i, a] + 0.5) / block[a], 0.0), shape[a] - 1.0)
-            cell[a] = min(math.floor(place), shape[a] - 2)
-            along[a], out[i, a] = place - cell[a], affine[a, size]
-            for b in range(size):
-                out[i, a] += affine[a, b] * pixels[i, b]
-        for corner in range(1 << size):
-            flat, weight = 0, 1.0
-            for b in range(size):
-                flat = flat * shape[b] + cell[b] + (corner >> b & 1)
-                weight *= along[b] if corner >> b & 1 else 1 - along[b]
+        same = i > 0
+        for a in range(last if i else 0):
+            same &= pixels[i, a] == pixels[i - 1, a]
+        if not same:
+            held, flats[0], weights[0] = -2, 0, 1.0
             for a in range(size):
-                out[i, a] += weight * rests[np.uint64(flat), a]
+                start[a] = affine[a, size]
+            for b in range(last):
+                place = min(max((pixels[i, b] + 0.5) / block[b], 0.0), shape[b] - 1.0)
+                cell = min(int(place), shape[b] - 2)
+                for n in range(1 << b):
+                    flats[n] = (flats[n] + cell) * shape[b + 1]
+                    flats[n + (1 << b)] = flats[n] + shape[b + 1]
+                    weights[n + (1 << b)] = weights[n] * (place - cell)
+                    weights[n] *= 1 - (place - cell)
+                for a in range(size):
+                    start[a] += affine[a, b] * pixels[i, b]
+        place = min(max((pixels[i, last] + 0.5) / block[last], 0.0), shape[last] - 1.0)
+        cell = min(int(place), shape[last] - 2)
+        for side in range(0 if cell == held else 2):
+            for a in range(size):
+                total = 0.0
+                for n in range(1 << last):
+                    total += weights[n] * rests[np.uint64(flats[n] + cell + side), a]
+                ends[side, a] = total
+        held = cell
+        for a in range(size):
+            rest = ends[0, a] + (place - cell) * (ends[1, a] - ends[0, a])
+            out[i, a] = start[a] + affine[a, last] * pixels[i, last] + rest
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.compiling.jit import compiled
+from .._base.compiling.lanes import Singles
 from .._base.groups import label_rows
 from .._base.runtime import Runtime
 from .._base.types import Floats
@@ -21,11 +22,17 @@ TASK = 65_536
 SMALL = 100_000
 
 
-def sources(field: PixelMap, runtime: Runtime) -> Floats:
-    """For each pixel of the field's source, its place in the pixels of the field's target."""
-    out = np.empty((math.prod(field.source.shape), len(field.source.shape)), np.float32)
-    in_tasks(field, runtime, out.__setitem__)
-    return out.reshape(*field.source.shape, -1)
+def moves_between(field: PixelMap, ends: Floats, starts: Floats, runtime: Runtime) -> Singles:
+    """From each pixel of the field's source to its place, each under its homogeneous matrix."""
+    shape = field.source.shape
+    out = np.empty((len(shape), math.prod(shape)), np.float32)
+
+    def use(part: slice, places: Floats) -> None:
+        moves = ends[:-1, :-1] @ places.T - starts[:-1, :-1] @ pixels_in(shape, part).T
+        out[:, part] = moves + (ends - starts)[:-1, -1:]
+
+    in_tasks(field, runtime, use)
+    return np.moveaxis(out.reshape(-1, *shape), 0, -1)
 
 
 def resample(
@@ -44,7 +51,7 @@ def resample(
     shape, last = field.target.shape, np.subtract(field.target.shape, 1)
     values = np.ascontiguousarray(array).reshape(*shape, -1)
     out = np.empty((math.prod(field.source.shape), values.shape[-1]), values.dtype)
-    read = _labels(values) if kind == "labels" else partial(_INTERPOLATORS[kind], values)
+    read = {"labels": _labels, "cubic": cubic, "linear": _linear}[kind](values)
 
     def pull(part: slice, places: Floats) -> None:
         out[part] = read(places.clip(0, last), 0.0) if outside is None else read(places, outside)
@@ -53,13 +60,20 @@ def resample(
     return out.reshape(field.source.shape + array.shape[len(shape) :])
 
 
-def cubic(values: Floats, places: Floats, outside: float = 0.0) -> Floats:
-    """`values` has a last axis of channels."""
-    rows = values.reshape(-1, values.shape[-1])
+def cubic(values: Floats) -> Callable[..., Floats]:
+    """What reads `values`, which have a last axis of channels, at places."""
+    rows, shape = values.reshape(-1, values.shape[-1]), values.shape[:-1]
     rows.flags.writeable = False
-    out = np.empty((len(places), rows.shape[1]), rows.dtype)
-    _cubic(values.shape[:-1], rows, places, outside, out)
-    return out
+    differs = (values != rows[0]).any(axis=-1)
+    lines = [differs.any(axis=tuple(np.delete(range(len(shape)), a))) for a in range(len(shape))]
+    box = np.array([[x.argmax() - 2, len(x) + 1 - x[::-1].argmax()] for x in lines], float)
+
+    def read(places: Floats, outside: float = 0.0) -> Floats:
+        out = np.empty((len(places), rows.shape[1]), rows.dtype)
+        _cubic(shape, rows, box, places, outside, out)
+        return out
+
+    return read
 
 
 def sharpest(values: Floats) -> Callable[[Floats], Floats]:
@@ -69,7 +83,8 @@ def sharpest(values: Floats) -> Callable[[Floats], Floats]:
     mean that is held between the means of those does not ring, and its noise stays unbiased.
     """
     if values.ndim > 3 or math.prod(values.shape[:-1]) > SMALL or np.isnan(values).any():
-        return lambda places: cubic(values, places)[None]
+        plain = cubic(values)
+        return lambda places: plain(places)[None]
     from scipy import ndimage
 
     planes = np.moveaxis(values, -1, 0)
@@ -90,14 +105,16 @@ def sharpest(values: Floats) -> Callable[[Floats], Floats]:
     return read
 
 
-def _linear(values: Floats, places: Floats, outside: float) -> Floats:
+def _linear(values: Floats) -> Callable[[Floats, float], Floats]:
     from scipy.ndimage import map_coordinates
 
-    along = partial(map_coordinates, coordinates=places.T, order=1, mode="grid-constant")
-    return np.column_stack([along(x, cval=outside) for x in np.moveaxis(values, -1, 0)])
-
-
-_INTERPOLATORS = {"cubic": cubic, "linear": _linear}
+    along, planes = (
+        partial(map_coordinates, order=1, mode="grid-constant"),
+        np.moveaxis(values, -1, 0),
+    )
+    return lambda places, outside: np.column_stack(
+        [along(x, places.T, cval=outside) for x in planes]
+    )
 
 
 def _labels(values: NDArray[Any]) -> Callable[[Floats, float], NDArray[Any]]:
@@ -173,16 +190,25 @@ def _hold_in(shape: tuple[int, ...], block: tuple[float, ...], places: Floats) -
 
 @compiled
 def _cubic(
-    shape: tuple[int, ...], rows: Floats, places: Floats, outside: float, out: Floats
+    shape: tuple[int, ...], rows: Floats, box: Floats, places: Floats, outside: float, out: Floats
 ) -> None:
-    """A pixel beside a NaN is not spoilt by it, but takes the nearest value."""
+    """A pixel beside a NaN is not spoilt by it, but takes the nearest value.
+
+    Beyond the `box`, all values are the first one.
+    """
     size = len(shape)
     taps, weights = np.empty((size, 4), np.uint64), np.empty((size, 4))
     for i in range(len(places)):
-        jump, nearest, inside = 1, 0, True
-        for a in range(size - 1, -1, -1):
+        jump, nearest, inside, varied = 1, 0, True, True
+        for a in range(size):
             inside &= 0 <= places[i, a] <= shape[a] - 1
-            whole = int(min(max(places[i, a], 0.0), shape[a] - 1.0))
+            varied &= box[a, 0] <= places[i, a] <= box[a, 1]
+        if not (inside and varied):
+            for c in range(rows.shape[1]):
+                out[i, c] = rows[0, c] if inside else outside
+            continue
+        for a in range(size - 1, -1, -1):
+            whole = int(places[i, a])
             t = places[i, a] - whole
             weights[a, 0], weights[a, 3] = -0.5 * t * (1 - t) ** 2, -0.5 * t * t * (1 - t)
             weights[a, 1] = 1 + t * t * (1.5 * t - 2.5)
@@ -192,7 +218,7 @@ def _cubic(
             nearest, jump = nearest + (whole + (t >= 0.5)) * jump, jump * shape[a]
         for c in range(rows.shape[1]):
             total, low, high = 0.0, np.inf, -np.inf
-            for line in range((1 << 2 * size - 2) * inside):
+            for line in range(1 << 2 * size - 2):
                 start, weight, along = np.uint64(0), 1.0, 0.0
                 for a in range(size - 1):
                     start += taps[a, line >> 2 * a & 3]
@@ -205,7 +231,4 @@ def _cubic(
                     min(low, min(min(u, v), min(w, x))),
                     max(high, max(max(u, v), max(w, x))),
                 )
-            if not inside:
-                out[i, c] = outside
-            else:
-                out[i, c] = min(max(total, low), high) if math.isfinite(total) else rows[nearest, c]
+            out[i, c] = min(max(total, low), high) if math.isfinite(total) else rows[nearest, c]

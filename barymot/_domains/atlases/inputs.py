@@ -31,7 +31,7 @@ from ..inputs import Inputs, Morph, Origin
 from ..outputs import Forms, Output
 from ..pictures.carrying import carry_picture, write_pixel_moves
 from ..pictures.reading import read_raster
-from ..scans.carrying import carry_scan, write_displacements
+from ..scans.carrying import carry_scans
 from .output import as_labels, drawn_output
 from .result import Atlas
 from .verdict import verdict
@@ -241,21 +241,17 @@ class Edges(Inputs):
         return Morph(draw, failure=failure)
 
     def carry(self, result: Atlas, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
-        labelled = self.settings.labels
-        for k, (own, back) in enumerate(
-            zip(self.views.facts[self.fixed :], result._fields, strict=True)
-        ):
-            if not result._spaces:
-                if paths:
-                    raster, voxel = read_raster(own.path, self.reading, []), result._manner.voxel
-                    carry_picture(raster, paths[k], back, voxel, runtime, labelled=labelled)
-                if fields:
-                    write_pixel_moves(fields[k], back, runtime)
-                continue
-            if paths:
-                carry_scan(own.path, paths[k], back, result._spaces[0], runtime, labelled=labelled)
-            if fields:
-                write_displacements(own.path, fields[k], back, result._spaces[0], runtime)
+        labelled, backs = self.settings.labels, result._fields
+        sources = [own.path for own in self.views.facts[self.fixed :]]
+        if result._spaces:
+            scans = [(source, labelled) for source in sources]
+            return carry_scans(scans, backs.__getitem__, paths, fields, result._spaces[0], runtime)
+        for source, path, back in zip(sources, paths, backs, strict=False):
+            raster = read_raster(source, self.reading, [])
+            carry_picture(raster, path, back, result._manner.voxel, runtime, labelled=labelled)
+        for path, back in zip(fields, backs, strict=False):
+            write_pixel_moves(path, back, runtime)
+        return None
 
 
 def _forms(grid: Grid, scan: bool) -> Forms:

@@ -12,7 +12,7 @@ from ..._io.images.raster import Raster
 from ..._io.images.write import write_raster
 from ..._io.volumes import nifti
 from ..._maps.protocol import PixelMap
-from ..._maps.resampling import resample, sources
+from ..._maps.resampling import moves_between, resample
 from ..._model.label_maps import PATCHY
 from ..._model.manner import Voxel
 from ..._model.volume import LPS, SCANNER, Volume, World
@@ -60,7 +60,8 @@ def is_flat(levels: NDArray[Any]) -> bool:
 def write_pixel_moves(path: Path, back: PixelMap, runtime: Runtime) -> None:
     """For ITK, which has x along a picture's columns, y along its rows, and here pixels of
     side 1."""
-    moves = sources(back, runtime) - np.moveaxis(np.indices(back.source.shape, np.float32), 0, -1)
+    same = np.eye(len(back.source.shape) + 1)
+    moves = moves_between(back, same, same, runtime)
     vectors = np.moveaxis(moves[..., ::-1].T, 0, -1)
     vectors = vectors.reshape(*(*vectors.shape[:-1], 1)[:3], 1, -1)
     nifti.write(path, Volume(vectors, np.diag([*LPS, 1.0]), World(SCANNER)), vectors=True)

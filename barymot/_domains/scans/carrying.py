@@ -1,5 +1,6 @@
 """Move a scan's file onto the mean, and write its displacement field."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,15 @@ from ..._io.formats import format_of
 from ..._io.volumes.nifti import itk_affine
 from ..._io.volumes.scans import opened, write_field, write_scan
 from ..._maps.protocol import PixelMap
-from ..._maps.resampling import resample, sources
-from ..._model.grid import transformed
+from ..._maps.resampling import moves_between, resample
 from ..._model.label_maps import is_label_map
 from ..._model.volume import Volume, World
 
+# Scans that are in memory at once, at most.
+AT_ONCE = 4
 
-def carry_scan(
+
+def _carry_scan(
     source: Source, path: Path, back: PixelMap, space: World, runtime: Runtime, *, labelled: bool
 ) -> None:
     """All volumes of a series are moved. Masks and label maps take no new value."""
@@ -32,17 +35,30 @@ def carry_scan(
     write_scan(path, Volume(moved, back.source.affine, space), like=image)
 
 
-def write_displacements(
+def _write_displacements(
     source: Source, path: Path, back: PixelMap, space: World, runtime: Runtime
 ) -> None:
     """From each voxel of the barycenter to its place in the world of the file `source`."""
     with opened(source) as image:
         affine = itk_affine(image)
-    moves, grid = sources(back, runtime), back.source
-    mean = grid.affine
+    mean = (grid := back.source).affine
     if format_of(path).name == "NIfTI":
         mean = itk_affine(Volume(np.zeros((1, 1, 1)), grid.affine, space).to_nibabel())
-    plane = np.moveaxis(np.indices((1, *grid.shape[1:]))[:, 0], 0, -1)
-    for x, places in enumerate(moves):
-        places[:] = transformed(places, affine) - transformed(plane + np.array([x, 0, 0]), mean)
-    write_field(path, Volume(moves, grid.affine, space))
+    write_field(path, Volume(moves_between(back, affine, mean, runtime), grid.affine, space))
+
+
+def carry_scans(
+    scans: Sequence[tuple[Source, bool]], backs: Callable[[int], PixelMap], paths: list[Path],
+    fields: list[Path], space: World, runtime: Runtime,
+) -> None:  # fmt: skip
+    """Each has its source, and whether it is labelled. A thread compresses while another moves."""
+
+    def carry(k: int) -> None:
+        (source, labelled), back = scans[k], backs(k)
+        if paths:
+            _carry_scan(source, paths[k], back, space, runtime, labelled=labelled)
+        if fields:
+            _write_displacements(source, fields[k], back, space, runtime)
+
+    for start in range(0, len(scans), AT_ONCE):
+        runtime.map(carry, range(start, min(start + AT_ONCE, len(scans))))

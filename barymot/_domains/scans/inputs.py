@@ -30,7 +30,7 @@ from ..._solvers.shared.request import Request
 from ..by_mass import Clouds, coloured_atoms
 from ..inputs import Origin
 from ..outputs import Forms, Output
-from .carrying import carry_scan, write_displacements
+from .carrying import carry_scans
 from .drawing import as_volume, mean_scan
 from .output import ScanOutput
 from .reading import Scan, ScanReading, note_worlds, read_scan, require_one_unit
@@ -155,9 +155,5 @@ class Scans(Clouds):
 
     def carry(self, result: Any, paths: list[Path], fields: list[Path], runtime: Runtime) -> None:
         warps, space = self._warps(result, runtime), self.given[0].space
-        for k, scan in enumerate(self.given):
-            back, labelled = warps(k)[1], scan.reading.labels is not None
-            if paths:
-                carry_scan(scan.source, paths[k], back, space, runtime, labelled=labelled)
-            if fields:
-                write_displacements(scan.source, fields[k], back, space, runtime)
+        scans = [(scan.source, scan.reading.labels is not None) for scan in self.given]
+        carry_scans(scans, lambda k: warps(k)[1], paths, fields, space, runtime)

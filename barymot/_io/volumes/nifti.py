@@ -1,10 +1,10 @@
 """NIfTI and Analyze, through nibabel. Analyze is written as NIfTI's pair, which keeps the place."""
 
-import gzip
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from isal.igzip import IGzipFile
 
 from ..._base.atomic import atomically, atomically_named
 from ..._base.types import Floats
@@ -74,7 +74,8 @@ def write(path: Path, volume: Volume, like: Any = None, *, vectors: bool = False
     if format_of(path).name == "Analyze":
         with atomically_named(path) as temporary:
             return nibabel.save(image, temporary)
-    data = image.to_bytes()
     with atomically(path) as file:
-        file.write(gzip.compress(data, 1, mtime=0) if path.suffix.lower() == ".gz" else data)
-    return None
+        if path.suffix.lower() != ".gz":
+            return image.to_stream(file)  # type: ignore[no-any-return]
+        with IGzipFile("", "wb", 1, file, mtime=0) as packed:
+            return image.to_stream(packed)  # type: ignore[no-any-return]

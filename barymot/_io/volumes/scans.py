@@ -74,7 +74,7 @@ def write_scan(path: Path, volume: Volume, like: Any = None) -> None:
 
 def write_field(path: Path, moves: Volume) -> None:
     """As ITK and ANTs keep one: vectors on the fifth axis, in millimetres along L, P and S."""
-    vectors = moves.values[:, :, :, None] * np.array(LPS, np.float32)
+    vectors = np.multiply(moves.values[:, :, :, None], np.array(LPS, np.float32), order="F")
     if vectors.shape[2] == 1 and format_of(path).name == "NIfTI":  # ITK would take it as flat
         vectors = vectors.repeat(2, axis=2)
     codec(path).write(
