@@ -4,20 +4,25 @@ The limit belongs to the whole process. The first solve to begin sets it and the
 it, and those may run on different threads.
 """
 
+import ctypes
 import threading
+from importlib.machinery import PathFinder
+from pathlib import Path
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, ClassVar
 
+import scipy
 from threadpoolctl import ThreadpoolController
 
 
 @cache
 def _libraries() -> Any:
     # SciPy has a BLAS of its own. Loaded later, by a pinned worker, it would count one core.
-    import scipy.linalg  # noqa: F401
-
+    # Importing `scipy.linalg` for it would take 0.1 s.
+    if found := PathFinder.find_spec("cython_blas", [str(Path(scipy.__file__).with_name("linalg"))]):
+        ctypes.CDLL(found.origin)
     return ThreadpoolController().select(user_api="blas")
 
 

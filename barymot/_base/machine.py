@@ -7,8 +7,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-import psutil
-
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -17,6 +15,8 @@ def available_cores() -> int:
 
 @cache
 def memory_size() -> int:
+    import psutil
+
     return int(min(psutil.virtual_memory().total, cgroup_limits()[1]))
 
 

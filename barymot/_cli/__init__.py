@@ -1,5 +1,6 @@
 """The barymot command."""
 
+import gc
 import os
 import signal
 import sys
@@ -52,3 +53,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return console.fail("interrupted", INTERRUPTED)
     return status
+
+
+def run() -> int:
+    """As a process. Searching the objects that imports make for garbage would take 0.2 s."""
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()

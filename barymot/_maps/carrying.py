@@ -7,7 +7,7 @@ never rings.
 """
 
 import math
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,10 @@ def carry(
 
     With RGB `inks` there are two loads, and three more channels get the second's part times those.
     """
-    from scipy.optimize import linear_sum_assignment
-
     source, target = deformation.source, deformation.target
     linear = np.linalg.solve(target.affine, source.affine)[:-1, :-1]
-    towards = linear_sum_assignment(-np.abs(linear.T) / np.linalg.norm(linear, axis=0)[:, None])[1]
+    cosines, orders = np.abs(linear) / np.linalg.norm(linear, axis=0), permutations(range(len(linear)))
+    towards = np.array(max(orders, key=lambda order: cosines[list(order)].trace()))
     flat = np.ascontiguousarray(values).ravel()
     tints = np.empty((0, 0)) if inks is None else inks.reshape(len(flat), -1)
     tints = np.ascontiguousarray(tints, np.float32)

@@ -63,16 +63,17 @@ class Grid:
 
     def cell_sums(self, array: NDArray[Any]) -> Floats:
         """Sum over each cell, leaving further axes. A pixel in two cells is shared by area."""
-        from scipy.sparse import csr_array
-
         for axis, (count, block) in enumerate(zip(self.shape, self.block, strict=True)):
             if block != 1:
                 edges = np.append(np.arange(self.cell_shape[axis]) * block, count)
-                cuts = np.union1d(edges, np.arange(count))
-                owners = np.searchsorted(edges, cuts[:-1], "right") - 1, cuts[:-1].astype(int)
-                rows = np.moveaxis(array, axis, 0)
-                sums = csr_array((np.diff(cuts), owners)) @ rows.reshape(count, -1)
-                array = np.moveaxis(sums.reshape(-1, *rows.shape[1:]), 0, axis)
+                starts, stops, sums = edges[:-1], edges[1:], np.zeros(1)
+                for step in range(int((np.ceil(stops) - np.floor(starts)).max())):
+                    pixels = np.floor(starts) + step
+                    areas = (np.minimum(pixels + 1, stops) - np.maximum(pixels, starts)).clip(0)
+                    own = array.take(np.minimum(pixels, np.ceil(stops) - 1).astype(int), axis)
+                    part = own * areas.reshape(-1, *[1] * (array.ndim - axis - 1))
+                    sums = np.add(sums, part, out=part)
+                array = sums
         return np.ascontiguousarray(array, np.float64)
 
     def cell_means(self, array: NDArray[Any]) -> Floats:

@@ -99,8 +99,6 @@ def _has_labels(values: NDArray[Any], few: NDArray[Any]) -> bool:
 
 def _has_detail(heights: Floats, noise: float) -> bool:
     """Whether it has deep valleys along its rows and columns, or many."""
-    from scipy.ndimage import binary_erosion
-
     size = heights.ndim
     block = (max(math.prod(heights.shape) ** (1 / size) / SIDE[size], 1.0),) * size
     cells = Grid(heights.shape, np.eye(size + 1), block).cell_sums(heights) / math.prod(block)
@@ -109,7 +107,10 @@ def _has_detail(heights: Floats, noise: float) -> bool:
     )
     cells /= cells.max() or 1.0
     whole = left = dips = 0.0
-    inner = binary_erosion(cells > 0.2, iterations=2)
+    inner = np.pad(cells > 0.2, 1)
+    for _ in range(2):
+        inner &= np.all([np.roll(inner, x, a) for a in range(size) for x in (1, -1)], axis=0)
+    inner = inner[(slice(1, -1),) * size]
     for axis in range(size):
         line = np.pad(np.moveaxis(cells, axis, -1), [(0, 0)] * (size - 1) + [(1, 1)]).ravel()
         filled = np.minimum(_highest_so_far(line), _highest_so_far(line[::-1])[::-1])

@@ -91,13 +91,15 @@ def _unpacked(path: Path) -> bytes:
 
 def _separator(data: bytes) -> str:
     """That of the middle lines, as titles and footers have none."""
-    from clevercsv import Detector
-
     start = max(len(data) // 2 - 50_000, 0)
     lines = data[start : start + 100_000].decode(errors="ignore").split("\n")
     lines = [_PADDING.sub("", x) for x in lines if x.strip() and x[:2] != "# "]
     middle = lines[max(len(lines) - SNIFFED, 0) // 2 :][:SNIFFED]
     sample = "\n".join("1" if is_measured(line) else _CELL.sub("1", line) for line in middle)
+    if not any(mark in sample for mark in SEPARATORS[1:]):
+        return ","
+    from clevercsv import Detector
+
     dialect = Detector().detect(sample, delimiters=SEPARATORS, method="consistency")
     return (dialect and dialect.delimiter) or ","
 
