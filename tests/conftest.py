@@ -23,6 +23,7 @@ def pytest_collection_modifyitems(items):
     """`make test-extras` runs the files that skip some tests without an extra."""
     for item in items:
         if "formats" in item.path.parts or item.path.stem in (
+            "test_devices",
             "test_gradients",
             "test_odd_surroundings",
         ):

@@ -21,6 +21,7 @@ def atlas(
     align: Literal["rigid", "similarity"] | None = None,
     threads: int | None = None,
     executor: Any = None,
+    device: Any = None,
     time_limit: float | None = None,
     **keywords: Any,
 ) -> Atlas:
@@ -51,6 +52,8 @@ def atlas(
         As for `average`.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where the inputs are matched, with the same result.
+    device : str or torch.device, optional
+        Match through torch there, such as on "cuda". Reading and drawing stay on the host.
     **keywords
         Further ones of `average`, of which this is ``match="edges"``.
 
@@ -73,6 +76,7 @@ def atlas(
         align=align,
         threads=threads,
         executor=executor,
+        device=device,
         time_limit=time_limit,
         **keywords,
     )

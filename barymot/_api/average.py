@@ -73,6 +73,7 @@ def average(
     threads: int | None = None,
     executor: Any = None,
     scheduler: str | None = None,
+    device: Any = None,
     progress: bool = False,
 ) -> Any:
     """Read, align and average pictures, scans, meshes or tables, as ``barymot average`` does.
@@ -139,6 +140,8 @@ encoding, decimal, variable
         As for `barycenter`.
     scheduler : str, optional
         The address of a Dask scheduler, in place of `executor`.
+    device : str or torch.device, optional
+        As for `atlas`.
     progress : bool
         Show the progress on standard error.
 
@@ -186,6 +189,7 @@ encoding, decimal, variable
         stiffness=stiffness,
         transform=transform,
         masks=masks,
+        on_device=device is not None,
         align=align,
         mirror=mirror,
         refine=refine,
@@ -196,6 +200,7 @@ encoding, decimal, variable
         threads=threads,
         executor=executor,
         scheduler=scheduler,
+        device=device,
         progress=progress,
     )
     with Call(limits) as call:

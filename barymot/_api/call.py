@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from .._base import checks
+from .._base.devices import device_named
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.notes import log_notes
 from .._base.runtime import Runtime
@@ -30,11 +31,13 @@ class Limits:
     threads: int | None = None
     executor: Any = None
     scheduler: str | None = None
+    device: Any = None
     progress: bool = False
 
     def __post_init__(self) -> None:
-        if self.scheduler is not None and self.executor is not None:
-            raise InputError("`scheduler=` and `executor=` both say where to solve; give one")
+        given = [x for x in ("scheduler", "executor", "device") if getattr(self, x) is not None]
+        if len(given) > 1:
+            raise InputError(f"`{given[0]}=` and `{given[1]}=` both say where to solve; give one")
 
 
 class Call(ExitStack):
@@ -43,7 +46,9 @@ class Call(ExitStack):
     def __init__(self, limits: Limits) -> None:
         super().__init__()
         self.limits, self.watcher = limits, current_watcher()
-        self.runtime = Runtime(*checks.limits(limits.threads, limits.time_limit))
+        self.runtime = Runtime(
+            *checks.limits(limits.threads, limits.time_limit), device=device_named(limits.device)
+        )
         self.notes = self.runtime.notes
         self.said: list[str] = []
         """The notes that have been given as warnings."""

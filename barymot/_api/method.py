@@ -44,6 +44,7 @@ class MatchOptions:
     stiffness: float = 1.0
     transform: str = "deformable"
     masks: Any = None
+    on_device: bool = False
     fixed: bool = False
     """Whether the first source is no input, but what the others are registered to."""
     align: str | None = None
@@ -110,12 +111,10 @@ class MatchOptions:
             "labels": self.labels,
             "stiffness": self.stiffness != 1,
             "masks": self.masks is not None,
+            "transform": self.transform != "deformable",
+            "device": self.on_device,
         }
-        return [
-            name
-            for name, own in (given | {"transform": self.transform != "deformable"}).items()
-            if own
-        ]
+        return [name for name, own in given.items() if own]
 
     def _of_mass(self, reading: Reading) -> list[str]:
         """The options that were given, and that only matching by mass has."""

@@ -45,6 +45,7 @@ def register(
     threads: int | None = None,
     executor: Any = None,
     scheduler: str | None = None,
+    device: Any = None,
     progress: bool = False,
     **reading: Any,
 ) -> Atlas:
@@ -83,6 +84,7 @@ def register(
         threads=threads,
         executor=executor,
         scheduler=scheduler,
+        device=device,
         progress=progress,
     )
     with Call(limits) as call:

@@ -69,8 +69,8 @@ def _matrix(line: Callable[..., Singles], count: int, device: Any, *settings: An
 
 
 def _gaussian(lines: Singles, deviation: float, inside: bool) -> Singles:
-    out = np.empty_like(lines)
-    _convolve(lines.ravel(), *lines.shape, *_taps(deviation, lines.shape[1], inside), out.ravel())
+    out, (blocks, count, step) = np.empty_like(lines), lines.shape
+    _convolve(lines.ravel(), blocks, count, step, *_taps(deviation, count, inside), out.ravel())
     return out
 
 
@@ -127,8 +127,8 @@ def _convolve(
 
 
 def _slopes(lines: Singles) -> Singles:
-    out = np.empty_like(lines)
-    _differences(lines.ravel(), *lines.shape, out.ravel())
+    out, (blocks, count, step) = np.empty_like(lines), lines.shape
+    _differences(lines.ravel(), blocks, count, step, out.ravel())
     return out
 
 
@@ -151,8 +151,9 @@ def _spread(nodes: Singles, count: int) -> Singles:
 
 
 def _gathered(samples: Singles) -> Singles:
-    out = np.zeros((len(samples), (samples.shape[1] + 3) // 2, samples.shape[2]), np.float32)
-    _share(samples.ravel(), out.ravel(), *samples.shape, True)
+    blocks, count, step = samples.shape
+    out = np.zeros((blocks, (count + 3) // 2, step), np.float32)
+    _share(samples.ravel(), out.ravel(), blocks, count, step, True)
     return out
 
 

@@ -1,6 +1,6 @@
 """How well each input fits the others, once they are matched."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,9 @@ def fits_of(layout: Layout, pyramids: list[list[Level]], weights: Floats, runtim
     batches = layout.batches(pyramids, (weights > 0) * 1.0)
     every, fits = runtime.map(pulled, batches), np.ones((2, len(weights)))
     voting = [(parts, own) for parts, _, own in every if own.any()] or [every[0][::2]]
-    sums = [sum(dot(x[n].swapaxes(0, 1), own[:, None]) for x, own in voting) for n in range(2)]
+    sums: list[Any] = [
+        sum(dot(x[n].swapaxes(0, 1), own[:, None]) for x, own in voting) for n in range(2)
+    ]
     cover = sum(own.sum(axis=0) for _, own in voting)
 
     def correlate(number: int) -> None:

@@ -22,7 +22,7 @@ def _basis(moves: Array) -> Array:
 
 
 def _middle(moves: Array) -> Singles:
-    return np.subtract(moves.shape[2:], 1, dtype=np.float32) / 2
+    return np.array([(n - 1) / 2 for n in moves.shape[2:]], np.float32)
 
 
 def _spread(rows: Floats, basis: Array, moves: Array) -> Array:

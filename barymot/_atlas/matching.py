@@ -109,7 +109,7 @@ def passes(
 
     An input that has all the weight is the target for good.
     """
-    summing = target is None or np.count_nonzero(weights) > 1
+    summing = target is None or len(np.flatnonzero(weights)) > 1
     wanted = (weights > 0) * summing | (weights == 0) * (target is not None)
     numbers = [k for k in np.flatnonzero(wanted).tolist() if k not in layout.resting]
     batches = layout.batches(pyramids.value, weights, numbers)

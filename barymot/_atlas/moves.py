@@ -118,4 +118,6 @@ def least_volumes(moves: Array) -> Array:
 
 def roughness(moves: Singles) -> Floats:
     """For each input, the rms distance of a node's move from the mean of its neighbours'."""
-    return np.sqrt(means_of(((local_means(moves, 1.0) - moves) ** 2).mean(0)).ravel(), dtype=float)
+    return np.array(
+        means_of(((local_means(moves, 1.0) - moves) ** 2).mean(0)).ravel() ** 0.5, float
+    )

@@ -112,7 +112,7 @@ def _steepness(values: Singles, gaps: bool) -> Singles:
 
 def _smoothed(values: Singles, deviations: Floats, gaps: object) -> Singles:
     """A gap is filled from around it, and widened, so that its rim is not taken for an edge."""
-    smooth = local_means(values, tuple((SMOOTHING * deviations).tolist()))
+    smooth: Singles = local_means(values, tuple((SMOOTHING * deviations).tolist()))
     if gaps is not None:
         wide = local_means(values, tuple((FILLING * deviations).tolist()))
         means = values.mean(axis=tuple(range(1, values.ndim)), keepdims=True)

@@ -86,9 +86,9 @@ class Search:
             turned = self._coarser._posed(levels[1], coarse, pose, mirror, runtime)
             halved = np.linalg.inv(self._double)
             matrices = np.array([own @ halved for own in turned])
-            best = matrices[np.argsort(-self._scores(level, matrices))[:2]]
+            kept = matrices[np.argsort(-self._scores(level, matrices))[:2]]
             others = self._shifted(
-                level, [self._improved(level, x, pose, TURNS[-2:]) for x in best]
+                level, [self._improved(level, x, pose, TURNS[-2:]) for x in kept]
             )
         elif pose is not None:
             others = self._shifted(level, self._posed(level, placements, pose, mirror, runtime))
@@ -134,7 +134,10 @@ class Search:
             linear = linear * np.exp(steps[size + len(planes) :].sum() / 2)
             return placement @ shifting(reach * steps[:size]) @ _about(linear, middle)
 
-        ways, tried = np.eye(size + len(planes) + (pose == "similarity")), []
+        ways, tried = (
+            np.eye(size + len(planes) + (pose == "similarity")),
+            list[tuple[float, Floats]](),
+        )
         for angle in angles:
             placements = np.array([placement, *map(moved, angle * np.vstack([ways, -ways]))])
             scores = self._scores(level, placements)
@@ -155,7 +158,7 @@ class Search:
         highs = np.ceil(np.minimum(corners.max(axis=1), centred + 2 * self._shape) - 1e-6)
         shapes, found = np.maximum(highs - lows, 2).astype(int), {}
         for shape in np.unique(shapes, axis=0):
-            alike = np.flatnonzero((shapes == shape).all(axis=1))
+            alike = np.flatnonzero((shapes == shape).all(axis=1)).tolist()
             boxes = np.array([placements[k] @ shifting(lows[k]) for k in alike])
             every, lags = self._all_shifts(edges_in(level, boxes, tuple(shape.tolist())))
             for k, scores in zip(alike, every, strict=True):
@@ -165,7 +168,10 @@ class Search:
         return [found[k] for k in range(len(placements))]
 
     def _all_shifts(self, own: Singles) -> tuple[Floats, list[Ints]]:
-        """Their scores, and what they are along each axis. Those that wrap round overlap too little."""
+        """Their scores, and what they are along each axis.
+
+        Those that wrap round overlap too little.
+        """
         from scipy import fft
 
         shape = np.array(own.shape[2:])
@@ -180,7 +186,8 @@ class Search:
             np.where(np.arange(n) < m - gap / 2, np.arange(n), np.arange(n) - n)
             for n, m, gap in zip(sizes, shape, shape + self._shape - sizes, strict=True)
         ]
-        return _correlations(*fft.irfftn(np.array(spectra), sizes), smaller), lags
+        products, overlaps, first, second = fft.irfftn(np.array(spectra), sizes)
+        return _correlations(products, overlaps, first, second, smaller), lags
 
     def _chosen(
         self,

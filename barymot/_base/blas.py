@@ -6,11 +6,11 @@ it, and those may run on different threads.
 
 import ctypes
 import threading
-from importlib.machinery import PathFinder
-from pathlib import Path
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.machinery import PathFinder
+from pathlib import Path
 from typing import Any, ClassVar
 
 import scipy
@@ -21,7 +21,9 @@ from threadpoolctl import ThreadpoolController
 def _libraries() -> Any:
     # SciPy has a BLAS of its own. Loaded later, by a pinned worker, it would count one core.
     # Importing `scipy.linalg` for it would take 0.1 s.
-    if found := PathFinder.find_spec("cython_blas", [str(Path(scipy.__file__).with_name("linalg"))]):
+    if found := PathFinder.find_spec(
+        "cython_blas", [str(Path(scipy.__file__).with_name("linalg"))]
+    ):
         ctypes.CDLL(found.origin)
     return ThreadpoolController().select(user_api="blas")
 

@@ -75,3 +75,23 @@ def working_on(device: Any, threads: int) -> Iterator[None]:
         ) from None
     finally:
         torch.set_num_threads(before)
+
+
+def inner(first: Array, second: Array) -> float:
+    return float(first.ravel() @ second.ravel())
+
+
+def device_of(values: Any) -> Any:
+    return values.device if is_tensor(values) else None
+
+
+def as_doubles(tensor: Array) -> Array | None:
+    """Where it lies. None if it holds no real numbers that can be read."""
+    if tensor.is_complex() or tensor.is_meta:
+        return None
+    try:
+        return tensor.detach().to_dense().double().contiguous()
+    except TypeError:
+        raise InputError(
+            f"a proof needs float64, which {tensor.device} lacks; give `.cpu()`"
+        ) from None

@@ -38,3 +38,10 @@ def centred(
     for x, rest in zip(near, rests, strict=True):
         x -= rest
     return near, means - weights @ means
+
+
+def matrix_power(matrices: Floats, power: float, least: float = 1e-15) -> Floats:
+    """Of symmetric ones, with their eigenvalues raised to the `least` share of the largest."""
+    values, axes = np.linalg.eigh(matrices)
+    scaled = axes * np.maximum(values, least * values[..., -1:])[..., None, :] ** power
+    return np.asarray(scaled @ axes.swapaxes(-1, -2))

@@ -168,6 +168,7 @@ def _maps(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("maps").add_argument
     add("--transform", choices=("deformable", "affine", "rigid"), help="what maps of edges may be")
     add("--masks", nargs="+", type=_mask, metavar="MASK", help="where each input counts, or none")
+    add("--device", metavar="NAME", help="match edges through torch there, such as on cuda")
     add("--carried", metavar="FOLDER", help="write each moved input here")
     add("--fields", metavar="FOLDER", help="write each displacement field here, for ITK and ANTs")
     add("--jacobians", metavar="FOLDER", help="write each input's local volume here")

@@ -4,19 +4,20 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.devices import Array, as_doubles, device_of, fetched, is_tensor, library, working_on
 from .._base.errors import ConvergenceWarning, InputError
+from .._base.machine import available_cores
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
 from .._model.measure import Input, as_problem
 from .._mot.aam import aam
-from .._mot.rounding import round_dense
+from .._mot.rounding import product_plan, round_dense
 from .._mot.sinkhorn import sinkhorn
 from .._mot.solve import Check, Record, solve_literal
 from .._mot.tensors import require_memory
@@ -33,7 +34,8 @@ class MOTSolution:
     Attributes
     ----------
     plan : array of the cost tensor's shape
-        Non-negative, with the given masses as its marginals.
+        Non-negative, with the given masses as its marginals. For a torch tensor it is one of
+        float64, on the same device.
     cost, lower_bound : float
         The plan's cost, and a proven bound: ``lower_bound <= optimum <= cost``.
     converged : bool
@@ -43,7 +45,7 @@ class MOTSolution:
         One for each time that a plan was rounded and a bound proven.
     """
 
-    plan: Floats
+    plan: Any
     cost: float
     lower_bound: float
     converged: bool
@@ -90,7 +92,8 @@ def solve_mot(
     Parameters
     ----------
     cost : (n_1, …, n_m) array-like
-        Finite costs of any scale and sign, with m ≥ 2.
+        Finite costs of any scale and sign, with m ≥ 2. A torch tensor is worked on where it
+        lies, in double precision, and gets no gradient.
     masses : m array-likes
         The marginals. Each is scaled to sum to 1, and may have zeros.
     eps : float
@@ -112,22 +115,23 @@ def solve_mot(
     """
     eps = checks.number(eps, "eps", positive=True)
     solver = aam if checks.choice(method, "method", ("aam", "sinkhorn")) == "aam" else sinkhorn
-    tensor, marginals = _tensor_and_masses(cost, "cost", masses, copies=6)
-    whole = all(p.all() for p in marginals)
-    support = ... if whole else np.ix_(*[np.flatnonzero(p) for p in marginals])
-    used = tensor[support]
-    low, high = float(used.min()), float(used.max())
-    if not (span := high - low or 1.0) < np.inf:
-        raise InputError("cost has a range that overflows; scale it down")
-
-    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+    runtime = Runtime(*checks.limits(threads, time_limit))
+    with runtime, working_on(device_of(cost), runtime.threads):
+        tensor, marginals = _tensor_and_masses(cost, "cost", masses, copies=6)
+        whole = all(p.all() for p in marginals)
+        support = ... if whole else np.ix_(*[np.flatnonzero(p) for p in marginals])
+        used = tensor[support]
+        low, high = float(used.min()), float(used.max())
+        if not (span := high - low or 1.0) < np.inf:
+            raise InputError("cost has a range that overflows; scale it down")
         record = Record((used - low) / span, [p[p > 0] for p in marginals], runtime)
         with suppress(OutOfTime):
             (solve_literal if literal else solve_tuned)(record, min(eps / span, 1.0), solver)
         if record.plan is None:
-            record.offer(reduce(np.multiply.outer, record.masses), None)
-    plan = np.zeros(tensor.shape)
-    plan[support] = record.plan
+            record.offer(product_plan(record.masses, tensor), None)
+        if not whole:
+            (plan := library(tensor).zeros_like(tensor))[support] = record.plan
+    plan = record.plan if whole else plan
     margin = 4 * np.finfo(float).eps * max(abs(low), abs(high)) * (high > low)
     history = tuple(
         Check(count, seconds, low + span * value, low + span * min(bound, value) - float(margin))
@@ -141,10 +145,11 @@ def solve_mot(
     return MOTSolution(plan, value, bound, converged, record.iterations, history)
 
 
-def round_plan(tensor: ArrayLike, masses: Iterable[ArrayLike]) -> Floats:
+def round_plan(tensor: ArrayLike, masses: Iterable[ArrayLike]) -> Any:
     """Return a plan near the non-negative `tensor` whose marginals are exactly `masses`.
 
     It differs from `tensor`, in L1, by at most twice the summed L1 errors of its marginals.
+    A torch tensor gives one of float64, on its device.
 
     Examples
     --------
@@ -152,17 +157,23 @@ def round_plan(tensor: ArrayLike, masses: Iterable[ArrayLike]) -> Floats:
     array([[0.25, 0.25],
            [0.  , 0.5 ]])
     """
-    array, marginals = _tensor_and_masses(tensor, "tensor", masses, copies=2)
-    # No entry of a plan exceeds 1, and the cap keeps the marginals' sums finite.
-    return round_dense(np.minimum(checks.non_negative(array, "tensor"), 1e200), marginals)
+    with working_on(device_of(tensor), available_cores()):
+        array, marginals = _tensor_and_masses(tensor, "tensor", masses, copies=2)
+        if array.min() < 0:
+            checks.non_negative(fetched(array), "tensor")
+        # No entry of a plan exceeds 1, and the cap keeps the marginals' sums finite.
+        return round_dense(array.clip(None, 1e200), marginals)
 
 
 def _tensor_and_masses(
     values: ArrayLike, name: str, masses: Iterable[ArrayLike], copies: int
-) -> tuple[Floats, list[Floats]]:
-    if isinstance(values, np.ndarray):
-        require_memory(values.shape, copies, _WAY_OUT)
-    tensor, given = checks.real_array(values, name, copy=False), checks.listed(masses, "masses")
+) -> tuple[Array, list[Floats]]:
+    if isinstance(values, np.ndarray) or str(device_of(values)) == "cpu":
+        require_memory(np.shape(values), copies, _WAY_OUT)
+    tensor = as_doubles(values) if is_tensor(values) else None
+    if tensor is None or not (tensor.numel() and tensor.min().isfinite() & tensor.max().isfinite()):
+        tensor = checks.real_array(values, name, copy=False)
+    given = checks.listed(masses, "masses")
     if tensor.ndim < 2 or tensor.ndim != len(given):
         raise InputError(
             f"{name} has {tensor.ndim} axes and masses has {len(given)} marginals; "

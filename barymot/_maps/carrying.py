@@ -43,7 +43,10 @@ def carry(
     """
     source, target = deformation.source, deformation.target
     linear = np.linalg.solve(target.affine, source.affine)[:-1, :-1]
-    cosines, orders = np.abs(linear) / np.linalg.norm(linear, axis=0), permutations(range(len(linear)))
+    cosines, orders = (
+        np.abs(linear) / np.linalg.norm(linear, axis=0),
+        permutations(range(len(linear))),
+    )
     towards = np.array(max(orders, key=lambda order: cosines[list(order)].trace()))
     flat = np.ascontiguousarray(values).ravel()
     tints = np.empty((0, 0)) if inks is None else inks.reshape(len(flat), -1)

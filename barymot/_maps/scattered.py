@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.geometry import SPACE, squared_norms
+from .._base.geometry import SPACE, matrix_power, squared_norms
 from .._base.groups import label_rows, sum_by
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
@@ -178,9 +178,9 @@ def gaussian_maps(
         own += SOFTENING * mean + (FLAT if exact else 1e-7) * (mean.trace() or 1.0) / size * np.eye(
             size
         )
-    covariance, roots = np.tensordot(weights, own, 1), _power(own, 0.5)
+    covariance, roots = np.tensordot(weights, own, 1), matrix_power(own, 0.5)
     for _ in range(int(np.clip(GAUSSIAN_WORK / (len(own) * size**3), 2, GAUSSIAN_STEPS))):
-        root, inverse = _power(covariance, 0.5), _power(covariance, -0.5)
+        root, inverse = matrix_power(covariance, 0.5), matrix_power(covariance, -0.5)
         _, values, axes = np.linalg.svd(roots @ root)  # their product's square would lose digits
         backs = inverse @ (axes.swapaxes(1, 2) * values[:, None]) @ axes @ inverse
         if np.abs((step := np.tensordot(weights, backs, 1)) - np.eye(size)).max() < 1e-10:
@@ -188,12 +188,6 @@ def gaussian_maps(
         covariance = step @ covariance @ step
     centre = weights @ means
     return [Affine(centre, x, end).inverse() for x, end in zip(backs, means, strict=True)]
-
-
-def _power(matrices: Floats, exponent: float) -> Floats:
-    values, vectors = np.linalg.eigh(matrices)
-    powers = np.maximum(values, 1e-16 * values[..., -1:]) ** exponent
-    return np.asarray((vectors * powers[..., None, :]) @ vectors.swapaxes(-1, -2))
 
 
 def line_maps(pairs: Pairs, affine: Affine, amount: float) -> tuple[Line, Line]:

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from .._base.devices import Array
 from .._base.runtime import Runtime
 from .._base.types import Floats
 from .._model.plan import Plan
@@ -21,11 +22,11 @@ SMOOTHING = 1e-12
 
 class Annealer:
     def __init__(
-        self, cost: Floats, masses: Sequence[Floats], solver: Solver, runtime: Runtime
+        self, cost: Array, masses: Sequence[Floats], solver: Solver, runtime: Runtime
     ) -> None:
         self._masses = np.concatenate([smoothed(p, SMOOTHING) for p in masses])
         self._solver, self._runtime, self._logs = solver, runtime, np.log(self._masses)
-        self.gamma = max(float(np.ptp(cost)), 1e-200) / 4
+        self.gamma = max(float(cost.max() - cost.min()), 1e-200) / 4
         self._kernel = DenseKernel(cost, self.gamma, runtime)
         self._scaled = self._logs
         self.iterations = 0
@@ -55,7 +56,7 @@ class Annealer:
             if lower == gamma:
                 return True
 
-    def plan(self) -> Floats:
+    def plan(self) -> Array:
         return self._kernel.plan(self._scaled)
 
     def heaviest(self, count: int) -> Plan:

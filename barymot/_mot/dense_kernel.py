@@ -3,6 +3,7 @@
 K = exp(Σ anchor − C / γ) is kept, and potentials enter as scalings exp(u − anchor), so an iteration
 takes no exponential of the tensor. K is seen as a matrix between the leading and the trailing axes.
 One pass multiplies it from both sides, which leaves two small tensors that hold all m marginals.
+Only K and C are large. They may lie on a device, and all else stays on the host.
 """
 
 import math
@@ -10,6 +11,7 @@ import math
 import numpy as np
 
 from .._base.compiling.jit import compiled, vectorised
+from .._base.devices import Array, fetched, is_tensor, library, like
 from .._base.groups import block_bounds
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
@@ -24,14 +26,15 @@ FLOOR = -350.0
 
 
 class DenseKernel:
-    def __init__(self, cost: Floats, gamma: float, runtime: Runtime) -> None:
+    def __init__(self, cost: Array, gamma: float, runtime: Runtime) -> None:
         self.bounds, self._shape, self._runtime = block_bounds(cost.shape), cost.shape, runtime
         self._cost, self._cut = as_matrix(cost)
-        self._matrix = np.empty(self._cost.shape)
+        self._xp = library(cost)
+        self._matrix = self._xp.empty_like(self._cost)
         self._spans = row_spans(self._cost)
         self._axes = (0, self._cut), (self._cut, cost.ndim)
         self._factors = [np.empty(size) for size in self._cost.shape]
-        self._halves = [np.empty(size) for size in self._cost.shape]
+        self._halves: list[Floats] = [np.empty(size) for size in self._cost.shape]
         self._parts = np.empty((len(self._spans), self._cost.shape[1]))
         self.set_gamma(gamma)
 
@@ -40,10 +43,11 @@ class DenseKernel:
         self._anchor: Floats | None = None
 
     def _fold(self, potentials: Floats) -> None:
-        left, right = outer_sums(potentials, self.bounds, self._cut)
+        xp, sums = self._xp, outer_sums(potentials, self.bounds, self._cut)
+        left, right = (like(own, self._cost) for own in sums)
 
         def logs(span: slice) -> float:
-            block = np.multiply(self._cost[span], -1 / self._gamma, out=self._matrix[span])
+            block = xp.multiply(self._cost[span], -1 / self._gamma, out=self._matrix[span])
             block += left[span, None]
             block += right
             return float(block.max())
@@ -51,7 +55,7 @@ class DenseKernel:
         def exponentials(span: slice) -> None:
             block = self._matrix[span]
             block -= self._shift
-            np.exp(np.maximum(block, FLOOR, out=block), out=block)
+            xp.exp(xp.clip(block, FLOOR, None, out=block), out=block)
 
         self._shift = max(self._runtime.map(logs, self._spans))
         self._runtime.map(exponentials, self._spans)
@@ -66,8 +70,13 @@ class DenseKernel:
             span = self._spans[i]
             _both_products(self._matrix[span], left[span], right, by_row[span], self._parts[i])
 
-        self._runtime.map(task, range(len(self._spans)))
-        np.multiply(self._parts.sum(axis=0), right, out=by_column)
+        if is_tensor(matrix := self._matrix):
+            self._runtime.check()
+            by_row[:] = left * fetched(matrix @ like(right, matrix))
+            by_column[:] = right * fetched(like(left, matrix) @ matrix)
+        else:
+            self._runtime.map(task, range(len(self._spans)))
+            np.multiply(self._parts.sum(axis=0), right, out=by_column)
 
     def move_to(self, potentials: Floats) -> float:
         if self._anchor is None or _reach(potentials, self._anchor, self.bounds) > FOLD_AT:
@@ -86,8 +95,10 @@ class DenseKernel:
 
     def minimise(self, blocks: Ints, masses: Floats, potentials: Floats) -> float:
         def sweep(side: int) -> float:
-            state = (self._halves[side], self.bounds, *self._axes[side], self._scalings)
-            return _sweep_half(*state, blocks, masses, potentials)
+            half, (first, last) = self._halves[side], self._axes[side]
+            return _sweep_half(
+                half, self.bounds, first, last, self._scalings, blocks, masses, potentials
+            )
 
         side = int(blocks[0] >= self._cut)
         decrease = sweep(side)
@@ -96,23 +107,25 @@ class DenseKernel:
             decrease += sweep(1 - side)
         return decrease
 
-    def plan(self, potentials: Floats) -> Floats:
+    def plan(self, potentials: Floats) -> Array:
         """B / Σ B at `potentials`, as a new tensor."""
         self.move_to(potentials)
-        plan = self._matrix * (self._factors[0] / self._total)[:, None]
-        plan *= self._factors[1]
+        plan = self._matrix * like(self._factors[0] / self._total, self._cost)[:, None]
+        plan *= like(self._factors[1], plan)
         return plan.reshape(self._shape)
 
     def entries(self, potentials: Floats, share: float) -> tuple[tuple[Ints, ...], Floats]:
         """The indices and the values in `plan` that are above this share of their mean."""
         self.move_to(potentials)
-        left, right = self._factors[0] / self._total, self._factors[1]
+        left, right = (
+            like(x, self._cost) for x in (self._factors[0] / self._total, self._factors[1])
+        )
 
         def task(span: slice) -> tuple[Ints, Floats]:
             block = self._matrix[span] * left[span, None]
             block *= right
-            flat = np.flatnonzero(block > share / self._matrix.size)
-            return flat + span.start * len(right), block.ravel()[flat]
+            flat = self._xp.where(block.ravel() > share / math.prod(self._shape))[0]
+            return fetched(flat) + span.start * len(right), fetched(block.ravel()[flat])
 
         parts = self._runtime.map(task, self._spans)
         flat, values = map(np.concatenate, zip(*parts, strict=True))

@@ -7,9 +7,11 @@ the plan negative; all m are scaled here.
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from operator import mul
 
 import numpy as np
 
+from .._base.devices import Array, fetched, like
 from .._base.groups import sum_by
 from .._base.types import Floats
 from .._model.plan import Plan, marginal
@@ -25,27 +27,31 @@ def along(vector: Floats, axis: int, ndim: int) -> Floats:
     return vector.reshape([-1 if k == axis else 1 for k in range(ndim)])
 
 
-def dense_marginal(tensor: Floats, axis: int) -> Floats:
+def dense_marginal(tensor: Array, axis: int) -> Floats:
     before = int(np.prod(tensor.shape[:axis]))
     rest = tensor.reshape(before, -1).sum(axis=0) if before > 1 else tensor
-    return np.asarray(rest.reshape(tensor.shape[axis], -1).sum(axis=1))
+    return fetched(rest.reshape(tensor.shape[axis], -1).sum(axis=1))
+
+
+def product_plan(masses: Sequence[Floats], model: Array) -> Array:
+    return reduce(mul, (like(along(p, k, len(masses)), model) for k, p in enumerate(masses)))
 
 
 def _shrinkage(current: Floats, target: Floats) -> Floats:
     return np.asarray(np.divide(target, current, out=np.ones(len(target)), where=current > target))
 
 
-def round_dense(tensor: Floats, masses: Sequence[Floats]) -> Floats:
+def round_dense(tensor: Array, masses: Sequence[Floats]) -> Array:
     """Round `tensor` in place to the marginals `masses`, and return it."""
     for k, target in enumerate(masses):
-        tensor *= along(_shrinkage(dense_marginal(tensor, k), target), k, tensor.ndim)
+        tensor *= like(along(_shrinkage(dense_marginal(tensor, k), target), k, tensor.ndim), tensor)
     missing = [np.maximum(p - dense_marginal(tensor, k), 0) for k, p in enumerate(masses)]
     if (most := max(part.sum() for part in missing)) > 0:
         # The sums differ by rounding, which would be all the mass of a light point.
         missing = [part + (most - part.sum()) * p for part, p in zip(missing, masses, strict=True)]
         # Normalising each factor avoids the paper's power of the residual, which underflows.
-        rest = reduce(np.multiply.outer, [part / part.sum() for part in missing[1:]])
-        for piece, amount in zip(tensor, missing[0], strict=True):
+        rest = product_plan([part / part.sum() for part in missing[1:]], tensor)
+        for piece, amount in zip(tensor, missing[0].tolist(), strict=True):
             piece += amount * rest
     return tensor
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.devices import Array, inner, library, like
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._model.plan import Plan
+from .._model.plan import Plan, merged
 from .dense_kernel import DenseKernel
 from .kernel import Solver, smoothed
 from .rounding import dense_marginal, round_dense
@@ -31,16 +32,16 @@ class Check(NamedTuple):
 class Record:
     """The best feasible plan and the best bound so far."""
 
-    def __init__(self, cost: Floats, masses: Sequence[Floats], runtime: Runtime) -> None:
+    def __init__(self, cost: Array, masses: Sequence[Floats], runtime: Runtime) -> None:
         self.tensor, self.masses, self.runtime = cost, masses, runtime
-        self.plan: Floats | None = None
+        self.plan: Array | None = None
         self.cost, self.bound, self.iterations = math.inf, 0.0, 0
         self.history: list[Check] = []
 
-    def offer(self, plan: Floats, potentials: Floats | None) -> float:
+    def offer(self, plan: Array, potentials: Floats | None) -> float:
         """Round `plan` in place, and return by how much that raised its cost."""
-        before = float(np.vdot(self.tensor, plan))
-        cost = float(np.vdot(self.tensor, round_dense(plan, self.masses)))
+        before = inner(self.tensor, plan)
+        cost = inner(self.tensor, round_dense(plan, self.masses))
         if cost < self.cost:
             self.plan, self.cost = plan, cost
         if potentials is not None:
@@ -50,8 +51,8 @@ class Record:
         return cost - before
 
     def offer_sparse(self, plan: Plan, potentials: Floats | None) -> None:
-        dense = np.zeros(self.tensor.shape)
-        np.add.at(dense, tuple(plan.indices.T), plan.masses)
+        dense = library(self.tensor).zeros_like(self.tensor)
+        dense[tuple((plan := merged(plan)).indices.T)] = like(plan.masses, dense)
         self.offer(dense, potentials)
 
 
@@ -62,17 +63,17 @@ def literal_gamma(eps: float, shape: Sequence[int]) -> float:
 
 def solve_literal(record: Record, eps: float, solver: Solver) -> None:
     """The paper's γ, smoothed marginals, averaged plan and stopping rule, with ‖C‖∞ = 1."""
-    cost = record.tensor
+    cost, xp = record.tensor, library(record.tensor)
     gamma = literal_gamma(eps, cost.shape)
     targets = [smoothed(p, min(eps / 8, 1) / (4 * cost.ndim)) for p in record.masses]
     kernel = DenseKernel(cost, gamma, record.runtime)
     steps = solver(kernel, np.concatenate(targets), np.zeros(sum(cost.shape)), literal=True)
-    average = np.zeros(cost.shape)
+    average = xp.zeros_like(cost)
     for step in islice(steps, LITERAL_ITERATIONS):
         record.iterations += 1
         average += step.share * (kernel.plan(step.probe) - average)
         error = sum(np.abs(dense_marginal(average, k) - p).sum() for k, p in enumerate(targets))
-        entropic = np.vdot(average, cost + gamma * np.log(np.maximum(average, 1e-300)))
+        entropic = inner(average, cost + gamma * xp.log(average.clip(1e-300, None)))
         if 2 * error + entropic + gamma * step.value <= eps / 2:
             break
-    record.offer(np.maximum(average, 0), gamma * step.potentials)
+    record.offer(average.clip(0, None), gamma * step.potentials)

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._base.devices import Array, fetched, is_tensor, library, like
 from .._base.errors import TooLargeError
 from .._base.groups import block_bounds, split_blocks
 from .._base.machine import memory_size
@@ -15,6 +16,8 @@ from .._base.types import Floats, Ints
 
 # Entries in one task of a pass. Fewer spreads over more threads; more repays the hand-over.
 TASK_ENTRIES = 3_000_000
+# The same on a device, where a task is a call. More takes more of its memory.
+DEVICE_ENTRIES = 100_000_000
 # NumPy's limit on the number of axes, in the oldest version that we support.
 MAX_AXES = 32
 
@@ -37,7 +40,7 @@ def require_memory(shape: Sequence[int], copies: int, way_out: str) -> None:
     raise TooLargeError(f"a {sides} cost tensor {cause}; {way_out}")
 
 
-def as_matrix(tensor: Floats) -> tuple[Floats, int]:
+def as_matrix(tensor: Array) -> tuple[Array, int]:
     """View a tensor as its squarest matrix; also return the number of axes that make the rows."""
     shape = tensor.shape
     cut = min(
@@ -46,8 +49,9 @@ def as_matrix(tensor: Floats) -> tuple[Floats, int]:
     return tensor.reshape(math.prod(shape[:cut]), -1), cut
 
 
-def row_spans(matrix: Floats) -> list[slice]:
-    tasks = min(len(matrix), 1 << max(0, (matrix.size // TASK_ENTRIES).bit_length() - 1))
+def row_spans(matrix: Array) -> list[slice]:
+    most = DEVICE_ENTRIES if is_tensor(matrix) else TASK_ENTRIES
+    tasks = min(len(matrix), 1 << max(0, (math.prod(matrix.shape) // most).bit_length() - 1))
     cuts = [len(matrix) * i // tasks for i in range(tasks + 1)]
     return [slice(start, stop) for start, stop in pairwise(cuts)]
 
@@ -58,23 +62,23 @@ def outer_sums(potentials: Floats, bounds: Ints, cut: int) -> tuple[Floats, Floa
     return reduce(np.add.outer, blocks[:cut]).ravel(), reduce(np.add.outer, blocks[cut:]).ravel()
 
 
-def cheapest_tuples(cost: Floats, potentials: Floats, runtime: Runtime) -> tuple[Ints, Floats]:
+def cheapest_tuples(cost: Array, potentials: Floats, runtime: Runtime) -> tuple[Ints, Floats]:
     """The tuple with the least C − Σ f in each row and column of the matrix view, and that sum."""
     matrix, cut = as_matrix(cost)
-    left, right = outer_sums(potentials, block_bounds(cost.shape), cut)
+    left, right = (like(x, cost) for x in outer_sums(potentials, block_bounds(cost.shape), cut))
 
     def task(span: slice) -> tuple[Ints, Floats]:
         reduced = matrix[span] - left[span, None]
         reduced -= right
-        rows = np.concatenate([np.arange(len(reduced)), reduced.argmin(axis=0)])
-        columns = np.concatenate([reduced.argmin(axis=1), np.arange(len(right))])
-        return (rows + span.start) * len(right) + columns, reduced[rows, columns]
+        rows = np.concatenate([np.arange(len(reduced)), fetched(reduced.argmin(0))])
+        columns = np.concatenate([fetched(reduced.argmin(1)), np.arange(len(right))])
+        return (rows + span.start) * len(right) + columns, fetched(reduced[rows, columns])
 
     flat, prices = map(np.concatenate, zip(*runtime.map(task, row_spans(matrix)), strict=True))
     return np.column_stack(np.unravel_index(flat, cost.shape)), prices
 
 
-def feasible_potentials(cost: Floats, potentials: Floats, runtime: Runtime) -> Floats:
+def feasible_potentials(cost: Array, potentials: Floats, runtime: Runtime) -> Floats:
     """Raise or lower each block in turn as far as Σ f ≤ C allows (c-transforms).
 
     Afterwards the inequality holds for every tuple, rounding included.
@@ -90,11 +94,14 @@ def feasible_potentials(cost: Floats, potentials: Floats, runtime: Runtime) -> F
             block += room.ravel()
             slack = slack - room
 
+    def least(span: slice, sums: Floats, axis: int) -> Floats:
+        return fetched(library(cost).amin(matrix[span] - like(sums, cost), axis))
+
     left, right = outer_sums(potentials, bounds, cut)
-    by_row = runtime.map(lambda span: (matrix[span] - right).min(axis=1), spans)
+    by_row = runtime.map(lambda span: least(span, right, 1), spans)
     tighten(np.concatenate(by_row) - left, blocks[:cut])
     left = outer_sums(potentials, bounds, cut)[0]
-    by_column = runtime.map(lambda span: (matrix[span] - left[span, None]).min(axis=0), spans)
+    by_column = runtime.map(lambda span: least(span, left[span, None], 0), spans)
     tighten(np.minimum.reduce(by_column) - right, blocks[cut:])
     size = sum(np.abs(block).max() for block in blocks) + np.abs(right).max()
     blocks[0] -= 4 * (cost.ndim + 2) * np.finfo(float).eps * size

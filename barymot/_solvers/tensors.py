@@ -1,5 +1,6 @@
 """Any cost tensor: AAM at falling γ, and column generation for the last digits."""
 
+from .._base.devices import fetched
 from .._mot.annealing import Annealer
 from .._mot.kernel import Solver
 from .._mot.rounding import corner_plan, round_sparse
@@ -40,7 +41,7 @@ def _finish(record: Record, eps: float, annealer: Annealer) -> None:
     cost, masses, runtime = record.tensor, record.masses, record.runtime
     plan = round_sparse(annealer.heaviest(4 * sum(cost.shape)), masses, corner_plan)
     potentials = feasible_potentials(cost, annealer.potentials, runtime)
-    pool = Pool(masses, lambda tuples: cost[tuple(tuples.T)], plan, potentials, runtime)
+    pool = Pool(masses, lambda tuples: fetched(cost[tuple(tuples.T)]), plan, potentials, runtime)
     while record.cost - record.bound > eps and pool.optimise():
         record.offer_sparse(pool.vertex(plan), pool.potentials)
         if not pool.add(cheapest_tuples(cost, pool.potentials, runtime)[0]) and not pool.held_back:

@@ -10,10 +10,9 @@ from .._base.blas import serial_blas
 from .._base.machine import available_cores, memory_size
 from .._base.types import Floats
 from .claims import Claim
-from .geometry import squared_lengths
+from .geometry import power
+from .transforms import transform
 
-# Queries and points whose products stay in the cache.
-TILE = 64, 1024
 # Bytes that POT takes for each pair of points.
 PAIR_BYTES = 60
 
@@ -60,24 +59,8 @@ def kept_pairs_bound(claim: Claim, kept: Floats) -> float:
         return math.fsum(pool.map(term, pairs, np.split(kept, np.cumsum(sizes)[:-1])))
 
 
-def transform(queries: Floats, points: Floats, offsets: Floats, rounding: float) -> Floats:
-    """For each query, at most the least |query − point|² − offset."""
-    squares = squared_lengths(points)
-    table = np.vstack([-2 * points.T, squares - offsets - rounding * (squares + np.abs(offsets))])
-    lifted, least = np.column_stack([queries, np.ones(len(queries))]), np.full(len(queries), np.inf)
-    for start in range(0, len(points), TILE[1]):
-        tile = np.ascontiguousarray(table[:, start : start + TILE[1]])
-        for rows in (slice(row, row + TILE[0]) for row in range(0, len(queries), TILE[0])):
-            np.minimum(least[rows], (lifted[rows] @ tile).min(axis=1), out=least[rows])
-    return np.asarray(least + (1 - rounding) * squared_lengths(queries))
-
-
 def gaussian_bound(claim: Claim) -> float:
     """Σ λ tr((I − B_k) S_k) for covariances S_k, and any positive B_k with Σ λ B_k⁻¹ ⪯ I."""
-
-    def power(matrix: Floats, exponent: float) -> Floats:
-        values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
-        return np.asarray((axes * np.maximum(values, 1e-15 * values[-1]) ** exponent) @ axes.T)
 
     spreads = [(x.T * p) @ x for x, p in zip(claim.points, claim.masses, strict=True)]
     if len(spreads[0]) >= min(map(len, claim.points)) or not all(map(np.trace, spreads)):

@@ -55,3 +55,8 @@ def without_gaps(points: Floats, distance: float) -> Floats:
         starts = np.cumsum(lengths + distance) - lengths - distance
         out[:] = values - lows[runs] + starts[runs]
     return near
+
+
+def power(matrix: Floats, exponent: float, least: float = 1e-15) -> Floats:
+    values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    return np.asarray((axes * np.maximum(values, least * values[-1]) ** exponent) @ axes.T)

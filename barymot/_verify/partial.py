@@ -11,9 +11,9 @@ from .._model.measure import Measure
 from .._model.solution import Solution
 from .bound import FEW_TUPLES, MANY_TUPLES, centred, check_bound
 from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
-from .closed_forms import transform
 from .geometry import squared_lengths, without_gaps
 from .searches import BATCH, BLOCK, Nearest, distinct
+from .transforms import transform
 
 
 class _Claim(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from barymot._atlas import features, filters, moves
+from barymot._atlas import features, filters, moves, sampling
 from barymot._maps.votes import Votes
 
 pytestmark = pytest.mark.parametrize("shape", [(7, 1500), (33, 2), (5, 12, 9), (2, 2, 40)])
@@ -17,8 +17,8 @@ def noise(*shape, seed=0):
 
 
 def test_blur(shape):
-    values = expected = noise(3, *shape)
-    for axis, count in enumerate(shape, 1):
+    values = expected = noise(3, 2, *shape)
+    for axis, count in enumerate(shape, 2):
         reach = min(int(np.ceil(filters.REACH * 1.3)), count - 1)
         expected = ndimage.gaussian_filter1d(expected, 1.3, axis, mode="constant", radius=reach)
     assert np.allclose(filters.blurred(values, 1.3), expected, atol=1e-5)
@@ -26,8 +26,8 @@ def test_blur(shape):
 
 
 def test_gradient(shape):
-    values = noise(2, *shape)
-    assert np.allclose(filters.gradient(values), np.gradient(values, axis=range(1, values.ndim)))
+    values = noise(2, 3, *shape)
+    assert np.allclose(filters.gradient(values), np.gradient(values, axis=range(2, values.ndim)))
 
 
 def test_sampling(shape):
@@ -36,14 +36,17 @@ def test_sampling(shape):
     matrix[:-1] += 0.02 * noise(size, size + 1)
     places = np.tensordot(matrix[:-1], [*(np.indices(shape) + offsets), np.ones(shape)], 1)
     expected = [ndimage.map_coordinates(x, places, order=1, mode="nearest") for x in values]
-    assert np.allclose(filters.sampled(values, matrix, offsets)[0], expected, atol=2e-3)
+    found = sampling.sampled([0 * values, values], matrix, np.stack([offsets] * 2, 1))[0]
+    assert np.allclose(found[:, 1], expected, atol=2e-3) and not found[:, 0].any()
 
 
 def test_nodes(shape):
-    nodes, samples = noise(1, *((n + 3) // 2 for n in shape)), noise(1, *shape, seed=1)
+    nodes, samples = noise(1, 1, *((n + 3) // 2 for n in shape)), noise(1, 1, *shape, seed=1)
     spread = filters.from_nodes(nodes, shape)
     assert np.allclose(
-        spread, ndimage.map_coordinates(nodes[0], np.indices(shape) / 2 + 0.25, order=1), atol=1e-5
+        spread,
+        ndimage.map_coordinates(nodes[0, 0], np.indices(shape) / 2 + 0.25, order=1),
+        atol=1e-5,
     )
     assert np.vdot(spread, samples) == pytest.approx(
         np.vdot(nodes, filters.to_nodes(samples)), 1e-3
@@ -51,10 +54,19 @@ def test_nodes(shape):
 
 
 def test_features_ignore_floor_and_gain_and_edges_ignore_the_sign(shape):
-    values, both = noise(1, *shape), features.Mixture(1, 1)
+    values, both = noise(1, 2, *shape), features.Mixture(1, 1)
     found, negative = (features.features(x, both) for x in (values, 5 - 3 * values))
     assert np.allclose(found[0], -negative[0], atol=1e-3) and found[1:].std() > 0.05
     assert np.allclose(found[1:], negative[1:], atol=1e-3)
+
+
+def test_an_input_has_the_same_features_in_any_batch(shape):
+    values, both = (
+        noise(2, 3, *shape) * np.reshape([1, 0, 50], (3, *[1] * len(shape))),
+        features.Mixture(1, 1),
+    )
+    found, alone = (features.features(x.astype("f4"), both) for x in (values, values[:, :1]))
+    assert np.allclose(found[:, :1], alone, atol=1e-4) and not found[:, 1].any()
 
 
 def test_small_systems(shape):
@@ -77,8 +89,8 @@ def test_folds_are_found_and_undone(shape):
         return np.min(volumes, axis=0)
 
     axes, folded = range(len(shape)), noise(len(shape), *shape)
-    assert np.allclose(moves.least_volumes(folded), least(folded), atol=1e-3)
-    assert least(folded).min() < 0 < least(moves.unfolded(folded)).min()
+    assert np.allclose(moves.least_volumes(folded[:, None]), least(folded), atol=1e-3)
+    assert least(folded).min() < 0 < least(moves.unfolded(folded[:, None])[:, 0]).min()
 
 
 def test_votes(shape):

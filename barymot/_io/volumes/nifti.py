@@ -77,5 +77,5 @@ def write(path: Path, volume: Volume, like: Any = None, *, vectors: bool = False
     with atomically(path) as file:
         if path.suffix.lower() != ".gz":
             return image.to_stream(file)  # type: ignore[no-any-return]
-        with IGzipFile("", "wb", 1, file, mtime=0) as packed:
+        with IGzipFile("", "wb", 1, file, mtime=0) as packed:  # type: ignore[no-untyped-call]
             return image.to_stream(packed)  # type: ignore[no-any-return]

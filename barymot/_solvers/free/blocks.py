@@ -15,9 +15,9 @@ BLOCK = 1024
 SAMPLE = 64
 
 
-def block_count(atoms: float) -> int:
+def block_count(atoms: float, size: int = BLOCK) -> int:
     """An even number, unless it is 1, so that two threads end together."""
-    return 1 if atoms <= BLOCK else 2 * int(-(-atoms // (2 * BLOCK)))
+    return 1 if atoms <= size else 2 * int(-(-atoms // (2 * size)))
 
 
 def cut(places: Floats | Singles, count: int, random: np.random.Generator) -> list[Ints]:

@@ -33,6 +33,8 @@ OPEN_TOL = 1e-7
 BLURRED = 1e-9
 # A solve has long to go if it should take this many seconds more.
 LONG = 2.0
+# One of no more points than this never has.
+FEW_POINTS = 1_000
 # Seconds for each point, on one thread, that are kept back from a time limit to finish the result.
 FINISHING = 4e-7
 # An input with less than this share of the mean weight hardly shapes the plan, and is matched
@@ -193,7 +195,8 @@ def _solved(reduction: Standardisation, bracket: PlanBracket, method: str) -> Ou
 def _advise(auto: Callable[[], float], unit: float, bracket: PlanBracket) -> None:
     """Tell a waiting user when the rest of the proof is long, and is more than can be seen."""
     runtime, difference = bracket.runtime, bracket.cost - bracket.bound
-    if runtime.watch and not bracket.met and bracket.problem.dimension <= SPACE:
+    heavy = bracket.problem.dimension <= SPACE and bracket.problem.size > FEW_POINTS
+    if runtime.watch and not bracket.met and heavy:
         ahead = runtime.elapsed * (difference / bracket.allowed - 1)
         if min(ahead, runtime.remaining) > LONG and unit * difference <= auto():
             runtime.watch.good_enough()

@@ -23,7 +23,7 @@ def sweep_inputs(
     returns for each new atom the old one that it comes from. Atoms that will not be `glued` into
     tuples stay whole, and an input then meets the atoms themselves.
     """
-    for k, weight in enumerate(weights):
+    for k, weight in enumerate(weights.tolist()):
         if glued and weight > 1 - 1e-9:
             continue
         others = means - weight * members(k)

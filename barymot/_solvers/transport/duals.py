@@ -1,4 +1,4 @@
-"""Nearly optimal potentials for two large clouds, from a few passes over their pairs.
+"""Nearly optimal potentials for two large clouds, from few of their pairs.
 
 Potentials a and b are feasible if x · y + a(x) + b(y) ≤ 0 for all pairs. They are found on samples
 of growing size. In a round, two passes list each point's best partners, and Sinkhorn's iteration
@@ -27,15 +27,27 @@ from ..._base.groups import sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
 from .auction import NOTHING
+from .ceilings import ceilings, searched_part
 from .costs import Squared
 from .glue import couple
 from .optimal import transport
-from .partners import Cells, Partners, best_values, cells_of, partners, search_cells, searched_share
+from .partners import (
+    CELL,
+    FEWEST_CELLS,
+    Cells,
+    Partners,
+    cells_of,
+    partners,
+    search_cells,
+    searched_share,
+)
 
 # Each sample is this many times as large as the one before. More saves work, and starts worse.
 GROWTH = 4
 # The size of the first sample, at most.
 COARSEST = 128
+# A larger sample gets a third of the rounds, as further ones gain about 0.1%.
+LARGE = 20_000
 # A point's γ is a share of its best partner's lead over the partner of this rank, so that sparse
 # tails move as freely as the core.
 RANK = 8
@@ -54,7 +66,7 @@ EVEN = 0.5
 # The work of a pair of points is its dimension plus this.
 PAIR_WORK = 3
 # The last pass, which keeps no places, does its pairs in this share of that.
-LAST_PASS = 0.6
+LAST_PASS = 0.7
 # Sinkhorn's work for each point, in the same unit.
 POINT_WORK = 75_000
 
@@ -72,6 +84,11 @@ class Cloud:
     def even(self) -> bool:
         """If not, potentials jump from point to point, and a search by cells misses partners."""
         return bool(EVEN * len(self.masses) * (self.masses @ self.masses) <= 1)
+
+    @cached_property
+    def searched(self) -> float:
+        """The share of it that the last pass searches."""
+        return searched_part(self.points) if len(self.masses) >= FEWEST_CELLS * CELL else 1.0
 
     def sample(self, size: int) -> "Cloud":
         """By mass, and evenly along the order."""
@@ -116,8 +133,8 @@ def schedule(
     pairs = np.array([(len(x.masses), len(y.masses)) for x, y in clouds])
     even = np.array([x.even and y.even for x, y in clouds])
 
-    def passing(size: int) -> float:
-        return float(np.minimum(pairs, size).prod(axis=1).sum()) * (dimension + PAIR_WORK)
+    parts = [(x if len(x.masses) < len(y.masses) else y).searched for x, y in clouds]
+    last = LAST_PASS * float(pairs.prod(axis=1) @ parts) * (dimension + PAIR_WORK)
 
     def searching(size: int) -> float:
         """Both sides' `partners`."""
@@ -128,20 +145,22 @@ def schedule(
     def needed(rounds: list[int]) -> float:
         points = sum(float(np.minimum(pairs, size).sum()) for size in rounds)
         searches = sum(map(searching, rounds)) + sum(map(searching, set(rounds))) / GROWTH
-        extending = searching(rounds[-1]) / 2 * largest / rounds[-1] * (rounds[-1] < largest)
-        return searches + POINT_WORK * points + extending + LAST_PASS * passing(largest)
+        extending = (searching(rounds[-1]) * largest / rounds[-1] + searching(largest)) / 2
+        extending *= rounds[-1] < largest
+        return searches + POINT_WORK * points + extending + last
 
     largest = reach = int(np.max(pairs))
     while True:  # a larger sample gains more than a further round
         levels = [reach]
         while levels[0] > GROWTH * COARSEST:
             levels.insert(0, -(-levels[0] // GROWTH))
-        if needed(rounds := sorted(levels + levels[:-2])) <= work:
+        if needed(rounds := sorted(levels + levels[:-3])) <= work:
             break
         if (reach := 4 * reach // 5) < COARSEST:
             return None
     for size in levels * (most - 1):
-        if rounds.count(size) < most and needed(more := sorted([*rounds, size])) <= work:
+        room = rounds.count(size) < (most if size <= LARGE else most / 3)
+        if room and needed(more := sorted([*rounds, size])) <= work:
             rounds = more
     return rounds
 
@@ -158,20 +177,32 @@ def pair_potentials(
     for turn, size in enumerate(rounds):
         if (step := turn - rounds.index(size)) == 0:
             x = first.sample(size)
-            a: Floats = -partners(x.points, y.points, b, runtime, cells[1]).values.max(axis=1)
+            a: Floats = -partners(x.points, y.points, b, runtime, cells[1]).best()[0]
             y = second.sample(size)
             if first.even and second.even:
                 cells = first.cells(size, runtime), second.cells(size, runtime)
         back = partners(y.points, x.points, a, runtime, cells[0])
-        b = -back.values.max(axis=1)
+        b = -back.best()[0]
         forth = partners(x.points, y.points, b, runtime, cells[1])
         if x is first and y is second and cells[1] is None:  # a round may also lose
-            feasible.append((-forth.values.max(axis=1), b))
+            feasible.append((-forth.best()[0], b))
         heat = HOT * (COLD / HOT) ** ((step + 1) / rounds.count(size))
-        a, b = _balanced(np.append(x.masses, y.masses), a, b, forth, back, heat)
+        before, (a, b) = b, _balanced(np.append(x.masses, y.masses), a, b, forth, back, heat)
     if y is not second:
-        b = -partners(second.points, x.points, a, runtime, cells[0]).values.max(axis=1)
-    feasible.append((-best_values(first.points, second.points, b, runtime), b))
+        b = -partners(second.points, x.points, a, runtime, cells[0]).best()[0]
+    own, other = (cloud.cells(len(cloud.masses), runtime) for cloud in (first, second))
+    if own and other and x is first and y is second:
+        forth = forth._replace(
+            values=forth.values + (b - before).astype(np.float32).take(forth.rows)
+        )
+    else:
+        forth = partners(first.points, second.points, b, runtime, own and other)
+    a = (
+        ceilings(first.points, second.points, b, forth, own, other, runtime)
+        if own and other
+        else forth.best()[0]
+    )
+    feasible.append((-a, b))
     a, b = max(feasible, key=lambda own: float(first.masses @ own[0] + second.masses @ own[1]))
     # A sum of d + 1 terms and the rounding of its factors, with |x · y| ≤ (|x|² + |y|²) / 2.
     error = (first.points.shape[1] + 8) * float(np.finfo(np.float32).eps)
@@ -198,13 +229,14 @@ def _balanced(
     masses: Floats, a: Floats, b: Floats, forth: Partners, back: Partners,
     heat: float,
 ) -> tuple[Floats, Floats]:  # fmt: skip
-    values = np.vstack([forth.values + a[:, None], back.values + b[:, None]])
+    values = np.vstack([forth.values, back.values])
+    values += np.append(a, b).astype(np.float32)[:, None]
     ranked = np.sort(values, axis=1)
     leads = ranked[:, -1] - ranked[:, -min(RANK, len(a), len(b))]
     gammas = (heat * np.maximum(leads, max(np.median(leads), 1e-6))).astype(np.float32)
     ends = np.concatenate([forth.rows + len(a), back.rows]).astype(np.uint32)
     loads, moves = np.maximum(masses * len(masses), 1e-9), np.zeros(len(values), np.float32)
-    _sinkhorn(ends, values.astype(np.float32), gammas, loads.astype(np.float32), len(a), moves)
+    _sinkhorn(ends, values, gammas, loads.astype(np.float32), len(a), moves)
     return a + moves[: len(a)], b + moves[len(a) :]
 
 

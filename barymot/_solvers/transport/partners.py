@@ -16,9 +16,9 @@ from .auction import CALL_WORK, NOTHING
 # Blocks of points that stay in the fastest cache while all queries pass.
 TILE = 32
 # Points in a cell. A query looks into `LANES` cells, so more is slower and misses fewer partners.
-CELL = 192
+CELL = 128
 # A cloud with fewer cells than this is searched whole.
-FEWEST_CELLS = 32
+FEWEST_CELLS = 48
 # Steps of k-means that shape the cells.
 LLOYD_STEPS = 3
 
@@ -26,43 +26,61 @@ LLOYD_STEPS = 3
 class Partners(NamedTuple):
     """`LANES` good ones for each query, its best among them."""
 
-    values: Floats
+    values: Singles
     rows: Ints
+
+    def best(self) -> tuple[Floats, Ints]:
+        flat = self.values.argmax(axis=1) + np.arange(0, self.values.size, LANES)
+        return self.values.take(flat).astype(np.float64), self.rows.take(flat)
 
 
 class Cells(NamedTuple):
     centres: Singles
     labels: Ints
 
+    def means(self, values: Floats) -> Floats:
+        return np.asarray(
+            (sum_by(self.labels, values, len(self.centres)).T / np.bincount(self.labels)).T
+        )
 
-def cells_of(points: Singles, count: int, runtime: Runtime) -> Cells:
+    def layout(self) -> tuple[Ints, Ints]:
+        """The rows, cell by cell in whole blocks with −1 to fill them; and each cell's
+        first block."""
+        order, starts = group(self.labels, len(self.centres))
+        blocks = block_bounds(-(-np.diff(starts) // LANES))
+        rows = np.full(LANES * blocks[-1], -1)
+        rows[
+            np.repeat(LANES * blocks[:-1] - starts[:-1], np.diff(starts)) + np.arange(len(order))
+        ] = order
+        return rows, blocks
+
+
+def cells_of(points: Singles | Floats, count: int, runtime: Runtime) -> Cells:
     """At most `count`, by k-means from runs of the points. Neighbours must lie together."""
-    labels = np.arange(len(points)) * count // len(points)
+    labels: Ints = np.arange(len(points)) * count // len(points)
     for step in range(LLOYD_STEPS + 1):
         sizes = np.bincount(labels, minlength=count)
         centres = sum_by(labels, points, count)[sizes > 0] / sizes[sizes > 0, None]
         if step < LLOYD_STEPS:
-            values, rows = partners(points, centres, -squared_norms(centres) / 2, runtime)
-            labels = rows[np.arange(len(rows)), values.argmax(axis=1)]
+            upper = search_cells(centres, runtime)
+            labels = partners(points, centres, -squared_norms(centres) / 2, runtime, upper).best()[
+                1
+            ]
     return Cells(centres.astype(np.float32), (np.cumsum(sizes > 0) - 1)[labels])
 
 
 def searched_share(size: Floats) -> Floats:
     """Of a cloud of this size, by `partners` with its cells."""
-    return np.where(size < FEWEST_CELLS * CELL, 1.0, 1.5 * LANES * CELL / size + 1 / CELL)
+    return np.where(
+        size < FEWEST_CELLS * CELL,
+        1.0,
+        1.5 * LANES * CELL / size + np.minimum(1 / CELL, 2 * LANES * CELL / size),
+    )
 
 
-def search_cells(points: Singles, runtime: Runtime) -> Cells | None:
+def search_cells(points: Singles | Floats, runtime: Runtime) -> Cells | None:
     count = len(points) // CELL
     return cells_of(points, count, runtime) if count >= FEWEST_CELLS else None
-
-
-def best_values(queries: Singles, points: Singles, b: Floats, runtime: Runtime) -> Floats:
-    """The greatest x · y + b(y) over all points."""
-    (table, biases), values, queries = _table(points, b), _room(queries)[0], np.array(queries)
-    for part in _parts(queries, table, runtime):
-        _bests(queries, part, table, biases, values)
-    return np.asarray(values.max(axis=1), np.float64)
 
 
 def partners(
@@ -75,32 +93,33 @@ def partners(
     """
     (values, places), queries = _room(queries), np.array(queries)
     if cells is None:
-        table, biases = _table(points, b)
+        rows = np.append(np.arange(len(points)), np.full(-len(points) % LANES, -1))
+        table, biases = table_of(points, b, rows)
         for part in _parts(queries, table, runtime):
             _lane_bests(queries, part, table, biases, 0, len(table), values, places)
-        return Partners(values.astype(np.float64), np.minimum(_rows(places), len(points) - 1))
-    (centres, labels), count = cells, len(cells.centres)
-    order, starts = group(labels, count)
+        return Partners(values, np.minimum(_rows(places), len(points) - 1))
+    centres, count = cells.centres, len(cells.centres)
     # The potential less its quadratic part varies slowly, so its mean holds at the centre.
-    slow = sum_by(labels, b + squared_norms(points) / 2, count) / np.diff(starts)
-    probed = partners(queries, centres, slow - squared_norms(centres) / 2, runtime).rows
+    slow = cells.means(b + squared_norms(points) / 2)
+    upper = search_cells(centres, runtime)
+    probed = partners(queries, centres, slow - squared_norms(centres) / 2, runtime, upper).rows
     visits, ends = group(probed.ravel(), count)
-    blocks = block_bounds(-(-np.diff(starts) // LANES))
-    slots = np.repeat(LANES * blocks[:-1] - starts[:-1], np.diff(starts)) + np.arange(len(order))
-    rows = np.zeros(LANES * blocks[-1], np.int64)
-    rows[slots] = order
-    (table, biases), visits = _table(points[order], b[order], slots), visits // LANES
+    (rows, blocks), visits = cells.layout(), visits // LANES
+    table, biases = table_of(points, b, rows)
     for cell in range(count):
         runtime.check()
         visitors = visits[ends[cell] : ends[cell + 1]]
         _lane_bests(
             queries, visitors, table, biases, blocks[cell], blocks[cell + 1], values, places
         )
-    return Partners(values.astype(np.float64), rows[_rows(places)])
+    return Partners(values, rows.clip(0).astype(np.int32).take(_rows(places)))
 
 
 def _rows(places: Singles) -> Ints:
-    return LANES * places.astype(np.int64) + np.arange(LANES)
+    rows = places.astype(np.int32)
+    rows *= LANES
+    rows += np.arange(LANES, dtype=np.int32)
+    return rows
 
 
 def _room(queries: Singles) -> tuple[Singles, Singles]:
@@ -108,15 +127,11 @@ def _room(queries: Singles) -> tuple[Singles, Singles]:
     return aligned(shape, -np.inf), aligned(shape, 0)
 
 
-def _table(
-    points: Singles | Floats, b: Floats, slots: Ints | None = None
-) -> tuple[Singles, Singles]:
-    """The points at their slots, as (block, axis, lane); and their biases."""
-    slots = np.arange(len(points)) if slots is None else slots
-    room = LANES * (slots[-1] // LANES + 1)
-    table, biases = aligned((room // LANES, points.shape[1], LANES), 0), aligned((room,), NOTHING)
-    table[slots // LANES, :, slots % LANES], biases[slots] = points, b
-    return table, biases
+def table_of(points: Singles | Floats, b: Floats, rows: Ints) -> tuple[Singles, Singles]:
+    """These `rows` as (block, axis, lane), and their biases. A row of −1 holds no point."""
+    table = aligned((len(rows) // LANES, points.shape[1], LANES))
+    table[:] = points.take(rows, axis=0).reshape(len(table), LANES, -1).swapaxes(1, 2)
+    return table, np.where(rows < 0, NOTHING, b[rows]).astype(np.float32)
 
 
 def _parts(queries: Singles, table: Singles, runtime: Runtime) -> Iterator[Ints]:
@@ -127,34 +142,14 @@ def _parts(queries: Singles, table: Singles, runtime: Runtime) -> Iterator[Ints]
 
 
 @compiled
-def _bests(
-    queries: Singles, chosen: Ints, blocks: Singles, biases: Singles, values: Singles
-) -> None:
-    """Three queries meet a block at a time. All that they need then stays in registers."""
-    (count, dimension), end = blocks.shape[:2], len(chosen) - 1
-    for tile in range(0, count, TILE):
-        for n in range(0, len(chosen), 3):
-            i, j = np.uint64(chosen[n]), np.uint64(chosen[min(n + 1, end)])
-            k = np.uint64(chosen[min(n + 2, end)])
-            first, second, third = load(values, i), load(values, j), load(values, k)
-            for block in range(tile, min(tile + TILE, count)):
-                a = b = c = load(biases, block)
-                for axis in range(dimension):
-                    x = load(blocks, block * dimension + axis)
-                    a, b = a + x * queries[i, axis], b + x * queries[j, axis]
-                    c += x * queries[k, axis]
-                first, second, third = greater(first, a), greater(second, b), greater(third, c)
-            store(values, i, first)
-            store(values, j, second)
-            store(values, k, third)
-
-
-@compiled
 def _lane_bests(
     queries: Singles, chosen: Ints, blocks: Singles, biases: Singles, first: int, last: int,
     values: Singles, places: Singles,
 ) -> None:  # fmt: skip
-    """The same in a range of blocks, with the block of each best, for two queries at a time."""
+    """Two queries meet a block at a time, in a range of blocks.
+
+    Each lane keeps its best's block.
+    """
     dimension, end = blocks.shape[1], len(chosen) - 1
     for tile in range(first, last, TILE):
         for n in range(0, len(chosen), 2):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...._base.geometry import matrix_power
 from ...._base.runtime import Runtime
 from ...._base.types import Floats
 from ..problem import Problem
@@ -19,12 +20,6 @@ DIMENSIONS = 128
 SECONDS = 6e-9
 
 
-def _power(matrices: Floats, power: float) -> Floats:
-    values, axes = np.linalg.eigh(matrices)
-    scaled = axes * np.maximum(values, 1e-14 * values[..., -1:])[..., None, :] ** power
-    return np.asarray(scaled @ axes.swapaxes(-1, -2))
-
-
 def gaussian_maps(problem: Problem, runtime: Runtime) -> tuple[Floats, Floats] | None:
     """The maps from the Gaussians' barycenter to each Gaussian, as eigenvalues and eigenvectors.
 
@@ -40,11 +35,11 @@ def gaussian_maps(problem: Problem, runtime: Runtime) -> tuple[Floats, Floats] |
     mean = np.tensordot(weights, spreads, 1)
     for _ in range(ITERATIONS):
         runtime.check()
-        root, inverse = _power(mean, 0.5), _power(mean, -0.5)
-        maps = inverse @ _power(root @ spreads @ root, 0.5) @ inverse
+        root, inverse = matrix_power(mean, 0.5), matrix_power(mean, -0.5)
+        maps = inverse @ matrix_power(root @ spreads @ root, 0.5) @ inverse
         total = np.tensordot(weights, maps, 1)
         mean = total @ mean @ total
-    even = _power(total, -0.5)
+    even = matrix_power(total, -0.5)
     values, axes = np.linalg.eigh(even @ maps @ even)
     return np.maximum(values, 1e-6), axes
 

@@ -121,8 +121,6 @@ def penalty_notes(result: Solution, measures: list[Measure]) -> list[str]:
 
 def stranded_notes(result: Solution, measures: list[Measure]) -> list[str]:
     """Of a solve without a penalty, in which a small part of the mass has had to go far."""
-    from scipy.spatial import KDTree
-
     if result.penalty or len(result.masses) < POINTS / 4 or result.points.shape[1] > SPACE:
         return []
     count = min(5 * POINTS, 2 * len(result.masses))
@@ -140,6 +138,8 @@ def stranded_notes(result: Solution, measures: list[Measure]) -> list[str]:
     for x in measures:
         if len(far) < enough:
             return []
+        from scipy.spatial import KDTree
+
         tree = KDTree(x.points[x.masses > FAINT * x.masses.max()], balanced_tree=False)
         far = far[tree.query(places[far])[0] ** 2 > EMPTY_SHARE**2 * spreads[far]]
     note = (

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._base.compiling.lanes import Singles
-from ...._base.geometry import squared_norms
 from ...._base.groups import group, label_rows
 from ...._base.remote import Shared
 from ...._base.runtime import Runtime
@@ -15,16 +14,18 @@ from ...._mot.rounding import corner_plan
 from ...transport.auction import auction, auction_objects
 from ...transport.duals import Cloud, evenly
 from ...transport.glue import Coupling, couple
-from ..blocks import block_count, cut
+from ..blocks import BLOCK, block_count, cut
 from ..sweep import sweep_inputs
 from .whole import SAMPLE, axis_variance
 
 # An auction's first ε when it has no prices, in units of the `axis_variance`.
 COLD_STEP = 5.0
 # Its last ε in the first sweep. A coarse one takes few bids, and shakes off local optima.
-FIRST_STEP = 0.8
+FIRST_STEP = 0.5
 # That in the last sweep. Smaller is nearer to optimal, in more bids.
 LAST_STEP = 0.06
+# Particles in a block that is matched by auction. More gains more in a sweep, and takes longer.
+MATCHED = 2_000
 # Duplicate rows get a particle each, while that adds no more than this share.
 REPEATS = 0.3
 
@@ -60,18 +61,18 @@ class Particles:
         """(particle, input): flat positions in `_rows` and `_prices`."""
         self._random, self.sweeps, self.variance = np.random.default_rng(0), 0, 0.0
 
-    def blocks(self) -> list[Ints]:
+    def blocks(self, size: int = BLOCK) -> list[Ints]:
         """Cut afresh."""
         inputs = zip(self._weights.tolist(), self.clouds.value, self.rows().T, strict=True)
         means: Any = sum(w * cloud.points.take(rows, axis=0) for w, cloud, rows in inputs)
-        return cut(means, block_count(self.count), self._random)
+        return cut(means, block_count(self.count, size), self._random)
 
     def sweep(self, cooled: float) -> float:
         """In each block, match each input anew with the mean of the others. Returns the cost.
 
         The auctions' ε falls as `cooled` goes from 0 to 1.
         """
-        blocks = self.blocks()
+        blocks = self.blocks(MATCHED)
         slots = [self._slots.take(own, axis=0) for own in blocks]
         step = FIRST_STEP * (LAST_STEP / FIRST_STEP) ** cooled
         steps = step if self.sweeps else COLD_STEP, step
@@ -119,37 +120,36 @@ def _matched(
     steps: tuple[float, float],
 ) -> tuple[Ints, Singles, float, float]:  # fmt: skip
     """Whose slot each particle takes, the slots' new prices, the variance, and the summed cost."""
-    inputs = zip(clouds, block.rows.T, strict=True)
-    members = [cloud.points.take(rows, axis=0).astype(np.float64) for cloud, rows in inputs]
-    means: Any = sum(w * x for w, x in zip(weights, members, strict=True))
-    equal = np.full(len(means), 1 / len(means))
+    inputs, count = zip(clouds, block.rows.T, strict=True), len(block.rows)
+    members = np.array([cloud.points.take(rows, axis=0) for cloud, rows in inputs])
+    # Single precision needs all sides near the origin. Their shifts change the prices.
+    centres = np.full(count, 1 / count, np.float32) @ members
+    members -= np.tile(centres, count).reshape(members.shape)
+    shares = weights.astype(np.float32)
+    means, offsets = np.tensordot(shares, members, 1), centres - shares @ centres
+    lengths = members + np.tile(offsets, count).reshape(members.shape) - means
+    costs = weights @ np.einsum("kia,kia->ki", lengths, lengths)
+    unit = axis_variance(costs, lengths[weights.argmin(), :: 1 + count // SAMPLE].astype(float))
+    takes = np.repeat(np.arange(count, dtype=np.int16)[:, None], len(clouds), axis=1)
+    prices, gains = block.prices.copy(), [0.0]
 
-    def costs() -> Floats:
-        return np.asarray(weights @ [squared_norms(x - means) for x in members])
-
-    unit = axis_variance(costs(), (members[weights.argmin()] - means)[:: 1 + len(means) // SAMPLE])
-    takes = np.repeat(np.arange(len(means), dtype=np.int16)[:, None], len(clouds), axis=1)
-    prices = block.prices.copy()
-
-    def rematch(k: int, rest: Floats) -> None:
+    def rematch(k: int, places: Floats) -> None:
         own = members[k]
         labels, firsts = label_rows(block.rows[:, k, None])
-        counts, centre, shift = np.bincount(labels), equal @ own, equal @ rest
-        # Single precision needs both sides near the origin. Their shifts change the prices.
-        places, points = rest - shift, own.take(firsts, axis=0) - centre
-        objects, before = (
-            auction_objects(points, counts / len(own)),
-            np.bincount(labels, prices[:, k]) / counts,
-        )
-        biases, tilted = objects.biases[: len(points)], before - points @ (shift - centre)
-        biases -= tilted - tilted.mean()
-        start = biases.copy()
-        chosen = auction(places, objects, steps[0] * unit, steps[1] * unit, runtime)
-        prices[:, k] = (before + (start - biases) - (start - biases).mean())[labels]
-        taken = np.empty(len(own), np.int64)
-        taken[group(chosen, len(points))[0]] = group(labels, len(points))[0]
-        if np.vdot(places, (new := own.take(taken, axis=0)) - own) > 0:
+        counts, points = np.bincount(labels), own.take(firsts, axis=0)
+        objects, before = auction_objects(points, counts / count), np.bincount(labels, prices[:, k])
+        biases = objects.biases[: len(points)]
+        tilted = before / counts + points @ offsets[k] / (1 - weights[k])
+        biases -= tilted - tilted.sum() / len(points)
+        rises = biases.copy()
+        taken = auction(places, objects, steps[0] * unit, steps[1] * unit, runtime)
+        rises -= biases
+        prices[:, k] = (before / counts + rises - rises.sum() / len(points))[labels]
+        if len(points) < count:
+            taken[group(taken, len(points))[0]] = group(labels, len(points))[0]
+        if (gain := float(np.vdot(places, (new := own.take(taken, axis=0)) - own))) > 0:
             takes[:, k], members[k] = taken, new
+            gains.append(2 * weights[k] * (1 - weights[k]) * gain)
 
-    means = sweep_inputs(means, weights, members.__getitem__, rematch)
-    return takes, prices, unit, float(costs().sum())
+    sweep_inputs(means, weights, members.__getitem__, rematch)
+    return takes, prices, unit, float(costs.sum()) - sum(gains)

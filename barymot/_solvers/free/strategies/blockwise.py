@@ -20,9 +20,9 @@ from ..particles.sweeps import Particles
 from ..plans.recouple import Recoupling, recoupled
 
 # Sweeps of matchings, at most.
-SWEEPS = 48
+SWEEPS = 24
 # The share of the cost that the last two sweeps must remove for another to run.
-LEAST_GAIN = 2e-4
+LEAST_GAIN = 4e-4
 # While the auctions cool, a gain under this many times that hurries them.
 SLOW = 40.0
 # The share of the cooling that is then skipped.
@@ -32,9 +32,9 @@ FITTINGS = 3
 # Those sweeps ignore gains below this, in units of the `axis_variance`.
 SLACK = 0.12
 # A sweep's work for each particle and input, in the unit of `duals.schedule`.
-SWEEP_WORK = 105_000
+SWEEP_WORK = 140_000
 # What each dimension adds to that.
-AXIS_WORK = 1_500
+AXIS_WORK = 3_000
 # The work of a sweep by the simplex, for each particle and input.
 FITTING_WORK = 1_300_000
 # The bound's work, as a share of the plan's. More narrows the gap, and is slower.
