@@ -4,9 +4,10 @@ import argparse
 import re
 from pathlib import Path
 
-from . import batches, first_runs, penalties, registration, report, shapes, subjects, tables
+from . import batches, first_runs, penalties, registration, report, shapes, subjects, tables, waits
+from .jobs import JOBS
 from .rows import ATLASES, KNOWN, PAGE, ROWS, beside
-from .timing import in_turns, measure
+from .timing import checkout, in_turns, measure
 
 
 def main() -> None:
@@ -52,6 +53,10 @@ def main() -> None:
         print("\n## Reading tables\n", *tables.lines(), sep="\n")
     if only.search("First runs") and not arguments.beside:
         print("\n## First runs\n", *first_runs.lines(), sep="\n")
+    if any(only.search(x) for x in ("Waits", *(f"Waits: {name}" for name in JOBS))):
+        print("\n## Waits\n")
+        for line in waits.lines(only, arguments.beside and checkout(arguments.beside).name):
+            print(line, flush=True)
     if arguments.plot:
         report.plot(outcomes, arguments.plot)
 

@@ -1,10 +1,12 @@
 """The tangent space at a mean shape, in which each shape is a displacement of the mean's points."""
 
+import hashlib
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -44,6 +46,8 @@ from ._meshes import writable
 
 # The mean of the fields is taken for noise if it has at most this share of their mean square.
 NOISE = 0.02
+# For each mean that is in use, the fields of its last analysis, which the next may share.
+_FITTED: WeakKeyDictionary[Any, dict[bytes, Floats]] = WeakKeyDictionary()
 
 
 class Options(NamedTuple):
@@ -102,7 +106,9 @@ class Tangent:
                 np.array([own.inverse(base.points) for own in maps]) - base.points
             )
         else:
-            fields = space.fields(items if shapes is None else shapes.clouds, options.executor)
+            fields = space.fields(
+                items if shapes is None else shapes.clouds, options.executor, fitting=True
+            )
         centre, squares = fields.mean(axis=0), squared_norms(space.rows(fields)).mean()
         own = (
             len(fields) == len(mean.weights)
@@ -110,7 +116,7 @@ class Tangent:
         )
         return replace(space, centre=centre, foreign=space.given and not own), fields - centre
 
-    def fields(self, shapes: Iterable[Any], executor: Any) -> Floats:
+    def fields(self, shapes: Iterable[Any], executor: Any, *, fitting: bool = False) -> Floats:
         """(m, N, d): from the mean's points to each shape."""
         if isinstance(self.mean, Atlas):
             places = [
@@ -120,7 +126,15 @@ class Tangent:
         measures = self._measures(shapes)
         require_dimension(measures[0], "input 0", self.base.points.shape[1], "the mean shape")
         pairs = [(self.base, self._within_reach(x, k), 0.0) for k, x in enumerate(measures)]
-        return self.unposed(np.array(run_all(displacements, pairs, executor))) - self.centre
+        keys = [_digest(self.base, measure) for _, measure, _ in pairs]
+        known = _FITTED.get(self.mean, {}) if self.given else {}
+        new = {key: pair for key, pair in zip(keys, pairs, strict=True) if key not in known}
+        found = known | dict(
+            zip(new, run_all(displacements, list(new.values()), executor), strict=True)
+        )
+        if fitting and self.given:
+            _FITTED[self.mean] = {key: found[key] for key in keys}
+        return self.unposed(np.array([found[key] for key in keys])) - self.centre
 
     def moves(self, fields: Floats) -> list[PointMap]:
         """From any place of the mean to each fitted shape, which has one of these `fields`."""
@@ -224,6 +238,11 @@ def _mean_of(items: list[Any], options: Options) -> tuple[Any, Clouds | None]:
     if cause := failure([mean]):
         warnings.warn(cause, ConvergenceWarning, stacklevel=2)
     return mean, inputs if isinstance(inputs, Clouds) else None
+
+
+def _digest(*measures: Measure) -> bytes:
+    arrays = (own for x in measures for own in (np.array(x.points.shape), x.points, x.masses))
+    return hashlib.sha256(b"".join(own.tobytes() for own in arrays)).digest()
 
 
 def _of_plan(mean: Barycenter, measures: list[Measure], base: Measure) -> tuple[Measure, Floats]:
