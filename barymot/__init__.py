@@ -7,7 +7,7 @@ import lazy_loader as _lazy_loader
 
 from ._stored import names as _former_names
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Names are imported on first use, so that the command's help does not wait for NumPy and Numba.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -140,16 +140,17 @@ def in_tasks(
 ) -> None:
     """`use` gets a run of the source's pixels and their places, `held` in the target if near."""
     size = math.prod(field.source.shape)
+    step = -(-size // (2 * -(-size // (2 * TASK))))  # an even number, so that threads end together
 
     def task(start: int) -> None:
         places = field.in_pixels(
-            pixels_in(field.source.shape, slice(start, min(start + TASK, size)))
+            pixels_in(field.source.shape, slice(start, min(start + step, size)))
         )
         if held:
             _hold_in(field.target.shape, field.target.block, places)
         use(slice(start, start + len(places)), places)
 
-    runtime.map(task, range(0, size, TASK))
+    runtime.map(task, range(0, size, step), size / 10)
 
 
 def pixels_in(shape: tuple[int, ...], part: slice) -> Floats:

@@ -24,6 +24,7 @@ from ..._maps.votes import Votes
 from ..._model.grid import Grid
 from ..._model.label_maps import MOST_LABELS, WHOLE
 from ..pictures.reading import read_raster
+from ..scans.carrying import AT_ONCE
 from ..sources import as_source
 
 # A vote counts with the local misfit to the minus of this power. More heeds only the best input.
@@ -83,24 +84,27 @@ def fused(
     in_world: bool,
     runtime: Runtime,
 ) -> NDArray[Any]:
-    """On the atlas's grid. One label map is in memory at a time."""
+    """On the atlas's grid. Few label maps are in memory at a time."""
     grid, codes = fields[0].source, dict[int, int]()
     votes, best = (
         Votes(math.prod(grid.shape), ()),
         None if trust is None else trust[weights > 0].max(axis=0),
     )
 
-    def add(k: int) -> None:
+    def read(k: int) -> tuple[NDArray[Any], NDArray[Any]]:
         values = on_grid_of(label_maps[k], f"label map {k}", fields[k].target, in_world)
         present = np.unique(values := np.nan_to_num(values))
         if (np.abs(present - np.rint(present)) > WHOLE).any() or len(present) > MOST_LABELS:
             raise InputError(
                 f"label map {k} has fractions or too many values, so it holds no labels"
             )
+        return present, np.searchsorted(present, values)
+
+    def add(k: int, present: NDArray[Any], ranks: NDArray[Any]) -> None:
         numbers = np.array(
             [codes.setdefault(round(float(x)), len(codes)) for x in present], np.int32
         )
-        own, local = numbers[np.searchsorted(present, values)], None
+        own, local = numbers[ranks], None
         if trust is not None and best is not None:
             logs = (trust[k].astype(np.float32) - best) * np.float32(SHARPNESS / TRUST)
             nowhere = np.zeros((len(grid.shape) + 1,) * 2)
@@ -115,8 +119,13 @@ def fused(
         in_tasks(fields[k], runtime, use, held=False)
 
     codes[0] = 0
-    for k in np.flatnonzero(weights).tolist():
-        add(k)
+    voters, step = (
+        np.flatnonzero(weights).tolist(),
+        min(runtime.threads, AT_ONCE) if in_world else 1,
+    )
+    for some in (voters[start : start + step] for start in range(0, len(voters), step)):
+        for k, found in zip(some, runtime.map(read, some), strict=True):
+            add(k, *found)
     labels = np.array(list(codes))
     least = np.result_type(*map(np.min_scalar_type, (labels.min(), labels.max())))
     return labels.astype(least)[votes.plurality()].reshape(grid.shape)

@@ -1,11 +1,13 @@
 """Pictures and scans that are matched by their edges. Each keeps its own grid and units."""
 
 import logging
+import threading
 import zlib
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 from ..._atlas.views import View, thinned
 from ..._base import checks
 from ..._base.errors import InputError
+from ..._base.runtime import Runtime
 from ..._base.types import Floats, Mask
 from ..._io.files import Source, check_source, held_by
 from ..._io.formats import IMAGES, SCANS, TABLES, suffix_of
@@ -26,6 +29,7 @@ from ..._model.label_maps import MOST_LABELS, WHOLE
 from ..._model.manner import Tone, Voxel, mean_tone
 from ..._model.volume import World
 from ..pictures.reading import read_raster, tone_of
+from ..scans.carrying import AT_ONCE
 from ..scans.reading import note_worlds
 from .companions import on_grid_of
 
@@ -35,6 +39,8 @@ FEWEST_PIXELS = 3
 MOST_RATIO = 30
 # Inputs are held in memory up to this size in all. Larger ones are read again when they are needed.
 HELD_BYTES = 2**28
+# The libraries of some pictures are not safe in threads.
+_DECODING = threading.Lock()
 
 
 class Facts(NamedTuple):
@@ -105,28 +111,44 @@ def load_views(
     """They may be further ones, beside some that are `known`, or a few of a larger `count`."""
     labels |= options.labels is not None
     facts, views = (list(known.facts), list(known.views)) if known else ([], [])
-    for path, given in zip_longest(paths, masks):
+    waiting = zip_longest(paths, masks)
+
+    def read(path: Source) -> tuple[Facts, NDArray[Any], list[str]]:
         logging.getLogger("barymot").info("reading %s", path)
-        own, values = _read(check_source(path, (*IMAGES, ".npy", *SCANS, *TABLES)), options, notes)
-        digest = zlib.crc32(
-            np.ascontiguousarray(thinned(values, values.ndim - 1, 1e6)).tobytes()
-            + own.grid.affine.tobytes()
+        source, said = check_source(path, (*IMAGES, ".npy", *SCANS, *TABLES)), list[str]()
+        with nullcontext() if suffix_of(source) in SCANS else _DECODING:
+            own, values = _read(source, options, said)
+        few = np.ascontiguousarray(thinned(values, values.ndim - 1, 1e6))
+        return (
+            own._replace(digest=zlib.crc32(few.tobytes() + own.grid.affine.tobytes())),
+            values,
+            said,
         )
-        facts.append(own := own._replace(digest=digest))
+
+    def view_of(item: tuple[tuple[Source, Any], tuple[Facts, NDArray[Any], list[str]]]) -> View:
+        (path, given), (own, values, _) = item
         _require_alike(own, facts[0])
         values = _prepared(path, values, options, labels)
-        read = partial(_values, path, options, labels)
+        again = partial(_values, path, options, labels)
         if values.nbytes * max(len(paths), count) <= HELD_BYTES:
-            read = partial(np.asarray, values)
+            again = partial(np.asarray, values)
         mask = None
         if given is not None:
-            mask = on_grid_of(given, f"the mask of {path}", own.grid, own.space is not None) > 0
+            with _DECODING:
+                mask = on_grid_of(given, f"the mask of {path}", own.grid, own.space is not None) > 0
             if not mask.any():
                 raise InputError(
                     f"the mask of {path} is empty; a mask marks where its input counts"
                 )
-        view = _view(str(path), _flat_grid(own, facts[0]), values, read, labels, mask)
-        views.append(view._replace(unit=mean_tone([facts[0].tone, own.tone], np.ones(2))[1][1]))
+        view = _view(str(path), _flat_grid(own, facts[0]), values, again, labels, mask)
+        return view._replace(unit=mean_tone([facts[0].tone, own.tone], np.ones(2))[1][1])
+
+    with Runtime() as runtime:
+        while some := list(islice(waiting, min(runtime.threads, AT_ONCE))):
+            found = runtime.map(read, [path for path, _ in some])
+            facts += [own for own, *_ in found]
+            notes += [note for *_, said in found for note in said]
+            views += runtime.map(view_of, zip(some, found, strict=True))
     note_worlds([own.space for own in facts if own.space], notes)
     return Views(facts, _in_one_unit(views, facts), labels)
 
