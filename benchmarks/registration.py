@@ -5,7 +5,6 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,6 @@ from barymot import analysis
 
 # The scans whose labels are carried, and the targets on which ANTs is run too.
 KNOWN, BESIDE = 16, 2
-# Of the patches of ANTs: its default, and one that is faster.
-RADII = 4, 2
 
 
 def _timed(call: Callable[[], Any]) -> tuple[Any, float]:
@@ -32,7 +29,7 @@ def _dice(found: Any, path: Path) -> float:
     return float(np.mean([2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in pairs]))
 
 
-def _fused_by_ants(scans: list[Path], labels: list[Path], target: Path, radius: int) -> Any:
+def _fused_by_ants(scans: list[Path], labels: list[Path], target: Path) -> Any:
     """SyN, and then joint label fusion wherever any carried map has a label."""
     import ants
 
@@ -48,9 +45,7 @@ def _fused_by_ants(scans: list[Path], labels: list[Path], target: Path, radius: 
     ]
     mask = fixed.new_image_like(np.any([x.numpy() for x in carried], axis=0).astype("f4"))
     moved = [x["warpedmovout"] for x in found]
-    fused = ants.joint_label_fusion(
-        fixed, mask, moved, rad=radius, label_list=[x + 1 for x in carried]
-    )
+    fused = ants.joint_label_fusion(fixed, mask, moved, rad=2, label_list=[x + 1 for x in carried])
     return (fused["segmentation"].numpy() - 1).clip(0)
 
 
@@ -83,13 +78,13 @@ def lines(folder: Path) -> Iterator[str]:
                 lambda k=k: barymot.register(scans[:KNOWN], to=scans[k]).fuse(labels[:KNOWN])
             )
             scores.append(_dice(fused.get_fdata(), labels[k]))
-            for radius in RADII if k < KNOWN + BESIDE else ():
+            if k < KNOWN + BESIDE:
                 theirs, peer = _timed(
-                    partial(_fused_by_ants, scans[:KNOWN], labels[:KNOWN], scans[k], radius)
+                    lambda k=k: _fused_by_ants(scans[:KNOWN], labels[:KNOWN], scans[k])
                 )
                 figures = f"Dice {scores[-1]:.3f} | Dice {_dice(theirs, labels[k]):.3f}"
                 rows.append(
-                    f"| Labels fused onto hippocampus {k + 1}, radius {radius} | {seconds:.2g} | "
+                    f"| Labels fused onto hippocampus {k + 1} | {seconds:.2g} | "
                     f"{peer:.3g} | {figures} |"
                 )
     tempfile.tempdir = None

@@ -233,7 +233,7 @@ def _balanced(
     values += np.append(a, b).astype(np.float32)[:, None]
     ranked = np.sort(values, axis=1)
     leads = ranked[:, -1] - ranked[:, -min(RANK, len(a), len(b))]
-    gammas = (heat * np.maximum(leads, max(np.median(leads), 1e-6))).astype(np.float32)
+    gammas = (heat * np.maximum(leads, max(float(np.median(leads)), 1e-6))).astype(np.float32)
     ends = np.concatenate([forth.rows + len(a), back.rows]).astype(np.uint32)
     loads, moves = np.maximum(masses * len(masses), 1e-9), np.zeros(len(values), np.float32)
     _sinkhorn(ends, values, gammas, loads.astype(np.float32), len(a), moves)
