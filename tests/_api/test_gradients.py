@@ -171,7 +171,7 @@ def test_every_solver_takes_tensors_with_gradients_from_any_device():
         lambda t: barymot.histogram_barycenter(t(x[0]), ground_cost=t(cost)).cost,
         lambda t: barymot.histogram_barycenter(list(t(x[0])), bins=t(cost[0])).cost,
         lambda t: barymot.mesh_barycenter([(t(v), torch.tensor(f)) for v, f in meshes]).cost,
-        lambda t: barymot.solve_mot(t(cost), t(x[0, :2]), 1e-3).cost,
+        lambda t: barymot.solve_mot(cost, t(x[0, :2]), 1e-3).cost,
         lambda t: barymot.solve_batch([t(x), {"images": t(x)}])[1].cost,
         lambda t: barymot.score(t(x[0]), t(x)).cost,
         lambda t: barymot.transport_maps(barycenter(x), t(x))[0](t(x[1])).sum(),

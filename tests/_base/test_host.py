@@ -154,7 +154,7 @@ def test_disabled_compilation_is_named():
 @posix
 def test_the_memory_is_known_without_sysconf():
     code = """
-        import os
+        import os, psutil
         from barymot._base.machine import cgroup_limits, memory_size
         real = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         del os.sysconf

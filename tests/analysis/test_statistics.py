@@ -1,5 +1,6 @@
 """Regression, group tests and the bootstrap, on families of shapes whose answers are known."""
 
+import copy
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -16,6 +17,7 @@ from sklearn.model_selection import cross_val_score
 
 import barymot
 from barymot import analysis, plot
+from barymot.analysis import _tangent
 from benchmarks import shapes
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -197,3 +199,19 @@ LINES = [[0, 1], [0, 2], [0, 4], [0, 5]]
 def test_bad_input_is_named(call, cause):
     with pytest.raises(barymot.InputError, match=cause):
         call()
+
+
+def test_analyses_with_one_mean_share_their_fields_but_not_those_of_a_changed_shape(monkeypatch):
+    shapes, solved = np.random.default_rng(0).normal(size=(5, 40, 2)), []
+    mean, real = barymot.barycenter(shapes), _tangent.displacements
+    monkeypatch.setattr(_tangent, "displacements", lambda pair: solved.append(1) or real(pair))
+    first = analysis.TangentPCA(2, mean=mean).fit_transform(shapes)
+    analysis.Regression(mean=mean).fit(np.arange(5), shapes)
+    analysis.bootstrap(shapes, mean=mean)
+    assert np.array_equal(analysis.TangentPCA(2, mean=mean).fit_transform(shapes), first)
+    assert len(solved) == 5
+    shapes[3] *= 2
+    changed = analysis.TangentPCA(2, mean=mean).fit_transform(shapes)
+    assert len(solved) == 6
+    fresh = analysis.TangentPCA(2, mean=copy.copy(mean)).fit_transform(shapes)
+    assert np.array_equal(changed, fresh) and len(solved) == 11

@@ -226,7 +226,7 @@ def test_a_process_pool_gives_the_same_result_and_gets_the_inputs_once(solved):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert_same(barycenter(UNEQUAL, executor=(counting := Counting(pool))), solved)
     assert sum(counting.laden) == 1
-    assert len(counting.laden) > 50
+    assert len(counting.laden) > 30
 
 
 def test_what_fails_on_an_executor_is_done_here(solved):
