@@ -68,8 +68,8 @@ JOBS = {
     "`histogram`": Job("spectra", "barymot histogram spectra/0.csv -o out.csv"),
     "`verify`": Job("figures", "barymot verify figures.npz figures"),
     "`load`, `write`": Job("figures", "barymot.load('figures.npz').write('out.png')"),
-    "`compare`": Job("shapes", "barymot.compare([x[::4] for x in X[:4]], grid=24)", _ARRAYS),
-    "`score`": Job("figures", "barymot.score(r, X)", _SOLVED),
+    "`compare`": Job("shapes", "barymot.compare([x[::10] for x in X[:3]], grid=16)", _ARRAYS),
+    "`score`": Job("shapes", "barymot.score(X[0], X[1:5])", _ARRAYS),
     "`transport_maps`, `warp`": Job(
         "figures", "[m.warp(x) for m, x in zip(barymot.transport_maps(r, X), X)]", _SOLVED
     ),

@@ -1,5 +1,6 @@
 """What a user waits for: each job from Python and as a whole process, beside a floor."""
 
+import logging
 import os
 import re
 import subprocess
@@ -71,6 +72,7 @@ def lines(only: re.Pattern[str], source: str | None) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
         source = source or str(Path(__file__).parents[1])
         _run(["-m", "barymot", "compile"], Path(small), source)
+        logging.disable()
         for folder in (small, large):
             write_inputs(Path(folder), folder == large)
         for name, job in JOBS.items():

@@ -57,11 +57,6 @@ def dot(first: Array, second: Array) -> Array:
     return np.einsum("c...,c...->...", first, second)
 
 
-def tensor_of(slopes: list[Array]) -> Array:
-    """The sum of g gᵀ over the channels, with its entries as `axis_pairs`."""
-    return library(slopes[0]).stack([dot(slopes[a], slopes[b]) for a, b in axis_pairs(len(slopes))])
-
-
 def means_of(values: Array) -> Array:
     """Over space, for each input."""
     return values.mean(axis=tuple(range(1, values.ndim)), keepdims=True)
@@ -83,7 +78,8 @@ def _slope(layer: Array) -> Array:
 
 
 def _unsigned_edges(layers: Array, weight: float) -> Array:
-    edges, size = tensor_of(gradient(layers)), layers.ndim - 2
+    slopes, size = gradient(layers), layers.ndim - 2
+    edges = library(layers).stack([dot(slopes[a], slopes[b]) for a, b in axis_pairs(size)])
     contrast = _contrast(squares := edges[:size].sum(0))
     edges *= weight / (contrast * (squares**0.5 + 0.1 * contrast))
     edges[size:] *= 2**0.5

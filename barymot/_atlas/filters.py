@@ -35,8 +35,12 @@ def local_means(array: Array, deviations: float | Sequence[float]) -> Array:
 
 
 def gradient(array: Array) -> list[Array]:
-    """Along each axis of space. Differences are central, and one-sided at the ends."""
-    return [_along(_slopes, array, axis) for axis in range(2, array.ndim)]
+    return [slopes_along(array, axis) for axis in range(array.ndim - 2)]
+
+
+def slopes_along(array: Array, axis: int) -> Array:
+    """An axis of space. Differences are central, and one-sided at the ends."""
+    return _along(_slopes, array, axis + 2)
 
 
 def from_nodes(nodes: Array, shape: tuple[int, ...]) -> Array:

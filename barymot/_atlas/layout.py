@@ -17,7 +17,7 @@ from .pyramids import Level, pulled
 
 # Samples in a batch, about at most: on the host and on a device. More repays the calls, and leaves
 # the cache.
-BATCH, DEVICE_BATCH = 100_000, 20_000_000
+BATCH, DEVICE_BATCH = 140_000, 20_000_000
 # Inputs with this many samples in all make two batches at least, which threads can share.
 THREADED = 30_000
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import chain
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ from .._base.devices import Array, fetched, library, placed, working_on
 from .._base.remote import Shared
 from .._base.runtime import OutOfTime, Runtime
 from .._base.types import Floats
-from .features import dot, features, means_of, tensor_of
-from .filters import gradient, to_nodes
+from .features import axis_pairs, dot, features, means_of
+from .filters import slopes_along, to_nodes
 from .layout import Batch, Layout
 from .linear import linear_step, linearly_composed
 from .moves import composed, local_step, unfolded
@@ -46,9 +47,19 @@ class Target(NamedTuple):
     """The structure tensor, at the nodes."""
 
     @classmethod
-    def of(cls, values: Array, totals: Array, cover: Array) -> "Target":
-        slopes = gradient(mean := (values / totals.clip(1e-30, None))[:, None])
-        return cls(mean, cover, slopes, to_nodes(tensor_of(slopes)))
+    def of(cls, parts: list[list[Array]], runtime: Runtime) -> "Target":
+        """From each group's sums of the features, of their weights, and of what is shown."""
+        work = len(parts[0][2].ravel()) / 100
+        values, totals, cover = runtime.map(partial(reduce, iadd), zip(*parts, strict=True), work)
+        values /= totals.clip(1e-30, None)
+        mean, axes = values[:, None], range(cover.ndim)
+        slopes = runtime.map(partial(slopes_along, mean), axes, work)
+        entries = runtime.map(
+            lambda pair: to_nodes(dot(slopes[pair[0]], slopes[pair[1]])[None]),
+            axis_pairs(len(axes)),
+            work,
+        )
+        return cls(mean, cover, slopes, library(mean).concatenate(entries))
 
     def steps(self, batch: Batch, found: Array, shown: Array, stage: Stage) -> Array:
         """What an input alone shows has nothing to be compared with."""
@@ -87,14 +98,9 @@ def _pass(
             steps.append(target.steps(batch, found, shown, stage))
         if summing:
             values = dot(found.swapaxes(0, 1), shares[:, None])
-            sums = _added(sums, [values, shares.sum(0), dot(shown, batch.weights > 0)])
+            terms = [values, shares.sum(0), dot(shown, batch.weights > 0)]
+            sums = list(map(iadd, sums, terms)) if sums else terms
     return sums, steps
-
-
-def _added(sums: list[Array], terms: list[Array]) -> list[Array]:
-    for own, term in zip(sums, terms, strict=False):
-        own += term
-    return sums or terms
 
 
 def passes(
@@ -122,9 +128,9 @@ def passes(
     )
     for batch, own in zip(batches, chain(*(x[1] for x in found)), strict=False):
         steps[:, batch.numbers] = own
-    return target if target and not summing else Target.of(
-        *reduce(_added, (x[0] for x in found))
-    ), steps
+    if target is None or summing:
+        target = Target.of([sums for sums, _ in found], runtime)
+    return target, steps
 
 
 def matched(

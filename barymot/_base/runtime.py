@@ -33,6 +33,9 @@ MIN_THREADED_WORK = 2_000
 LEAST_KEPT = 0.025
 # The largest such share.
 MOST_KEPT = 0.25
+# Until glibc has seen a block this large freed, it gives smaller ones back to the system, and each
+# temporary array then gets fresh pages. Those would take a fifth of a small job's time.
+np.empty(32_000_000, np.uint8)
 
 
 class OutOfTime(Exception):
