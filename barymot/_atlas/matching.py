@@ -116,16 +116,14 @@ def passes(
     An input that has all the weight is the target for good.
     """
     summing = target is None or len(np.flatnonzero(weights)) > 1
-    wanted = (weights > 0) * summing | (weights == 0) * (target is not None)
+    wanted = np.where(weights > 0, summing, target is not None)
     numbers = [k for k in np.flatnonzero(wanted).tolist() if k not in layout.resting]
     batches = layout.batches(pyramids.value, weights, numbers)
     size = -(-len(batches) // GROUPS) or 1
     groups = [batches[start : start + size] for start in range(0, len(batches), size)]
     task = partial(_pass, target=target, stage=stage, summing=summing)
-    found, steps = (
-        runtime.spread(task, pyramids, groups),
-        library(layout.moves).zeros_like(layout.moves),
-    )
+    found = runtime.spread(task, pyramids, groups)
+    steps = library(layout.moves).zeros_like(layout.moves)
     for batch, own in zip(batches, chain(*(x[1] for x in found)), strict=False):
         steps[:, batch.numbers] = own
     if target is None or summing:

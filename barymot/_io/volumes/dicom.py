@@ -42,7 +42,8 @@ class Slice(NamedTuple):
 
 def read(path: Path, notes: list[str]) -> Any:
     paths = sorted(filter(is_dicom, Path(path).iterdir())) if path.is_dir() else [path]
-    with warnings.catch_warnings(action="ignore"), quietly(strict=False):
+    # In this order, as the first holds a lock and the second is not safe in threads.
+    with quietly(strict=False), warnings.catch_warnings(action="ignore"):
         files = _images(path, [pydicom.dcmread(own, defer_size=4096) for own in paths])
         slices = [
             own

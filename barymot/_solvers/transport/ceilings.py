@@ -15,7 +15,7 @@ from ..._base.compiling.lanes import LANES, Singles, aligned, greater, lane_max,
 from ..._base.geometry import matrix_power, squared_norms
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from .partners import CELL, Cells, Partners, table_of
+from .partners import CELL, Cells, Partners, partners, table_of
 
 # w is the usual u − v between partners, and this share of the further way between the two cells.
 SHARE = 0.55
@@ -23,6 +23,8 @@ SHARE = 0.55
 AT_ONCE = 24
 # A cell is searched about if its centre lies within this many times the distance to the nearest.
 REACH = 1.5
+# With a larger value, a bound might overflow, and so no cell is ruled out.
+LARGEST = 1e10
 
 
 def searched_part(points: Singles) -> float:
@@ -40,6 +42,8 @@ def ceilings(
     forth = _whitening(x, y)
     back = np.linalg.inv(forth)
     u, v = x @ forth, y @ back
+    if not all(np.abs(a).max() < LARGEST for a in (x, y, u, v, b, reached)):
+        return partners(x, y, b, runtime).best()[0]
     usual = own.means(u - v[best])
     # w = p − c, with p from the cell of x and c from that of y.
     p, c = (1 - SHARE) * usual + SHARE * own.means(u), SHARE * other.means(v)

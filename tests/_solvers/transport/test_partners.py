@@ -74,3 +74,13 @@ def test_the_checks_cells_give_the_best_of_all_pairs(kind, monkeypatch):
     monkeypatch.setattr(transforms, "CELL", 60)
     found = transforms._by_cells(x.astype(float), y.astype(float), b)[ORDER]
     np.testing.assert_allclose(found, best, rtol=0, atol=1e-12 * np.abs(b).max())
+
+
+def test_ceilings_hold_where_a_cells_bound_would_overflow(runtime):
+    x, y, b, best = large_pair("alike")
+    x, y = x * np.float32(1e20), y * np.float32(1e-20)
+    cells = [partners.Cells(np.zeros((70, 5), "f4"), np.arange(7_000) // 100)] * 2
+    guess = partners.partners(x, y[:500], b[:500], runtime)
+    np.testing.assert_allclose(
+        ceilings.ceilings(x, y, b, guess, *cells, runtime)[ORDER], best, atol=1e-4
+    )
