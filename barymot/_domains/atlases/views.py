@@ -114,7 +114,6 @@ def load_views(
     waiting = zip_longest(paths, masks)
 
     def read(path: Source) -> tuple[Facts, NDArray[Any], list[str]]:
-        logging.getLogger("barymot").info("reading %s", path)
         source, said = check_source(path, (*IMAGES, ".npy", *SCANS, *TABLES)), list[str]()
         with nullcontext() if suffix_of(source) in SCANS else _DECODING:
             own, values = _read(source, options, said)
@@ -145,6 +144,7 @@ def load_views(
 
     with Runtime() as runtime:
         while some := list(islice(waiting, min(runtime.threads, AT_ONCE))):
+            logging.getLogger("barymot").info("reading %s", some[0][0])
             found = runtime.map(read, [path for path, _ in some])
             facts += [own for own, *_ in found]
             notes += [note for *_, said in found for note in said]
