@@ -1,26 +1,6 @@
 """Statistics of shapes and samples in Wasserstein space. All take what `average` takes."""
 
-from ._cells import integrate
-from ._coordinates import coordinates
-from ._distances import distances, frechet_variance, pairwise_distances
-from ._inference import Bootstrap, GroupTest, bootstrap, compare_groups
-from ._kmeans import KMeans
-from ._pca import TangentPCA
-from ._regression import Regression
-from ._transport import BarycenterTransport
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "BarycenterTransport",
-    "Bootstrap",
-    "GroupTest",
-    "KMeans",
-    "Regression",
-    "TangentPCA",
-    "bootstrap",
-    "compare_groups",
-    "coordinates",
-    "distances",
-    "frechet_variance",
-    "integrate",
-    "pairwise_distances",
-]
+# Only the estimators wait for scikit-learn.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

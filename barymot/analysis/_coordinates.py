@@ -7,7 +7,6 @@ import numpy as np
 
 from .._api.sources import needs_reading
 from .._base import checks
-from .._base.tasks import run_all
 from .._base.types import Floats
 from .._domains.listing import items_of
 from .._domains.meshes.result import MeshBarycenter
@@ -22,7 +21,7 @@ from .._model.measure import (
     pixel_measures,
     require_dimension,
 )
-from .._solvers.distances import displacements
+from .._solvers.distances import displacements, for_pairs
 from ._distances import with_center
 
 # Images are reduced to about this many pixels.
@@ -79,7 +78,7 @@ def coordinates(
             given = [mesh_measure(x, f"mesh {k}", solid=target.solid) for k, x in enumerate(given)]
         measures, source = as_measures(given), as_measure(target, "target", first_columns(given))
         require_dimension(source, "target", measures[0].points.shape[1], "shape 0")
-    fields = np.array(run_all(displacements, [(source, x, tol) for x in measures], executor))
+    fields = np.array(for_pairs(displacements, [(source, x, tol) for x in measures], executor))
     return _shortest_mixture((fields * np.sqrt(source.masses)[:, None]).reshape(len(fields), -1))
 
 

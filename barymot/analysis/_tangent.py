@@ -38,7 +38,7 @@ from .._maps.transport_map import TransportMap
 from .._model.grid import fitted_pose, transformed
 from .._model.labels import Labels
 from .._model.measure import Measure, require_dimension
-from .._solvers.distances import displacements
+from .._solvers.distances import displacements, for_pairs
 from .._solvers.poses.whole import best_poses, moved
 from .._solvers.shared.request import Atol, Request
 from .._solvers.transport.compress import compress
@@ -130,7 +130,7 @@ class Tangent:
         known = _FITTED.get(self.mean, {}) if self.given else {}
         new = {key: pair for key, pair in zip(keys, pairs, strict=True) if key not in known}
         found = known | dict(
-            zip(new, run_all(displacements, list(new.values()), executor), strict=True)
+            zip(new, for_pairs(displacements, list(new.values()), executor), strict=True)
         )
         if fitting and self.given:
             _FITTED[self.mean] = {key: found[key] for key in keys}
