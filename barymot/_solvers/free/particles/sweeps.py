@@ -19,11 +19,11 @@ from ..sweep import sweep_inputs
 from .whole import SAMPLE, axis_variance
 
 # An auction's first ε when it has no prices, in units of the `axis_variance`.
-COLD_STEP = 2.0
+COLD_STEP = 5.0
 # Its last ε in the first sweep. A coarse one takes few bids, and shakes off local optima.
-FIRST_STEP = 0.6
+FIRST_STEP = 0.5
 # That in the last sweep. Smaller is nearer to optimal, in more bids.
-LAST_STEP = 0.09
+LAST_STEP = 0.06
 # Particles in a block that is matched by auction. More gains more in a sweep, and takes longer.
 MATCHED = 2_000
 # Duplicate rows get a particle each, while that adds no more than this share.
