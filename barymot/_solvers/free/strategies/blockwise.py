@@ -1,4 +1,4 @@
-"""Large samples above three dimensions: sweeps over blocks, and a bound for half of their work."""
+"""Large samples above three dimensions: sweeps over blocks, and a bound for no more work."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -38,7 +38,7 @@ AXIS_WORK = 3_000
 # The work of a sweep by the simplex, for each particle and input.
 FITTING_WORK = 1_300_000
 # The bound's work, as a share of the plan's. More narrows the gap, and is slower.
-BOUND_WORK = 0.5
+BOUND_WORK = 0.85
 # The bound's rounds at each sample size.
 ROUNDS = 3
 # For a gap that is asked for, there are so many times the sweeps and the rounds.
