@@ -51,7 +51,7 @@ def align(
            [0., 1.]])
     """
     checks.choice(kind, "kind", POSES)
-    with Runtime(*checks.limits(threads, None)) as runtime:
+    with Runtime.checked(threads) as runtime:
         shapes = load_shapes(inputs, Reading().overridden(reading))
         transforms = shapes.poses(kind, mirror, penalty, runtime)
         posed = shapes.moved(transforms, runtime.notes)

@@ -18,7 +18,7 @@ from .._domains.result import Mean
 from .._io.formats import IMAGES, suffix_of
 from .._io.options import Background, Layout, Mass, Reading
 from .._solvers.shared.request import Atol, Penalty
-from .call import Call, Limits
+from .call import Call
 from .destinations import Destinations
 from .method import MatchOptions, request_of
 from .sources import sources_of
@@ -195,15 +195,14 @@ encoding, decimal, variable
         refine=refine,
         points=points,
     )
-    limits = Limits(
-        time_limit=time_limit,
-        threads=threads,
+    with Call(
+        threads,
+        time_limit,
         executor=executor,
         scheduler=scheduler,
         device=device,
         progress=progress,
-    )
-    with Call(limits) as call:
+    ) as call:
         sources = sources_of(inputs, reading, call.notes)
         files = Destinations(
             sources,

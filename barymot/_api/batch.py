@@ -32,7 +32,7 @@ from .._solvers.shared.request import Request
 SMALL = 5_000
 # The key that holds each kind of problem's inputs, and the options that only some kinds take.
 _KINDS = {
-    "inputs": ("method", "volume", "spacing", "n_points", "uniform", "init", "penalty"),
+    "inputs": ("method", "n_points", "uniform", "init", "penalty"),
     "images": ("method", "volume", "spacing", "reduce", "penalty"),
     "meshes": ("solid", "refine", "penalty"),
     "histograms": ("bins", "ground_cost", "penalty"),
@@ -68,8 +68,6 @@ def solve_batch(problems: Iterable[Any], *, executor: Any = None, **options: Any
         raise InputError(f"problems must be a list, not a {type(problems).__name__}")
     given = [p if isinstance(p, Mapping) else {"inputs": p} for p in problems]
     tasks = [_with_options(p, options) for p in given]
-    if idle := sorted(set[str]().union(*(_idle({**options, **p}) for p in given))):
-        warnings.warn(f"some problems have no use for {' or '.join(idle)}", stacklevel=2)
     if executor is None:
         results = _solve_here(tasks, options.get("threads"))
     else:
@@ -105,10 +103,8 @@ def _solve_here(tasks: list[dict[str, Any]], threads: Any) -> list[Any]:
 
 def _size(task: Mapping[str, Any]) -> float:
     """Infinite with a time limit, as others would take its time; and for a faulty problem."""
-    given, threads = (
-        next((task[kind] for kind in _KINDS if kind in task), None),
-        task.get("threads"),
-    )
+    given = next((task[kind] for kind in _KINDS if kind in task), None)
+    threads = task.get("threads")
     if task.get("time_limit") is not None or not (
         threads is None or (type(threads) is int and threads > 0)
     ):
@@ -121,19 +117,10 @@ def _size(task: Mapping[str, Any]) -> float:
         return math.inf
 
 
-def _idle(problem: Mapping[str, Any]) -> set[str]:
-    """The options that are passed over, and do not fail it."""
-    if "inputs" in problem:
-        compact = problem.get("n_points") is not None
-        return {"volume", "spacing", *(() if compact else ("uniform", "init"))} & set(problem)
-    return (
-        set() if "images" in problem else {"method", "volume", "spacing", "reduce"} & set(problem)
-    )
-
-
 def _with_options(problem: Mapping[str, Any], options: dict[str, Any]) -> dict[str, Any]:
-    """Only clouds and images take a batch's `method`. A ground cost is never passed over."""
-    unused = _KINDS["images"][:-1] if "histograms" in problem or "meshes" in problem else ()
+    """An option of images passes over other problems. A ground cost is never passed over."""
+    taken = {name for kind in _KINDS if kind in problem for name in _KINDS[kind]}
+    unused = set(_KINDS["images"]) - taken
     return {**{name: options[name] for name in options if name not in unused}, **problem}
 
 
@@ -149,8 +136,7 @@ def solve_problem(problem: Mapping[str, Any]) -> Any:
         raise InputError(f"{stray[0]} does not apply to a problem with the key {kinds[0]!r}")
     given, weights = problem[kinds[0]], problem.get("weights")
     request = Request(**{name: problem[name] for name in Request._fields if name in problem})
-    limits = checks.limits(problem.get("threads"), problem.get("time_limit"))
-    with Runtime(*limits) as runtime:
+    with Runtime.checked(problem.get("threads"), problem.get("time_limit")) as runtime:
         if "histograms" in problem:
             binned = Histograms.standing(given, problem.get("bins"), problem.get("ground_cost"))
             return binned.solve(weights, request, runtime)

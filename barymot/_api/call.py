@@ -3,10 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
-from .._base import checks
 from .._base.devices import device_named
 from .._base.errors import ConvergenceWarning, InputError
 from .._base.notes import log_notes
@@ -23,38 +22,32 @@ from .watch import current_watcher
 CONNECT_SECONDS = 10
 
 
-@dataclass(frozen=True, kw_only=True)
-class Limits:
-    """Where a call runs, for how long, and whether its progress is shown."""
-
-    time_limit: float | None = None
-    threads: int | None = None
-    executor: Any = None
-    scheduler: str | None = None
-    device: Any = None
-    progress: bool = False
-
-    def __post_init__(self) -> None:
-        given = [x for x in ("scheduler", "executor", "device") if getattr(self, x) is not None]
-        if len(given) > 1:
-            raise InputError(f"`{given[0]}=` and `{given[1]}=` both say where to solve; give one")
-
-
 class Call(ExitStack):
     """The limits of time and threads hold for all that is done inside its `with` block."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(
+        self,
+        threads: int | None,
+        time_limit: float | None = None,
+        *,
+        executor: Any = None,
+        scheduler: str | None = None,
+        device: Any = None,
+        progress: bool = False,
+    ) -> None:
         super().__init__()
-        self.limits, self.watcher = limits, current_watcher()
-        self.runtime = Runtime(
-            *checks.limits(limits.threads, limits.time_limit), device=device_named(limits.device)
-        )
+        places = {"scheduler": scheduler, "executor": executor, "device": device}
+        if len(given := [name for name, place in places.items() if place is not None]) > 1:
+            raise InputError(f"`{given[0]}=` and `{given[1]}=` both say where to solve; give one")
+        self._executor, self._scheduler, self._progress = executor, scheduler, progress
+        self.watcher = current_watcher()
+        self.runtime = Runtime.checked(threads, time_limit, device=device_named(device))
         self.notes = self.runtime.notes
         self.said: list[str] = []
         """The notes that have been given as warnings."""
 
     def __enter__(self) -> Self:
-        if self.limits.progress and self.watcher.tell is None:
+        if self._progress and self.watcher.tell is None:
             self.enter_context(ProgressLine())
         self.enter_context(self.runtime)
         return self
@@ -63,10 +56,10 @@ class Call(ExitStack):
     def solving(self, *, hinting: bool, stoppable: bool = True) -> Iterator[Any]:
         """Gives the executor, if any."""
         with (
-            _cluster(self.limits.scheduler) as client,
+            _cluster(self._scheduler) as client,
             self.watcher.solving(hinting=hinting, stoppable=stoppable),
         ):
-            yield self.limits.executor if client is None else client
+            yield self._executor if client is None else client
 
     def finish(
         self,

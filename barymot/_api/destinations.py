@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -49,24 +50,16 @@ class Destinations:
         self.carried = check_outputs_in(carried, list(map(file_name, inputs)), taken)
         names = [file_name(source, FIELDS, ".nii.gz") for source in inputs]
         self.fields = check_outputs_in(fields, names, [*taken, *self.carried])
-        names = [
-            file_name(
-                source,
-                (*FIELDS, ".tif", ".tiff"),
-                ".nii.gz" if suffix_of(source) in SCANS else ".tif",
-            )
-            for source in inputs
-        ]
+        kinds = [".nii.gz" if suffix_of(source) in SCANS else ".tif" for source in inputs]
+        names = list(map(file_name, inputs, repeat((*FIELDS, ".tif", ".tiff")), kinds))
         self.jacobians = check_outputs_in(jacobians, names, [*taken, *self.carried, *self.fields])
 
     def open(self, watcher: Watcher) -> None:
         """After Ctrl-C, something is saved, and no file is replaced."""
         spared = watcher.spared
         if watcher.stopping:
-            self.outputs, self.figures = (
-                spared(self.outputs or [Path(UNNAMED)]),
-                spared(self.figures),
-            )
+            self.outputs = spared(self.outputs or [Path(UNNAMED)])
+            self.figures = spared(self.figures)
             self.carried, self.fields = spared(self.carried), spared(self.fields)
             self.jacobians = spared(self.jacobians)
         folders = [

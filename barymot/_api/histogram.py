@@ -13,7 +13,7 @@ from .._domains.histograms.result import CoupledBarycenter
 from .._domains.outputs import BINNED_SUFFIXES
 from .._io.options import Reading
 from .._solvers.shared.request import Atol
-from .call import Call, Limits
+from .call import Call
 from .destinations import Destinations
 from .method import request_of
 from .sources import sources_of
@@ -36,7 +36,7 @@ def histogram(
 ) -> CoupledBarycenter:
     """The keywords are the options of ``barymot histogram``."""
     options, request = Reading().overridden(reading), request_of(tol, atol, quick, penalty)
-    with Call(Limits(time_limit=time_limit, threads=threads)) as call:
+    with Call(threads, time_limit) as call:
         sources, matrix = sources_of(inputs, options, call.notes), [Path(cost)] if cost else []
         files = Destinations(sources, BINNED_SUFFIXES, output=output, plot=plot, others=matrix)
         given = Histograms.under_cost(sources, options, cost, call.notes, blank=penalty is not None)

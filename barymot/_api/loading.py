@@ -13,7 +13,7 @@ from .._domains.meshes.inputs import Meshes
 from .._domains.pictures.inputs import Pictures
 from .._domains.pictures.reading import Picture
 from .._domains.scans.inputs import Scans
-from .._domains.scans.reading import Scan, note_worlds, require_one_unit
+from .._domains.scans.reading import Scan, require_comparable
 from .._domains.tables.inputs import Tables, in_space, space_of
 from .._domains.tables.reading import FileCloud
 from .._io.files import Source
@@ -60,8 +60,7 @@ def _of_clouds(
     scans = [x.source for x in clouds if isinstance(x.source, Scan)]
     if reading.reduce is not None and not scans:
         raise InputError("`reduce=` is for images and scans; `samples=` takes fewer points")
-    note_worlds([scan.space for scan in scans], notes)
-    require_one_unit(scans)
+    require_comparable(scans, notes)
     if len(scans) == len(clouds):
         names = [cloud.name for cloud in clouds]
         return replace(Scans.of(scans), names=names, origins=origins, reading=reading)

@@ -24,7 +24,7 @@ from .._io.options import Reading
 from .._solvers.shared.request import Atol, Penalty
 from . import summary
 from .average import average
-from .call import Call, Limits
+from .call import Call
 from .destinations import files_of
 from .method import MatchOptions, request_of
 from .sources import sources_of
@@ -139,14 +139,9 @@ def morph(
         mirror=mirror,
         refine=refine,
     )
-    limits = Limits(
-        time_limit=time_limit,
-        threads=threads,
-        executor=executor,
-        scheduler=scheduler,
-        progress=progress,
-    )
-    with Call(limits) as call:
+    with Call(
+        threads, time_limit, executor=executor, scheduler=scheduler, progress=progress
+    ) as call:
         sources = sources_of(inputs, options, call.notes)
         files = [] if output is None else _files(Path(output), count, grid, files_of(sources))
         given = method.read(sources, options, call.runtime).with_faces(mesh)

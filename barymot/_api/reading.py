@@ -28,7 +28,7 @@ from .._io.images.raster import Raster
 from .._io.meshes.read import read_mesh, stated_space
 from .._io.options import OF_CELLS, OF_COLUMNS, Background, Layout, Mass, Reading
 from .._model.manner import RAS
-from .._model.measure import Measure, with_total
+from .._model.measure import Measure, taken, with_total
 from .sources import TINY, may_be_tiny_image
 
 
@@ -261,5 +261,4 @@ def at_most(measure: Measure, options: Reading) -> Measure:
     edges = np.cumsum(measure.masses[order])
     marks = (np.arange(options.samples) + random.random()) / options.samples * edges[-1]
     rows, counts = np.unique(order[np.searchsorted(edges, marks)], return_counts=True)
-    colors = None if measure.colors is None else measure.colors[rows]
-    return with_total(Measure(measure.points[rows], counts, colors=colors), measure._total)
+    return with_total(taken(measure, rows, counts), measure._total)

@@ -18,7 +18,7 @@ from .._io.options import Reading
 from .._model.volume import is_nibabel
 from .._solvers.shared.request import Request
 from .average import require_writable
-from .call import Call, Limits
+from .call import Call
 from .destinations import Destinations
 from .method import MatchOptions
 from .sources import sources_of
@@ -79,15 +79,14 @@ def register(
         request=Request(), match="edges", labels=labels, stiffness=stiffness, transform=transform,
         masks=_several(masks, to, options), fixed=True, align=align, mirror=mirror,
     )  # fmt: skip
-    limits = Limits(
-        time_limit=time_limit,
-        threads=threads,
+    with Call(
+        threads,
+        time_limit,
         executor=executor,
         scheduler=scheduler,
         device=device,
         progress=progress,
-    )
-    with Call(limits) as call:
+    ) as call:
         moving = sources_of(_several(inputs, to, options), options, call.notes, alone=False)
         sources = together([as_source(to, "the fixed image"), *moving], options, call.notes)
         votes = (

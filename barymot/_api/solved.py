@@ -13,7 +13,6 @@ from .._domains.by_mass import Clouds
 from .._domains.histograms.inputs import Histograms
 from .._domains.histograms.layout.layouts import Expected
 from .._domains.histograms.result import CoupledBarycenter
-from .._domains.inputs import Inputs
 from .._domains.listing import items_of
 from .._domains.meshes.inputs import Meshes
 from .._domains.meshes.result import MeshBarycenter
@@ -128,7 +127,9 @@ def _items(result: Result, inputs: Any, keywords: Mapping[str, Any]) -> Any:
     return inputs if whole else items_of(inputs, _reading_of(result, keywords))
 
 
-def inputs_of(result: Result, inputs: Any, keywords: Mapping[str, Any] | None = None) -> Inputs:
+def inputs_of(
+    result: Result, inputs: Any, keywords: Mapping[str, Any] | None = None
+) -> Clouds | Histograms:
     """As the call that made the result took them, but for any further reading `keywords`."""
     items, reading = _items(result, inputs, keywords or {}), _reading_of(result, keywords or {})
     if not (isinstance(result, CoupledBarycenter) and result._binned):

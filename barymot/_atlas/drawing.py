@@ -149,10 +149,8 @@ def _evening(
     whole, shown, total = np.zeros((3, len(pixels), offsets.shape[-1]))
     cells = cells.clip(0, np.subtract(offsets.shape[1:-1], 1))
     for field, own, weight in zip(fields, offsets, weights, strict=True):
-        shares, offset = (
-            border_weights(field.in_pixels(pixels), field.target.shape, weight)[:, None],
-            cubic(own)(cells),
-        )
+        shares = border_weights(field.in_pixels(pixels), field.target.shape, weight)[:, None]
+        offset = cubic(own)(cells)
         whole, shown, total = whole + weight * offset, shown + shares * offset, total + shares
     return np.asarray(whole - shown / np.maximum(total, 1e-30))
 

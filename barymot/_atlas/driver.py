@@ -138,10 +138,8 @@ def match(
         layout, grid, schedule = trial[:3]
         layout = replace(layout, resting=resting)
         votes, finished = votes_of(weights), runtime.remaining > 0
-        fit, samples = (
-            float(np.median(trial.fits[votes > 0])),
-            math.prod(samples_in(layout.box, layout.spacing / 2**layout.level)),
-        )
+        fit = float(np.median(trial.fits[votes > 0]))
+        samples = math.prod(samples_in(layout.box, layout.spacing / 2**layout.level))
         for level in schedule.levels_after(fit, max(int(np.count_nonzero(weights)) - 1, 1)):
             rough = float(votes @ roughness(layout.moves))
             stage = schedule.after(level, samples, rough, fit)
@@ -161,10 +159,8 @@ def match(
         before, after = (Samples.of(x, pyramids.value, runtime) for x in (unmoved, judged))
     # What the finer levels add to the fit of an input that fails is chance.
     fits = np.where(failing, np.minimum(fits, trial.fits), fits).clip(0, 1)
-    scales, largest = (
-        Scales(np.zeros(len(views)), np.ones(len(views))),
-        largest_of(views, weights, settings),
-    )
+    scales = Scales(np.zeros(len(views)), np.ones(len(views)))
+    largest = largest_of(views, weights, settings)
     if not settings.labels:
         scales = after.scales(views, weights, largest)
     grounds = np.array([(x.ground.mean() - x.low) / (x.high - x.low) for x in views])

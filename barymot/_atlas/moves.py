@@ -70,10 +70,8 @@ def inverted(moves: Array) -> Array:
 
 def rescaled(moves: Array, factor: float, shape: tuple[int, ...]) -> Array:
     """On a lattice of this `shape`, whose step is `factor` times as long."""
-    matrix, offsets = (
-        np.diag([*[factor] * len(shape), 1.0]),
-        np.zeros((*moves.shape[:2], *shape), "f4"),
-    )
+    matrix = np.diag([*[factor] * len(shape), 1.0])
+    offsets = np.zeros((*moves.shape[:2], *shape), "f4")
     return sampled(moves.swapaxes(0, 1), matrix, offsets)[0] / factor
 
 

@@ -74,11 +74,9 @@ def _sample(
     count, flat = shape[2], 3 - len(offsets)
     shares, starts = np.empty((3, count), np.float32), np.empty(count, np.uint32)
     jumps = (sizes[1] * sizes[2], sizes[2], 1)
-    deep, down, across = (
-        np.uint32(jumps[0] * (sizes[0] > 1)),
-        np.uint32(jumps[1] * (sizes[1] > 1)),
-        np.uint32(sizes[2] > 1),
-    )
+    deep = np.uint32(jumps[0] * (sizes[0] > 1))
+    down = np.uint32(jumps[1] * (sizes[1] > 1))
+    across = np.uint32(sizes[2] > 1)
     for row in range(shape[0] * shape[1]):
         first = start + row * count
         within = inside[first:]

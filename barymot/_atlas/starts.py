@@ -134,10 +134,8 @@ class Search:
             linear = linear * np.exp(steps[size + len(planes) :].sum() / 2)
             return placement @ shifting(reach * steps[:size]) @ _about(linear, middle)
 
-        ways, tried = (
-            np.eye(size + len(planes) + (pose == "similarity")),
-            list[tuple[float, Floats]](),
-        )
+        ways = np.eye(size + len(planes) + (pose == "similarity"))
+        tried = list[tuple[float, Floats]]()
         for angle in angles:
             placements = np.array([placement, *map(moved, angle * np.vstack([ways, -ways]))])
             scores = self._scores(level, placements)

@@ -67,3 +67,13 @@ def save_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
         raise InputError(f"cannot write {path}: a result's name must end in .npz")
     with atomically(path) as file:
         np.savez_compressed(file, **arrays)
+
+
+def save_array(path: PathLike, array: Any) -> None:
+    with atomically(path) as file:
+        np.save(file, array)
+
+
+def save_bytes(path: PathLike, data: Any) -> None:
+    with atomically(path) as file:
+        file.write(data)

@@ -3,9 +3,9 @@
 import math
 import numbers
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from decimal import ROUND_CEILING, Context
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from .types import Floats
 LARGEST_COORDINATE = 1e150
 # Until one of these is imported, no list can hold its arrays.
 LIBRARIES = frozenset(("torch", "jax", "cupy"))
+T = TypeVar("T")
 _HIDDEN = (
     "a solve needs values, which {} hide; solve outside, and call barymot.differentiable inside"
 )
@@ -188,26 +189,6 @@ def spacing(sides: ArrayLike | None, dimension: int) -> tuple[float, ...] | None
     return None if np.ptp(array) <= 1e-6 * array.min() else tuple((array / array.min()).tolist())
 
 
-def number_or_auto(value: Any, name: str) -> float | None:
-    """None stands for "auto"."""
-    if isinstance(value, str) and value == "auto":
-        return None
-    try:
-        return number(value, name)
-    except InputError:
-        raise InputError(f'{name} must be "auto" or a number of 0 or more, not {value!r}') from None
-
-
-def penalty(value: Any) -> float | None:
-    """None stands for "auto"."""
-    if isinstance(value, str) and value == "auto":
-        return None
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not real or not 0 < value < math.inf:
-        raise InputError(f'`penalty=` must be "auto" or a finite number above 0, not {value!r}')
-    return float(value)
-
-
 def rounded_up(value: float) -> str:
     """Two digits that are never below `value`, for a claim of the form "at most"."""
     return f"{float(Context(2, ROUND_CEILING).create_decimal(repr(float(value)))):g}"
@@ -219,26 +200,31 @@ def whole(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
-def whole_or_auto(value: Any, name: str) -> int | None:
-    """None stands for "auto"."""
-    if isinstance(value, str) and value == "auto":
-        return None
-    try:
-        return whole(value, name)
-    except InputError:
-        raise InputError(
-            f'{name} must be "auto" or a whole number of 1 or more, not {value!r}'
-        ) from None
-
-
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
 
 
-def limits(threads: Any, time_limit: Any) -> tuple[int | None, float | None]:
-    return (
-        None if threads is None else whole(threads, "threads"),
-        None if time_limit is None else number(time_limit, "time_limit"),
-    )
+def or_auto(check: Callable[[Any, str], T], value: Any, name: str) -> T | None:
+    """None stands for "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    try:
+        return check(value, name)
+    except InputError as error:
+        raise InputError(str(error).replace(" must be ", ' must be "auto" or ', 1)) from None
+
+
+def price(value: Any, name: str) -> float:
+    if (
+        not isinstance(value, numbers.Real)
+        or isinstance(value, bool)
+        or not 0 < float(value) < math.inf
+    ):
+        raise InputError(f"{name} must be a finite number above 0, not {value!r}")
+    return float(value)
+
+
+def penalty(value: Any) -> float | None:
+    return or_auto(price, value, "`penalty=`")

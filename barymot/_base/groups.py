@@ -103,3 +103,12 @@ def block_bounds(sizes: Sequence[int] | Ints) -> Ints:
 
 def split_blocks(flat: Floats, bounds: Ints) -> list[Floats]:
     return [flat[start:stop] for start, stop in pairwise(bounds.tolist())]
+
+
+def components(count: int, links: Ints) -> Ints:
+    """Label the nodes that these pairs connect."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(links), bool), tuple(links.astype(np.int32).T)), (count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])

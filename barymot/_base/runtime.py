@@ -10,11 +10,12 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from . import checks
 from .blas import serial_blas
 from .compiling import crew
 from .compiling.jit import clock
@@ -28,6 +29,8 @@ R = TypeVar("R")
 
 # Handing tasks to threads costs about 0.1 ms; below this many array items it is not repaid.
 MIN_THREADED_WORK = 2_000
+# Large items that are worked on at once, at most. More keeps more threads busy, in more memory.
+AT_ONCE = 4
 # The least share of a time limit that is kept back for a step after the solve, for work that cannot
 # be cut short.
 LEAST_KEPT = 0.025
@@ -133,6 +136,13 @@ class Runtime:
         self._ran_out, self.device = False, device
         self.notes: list[str] = []
         """What `warn` has said."""
+
+    @classmethod
+    def checked(cls, threads: Any, time_limit: Any = None, **where: Any) -> Self:
+        """With limits as a user gave them."""
+        threads = None if threads is None else checks.whole(threads, "threads")
+        seconds = None if time_limit is None else checks.number(time_limit, "time_limit")
+        return cls(threads, seconds, **where)
 
     def __enter__(self) -> Self:
         self._held.callback(_THREADS.reset, _THREADS.set(self.threads))
@@ -267,6 +277,12 @@ class Runtime:
         if errors:
             raise errors[min(errors)]
         return [results[number] for number in range(len(items))]
+
+    def in_batches(self, task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """Like `map`, for items of which few fit in memory at once, such as whole scans."""
+        waiting = iter(items)
+        while some := list(islice(waiting, min(self.threads, AT_ONCE))):
+            yield from self.map(task, some)
 
     def spread(
         self,

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from .._base.errors import ConvergenceWarning, InputError
 from .console import BAD_INPUT, INTERRUPTED, Console
-from .parser import build_parser, option_names
+from .parser import build_parser
 
 
 @contextmanager
@@ -28,9 +28,9 @@ def _ending_tidily() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = (parser := build_parser()).parse_args(argv)
+    arguments = build_parser().parse_args(argv)
     os.environ["MPLBACKEND"] = "agg"  # figures only go to files
-    console = Console(option_names(parser), quiet=arguments.quiet)
+    console = Console(quiet=arguments.quiet)
     with console, _ending_tidily(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the commands report it themselves
         warnings.showwarning = lambda message, *_, **__: console.remark(str(message))

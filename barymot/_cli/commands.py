@@ -4,6 +4,7 @@ import json
 import logging
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from os.path import commonpath
 from pathlib import Path
 from typing import Any
@@ -26,23 +27,13 @@ _COMPARED = ("method", "cost", "seconds", "status", "detail", "excess", "n_point
 
 
 def average(arguments: Namespace, console: Console) -> int:
+    home = import_module(f"barymot._api.{arguments.command}")
     with watching(console.remark) as watcher:
-        result = barymot.average(**_keywords(arguments))
+        result = getattr(home, arguments.command)(**_keywords(arguments))
     return _report(result, watcher, console, as_json=arguments.json)
 
 
-def register(arguments: Namespace, console: Console) -> int:
-    with watching(console.remark) as watcher:
-        result = barymot.register(**_keywords(arguments))
-    return _report(result, watcher, console, as_json=arguments.json)
-
-
-def histogram(arguments: Namespace, console: Console) -> int:
-    from .._api.histogram import histogram
-
-    with watching(console.remark) as watcher:
-        result = histogram(**_keywords(arguments))
-    return _report(result, watcher, console, as_json=arguments.json)
+register = histogram = average
 
 
 def morph(arguments: Namespace, console: Console) -> int:
@@ -79,10 +70,8 @@ def verify(arguments: Namespace, console: Console) -> int:
 
 
 def demo(arguments: Namespace, console: Console) -> int:
-    path, shapes = (
-        check_output(arguments.output, FIGURE_FORMATS, ()),
-        barymot.datasets.silhouettes(),
-    )
+    path = check_output(arguments.output, FIGURE_FORMATS, ())
+    shapes = barymot.datasets.silhouettes()
     result = barymot.image_barycenter(shapes)
     axes = barymot.plot.barycenter(result, shapes, titles=["star", "crescent", "house", "ring"])
     write_figure(path, axes[0].figure)

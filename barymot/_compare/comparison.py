@@ -16,6 +16,7 @@ from .._base.errors import ConvergenceWarning, InputError, TooLargeError
 from .._base.types import Floats
 from .._domains.histograms import histogram_barycenter
 from .._domains.pictures import image_barycenter
+from .._domains.result import Result
 from .._domains.tables import barycenter
 from .._model.measure import Input, Measure, are_images, as_images, as_measure, as_problem
 from .._solvers.bins.costs.ground import as_binned
@@ -132,13 +133,7 @@ def compare(
     else:
         result = image_barycenter(arrays, shares, **options, volume=True)
 
-    def scored(method: str, output: Output, seconds: float) -> Row:
-        found = against(true_cost(output.measure, measures, shares), result)
-        return Row(
-            method, "ok", output.detail, found.cost, seconds, found.gap,
-            int(np.count_nonzero(output.measure.masses)), output.measure,
-            None if arrays is None else output.image,
-        )  # fmt: skip
+    scored = partial(_scored, result, lambda x: true_cost(x, measures, shares), arrays is not None)
 
     own = Output(as_measure(result, "result"), getattr(result, "image", None))
     peers = (_attempt(name, partial(solve, task), scored) for name, solve in PEERS.items())
@@ -158,43 +153,42 @@ def _of_histograms(
     rows, ground = as_binned(inputs, bins, ground_cost, normalise=True)
     if len(ground.bins) ** 2 > KERNEL_ENTRIES:
         raise TooLargeError(f"POT's matrix of {len(ground.bins):,} bins is too large to compare on")
-    matrix = ground.costs.of(*np.indices(ground.costs.shape).reshape(2, -1)).reshape(
-        ground.costs.shape
-    )
+    sides = ground.costs.shape
+    matrix = ground.costs.of(*np.indices(sides).reshape(2, -1)).reshape(sides)
     if matrix.shape != (len(ground.bins),) * 2 or matrix.max() == np.inf:
         raise InputError("POT's barycenters need a ground cost that is square and finite")
     for own in (None, "euclidean"):  # so that loading is not timed
         histogram_barycenter([np.eye(5), np.ones((5, 5)), np.tri(5)], ground_cost=own)
     result = histogram_barycenter(inputs, weights, bins=bins, ground_cost=ground_cost, **options)
 
-    def scored(method: str, output: Output, seconds: float) -> Row:
-        masses, unit = output.measure.masses, abs(result.cost) or 1.0
-        costs = [
-            ot.emd2(masses, row, (matrix - ground.lowest) / unit, numItermax=2**31 - 1)
-            for row in rows
-        ]
-        found = against(unit * float(result.weights @ costs) + ground.lowest, result)
-        count, image = int(np.count_nonzero(masses)), masses.reshape(ground.shape)
-        return Row(
-            method,
-            "ok",
-            output.detail,
-            found.cost,
-            seconds,
-            found.gap,
-            count,
-            output.measure,
-            image,
-        )
+    def true_cost(candidate: Measure) -> float:
+        unit = abs(result.cost) or 1.0
+        scaled = (matrix - ground.lowest) / unit
+        costs = [ot.emd2(candidate.masses, row, scaled, numItermax=2**31 - 1) for row in rows]
+        return unit * float(result.weights @ costs) + ground.lowest
 
     def output(solve: Callable[[], Floats]) -> Output:
-        return PeerGrid(ground.bins, rows, 1.0).output(solve())._replace(detail="")
+        grid = PeerGrid(ground.bins, rows.reshape(-1, *ground.shape), 1.0)
+        return grid.output(solve())._replace(detail="")
 
     calls = on_bins(rows, matrix, result.weights, reg)
+    scored = partial(_scored, result, true_cost, True)
     peers = (_attempt(name, partial(output, solve), scored) for name, solve in calls.items())
-    return Comparison(
-        (scored("barymot", output(lambda: result.masses), result.seconds), *peers), result, None
-    )
+    ours = scored("barymot", output(lambda: result.masses), result.seconds)
+    return Comparison((ours, *peers), result, None)
+
+
+def _scored(
+    proof: Result,
+    cost_of: Callable[[Measure], float],
+    gridded: bool,
+    method: str,
+    output: Output,
+    seconds: float,
+) -> Row:
+    (measure, image, detail), found = output, against(cost_of(output.measure), proof)
+    count, image = int(np.count_nonzero(measure.masses)), image if gridded else None
+    return Row(method, "ok", detail, found.cost, seconds, found.gap, count, measure, image)
 
 
 def _attempt(

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._api.call import Call, Limits
+from .._api.call import Call
 from .._api.destinations import Destinations
 from .._api.loading import load_by_mass
 from .._api.method import MatchOptions, request_of
@@ -41,7 +41,7 @@ def compare_files(
     options, request = Reading().overridden(reading), request_of(tol, atol, quick, None)
     method = MatchOptions(request=request, match="mass", align=align, mirror=mirror)
     run = partial(compare, weights=weights, tol=tol, atol=request.atol, reg=reg, threads=threads)
-    with Call(Limits(threads=threads)) as call:
+    with Call(threads) as call:
         sources = sources_of(inputs, options, call.notes)
         Destinations(sources, (), plot=plot, others=[Path(cost)] if cost else [])
         if cost is not None:

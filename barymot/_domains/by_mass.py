@@ -99,7 +99,7 @@ class Clouds(Inputs):
 
     def posed(self, k: int) -> Any:
         """Input k, if it is more than its measure."""
-        return None
+        return self.given[k] if self.gridded else None
 
     def without_pixels(self) -> "Clouds":
         """What a result keeps: their paths, and what its figure needs."""
@@ -143,12 +143,14 @@ class Clouds(Inputs):
         )
 
     def check(self, result: Any) -> None:
+        """Raise `VerificationError` unless the result keeps its promises for them."""
         if isinstance(result, CoupledSolution):
             check_coupled(result, self.as_solved)
         else:
             (check_plan if result.penalty is None else check_partial)(result, self.as_solved)
 
     def require_of(self, result: Any) -> None:
+        """Raise `VerificationError` unless they are those that the result was made of."""
         require_inputs(result, self.measures)
 
     def morph(

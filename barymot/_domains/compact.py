@@ -54,7 +54,7 @@ def compact_barycenter(
     >>> sorted(found.points.ravel().tolist()), found.cost
     ([1.5, 11.5], 1.25)
     """
-    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+    with Runtime.checked(threads, time_limit) as runtime:
         given = Tables.standing(checks.listed(inputs, "inputs"))
         start = init if init is None else in_order(init, "init", given.columns)
         shares, request = given.shares(weights), Request(tol, atol)

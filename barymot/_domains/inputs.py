@@ -74,14 +74,6 @@ class Inputs(ABC):
     def maps(self, result: Any, runtime: Runtime) -> list[TransportMap]:
         """From the inputs as they were read."""
 
-    @abstractmethod
-    def check(self, result: Any) -> None:
-        """Raise `VerificationError` unless the result keeps its promises for them."""
-
-    @abstractmethod
-    def require_of(self, result: Any) -> None:
-        """Raise `VerificationError` unless they are those that the result was made of."""
-
     def shares(self, weights: ArrayLike | None) -> Floats:
         return checks.shares(weights, len(self.names), "weights", self.noun)
 

@@ -81,10 +81,13 @@ class Output:
     """A mean as a cloud, which the other kinds extend. Its parts are made when first needed."""
 
     manner: Manner
-    make_atoms: Callable[[], Measure]
+    make_atoms: Callable[[], Measure] | None
+    """None for an atlas."""
 
     @cached_property
     def atoms(self) -> Measure:
+        if self.make_atoms is None:
+            raise InputError("an atlas has no points")
         return self.make_atoms()
 
     @property
@@ -100,11 +103,6 @@ class Output:
     def panel(self) -> Any:
         """What a figure shows."""
         return self.atoms
-
-    @property
-    def support(self) -> tuple[Floats, Floats]:
-        """Points and masses that stand for it."""
-        return self.atoms.points, self.atoms.masses
 
     @property
     def surface(self) -> Mesh:
@@ -130,7 +128,7 @@ class Output:
             items = [output.atoms for output in outputs]
         elif len(set(map(type, items))) > 1:  # masses, for a result that was read from shades
             items = [getattr(output, "array", None) for output in outputs]
-        panels = titled(in_a_row(items[-1], items[:-1], axes), titles, heading)
+        panels = titled(in_a_row(items, axes), titles, heading)
         names = self.manner.axes or ()
         for name, setter in zip(names, ("set_xlabel", "set_ylabel", "set_zlabel"), strict=False):
             if len(names) <= 3 and hasattr(panels[-1], setter):

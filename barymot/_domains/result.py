@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from itertools import starmap
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,8 +41,22 @@ from .outputs import Given, Output
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-FIGURES = ("cost", "lower_bound", "translation", "gap", "seconds")
-TOLERANCES = ("tol", "atol")
+
+class Saved(NamedTuple):
+    """How a field is kept as one array. A field that is None, or has no array, is left out."""
+
+    read: Callable[[NDArray[Any]], Any] = np.asarray
+    write: Callable[[Any], Any] = np.asarray
+    key: str = ""
+    """If it is not the field's name."""
+
+
+def as_tuple(array: NDArray[Any]) -> tuple[Any, ...]:
+    return tuple(array.tolist())
+
+
+def from_json(array: NDArray[Any]) -> Any:
+    return json.loads(str(array))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,6 +72,13 @@ class Mean(ABC):
     """Why it was matched as it was, if that was chosen."""
 
     match: ClassVar[str] = "mass"
+    _SAVED: ClassVar[dict[str, Saved]] = {
+        "notes": Saved(lambda x: tuple(from_json(x)), json.dumps),
+        "transforms": Saved(list),
+        "weights": Saved(),
+        "seconds": Saved(float),
+        "stopped": Saved(str),
+    }
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle must not depend on the version of trimesh or of nibabel."""
@@ -97,16 +119,20 @@ class Mean(ABC):
     def _output(self) -> Output: ...
 
     def _arrays(self) -> dict[str, Any]:
-        moved = {"transforms": self.transforms} if self.transforms else {}
-        return {**self._manner.arrays(), **moved, "notes": json.dumps(self.notes)}
+        """The saved form, under the earliest format version that can hold it."""
+        return self._manner.arrays() | {
+            saved.key or name: saved.write(value)
+            for name, saved in self._SAVED.items()
+            if (value := getattr(self, name)) is not None
+        }
 
     @classmethod
     def _fields_from(cls, arrays: Arrays) -> dict[str, Any]:
         """Undo `_arrays`."""
-        return {
-            "notes": tuple(json.loads(str(arrays.get("notes", "[]")))),
-            "transforms": list(arrays.get("transforms", ())) or None,
-            "_manner": Manner.from_arrays(arrays),
+        return {"_manner": Manner.from_arrays(arrays)} | {
+            name: saved.read(arrays[key])
+            for name, saved in cls._SAVED.items()
+            if (key := saved.key or name) in arrays
         }
 
 
@@ -117,6 +143,14 @@ class Result(Mean, Proof):
     _reading: Reading | None = None
     """How `average` read the inputs. None if a domain's own function took them as they stood."""
     _rules: int = READING_RULES
+    _SAVED = Mean._SAVED | {
+        **dict.fromkeys(("cost", "lower_bound", "translation", "gap"), Saved(float)),
+        **dict.fromkeys(("tol", "atol", "penalty"), Saved(float)),
+        "converged": Saved(bool),
+        "points": Saved(),
+        "history": Saved(lambda x: tuple(starmap(Progress, x.tolist()))),
+        "_pairs": Saved(key="pair_potentials"),
+    }
 
     @classmethod
     def _of(cls, solution: Proof, **others: Any) -> Self:
@@ -125,11 +159,8 @@ class Result(Mean, Proof):
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         if self.penalty is not None and isinstance(self, Barycenter):
-            left, given = (
-                [x.sum() for x in own]
-                for own in (self.dropped, map(self._given_masses, range(len(self.weights))))
-            )
-            state = f"{self.weights @ left / (self.weights @ given):.1%} dropped, {state}"
+            dropped = self.weights @ [left.sum() for left in self.dropped] / self._mass
+            state = f"{dropped:.1%} dropped, {state}"
         return (
             f"<{type(self).__name__} of {len(self.weights)} inputs: {len(self.points):,} points in "
             f"{self.points.shape[1]}-D, cost {self.cost:.6g}, {self._headline}, {state}>"
@@ -159,22 +190,13 @@ class Result(Mean, Proof):
         return Measure(self.points, self.masses, colors=self._manner.colors)
 
     def _arrays(self) -> dict[str, Any]:
-        """The saved form, under the earliest format version that can hold it."""
-        optional = {
-            **{name: getattr(self, name) for name in (*TOLERANCES, "stopped", "penalty")},
-            "pair_potentials": self._pairs,
-            "reading": self._reading and json.dumps(self._reading.given()),
-        }
-        names = (*FIGURES, "converged", "points", "masses", "weights")
-        return {
-            **super()._arrays(),
-            **{name: getattr(self, name) for name in names},
-            **{name: value for name, value in optional.items() if value is not None},
+        return super()._arrays() | {
+            **({"reading": json.dumps(self._reading.given())} if self._reading else {}),
             "format_version": 1,
             "reading_rules": self._rules,
+            "masses": self.masses,
             "sizes": [len(block) for block in self.potentials],
             "potentials": np.concatenate(self.potentials),
-            "history": np.reshape(self.history, (-1, 3)),
         }
 
     @classmethod
@@ -185,23 +207,12 @@ class Result(Mean, Proof):
             and arrays["weights"].shape == sizes.shape
             and arrays["potentials"].shape == (sizes.sum(),)
         )
-        found = super()._fields_from(arrays)
-        found |= {name: float(arrays[name]) for name in FIGURES}
-        found |= {name: float(arrays[name]) for name in (*TOLERANCES, "penalty") if name in arrays}
-        rules = int(arrays.get("reading_rules", 1))
+        found, rules = super()._fields_from(arrays), int(arrays.get("reading_rules", 1))
         if "reading" in arrays:
-            keywords = json.loads(str(arrays["reading"]))
-            found["_reading"] = Reading(**upgraded_reading(keywords, rules, found.get("atol")))
-        return found | {
-            "converged": bool(arrays["converged"]),
-            "points": points,
-            "weights": arrays["weights"],
-            "potentials": tuple(np.split(arrays["potentials"], np.cumsum(sizes)[:-1])),
-            "history": tuple(Progress(*row) for row in arrays["history"].tolist()),
-            "stopped": str(arrays["stopped"]) if "stopped" in arrays else None,
-            "_pairs": arrays.get("pair_potentials"),
-            "_rules": rules,
-        }
+            keywords = upgraded_reading(from_json(arrays["reading"]), rules, found.get("atol"))
+            found["_reading"] = Reading(**keywords)
+        potentials = tuple(np.split(arrays["potentials"], np.cumsum(sizes)[:-1]))
+        return found | {"potentials": potentials, "_rules": rules}
 
     @property
     def _unit(self) -> str:

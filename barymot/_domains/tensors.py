@@ -115,7 +115,7 @@ def solve_mot(
     """
     eps = checks.number(eps, "eps", positive=True)
     solver = aam if checks.choice(method, "method", ("aam", "sinkhorn")) == "aam" else sinkhorn
-    runtime = Runtime(*checks.limits(threads, time_limit))
+    runtime = Runtime.checked(threads, time_limit)
     with runtime, working_on(device_of(cost), runtime.threads):
         tensor, marginals = _tensor_and_masses(cost, "cost", masses, copies=6)
         whole = all(p.all() for p in marginals)

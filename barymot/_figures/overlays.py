@@ -21,19 +21,15 @@ SMOOTHING = 2.5
 
 def planes(shape: tuple[int, ...], affine: Floats, in_world: bool, through: Floats) -> list[Floats]:
     """The indices of the pixels that are drawn: a picture, or upright slices `through` a voxel."""
-    sides, axes, signs = (
-        np.linalg.norm(affine[:-1, :-1], axis=0),
-        list(range(len(shape))),
-        np.ones(len(shape)),
-    )
+    sides = np.linalg.norm(affine[:-1, :-1], axis=0)
+    axes = list(range(len(shape)))
+    signs = np.ones(len(shape))
     if in_world:
         from nibabel.orientations import io_orientation
 
         turn = io_orientation(affine)  # type: ignore[no-untyped-call]
-        axes, signs = (
-            np.argsort(turn[:, 0])[::-1].tolist(),
-            turn[:, 1] * np.where(turn[:, 0] > 0, -1, 1),
-        )
+        axes = np.argsort(turn[:, 0])[::-1].tolist()
+        signs = turn[:, 1] * np.where(turn[:, 0] > 0, -1, 1)
     step = (sides * shape).max() / SIDE
     lines = [
         np.arange(0, n - 0.999, step / side)[:: int(sign)]
@@ -53,14 +49,9 @@ def stacked(parts: list[NDArray[Any]], plain: Any = np.nan) -> NDArray[Any]:
     """One above another, with a gap."""
     width, rows = max(part.shape[1] for part in parts), list[Any]()
     for part in parts:
-        spare, rest = width - part.shape[1], [(0, 0)] * (part.ndim - 2)
-        rows.append(
-            np.pad(
-                part,
-                [(8 * bool(rows), 0), (spare // 2, spare - spare // 2), *rest],
-                constant_values=plain,
-            )
-        )
+        spare = width - part.shape[1]
+        margins = [(8 * bool(rows), 0), (spare // 2, spare - spare // 2), (0, 0)]
+        rows.append(np.pad(part, margins[: part.ndim], constant_values=plain))
     return np.vstack(rows)
 
 
@@ -89,44 +80,30 @@ def overlays(
 ) -> NDArray[Any]:
     """The `mean` has a last axis of channels. An input gives its values at the mean's pixels."""
     from scipy.ndimage import binary_dilation, center_of_mass
-    from skimage.feature import canny
 
-    few = (slice(None, None, 4),) * (mean.ndim - 1)
-    through = 4 * np.rint(
-        np.nan_to_num(
-            center_of_mass(
-                mean[few].sum(axis=-1, dtype=float) - mean.min() * mean.shape[-1] + 1e-30
-            )
-        )
-    )
+    few = mean[(slice(None, None, 4),) * (mean.ndim - 1)]
+    heights = few.sum(axis=-1, dtype=float) - mean.min() * mean.shape[-1] + 1e-30
+    through = 4 * np.rint(np.nan_to_num(center_of_mass(heights)))
     shown = planes(mean.shape[:-1], affine, in_world, through)
-    parts, lines = nearest(mean, shown), []
-    for part, plane in zip(parts, shown, strict=True):
-        pixel = 1 / np.linalg.norm(plane[0, 0] - plane[-1, -1]) * np.hypot(*plane.shape[:2])
-        grey = part.mean(axis=-1)
-        lines.append(
-            canny(
-                (grey - grey.min()) / (np.ptp(grey) or 1),
-                max(SMOOTHING, 0.7 * pixel),
-                0.75,
-                0.9,
-                use_quantiles=True,
-            )
-        )
-    outlines = binary_dilation(stacked(lines, False), np.ones((2, 2)))[..., None] * np.array(
-        [1, 0.45, 0, 0.9]
-    )
+    parts = nearest(mean, shown)
+    lines = binary_dilation(stacked(list(map(_edges, parts, shown)), False), np.ones((2, 2)))
+    pixels = np.vstack([x.reshape(-1, x.shape[-1]) for x in shown])
+    ends = np.cumsum([x[..., 0].size for x in shown])[:-1]
     panels = new_axes(len(inputs) + 1, False, axes, tall=len(shown) > 1)
-    for own, name, ax in zip(inputs, names, panels, strict=False):
-        values = np.split(
-            own(np.vstack([x.reshape(-1, x.shape[-1]) for x in shown])),
-            np.cumsum([x[..., 0].size for x in shown])[:-1],
-        )
-        grey_panel(
-            ax, stacked([x.reshape(*y.shape[:2], -1) for x, y in zip(values, shown, strict=True)])
-        )
-        ax.imshow(outlines)
+    for read, name, ax in zip(inputs, names, panels, strict=False):
+        moved = zip(np.split(read(pixels), ends), shown, strict=True)
+        grey_panel(ax, stacked([values.reshape(*plane.shape[:2], -1) for values, plane in moved]))
+        ax.imshow(lines[..., None] * np.array([1, 0.45, 0, 0.9]))
         title(ax, name)
     grey_panel(panels[-1], stacked(parts))
     title(panels[-1], "atlas, no proof")
     return np.array(panels)
+
+
+def _edges(part: NDArray[Any], plane: Floats) -> Any:
+    from skimage.feature import canny
+
+    pixel = np.hypot(*plane.shape[:2]) / np.linalg.norm(plane[0, 0] - plane[-1, -1])
+    grey = part.mean(axis=-1) - part.mean(axis=-1).min()
+    blur = max(SMOOTHING, 0.7 * pixel)
+    return canny(grey / (grey.max() or 1), blur, 0.75, 0.9, use_quantiles=True)

@@ -30,14 +30,14 @@ def measure(item: Input, ax: Axes | None = None, *, color: Any = None) -> Axes:
     A mesh is drawn as a shaded surface.
     """
     if is_mesh(item):
-        mesh, solid = as_mesh(item, "item"), new_axes(1, True, None if ax is None else [ax])[0]
+        mesh, solid = as_mesh(item, "item"), new_axes(1, True, ax)[0]
         if solid.name != "3d":
             raise InputError('a mesh needs axes with projection="3d"')
         surface(mesh, solid, color or INPUT_SHADE)
         share_limits([solid], corners([mesh]))
         return solid  # type: ignore[no-any-return]
     cloud = as_measure(item, "item")
-    panel = new_axes(1, cloud.points.shape[1] == 3, None if ax is None else [ax])[0]
+    panel = new_axes(1, cloud.points.shape[1] == 3, ax)[0]
     (cloud,) = in_view([cloud], [cloud], panel)
     rows = np.flatnonzero(cloud.masses)
     rows = rows[:: -(-len(rows) // MOST_POINTS)]

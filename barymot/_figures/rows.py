@@ -1,7 +1,6 @@
 """Inputs and then their mean, in a row of panels on one scale, for each form that they take."""
 
 from collections.abc import Sequence
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -30,53 +29,26 @@ def titled(panels: list[Any], names: Sequence[str], heading: str) -> NDArray[Any
     return np.array(panels)
 
 
-@singledispatch
-def in_a_row(mean: Any, inputs: list[Any], axes: Any) -> list[Any]:
-    """Arrays are masses."""
-    panels = new_axes(len(inputs) + 1, False, axes)
-    for masses, ax in zip([*inputs, mean], panels, strict=True):
-        image(masses, ax)
-    return panels
-
-
-@in_a_row.register
-def _pictures(mean: Shown, inputs: list[Any], axes: Any) -> list[Any]:
-    panels = new_axes(len(inputs) + 1, False, axes)
-    for shown, ax in zip([*inputs, mean], panels, strict=True):
-        ax.imshow(shown.pixels(SIDE))
-        ax.set(xticks=[], yticks=[])
-    return panels
-
-
-@in_a_row.register
-def _stacks(mean: Stack, inputs: list[Any], axes: Any) -> list[Any]:
-    volumes = [Volume(values, np.diag([*sides, 1.0])) for values, sides in (*inputs, mean)]
-    slices(volumes, panels := new_axes(len(volumes), False, axes, tall=True))
-    return panels
-
-
-@in_a_row.register
-def _scans(mean: Volume, inputs: list[Any], axes: Any) -> list[Any]:
-    volumes = list(map(upright, [*inputs, mean]))
-    slices(volumes, panels := new_axes(len(volumes), False, axes, tall=True), "gray")
-    return panels
-
-
-@in_a_row.register
-def _meshes(mean: Mesh, inputs: list[Any], axes: Any) -> list[Any]:
-    panels = new_axes(len(inputs) + 1, True, axes)
-    for mesh, ax in zip([*inputs, mean], panels, strict=True):
-        measure(mesh, ax, color=RESULT_SHADE if ax is panels[-1] else None)
-    share_limits(panels, corners([*inputs, mean]))
-    return panels
-
-
-@in_a_row.register
-def _clouds(mean: Measure, inputs: list[Any], axes: Any) -> list[Any]:
-    panels = new_axes(len(inputs) + 1, mean.points.shape[1] == 3, axes)
-    mean, *clouds = in_view([mean, *inputs], inputs or [mean], panels[-1])
-    for cloud, ax in zip(clouds, panels, strict=False):
-        measure(cloud, ax)
-    measure(mean, panels[-1], color=RESULT_COLOUR)
-    share_limits(panels, clouds or [mean])
+def in_a_row(items: list[Any], axes: Any) -> list[Any]:
+    """They are of one kind, and the mean is the last. Arrays are masses."""
+    mean = items[-1]
+    solid = isinstance(mean, Mesh) or (isinstance(mean, Measure) and mean.points.shape[1] == 3)
+    panels = new_axes(len(items), solid, axes, tall=isinstance(mean, Stack | Volume))
+    match mean:
+        case Stack():
+            slices([Volume(values, np.diag([*sides, 1.0])) for values, sides in items], panels)
+        case Volume():
+            slices(list(map(upright, items)), panels, "gray")
+        case Mesh():
+            for mesh, ax in zip(items, panels, strict=True):
+                measure(mesh, ax, color=RESULT_SHADE if ax is panels[-1] else None)
+            share_limits(panels, corners(items))
+        case Measure():
+            clouds = in_view(items, items[:-1] or items, panels[-1])
+            for cloud, ax in zip(clouds, panels, strict=True):
+                measure(cloud, ax, color=RESULT_COLOUR if ax is panels[-1] else None)
+            share_limits(panels, clouds[:-1] or clouds)
+        case _:
+            for item, ax in zip(items, panels, strict=True):
+                image(item.pixels(SIDE) if isinstance(item, Shown) else item, ax)
     return panels

@@ -104,7 +104,7 @@ def tagged(path: Path, tag: str) -> Path:
     return path.with_name(path.name[:cut] + tag + path.name[cut:])
 
 
-def check_source(source: Source, suffixes: Collection[str]) -> Source:
+def check_source(source: Source | PathLike, suffixes: Collection[str]) -> Source:
     return source if isinstance(source, InMemory) else check_input(source, suffixes)
 
 

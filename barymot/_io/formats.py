@@ -118,14 +118,3 @@ def codec(path: Named) -> Any:
     """The module of its format."""
     require_extra(path)
     return import_module(f"..{format_of(path).module}", __name__)
-
-
-def manual_table() -> str:
-    """As docs/formats.md has it."""
-    kinds = {"array": "image or table", "sheet": "table", "frame": "table"}
-    rows = (
-        f"| {x.name} | {kinds.get(x.kind, x.kind)} | {' '.join(f'`{s}`' for s in x.suffixes)} | "
-        f"{'yes' if x.written else 'no'} | {f'`{x.extra}`' * bool(x.extra)} |"
-        for x in (*FORMATS[:3], GEOTIFF, *FORMATS[3:])
-    )
-    return "\n".join(["| Format | Holds | Suffixes | Written | Extra |", "|---" * 5 + "|", *rows])

@@ -83,7 +83,7 @@ class Reading:
     @property
     def block(self) -> int | None:
         """The side of the blocks of pixels that are solved; None for "auto"."""
-        return None if self.reduce is None else checks.whole_or_auto(self.reduce, "reduce")
+        return None if self.reduce is None else checks.or_auto(checks.whole, self.reduce, "reduce")
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.atomic import atomically
+from .._base.atomic import save_array, save_bytes
 from .._model.measure import Measure
 from .formats import FRAMES, TABLES, WRITTEN, codec, suffix_of
 from .tables.frame import Frame
@@ -29,11 +29,9 @@ def write_points(path: Path, measure: Measure, axes: Sequence[str] | None = None
     if suffix in (".ply", ".xyz"):
         points = np.column_stack([points, np.zeros((count, 3 - dimension))])
     if suffix == ".npy":
-        with atomically(path) as file:
-            np.save(file, np.column_stack([points, measure.masses]))
+        save_array(path, np.column_stack([points, measure.masses]))
     elif suffix == ".ply":
-        with atomically(path) as file:
-            file.write(ply_bytes(points, colours, {"mass": measure.masses}))
+        save_bytes(path, ply_bytes(points, colours, {"mass": measure.masses}))
     else:
         plain = "xyz"[:dimension] if dimension <= 3 else [f"x{a + 1}" for a in range(dimension)]
         names = [*(axes or plain), *("red", "green", "blue")[: colours.shape[1]]]

@@ -43,10 +43,8 @@ def carry(
     """
     source, target = deformation.source, deformation.target
     linear = np.linalg.solve(target.affine, source.affine)[:-1, :-1]
-    cosines, orders = (
-        np.abs(linear) / np.linalg.norm(linear, axis=0),
-        permutations(range(len(linear))),
-    )
+    cosines = np.abs(linear) / np.linalg.norm(linear, axis=0)
+    orders = permutations(range(len(linear)))
     towards = np.array(max(orders, key=lambda order: cosines[list(order)].trace()))
     flat = np.ascontiguousarray(values).ravel()
     tints = np.empty((0, 0)) if inks is None else inks.reshape(len(flat), -1)
@@ -291,10 +289,8 @@ def _deposit(
     covered[top, 0], covered[top, 1] = max(covered[top, 0], slab[0]), min(covered[top, 1], slab[1])
     for x in range(covered[0, 0], covered[0, 1]):
         for y in range(covered[1, 0], covered[1, 1]):
-            area, line = (
-                mass * parts[0, np.uint64(x)] * parts[1, np.uint64(y)],
-                (x * shape[-2] + y) * shape[-1],
-            )
+            area = mass * parts[0, np.uint64(x)] * parts[1, np.uint64(y)]
+            line = (x * shape[-2] + y) * shape[-1]
             for z in range(covered[2, 0], covered[2, 1]):
                 share, flat = area * parts[2, np.uint64(z)], np.uint64(line + z)
                 for c in range(len(loads)):

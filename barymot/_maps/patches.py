@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._base.compiling.jit import compiled
 from .._base.geometry import squared_norms
+from .._base.groups import components
 from .._base.types import Floats, Ints, Mask
 from .._model.grid import Grid, transformed
 from .fields import Field, filled
@@ -56,9 +57,6 @@ class Deformation(PixelMap):
 
     def _specks(self) -> Mask:
         """The patches in small groups that are joined to no others, if those are few."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
         whole, links = np.flatnonzero(self.masses), []
         numbers = np.full(np.add(self.source.cell_shape, 1), -1, np.int32)
         flat = np.ravel_multi_index(tuple(self.cells[whole].T), numbers.shape)
@@ -70,9 +68,7 @@ class Deformation(PixelMap):
             misses = (self.centres + half).take(first, 0) - (self.centres - half).take(second, 0)
             joined = squared_norms(misses / self.target.block) < JOINED**2
             links.append((first[joined], second[joined]))
-        ends = tuple(np.concatenate(links, axis=1))
-        graph = coo_array((np.ones(len(ends[0]), bool), ends), (len(self.masses),) * 2)
-        groups = connected_components(graph, directed=False)[1]
+        groups = components(len(self.masses), np.concatenate(links, axis=1).T)
         specks = np.bincount(groups, self.masses)[groups] < SPECK * self.masses.sum()
         return np.asarray(specks & (self.masses @ specks < STRAY * self.masses.sum()))
 

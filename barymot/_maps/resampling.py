@@ -96,10 +96,8 @@ def sharpest(values: Floats) -> Callable[[Floats], Floats]:
 
     def read(places: Floats) -> Floats:
         along = partial(ndimage.map_coordinates, order=5, mode="mirror", prefilter=False)
-        found, cells = (
-            np.column_stack([along(x, places.T, values.dtype) for x in splines]),
-            places.T.astype(np.intp),
-        )
+        found = np.column_stack([along(x, places.T, values.dtype) for x in splines])
+        cells = places.T.astype(np.intp)
         return np.stack([found, lows[*cells], highs[*cells]])
 
     return read
@@ -108,10 +106,8 @@ def sharpest(values: Floats) -> Callable[[Floats], Floats]:
 def _linear(values: Floats) -> Callable[[Floats, float], Floats]:
     from scipy.ndimage import map_coordinates
 
-    along, planes = (
-        partial(map_coordinates, order=1, mode="grid-constant"),
-        np.moveaxis(values, -1, 0),
-    )
+    along = partial(map_coordinates, order=1, mode="grid-constant")
+    planes = np.moveaxis(values, -1, 0)
     return lambda places, outside: np.column_stack(
         [along(x, places.T, cval=outside) for x in planes]
     )
@@ -228,8 +224,6 @@ def _cubic(
                 w, x = rows[start + taps[-1, 2], c], rows[start + taps[-1, 3], c]
                 along = u * weights[-1, 0] + v * weights[-1, 1] + w * weights[-1, 2]
                 total += weight * (along + x * weights[-1, 3])
-                low, high = (
-                    min(low, min(min(u, v), min(w, x))),
-                    max(high, max(max(u, v), max(w, x))),
-                )
+                low = min(low, min(min(u, v), min(w, x)))
+                high = max(high, max(max(u, v), max(w, x)))
             out[i, c] = min(max(total, low), high) if math.isfinite(total) else rows[nearest, c]

@@ -12,8 +12,9 @@ import numpy as np
 from .._base.geometry import SPACE, matrix_power, squared_norms
 from .._base.groups import label_rows, sum_by
 from .._base.runtime import Runtime
-from .._base.types import Floats, Ints
+from .._base.types import Floats
 from .._model.measure import Measure
+from .._solvers.transport.glue import couple
 
 # The numbers of neighbours that are tried.
 NEIGHBOURS = (16, 32, 64, 128, 256)
@@ -207,7 +208,9 @@ def cloud_maps(pairs: Pairs, affine: Affine, amount: float) -> tuple[Onto, Back]
     points, atoms, masses = pairs.projected()
     rests: Floats = atoms - affine(points)
     if atoms.shape[1] > SPACE and len(atoms) > MOST_ANCHORS:
-        labels = _halved(atoms, MOST_ANCHORS)
+        labels = np.empty(len(atoms), np.int64)
+        order = couple([np.ones(len(atoms))], [atoms], np.ones(1), Runtime(1)).indices[:, 0]
+        labels[order] = np.arange(len(atoms)) * MOST_ANCHORS // len(atoms)  # runs of neighbours
         totals = sum_by(labels, masses, MOST_ANCHORS)
         shares = (masses / totals[labels])[:, None]
         atoms, rests = (sum_by(labels, x * shares, MOST_ANCHORS) for x in (atoms, rests))
@@ -234,23 +237,6 @@ def _smoothing(atoms: Floats, rests: Floats, masses: Floats) -> tuple[int, float
         errors.append(masses[rows] @ squared_norms(rests[rows] - trusts[-1] * guess))
     best = np.flatnonzero(np.array(errors) <= LENIENCE * min(errors))[-1]
     return counts[best], trusts[best]
-
-
-def _halved(points: Floats, count: int) -> Ints:
-    """Label `count` compact groups of about one size, by halving each along its longest axis."""
-    groups = [np.arange(len(points))]
-    while len(groups) < count:
-        halves = []
-        for rows in groups:
-            near = points[rows] - points[rows].mean(axis=0)
-            axis = near[squared_norms(near).argmax()]
-            for _ in range(3):  # the power method
-                axis = (near @ (axis / (np.abs(axis).max() or 1.0))) @ near
-            halves += np.array_split(rows[np.argsort(near @ axis)], 2)
-        groups = halves
-    labels = np.empty(len(points), np.int64)
-    labels[np.concatenate(groups)] = np.repeat(np.arange(count), list(map(len, groups)))
-    return labels
 
 
 def smooth_moves(cloud: Measure, moves: Floats) -> Onto:

@@ -85,7 +85,7 @@ class Grid:
 
 def reduction(reduce: Any, shape: tuple[int, ...]) -> float:
     """The factor that the option `reduce` asks of images. It is an int if it is whole."""
-    if (factor := checks.whole_or_auto(reduce, "reduce")) is not None:
+    if (factor := checks.or_auto(checks.whole, reduce, "reduce")) is not None:
         return factor
     share = min(LONGEST_SIDE / max(shape), (MOST_VOXELS / math.prod(shape)) ** (1 / 3), 1)
     ratio = max(shape) / round(max(shape) * share)

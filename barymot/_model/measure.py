@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import InputError
-from .._base.types import Floats
+from .._base.types import Floats, Ints, Mask
 from .grid import Spacing, image_grid
 from .labels import Counts, Labels, columns_of, first_columns, in_order, index_of, on_common_labels
 from .mesh.area import corners
@@ -94,6 +94,12 @@ def relocated(measure: Measure, points: Floats, growth: float = 1.0) -> Measure:
     return with_total(moved, growth * measure._total)
 
 
+def taken(measure: Measure, rows: Ints | Mask, masses: Floats | Ints) -> Measure:
+    """Some of its points, with their colours and these masses."""
+    colors = None if measure.colors is None else measure.colors[rows]
+    return Measure(measure.points[rows], masses, colors=colors)
+
+
 class _Weighted(Protocol):
     """A result, which may be the input of another solve."""
 
@@ -138,8 +144,7 @@ def as_measure(item: Input, name: str, columns: Labels = None) -> Measure:
 
 def surface_measure(mesh: Mesh) -> Measure:
     """A mesh's mass follows its area."""
-    rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
-    rows, masses = corners(rows[mesh.faces])
+    rows, masses = corners(mesh.rows[mesh.faces])
     measure = Measure(rows[:, :3], masses, colors=None if mesh.colors is None else rows[:, 3:])
     return with_total(measure, masses.sum() / 3)
 

@@ -106,3 +106,11 @@ def _fill(
             means[j, a] = table[anchor, a] + offsets[a]
             cost += squares[a]
         costs[j] = cost
+
+
+def no_plan(count: int) -> Plan:
+    return Plan(np.empty((0, count), np.int64), np.empty(0))
+
+
+def joined(*plans: Plan) -> Plan:
+    return Plan(np.vstack([x.indices for x in plans]), np.concatenate([x.masses for x in plans]))

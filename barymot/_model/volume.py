@@ -82,3 +82,18 @@ def world_of(image: Any) -> World:
         _UNITS.get(int(header["xyzt_units"]) & 7, 1.0),
         2 if header["sizeof_hdr"] == 540 else 1,
     )
+
+
+def saved_world(row: NDArray[Any]) -> World:
+    """From its numbers as floats. The earliest results kept only the code."""
+    code, unit, version = World(*row.ravel().tolist())
+    return World(int(code), unit, int(version))
+
+
+def from_lps(values: NDArray[Any], affine: Floats, unit: float = 1.0, **extra: Any) -> Any:
+    """A scan of ITK's world as a nibabel image: the three axes in space, and then any others."""
+    import nibabel
+
+    kind: Any = nibabel.Nifti2Image
+    extra["world"] = World(SCANNER, unit, 0)
+    return kind(values, np.diag([*LPS, 1]) @ affine, extra=extra, dtype=values.dtype)

@@ -14,7 +14,7 @@ import numpy as np
 from .._base.devices import Array, fetched, like
 from .._base.groups import sum_by
 from .._base.types import Floats
-from .._model.plan import Plan, marginal
+from .._model.plan import Plan, joined, marginal
 
 # Missing mass below this is floating-point roundoff, far inside the promised 1e-9.
 ROUNDOFF = 1e-14
@@ -71,8 +71,7 @@ def round_sparse(
     ]
     if min(part.sum() for part in missing) == 0:
         return plan
-    rest = couple(missing)
-    return Plan(np.concatenate([plan.indices, rest.indices]), np.concatenate([kept, rest.masses]))
+    return joined(plan, couple(missing))
 
 
 def corner_plan(masses: Sequence[Floats]) -> Plan:

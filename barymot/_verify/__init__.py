@@ -10,13 +10,14 @@ from .._model.grid import Spacing, image_grid, transformed
 from .._model.measure import Measure
 from .._model.solution import Solution
 from .bound import centred, check_bound
-from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
+from .claims import ACCURACY, EPS, check_converged, check_gap, check_tuples, require
 from .geometry import squared_lengths
 
 
 def check_plan(result: Solution, measures: list[Measure]) -> None:
-    _check_shapes(result, measures)
+    check_tuples(result, measures)
     weights, tuples, masses = result.weights, result.plan.indices, result.masses
+    require(abs(masses.sum() - 1) <= ACCURACY, "the plan's masses do not sum to 1")
     for k, measure in enumerate(measures):
         error = np.abs(np.bincount(tuples[:, k], masses, len(measure)) - measure.masses).sum()
         require(error <= ACCURACY, f"the plan misses the masses of input {k} by {error:.3g}")
@@ -98,31 +99,6 @@ def _leftover_cost(
             2 * w * ((1 - w) * short @ s + (result.masses * shares) @ np.maximum(sums - own, 0))
         )
     return float(total)
-
-
-def _check_shapes(result: Solution, measures: list[Measure]) -> None:
-    tuples, count = result.plan.indices, len(measures)
-    require(
-        len(result.potentials) == count and result.weights.shape == (count,),
-        f"the result is of {len(result.weights)} inputs, but {count} were given",
-    )
-    require(
-        tuples.shape == (len(result.masses), count)
-        and result.points.shape == (len(tuples), measures[0].points.shape[1]),
-        "the shapes of the points, the plan and the inputs do not agree",
-    )
-    check_weights(result)
-    require(
-        (result.masses >= 0).all() and abs(result.masses.sum() - 1) <= ACCURACY,
-        "the plan's masses are not non-negative numbers that sum to 1",
-    )
-    for k, (measure, f) in enumerate(zip(measures, result.potentials, strict=True)):
-        require(f.shape == (len(measure),), f"input {k} has {len(measure)} rows, but had {len(f)}")
-        require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
-        require(
-            tuples[:, k].min() >= 0 and tuples[:, k].max() < len(measure),
-            f"the plan names a row that input {k} does not have",
-        )
 
 
 def check_image(result: Solution, image: Floats, reduce: float, spacing: Spacing) -> None:

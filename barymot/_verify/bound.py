@@ -120,7 +120,7 @@ def _refute_exactly(claim: Claim, tuples: Ints) -> None:
         f - claim.rounding * w * np.linalg.norm(offset) * np.sqrt(squared_lengths(x))
         for f, w, x, offset in zip(claim.potentials, claim.weights, near, offsets, strict=True)
     ]
-    refute(claim, float(claim._replace(potentials=forgiven).prices(tuples).min(initial=0)))
+    refute(float(claim._replace(potentials=forgiven).prices(tuples).min(initial=0)), claim.slack)
 
 
 def _check_each(claim: Claim, labels: Ints) -> None:

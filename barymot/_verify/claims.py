@@ -6,7 +6,8 @@ import numpy as np
 
 from .._base.errors import VerificationError
 from .._base.types import Floats, Ints
-from .._model.solution import CoupledSolution, Proof
+from .._model.measure import Measure
+from .._model.solution import CoupledSolution, Proof, Solution
 
 # The L1 error that a marginal may have, and the relative error of a figure that is worked out anew.
 ACCURACY = 1e-9
@@ -20,11 +21,37 @@ def require(holds: object, otherwise: str) -> None:
         raise VerificationError(otherwise)
 
 
-def check_weights(result: Proof) -> None:
+def check_potentials(result: Proof, sizes: list[int]) -> None:
+    """That it has a weight for each input, and a potential for each of their rows."""
+    require(
+        len(result.potentials) == len(sizes) and result.weights.shape == (len(sizes),),
+        f"the result is of {len(result.weights)} inputs, but {len(sizes)} were given",
+    )
     require(
         (result.weights >= 0).all() and abs(result.weights.sum() - 1) <= 1e-14,
         "the weights are not non-negative numbers that sum to 1",
     )
+    require((result.masses >= 0).all(), "the masses are not all non-negative numbers")
+    for k, (size, f) in enumerate(zip(sizes, result.potentials, strict=True)):
+        require(f.shape == (size,), f"input {k} has {size} rows, but had {len(f)}")
+        require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
+
+
+def check_tuples(result: Solution, measures: list[Measure]) -> None:
+    """That they name rows of the inputs. Under a penalty, a tuple may lack some."""
+    tuples, sizes = result.plan.indices, list(map(len, measures))
+    check_potentials(result, sizes)
+    require(
+        tuples.shape == (len(result.masses), len(sizes))
+        and result.points.shape == (len(tuples), measures[0].points.shape[1]),
+        "the shapes of the points, the plan and the inputs do not agree",
+    )
+    least = 0 if result.penalty is None else -1
+    for k, (size, rows) in enumerate(zip(sizes, tuples.T, strict=True)):
+        require(
+            ((least <= rows) & (rows < size)).all(),
+            f"the plan names a row that input {k} does not have",
+        )
 
 
 def check_gap(result: Proof, slack: float) -> None:
@@ -92,9 +119,10 @@ class Claim(NamedTuple):
         return float(8 * (len(self.weights) + self.points[0].shape[1] + 8) * EPS)
 
 
-def refute(claim: Claim, price: float) -> None:
-    if not price >= -claim.slack:
-        raise VerificationError(
-            f"the potentials do not prove the lower bound: a tuple costs {-price:.3g} less than "
-            "they sum to"
-        )
+def refute(price: float, slack: float) -> None:
+    """`price` is some tuple's cost less its potentials."""
+    require(
+        price >= -slack,
+        f"the potentials do not prove the lower bound: a tuple costs {-price:.3g} less than they "
+        "sum to",
+    )

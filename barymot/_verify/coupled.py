@@ -9,7 +9,7 @@ from .._base.types import Floats, Ints
 from .._model.measure import as_histograms, as_measures
 from .._model.solution import SQUARED, CoupledSolution
 from .bound import centred, check_bound
-from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
+from .claims import ACCURACY, EPS, check_converged, check_gap, check_potentials, require
 from .geometry import squared_lengths
 from .searches import Nearest
 
@@ -47,14 +47,8 @@ def check_coupled(result: CoupledSolution, inputs: Iterable[Any]) -> None:
     )
     check_gap(result, slack + (result.gap == 0) * 2e-13 * (len(masses) + 8) * abs(cost))
     if result.shape is None:
-        check_bound(
-            points,
-            masses,
-            result.weights,
-            list(result.potentials),
-            result.lower_bound,
-            result._pairs,
-        )
+        potentials, stated = list(result.potentials), result.lower_bound
+        check_bound(points, masses, result.weights, potentials, stated, result._pairs)
     elif result.lower_bound > floor + blur:
         slack = ACCURACY * (result.lower_bound - floor) + 1e-13 * abs(result.lower_bound)
         _check_binned_bound(result, masses, slack + blur)
@@ -62,23 +56,15 @@ def check_coupled(result: CoupledSolution, inputs: Iterable[Any]) -> None:
 
 
 def _check_shapes(result: CoupledSolution, points: list[Floats], masses: list[Floats]) -> None:
-    count, weights = len(points), result.weights
-    require(
-        len(result.potentials) == len(result.couplings) == count and weights.shape == (count,),
-        f"the result is of {len(weights)} inputs, but {count} were given",
-    )
-    check_weights(result)
+    check_potentials(result, list(map(len, masses)))
+    require(len(result.couplings) == len(masses), "the result has no coupling for each input")
     require(np.isfinite(result.points).all(), "the points are not all finite")
-    require((result.masses >= 0).all(), "the masses are not all numbers of 0 or more")
-    for k, (x, p, f, coupling) in enumerate(
-        zip(points, masses, result.potentials, result.couplings, strict=True)
-    ):
+    for k, (x, p, coupling) in enumerate(zip(points, masses, result.couplings, strict=True)):
         require(
-            coupling.shape == (len(result.masses), len(p)) == (len(result.points), len(f))
-            and x.shape[1] == result.points.shape[1],
+            coupling.shape == (len(result.masses), len(p))
+            and result.points.shape == (len(result.masses), x.shape[1]),
             f"the shapes of input {k}, its coupling and its potentials do not agree",
         )
-        require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
         require((coupling.data >= 0).all(), f"coupling {k} has an entry that is not 0 or more")
 
 

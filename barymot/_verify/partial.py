@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Floats
+from .._base.types import Floats, Ints, Mask
 from .._model.measure import Measure
 from .._model.solution import Solution
 from .bound import FEW_TUPLES, MANY_TUPLES, centred, check_bound
-from .claims import ACCURACY, EPS, check_converged, check_gap, check_weights, require
+from .claims import ACCURACY, EPS, check_converged, check_gap, check_tuples, refute, require
 from .geometry import squared_lengths, without_gaps
-from .searches import BATCH, BLOCK, Nearest, distinct
+from .searches import BLOCK, Nearest, halve_boxes
 from .transforms import transform
 
 
@@ -24,13 +24,6 @@ class _Claim(NamedTuple):
     potentials: list[Floats]
     penalty: float
     slack: float
-
-    def refute(self, price: float) -> None:
-        require(
-            price >= -self.slack,
-            f"the potentials do not prove the lower bound: a tuple costs {-price:.3g} less than "
-            "they sum to",
-        )
 
 
 def check_partial(result: Solution, measures: list[Measure]) -> None:
@@ -74,29 +67,15 @@ def check_partial(result: Solution, measures: list[Measure]) -> None:
 
 
 def _check_shapes(result: Solution, measures: list[Measure]) -> None:
-    tuples, count = result.plan.indices, len(measures)
+    check_tuples(result, measures)
     require(
-        len(result.potentials) == len(result.dropped) == count and result.weights.shape == (count,),
-        f"the result is of {len(result.weights)} inputs, but {count} were given",
+        [x.shape for x in result.dropped] == [f.shape for f in result.potentials],
+        "the dropped masses are not those of the inputs' rows",
     )
-    require(
-        tuples.shape == (len(result.masses), count)
-        and result.points.shape == (len(tuples), measures[0].points.shape[1]),
-        "the shapes of the points, the plan and the inputs do not agree",
-    )
-    check_weights(result)
-    require((result.masses >= 0).all(), "the plan's masses are not non-negative numbers")
-    for k, (x, f, left) in enumerate(zip(measures, result.potentials, result.dropped, strict=True)):
-        require(
-            f.shape == left.shape == (len(x),), f"input {k} has {len(x)} rows, but had {len(f)}"
-        )
-        require(np.isfinite(f).all(), f"the potentials of input {k} are not all finite")
+    for k, left in enumerate(result.dropped):
         require((left >= 0).all(), f"input {k} is said to drop a negative mass")
-        require(
-            ((tuples[:, k] >= -1) & (tuples[:, k] < len(x))).all(),
-            f"the plan names a row that input {k} does not have",
-        )
-    require(((tuples >= 0) @ result.weights > 0).all(), "the plan has a tuple without members")
+    held = (result.plan.indices >= 0) @ result.weights
+    require((held > 0).all(), "the plan has a tuple without members")
 
 
 def _moved(result: Solution, measures: list[Measure]) -> float:
@@ -187,7 +166,7 @@ def _try_all(claim: _Claim) -> None:
     step = max(1, BLOCK // halves[1][0].size)
     for start in range(0, len(halves[0][1]), step):
         means, held, prices = (x[start : start + step] for x in halves[0])
-        claim.refute(float(_joined((means, held, prices), halves[1])[2].min()))
+        refute(float(_joined((means, held, prices), halves[1])[2].min()), claim.slack)
 
 
 def _joined(
@@ -209,25 +188,14 @@ def _search_boxes(claim: _Claim) -> None:
     """
     offsets = [f / w for f, w in zip(claim.potentials, claim.weights, strict=True)]
     searches, every = list(map(Nearest, claim.points, offsets)), np.concatenate(claim.points)
-    low, corners = every.min(axis=0), np.array(list(np.ndindex((2,) * every.shape[1])))
-    todo = [(np.zeros((1, every.shape[1]), np.int64), np.ptp(every, axis=0))]
-    while todo:
-        cells, sides = todo.pop()
-        nodes, owners = distinct((cells[:, None] + corners).reshape(-1, len(sides)))
-        places, owners, curve = (
-            low + nodes * sides,
-            owners.reshape(len(cells), -1),
-            sides @ sides / 4,
-        )
-        values, apart = np.zeros(len(places)), np.zeros(len(cells))
+
+    def unsettled(places: Floats, corners: Ints, curve: float) -> Mask:
+        values, apart = np.zeros(len(places)), np.zeros(len(corners))
         for w, x, own, nearest in zip(claim.weights, claim.points, offsets, searches, strict=True):
             terms = squared_lengths(places - x[rows := nearest(places)]) - own[rows]
             values += w * terms.clip(max=claim.penalty)
-            apart += w * (terms[owners].min(axis=1) - curve).clip(max=claim.penalty)
-        claim.refute(float(values.min()))
-        cells = cells[np.maximum(values[owners].min(axis=1) - curve, apart) < -2 * claim.slack]
-        long = sides > sides.max() / 2
-        children = cells[:, None] * (1 + long) + corners[(corners <= long).all(axis=1)]
-        children = children.reshape(-1, len(sides))
-        for start in range(0, len(children), BATCH):
-            todo.append((children[start : start + BATCH], sides / (1 + long)))
+            apart += w * (terms[corners].min(axis=1) - curve).clip(max=claim.penalty)
+        refute(float(values.min()), claim.slack)
+        return np.asarray(np.maximum(values[corners].min(axis=1) - curve, apart) < -2 * claim.slack)
+
+    halve_boxes(every.min(axis=0), np.ptp(every, axis=0), unsettled)

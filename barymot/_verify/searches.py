@@ -1,10 +1,10 @@
 """Search for a tuple that costs less than its potentials: among all, or box by box."""
 
-import itertools
+from collections.abc import Callable
 
 import numpy as np
 
-from .._base.types import Floats, Ints
+from .._base.types import Floats, Ints, Mask
 from .claims import Claim, refute
 from .geometry import squared_lengths
 
@@ -55,7 +55,7 @@ def try_all(claim: Claim) -> None:
     step = max(1, BLOCK // len(b))
     for start in range(0, len(a), step):
         rows = slice(start, start + step)
-        refute(claim, float((a[rows, None] + b - 2 * left[rows] @ right.T).min()))
+        refute(float((a[rows, None] + b - 2 * left[rows] @ right.T).min()), claim.slack)
 
 
 def search_boxes(claim: Claim) -> None:
@@ -66,24 +66,36 @@ def search_boxes(claim: Claim) -> None:
     """
     terms = zip(claim.weights, claim.points, claim.potentials, strict=True)
     searches = [Nearest(x, f / w) for w, x, f in terms]
-    low = sum(w * x.min(axis=0) for w, x in zip(claim.weights, claim.points, strict=True))
-    high = sum(w * x.max(axis=0) for w, x in zip(claim.weights, claim.points, strict=True))
-    corners = np.array(list(itertools.product((0, 1), repeat=claim.points[0].shape[1])))
-    todo = [(np.zeros((1, corners.shape[1]), np.int64), np.asarray(high - low))]
-    while todo:
-        cells, sides = todo.pop()
-        nodes, owners = distinct((cells[:, None] + corners).reshape(-1, len(sides)))
-        places = low + nodes * sides
+
+    def unsettled(places: Floats, corners: Ints, curve: float) -> Mask:
         best = np.column_stack([nearest(places) for nearest in searches])
         prices = claim.prices(best)
-        refute(claim, float(prices.min()))
+        refute(float(prices.min()), claim.slack)
         members = zip(claim.weights, claim.points, best.T, strict=True)
         values = prices + squared_lengths(places - sum(w * x[rows] for w, x, rows in members))
+        settled = values[corners].min(axis=1) - curve >= -2 * claim.slack
+        names = _distinct(best)[1][corners]
+        return np.asarray(~settled & (names != names[:, :1]).any(axis=1))
 
-        owners = owners.reshape(len(cells), -1)
-        settled = values[owners].min(axis=1) - sides @ sides / 4 >= -2 * claim.slack
-        names = distinct(best)[1][owners]
-        cells = cells[~settled & (names != names[:, :1]).any(axis=1)]
+    low = sum(w * x.min(axis=0) for w, x in zip(claim.weights, claim.points, strict=True))
+    high = sum(w * x.max(axis=0) for w, x in zip(claim.weights, claim.points, strict=True))
+    halve_boxes(np.asarray(low), np.asarray(high - low), unsettled)
+
+
+def halve_boxes(
+    low: Floats, sides: Floats, unsettled: Callable[[Floats, Ints, float], Mask]
+) -> None:
+    """Halve a box, and then its parts for as long as they are `unsettled`.
+
+    That gets the places of some boxes' corners, each box's rows among them, and Σ side² / 4.
+    """
+    corners = np.array(list(np.ndindex((2,) * len(sides))))
+    todo = [(np.zeros((1, len(sides)), np.int64), sides)]
+    while todo:
+        cells, sides = todo.pop()
+        nodes, owners = _distinct((cells[:, None] + corners).reshape(-1, len(sides)))
+        places, curve = low + nodes * sides, float(sides @ sides) / 4
+        cells = cells[unsettled(places, owners.reshape(len(cells), -1), curve)]
         long = sides > sides.max() / 2
         children = cells[:, None] * (1 + long) + corners[(corners <= long).all(axis=1)]
         children = children.reshape(-1, len(sides))
@@ -91,7 +103,7 @@ def search_boxes(claim: Claim) -> None:
             todo.append((children[start : start + BATCH], sides / (1 + long)))
 
 
-def distinct(rows: Ints) -> tuple[Ints, Ints]:
+def _distinct(rows: Ints) -> tuple[Ints, Ints]:
     """The distinct rows, and which of them each row is."""
     order = np.lexsort(rows.T)
     fresh = np.append(True, np.diff(rows[order], axis=0).any(axis=1))

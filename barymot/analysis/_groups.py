@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._maps.fitting import CLOUD_ACCURACY, cloud_ways
 from .._maps.inversion import Inverse
+from .._maps.partial import partial_maps
 from .._maps.protocol import PointMap
 from .._maps.scattered import gaussian_maps
 from .._model.measure import Measure
@@ -43,10 +44,8 @@ def smooth_ways(
 ) -> Ways:
     """The plan is that of `most` rows of each group."""
     tables, random = list(groups.values()), np.random.default_rng(0)
-    width, affines = (
-        tables[0].shape[1],
-        gaussian_maps(list(map(Measure, tables)), weights, sampled=True),
-    )
+    width = tables[0].shape[1]
+    affines = gaussian_maps(list(map(Measure, tables)), weights, sampled=True)
     few = most and width > SPACE
     measures = [
         Measure(x[random.choice(len(x), most, False)] if most and few and len(x) > most else x)
@@ -59,7 +58,7 @@ def smooth_ways(
     for rows, way in zip(
         tables, cloud_ways(result, measures, runtime, amount, affines), strict=True
     ):
-        before.append(rows[np.random.default_rng(0).permutation(len(rows))[:JUDGED]])
+        before.append(_some(rows, JUDGED))
         moved = way[0](before[-1])
         # Smoothing leaves the means a little apart. On a line nothing is smoothed.
         shift = amount * (centre - rows.mean(axis=0)) - (moved - before[-1]).mean(axis=0)
@@ -81,16 +80,12 @@ def clustered_ways(
     count = max(own.max() for own in clusters) + 1
     if count == 1 or min(np.bincount(own, minlength=count).min() for own in clusters) < 2:
         return smooth_ways(groups, weights, amount, runtime, SOLVED)
-    parts = [
-        smooth_ways(
-            {name: x[own == c] for (name, x), own in zip(groups.items(), clusters, strict=True)},
-            weights,
-            amount,
-            runtime,
-            max(SOLVED // count, 100),
-        )
-        for c in range(count)
-    ]
+    parts = []
+    for c in range(count):
+        inside = {
+            name: x[own == c] for (name, x), own in zip(groups.items(), clusters, strict=True)
+        }
+        parts.append(smooth_ways(inside, weights, amount, runtime, max(SOLVED // count, 100)))
     ways: Ways = []
     for rows, own, pieces in zip(groups.values(), clusters, zip(*parts, strict=True), strict=True):
         order = np.random.default_rng(0).permutation(len(rows))[:ROWS]
@@ -114,12 +109,38 @@ class Piecewise:
         return moved
 
 
-def kept_difference(groups: dict[Any, Floats], ways: Ways) -> str | None:
+def partial_ways(
+    tables: dict[Any, Floats],
+    classes: list[Ints],
+    weights: Floats,
+    penalty: float | Literal["auto"] | None,
+    amount: float,
+    runtime: Runtime,
+) -> tuple[Ways, float | None]:
+    """Only what is alike is matched. Also returns the price in the last round."""
+    samples = list(tables.values())
+    flows, price = partial_maps(samples, classes, weights, penalty, amount, runtime)
+    found = zip(tables, flows, weights, strict=True)
+    if still := [name for name, flow, weight in found if weight < 1 and not flow.steps]:
+        mend = "they need a class in common" if penalty is None else "raise the penalty"
+        warnings.warn(
+            f"no rows of the groups {still[:20]} match another's, so they stay; {mend}",
+            stacklevel=3,
+        )
+    accuracy = CLOUD_ACCURACY * min(float(x.std(axis=0).max()) for x in samples)
+    ways: Ways = [(flow, Inverse(flow, flow.back, accuracy)) for flow in flows]
+    if penalty == "auto" and (kept := _kept_difference(tables, ways)):
+        warnings.warn(
+            f"{kept}. That difference was kept, so that no row leaves its cluster; "
+            "penalty=None evens it out",
+            stacklevel=3,
+        )
+    return ways, price
+
+
+def _kept_difference(groups: dict[Any, Floats], ways: Ways) -> str | None:
     """In words, the cluster whose share differs most between the moved groups."""
-    moved = [
-        way[0](x[np.random.default_rng(0).permutation(len(x))[:ROWS]])
-        for x, way in zip(groups.values(), ways, strict=True)
-    ]
+    moved = [way[0](_some(x, ROWS)) for x, way in zip(groups.values(), ways, strict=True)]
     clusters = Makeup.of(np.vstack(moved), APART)
     shares = np.array([np.bincount(clusters(x), minlength=clusters.count) / len(x) for x in moved])
     worst, names = np.ptp(shares, axis=0).argmax(), list(groups)
@@ -160,10 +181,8 @@ def _fenced(
     ends = np.vstack([moved, way[0](rows[[*rows.argmin(axis=0), *rows.argmax(axis=0)]])])
     box, reached = (np.array([x.min(axis=0), x.max(axis=0)]) for x in (rows, ends))
     rough = way[1].rough if isinstance(way[1], Inverse) else way[1]
-    onto, back = (
-        Fenced(way[0], box, slopes, 0, shift),
-        Fenced(rough, reached, 1 / slopes, -shift, 0),
-    )
+    onto = Fenced(way[0], box, slopes, 0, shift)
+    back = Fenced(rough, reached, 1 / slopes, -shift, 0)
     return onto, Inverse(onto, back, CLOUD_ACCURACY * float(moved.std(axis=0).max()))
 
 
@@ -188,3 +207,7 @@ def _warn_of_ties(before: list[Floats], after: list[Floats]) -> None:
                     stacklevel=2,
                 )
                 return
+
+
+def _some(rows: Floats, count: int) -> Floats:
+    return np.asarray(rows[np.random.default_rng(0).permutation(len(rows))[:count]])

@@ -69,7 +69,7 @@ class KMeans(ClusterMixin, Estimator):  # type: ignore[misc]
         # NumPy 1 makes no generator of a RandomState.
         seed = getattr(self.random_state, "_bit_generator", self.random_state)
         measures, random = self._learn(X).clouds, np.random.default_rng(seed)
-        starts = checks.whole_or_auto(self.n_init, "n_init") or 1
+        starts = checks.or_auto(checks.whole, self.n_init, "n_init") or 1
         for name in ("n_clusters", "max_iter", "n_points"):
             checks.whole(getattr(self, name), name)
         if self.n_clusters > len(measures):

@@ -16,15 +16,10 @@ class WritableMesh(Trimesh):
     """A `trimesh.Trimesh` whose `export` also has the formats that only barymot writes."""
 
     def export(self, file_obj: Any = None, file_type: Any = None, **options: Any) -> Any:
-        if not (
-            is_path(file_obj) and suffix_of(path := Path(file_obj)) in (".vtk", ".vtp", ".gii")
-        ):
+        if not is_path(file_obj) or suffix_of(Path(file_obj)) not in (".vtk", ".vtp", ".gii"):
             return super().export(file_obj, file_type, **options)
-        return write_mesh(
-            check_output(path, MESHES, ()),
-            as_mesh(self, "the mesh"),
-            self.metadata.get("space", ""),
-        )
+        path, space = check_output(file_obj, MESHES, ()), self.metadata.get("space", "")
+        return write_mesh(path, as_mesh(self, "the mesh"), space)
 
 
 def writable(mesh: Mesh, space: str = "") -> WritableMesh:

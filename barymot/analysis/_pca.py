@@ -1,6 +1,7 @@
 """Principal modes of shape variation."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Self
 
@@ -11,8 +12,6 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._domains.listing import items_of
-from .._domains.meshes.templates import carried
-from .._domains.tables import barycenter
 from .._maps.scattered import smooth_moves
 from .._model.measure import Measure, require_dimension, solid_measure, surface_measure
 from .._model.mesh.mesh import Mesh, as_mesh
@@ -158,35 +157,23 @@ class TangentPCA(Estimator):
         template = getattr(self, "_template", None) if template is None else template
         if template is None:
             return self._space.mesh(move)
-        shape = self._space.shape(move)
-        measure = surface_measure(mesh := as_mesh(template, "template"))
-        require_dimension(measure, "template", shape.points.shape[1], "the mean shape")
-        if solid := _solid_like(mesh, measure, self.mean_):
-            fitted = smooth_moves(solid, displacements((solid, self.mean_, 0.0)))(mesh.vertices)
-            return writable(mesh._replace(vertices=smooth_moves(self.mean_, move)(fitted)))
-        plan = barycenter([measure, self.mean_], tol=self.tol).plan
-        rows, own = plan.indices.T
-        # The mean shape has few points, and the smoothing must span the gaps between them.
-        smoothing = max(len(measure) / len(shape), 1) ** 0.5
-        moved = carried(
-            mesh, measure, rows, Measure(shape.points[own], plan.masses), smoothing=smoothing
+        mesh = as_mesh(template, "template")
+        cloud = _like_the_mean(mesh, self.mean_)
+        fitted = smooth_moves(cloud, displacements((cloud, self.mean_, 0.0)))(mesh.vertices)
+        return writable(mesh._replace(vertices=smooth_moves(self.mean_, move)(fitted)))
+
+
+def _like_the_mean(mesh: Mesh, mean: Measure) -> Measure:
+    """Its surface or its interior, whichever is more like the mean, on as few points."""
+    cloud = surface_measure(mesh)
+    require_dimension(cloud, "template", mean.points.shape[1], "the mean shape")
+    with suppress(InputError):  # it is open
+        forms = cloud, solid_measure(mesh, "template")
+        *few, goal = (
+            _standard(compress(x.points, x.masses, PROBES, uniform=False)) for x in (*forms, mean)
         )
-        return writable(moved._replace(colors=mesh.colors))
-
-
-def _solid_like(mesh: Mesh, surface: Measure, mean: Measure) -> Measure | None:
-    """The mesh's interior on few points, if that is more like the mean than its surface is."""
-    try:
-        solid = solid_measure(mesh, "template")
-    except InputError:  # it is open
-        return None
-    few = [compress(x.points, x.masses, PROBES, uniform=False) for x in (solid, surface, mean)]
-    inside, outside = squared_distances_of(
-        [(_standard(x), _standard(few[2]), 0.0) for x in few[:2]], None
-    )
-    return (
-        compress(solid.points, solid.masses, len(mean), uniform=False) if inside < outside else None
-    )
+        cloud = forms[squared_distances_of([(x, goal, 0.0) for x in few], None).argmin()]
+    return compress(cloud.points, cloud.masses, len(mean), uniform=False)
 
 
 def _standard(cloud: Measure) -> Measure:

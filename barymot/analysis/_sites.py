@@ -27,7 +27,6 @@ from .._maps.protocol import PointMap
 from .._maps.resampling import TASK, volumes
 from .._model.grid import transformed
 from .._model.manner import Manner
-from .._model.mesh.area import areas
 from .._model.mesh.mesh import Mesh
 from .._model.volume import Volume, World
 from ._tangent import Tangent
@@ -54,12 +53,12 @@ class Sites:
         output = space.mean._output()
         if isinstance(output, MeshOutput):
             mesh = output.surface
-            areas = _vertex_areas(mesh, mesh.vertices) + 1e-300
+            areas = mesh.vertex_areas() + 1e-300
             return cls(mesh.vertices, areas / areas.sum(), mesh, manner=output.manner)
         if isinstance(output, ScanOutput):
             shades, affine, world = output.make_volume()
         elif isinstance(output, PictureOutput):
-            shades, affine, world = output.make_levels().mean(axis=-1), output._affine, None
+            shades, affine, world = output.make_levels().mean(axis=-1), output.amounts.affine, None
         else:
             return cls(space.shape().points, space.base.masses, manner=output.manner)
         inside = _shown(shades, whole=isinstance(space.mean, Atlas))
@@ -83,11 +82,8 @@ class Sites:
         def fill(task: tuple[Floats, PointMap]) -> None:
             own, move = task
             if of == "volume" and self.mesh:
-                areas = (
-                    _vertex_areas(self.mesh, move(self.points)),
-                    _vertex_areas(self.mesh, self.points),
-                )
-                own[:, 0] = np.log((areas[0] + 1e-300) / (areas[1] + 1e-300))
+                areas = self.mesh._replace(vertices=move(self.points)).vertex_areas()
+                own[:, 0] = np.log((areas + 1e-300) / (self.mesh.vertex_areas() + 1e-300))
                 return
             for start in range(0, len(own), TASK):
                 points = self.points[(part := slice(start, start + TASK))]
@@ -134,13 +130,6 @@ class Sites:
             if suffix != ".npy"
             else write_raster(path, Raster(both, None))
         )
-
-
-def _vertex_areas(mesh: Mesh, vertices: Floats) -> Floats:
-    return np.asarray(
-        np.bincount(mesh.faces.ravel(), np.repeat(areas(vertices[mesh.faces]), 3), len(vertices)),
-        np.float64,
-    )
 
 
 def _shown(shades: NDArray[Any], *, whole: bool) -> Mask:

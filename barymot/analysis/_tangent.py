@@ -1,6 +1,7 @@
 """The tangent space at a mean shape, in which each shape is a displacement of the mean's points."""
 
 import hashlib
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -46,6 +47,8 @@ from ._meshes import writable
 
 # The mean of the fields is taken for noise if it has at most this share of their mean square.
 NOISE = 0.02
+# Pixels that stand for an atlas, about at most.
+SUPPORT = 30_000
 # For each mean that is in use, the fields of its last analysis, which the next may share.
 _FITTED: WeakKeyDictionary[Any, dict[bytes, Floats]] = WeakKeyDictionary()
 
@@ -90,7 +93,7 @@ class Tangent:
             mean, shapes = _mean_of(items, options)
         elif not isinstance(mean, Result | Atlas):
             raise InputError(f"mean must be a result or an atlas, not a {type(mean).__name__}")
-        points, masses = mean._output().support
+        points, masses = _support(mean._output())
         base = compress(points, masses, size, uniform=False)
         space = cls(base, 0 * base.points, mean, given=True)
         if shapes is not None:
@@ -102,9 +105,7 @@ class Tangent:
         elif isinstance(mean, Atlas):
             maps = mean.maps if options.mean is None else atlas_maps(mean, items, options.executor)
             space = replace(space, maps=maps)
-            fields = space.unposed(
-                np.array([own.inverse(base.points) for own in maps]) - base.points
-            )
+            fields = space._through(maps)
         else:
             fields = space.fields(
                 items if shapes is None else shapes.clouds, options.executor, fitting=True
@@ -119,10 +120,7 @@ class Tangent:
     def fields(self, shapes: Iterable[Any], executor: Any, *, fitting: bool = False) -> Floats:
         """(m, N, d): from the mean's points to each shape."""
         if isinstance(self.mean, Atlas):
-            places = [
-                own.inverse(self.base.points) for own in atlas_maps(self.mean, shapes, executor)
-            ]
-            return self.unposed(np.array(places) - self.base.points) - self.centre
+            return self._through(atlas_maps(self.mean, shapes, executor))
         measures = self._measures(shapes)
         require_dimension(measures[0], "input 0", self.base.points.shape[1], "the mean shape")
         pairs = [(self.base, self._within_reach(x, k), 0.0) for k, x in enumerate(measures)]
@@ -135,6 +133,10 @@ class Tangent:
         if fitting and self.given:
             _FITTED[self.mean] = {key: found[key] for key in keys}
         return self.unposed(np.array([found[key] for key in keys])) - self.centre
+
+    def _through(self, maps: Sequence[TransportMap]) -> Floats:
+        places = np.array([own.inverse(self.base.points) for own in maps])
+        return self.unposed(places - self.base.points) - self.centre
 
     def moves(self, fields: Floats) -> list[PointMap]:
         """From any place of the mean to each fitted shape, which has one of these `fields`."""
@@ -273,3 +275,14 @@ def listed_shapes(shapes: Iterable[Any], least: int, what: str) -> list[Any]:
     if len(items := items_of(shapes)) < least:
         raise InputError(f"{what} needs at least {least} shapes, but there are {len(items)}")
     return items
+
+
+def _support(mean: Any) -> tuple[Floats, Floats]:
+    """Points and masses: a barycenter's atoms, or an even choice of an atlas's pixels."""
+    if mean.make_atoms:
+        return mean.atoms.points, mean.atoms.masses
+    amounts, affine = mean.amounts[:2]
+    step = math.ceil((np.count_nonzero(amounts) / SUPPORT) ** (1 / amounts.ndim))
+    pixels = step * np.argwhere(amounts[(slice(None, None, step),) * amounts.ndim] > 0)
+    masses = amounts[*pixels.T].astype(np.float64)
+    return transformed(pixels, affine), masses / masses.sum()

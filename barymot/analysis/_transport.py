@@ -15,14 +15,11 @@ from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._io.tables.frame import is_annotated
-from .._maps.fitting import CLOUD_ACCURACY
-from .._maps.inversion import Inverse
-from .._maps.partial import partial_maps
 from .._model.labels import columns_of
 from .._solvers.shared.makeup import shared_clusters, strays_of
 from ._estimator import Estimator
 from ._frames import cells_of, grouped, missing_in, names_of, numbers_of, row_name
-from ._groups import SOLVED, Ways, affine_ways, clustered_ways, kept_difference, smooth_ways
+from ._groups import SOLVED, Ways, affine_ways, clustered_ways, partial_ways, smooth_ways
 
 KINDS = ("smooth", "affine")
 # Rows that are moved at once.
@@ -137,11 +134,11 @@ class BarycenterTransport(Estimator):
             elif clusters:
                 self._ways = clustered_ways(tables, clusters, weights, amount, runtime)
             else:
-                parts, price = (
-                    [classes[own] for own in members],
-                    None if self.supervised and penalty == "auto" else penalty,
+                parts = [classes[own] for own in members]
+                price = None if self.supervised and penalty == "auto" else penalty
+                self._ways, self.penalty_ = partial_ways(
+                    tables, parts, weights, price, amount, runtime
                 )
-                self._ways = self._partial_ways(tables, parts, weights, price, amount, runtime)
         self._still, self.groups_, self.weights_ = amount == 0, groups, weights
         return self
 
@@ -150,7 +147,7 @@ class BarycenterTransport(Estimator):
             raise InputError('kind="affine" matches no rows, so it takes no penalty and no classes')
         if self.penalty is None:
             return None
-        if (price := checks.number_or_auto(self.penalty, "penalty")) is None:
+        if (price := checks.or_auto(checks.number, self.penalty, "penalty")) is None:
             return "auto"
         return checks.number(checks.finite(price, "penalty"), "penalty")
 
@@ -170,34 +167,6 @@ class BarycenterTransport(Estimator):
         for number, rows in enumerate(grouped(labels, "classes")[1]):
             numbers[rows] = number
         return numbers
-
-    def _partial_ways(
-        self,
-        tables: dict[Any, Floats],
-        classes: list[Ints],
-        weights: Floats,
-        penalty: float | Literal["auto"] | None,
-        amount: float,
-        runtime: Runtime,
-    ) -> Ways:
-        samples = list(tables.values())
-        flows, self.penalty_ = partial_maps(samples, classes, weights, penalty, amount, runtime)
-        found = zip(tables, flows, weights, strict=True)
-        if still := [name for name, flow, weight in found if weight < 1 and not flow.steps]:
-            mend = "they need a class in common" if penalty is None else "raise the penalty"
-            warnings.warn(
-                f"no rows of the groups {still[:20]} match another's, so they stay; {mend}",
-                stacklevel=3,
-            )
-        accuracy = CLOUD_ACCURACY * min(float(x.std(axis=0).max()) for x in samples)
-        ways: Ways = [(flow, Inverse(flow, flow.back, accuracy)) for flow in flows]
-        if penalty == "auto" and (kept := kept_difference(tables, ways)):
-            warnings.warn(
-                f"{kept}. That difference was kept, so that no row leaves its cluster; "
-                "penalty=None evens it out",
-                stacklevel=3,
-            )
-        return ways
 
     def transform(self, X: Any) -> Any:
         """The rows of X, which need not be the fitted ones, each moved by its group's map."""

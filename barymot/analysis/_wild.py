@@ -64,10 +64,8 @@ class Design:
         signs = random.choice([-1.0, 1.0], (count, shapes))
         flipped = (self._rows[:, None] * signs).reshape(-1, shapes).astype(np.float32)
         scales = 1 / np.sqrt(np.maximum(self._without.diagonal(), 1e-9))[:, None]
-        step, unit = (
-            max(BLOCK // (len(flipped) * size), 1),
-            float(max(values.max(), -values.min())) or 1.0,
-        )
+        step = max(BLOCK // (len(flipped) * size), 1)
+        unit = float(max(values.max(), -values.min())) or 1.0
 
         def ratios(rows: Floats, residuals: Floats) -> tuple[Floats, Floats]:
             """The two sides of each ratio, for (shape, component, site) residuals."""

@@ -75,7 +75,7 @@ def plan(
     else:
         raise InputError("the inputs' bins have costs, but no positions to draw lines to")
     pictures = result._output().forms.picture
-    panel = new_axes(1, result.points.shape[1] == 3, None if ax is None else [ax])[0]
+    panel = new_axes(1, result.points.shape[1] == 3, ax)[0]
     mean, *clouds = in_view([Measure(result.points), *clouds], clouds, panel)
     rows = np.empty(0, np.int64)
     if total := result.masses.sum():
@@ -112,7 +112,7 @@ def plan(
 
 def convergence(result: Barycenter | CoupledBarycenter, ax: Axes | None = None) -> Axes:
     """Draw the cost and the lower bound as they closed over time."""
-    panel: Axes = new_axes(1, False, None if ax is None else [ax])[0]
+    panel: Axes = new_axes(1, False, ax)[0]
     seconds, costs, bounds = np.transpose(
         [*result.history, (result.seconds, *result.history[-1][1:])]
     )

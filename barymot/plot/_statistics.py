@@ -14,6 +14,8 @@ from .._model.measure import Measure
 from .._model.mesh.mesh import as_mesh, is_mesh
 from .._model.volume import is_nibabel
 
+EFFECTS = {"volume": "log ratio of the groups' volumes", "shift": "distance between the groups"}
+
 
 def mode(
     pca: Any, number: int = 0, deviations: Sequence[float] = (-2, -1, 0, 1, 2), axes: Any = None
@@ -63,35 +65,19 @@ def difference(test: Any, ax: Axes | None = None, *, level: float = 0.05) -> Axe
     """
     signed = test._of == "volume" and len(test.means) == 2
     most = float(np.abs(test.effects).max()) or 1.0
-    scale = (
-        {"cmap": "RdBu_r", "vmin": -most, "vmax": most}
-        if signed
-        else {"cmap": "viridis", "vmin": 0, "vmax": most}
-    )
+    scale = {"cmap": "RdBu_r" if signed else "viridis", "vmin": -most * signed, "vmax": most}
     if (sites := test._sites) and sites.inside is not None:
-        panel = new_axes(
-            1,
-            False,
-            None if ax is None else [ax],
-            tall=min(sites.inside.shape) > 1 and sites.inside.ndim > 2,
-        )[0]
+        panel = new_axes(1, False, ax, tall=sites.inside.squeeze().ndim > 2)[0]
         colours, marked = _on_slices(test, sites, panel, level, scale), "outline"
     else:
-        panel = new_axes(1, test.points.shape[1] == 3, None if ax is None else [ax])[0]
+        panel = new_axes(1, test.points.shape[1] == 3, ax)[0]
         (cloud,) = in_view([Measure(test.points)], [Measure(test.points)], panel)
         points = np.column_stack([cloud.points, test.effects])[:, : 3 if panel.name == "3d" else 2]
         sizes = np.where(test.pvalues < level, 30, 6) * min((2_000 / len(points)) ** 0.5, 1)
-        colours, marked = (
-            panel.scatter(*points.T, c=test.effects, s=sizes, linewidths=0, **scale),
-            "large points",
-        )
+        colours = panel.scatter(*points.T, c=test.effects, s=sizes, linewidths=0, **scale)
+        marked = "large points"
         share_limits([panel], [Measure(points)])
-    label = (
-        "log ratio of the groups' volumes"
-        if test._of == "volume"
-        else "distance between the groups"
-    )
-    panel.figure.colorbar(colours, ax=panel, shrink=0.6, pad=0.12, label=label)
+    panel.figure.colorbar(colours, ax=panel, shrink=0.6, pad=0.12, label=EFFECTS[test._of])
     title(panel, f"p = {test.pvalue:.3g}\n{marked}: corrected p < {level:g}")
     return panel  # type: ignore[no-any-return]
 

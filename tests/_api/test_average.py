@@ -18,7 +18,7 @@ import barymot
 from barymot import analysis
 from barymot._base.runtime import Runtime
 from barymot._cli.console import with_flags
-from barymot._cli.parser import build_parser, option_names
+from barymot._cli.parser import build_parser
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -26,7 +26,8 @@ pytestmark = pytest.mark.usefixtures("here")
 @pytest.mark.parametrize("command", ["average", "morph", "verify"])
 def test_every_option_is_a_keyword(command):
     parser = build_parser()._subparsers._group_actions[0].choices[command]
-    names = option_names(parser) - {"help", "quiet", "json"}
+    names = {action.dest for action in parser._actions if action.option_strings}
+    names -= {"help", "quiet", "json"}
     taker = barymot.average if command == "verify" else getattr(barymot, command)
     assert len(names) > 15 and names <= set(inspect.signature(taker).parameters)
 
@@ -161,7 +162,7 @@ def test_a_message_names_a_keyword_or_a_flag(cli, caplog):
     assert "see --label\n" in cli(f"average {' '.join(paths)} --match mass --quick").out
     assert "--time-limit must be" in cli(f"average {paths[0]} --time-limit -1").err
     text = 'mass=3/a.png: give `layout="grid"`, `header=False` or `solid=True`, not `other=`'
-    assert with_flags(text, ["mass", "layout", "header", "solid"]) == (
+    assert with_flags(text) == (
         "mass=3/a.png: give --layout grid, --header no or --solid, not `other=`"
     )
 
@@ -222,14 +223,14 @@ def test_results_of_the_solvers_write_too():
 
 
 def test_a_large_mesh_is_drawn_alike_when_time_is_short():
-    from barymot._domains.meshes.templates import carried
+    from barymot._domains.meshes.templates import _carried
     from barymot._model.measure import surface_measure
     from barymot._model.mesh.mesh import as_mesh
 
     mesh = as_mesh(trimesh.creation.icosphere(5), "ball")
     measure = surface_measure(mesh)
     atoms = barymot.Measure(measure.points + 0.3 * np.sin(2 * measure.points), measure.masses)
-    hasty = carried(mesh, measure, np.arange(len(measure)), atoms, seconds=0)
+    hasty = _carried(mesh, measure, np.arange(len(measure)), atoms, seconds=0)
     assert np.abs(hasty.vertices - mesh.vertices - 0.3 * np.sin(2 * mesh.vertices)).max() < 0.02
 
 

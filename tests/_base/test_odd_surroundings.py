@@ -61,9 +61,13 @@ def test_a_pool_that_is_shut_down_does_not_hang_its_solve():
     assert found == {}
 
 
-def test_options_that_do_not_apply_and_distances_that_are_unproven_are_warned_of(monkeypatch):
-    with pytest.warns(UserWarning, match="no use for spacing"):
-        barymot.solve_batch([CLOUDS], spacing=[1, 2, 3])
+def test_a_problem_refuses_an_option_of_another_kind():
+    with pytest.warns(UserWarning, match="spacing does not apply"):
+        (result,) = barymot.solve_batch([{"inputs": CLOUDS, "spacing": [1, 2, 3]}])
+    assert isinstance(result, barymot.InputError)
+
+
+def test_distances_that_are_unproven_are_warned_of(monkeypatch):
     short = replace(barymot.barycenter(CLOUDS), converged=False, gap=0.2)
     monkeypatch.setattr(wasserstein.Task, "solved", lambda _: short)
     with pytest.warns(barymot.ConvergenceWarning, match=r"0\.2"):

@@ -125,10 +125,8 @@ class _InferTypes(typed_passes.NopythonTypeInference):  # type: ignore[misc]
     def _infer(self, state: Any) -> None:
         """Inference asks the type of the same few operations thousands of times."""
         context, known = state.typingctx, _KNOWN.setdefault(state.flags.get_mangle_string(), {})
-        outer, resolve = (
-            vars(context).get("resolve_function_type"),
-            type(context).resolve_function_type,
-        )
+        outer = vars(context).get("resolve_function_type")
+        resolve = type(context).resolve_function_type
 
         def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
             plain = not keywords and all(isinstance(kind, types.Type) for kind in arguments)

@@ -24,7 +24,6 @@ from ..._maps.votes import Votes
 from ..._model.grid import Grid
 from ..._model.label_maps import MOST_LABELS, WHOLE
 from ..pictures.reading import read_raster
-from ..scans.carrying import AT_ONCE
 from ..sources import as_source
 
 # A vote counts with the local misfit to the minus of this power. More heeds only the best input.
@@ -86,10 +85,8 @@ def fused(
 ) -> NDArray[Any]:
     """On the atlas's grid. Few label maps are in memory at a time."""
     grid, codes = fields[0].source, dict[int, int]()
-    votes, best = (
-        Votes(math.prod(grid.shape), ()),
-        None if trust is None else trust[weights > 0].max(axis=0),
-    )
+    votes = Votes(math.prod(grid.shape), ())
+    best = None if trust is None else trust[weights > 0].max(axis=0)
 
     def read(k: int) -> tuple[NDArray[Any], NDArray[Any]]:
         values = on_grid_of(label_maps[k], f"label map {k}", fields[k].target, in_world)
@@ -119,13 +116,9 @@ def fused(
         in_tasks(fields[k], runtime, use, held=False)
 
     codes[0] = 0
-    voters, step = (
-        np.flatnonzero(weights).tolist(),
-        min(runtime.threads, AT_ONCE) if in_world else 1,
-    )
-    for some in (voters[start : start + step] for start in range(0, len(voters), step)):
-        for k, found in zip(some, runtime.map(read, some), strict=True):
-            add(k, *found)
+    voters = np.flatnonzero(weights).tolist()
+    for k, found in zip(voters, runtime.in_batches(read, voters), strict=True):
+        add(k, *found)
     labels = np.array(list(codes))
     least = np.result_type(*map(np.min_scalar_type, (labels.min(), labels.max())))
     return labels.astype(least)[votes.plurality()].reshape(grid.shape)

@@ -15,7 +15,6 @@ from ..._atlas.matching import Pyramids
 from ..._atlas.placing import Settings
 from ..._atlas.trial import Trial
 from ..._base import checks
-from ..._base.errors import InputError
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
 from ..._io.files import file_of
@@ -26,7 +25,6 @@ from ..._model.grid import Grid, fitted_pose, transformed
 from ..._model.manner import RAS, Manner, mean_tone
 from ..._solvers.poses.whole import described
 from ..._solvers.shared.request import Penalty, Request
-from ..._verify.claims import require
 from ..inputs import Inputs, Morph, Origin
 from ..outputs import Forms, Output
 from ..pictures.carrying import carry_picture, write_pixel_moves
@@ -90,10 +88,8 @@ class Edges(Inputs):
         return replace(self, settings=self.settings._replace(pose=kind, mirror=mirror))
 
     def solve(self, weights: Floats, request: Request, runtime: Runtime) -> Atlas:
-        weights, inputs = (
-            np.append(1, 0 * weights) if self.fixed else weights,
-            np.s_[int(self.fixed) :],
-        )
+        weights = np.append(1, 0 * weights) if self.fixed else weights
+        inputs = np.s_[int(self.fixed) :]
         found = match(self.views.views, weights, self.settings, runtime, first=self.trial)
         self.trial = None
         stopped = None if found.finished else runtime.short_stop
@@ -193,13 +189,6 @@ class Edges(Inputs):
 
     def maps(self, result: Atlas, runtime: Runtime) -> list[TransportMap]:
         return list(result.maps)
-
-    def check(self, result: Atlas) -> None:
-        raise InputError("an atlas claims no proof, so there is nothing to verify")
-
-    def require_of(self, result: Atlas) -> None:
-        count, given = len(result.weights), len(self.names)
-        require(given == count, f"the atlas is of {count} inputs, but {given} were given")
 
     def output(self, k: int) -> Output:
         view, own = self.views.views[k + self.fixed], self.views.facts[k + self.fixed]

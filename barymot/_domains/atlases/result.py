@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..._atlas.driver import match
 from ..._atlas.placing import Settings
-from ..._base import checks
 from ..._base.atomic import PathLike
 from ..._base.errors import ConvergenceWarning
 from ..._base.notes import log_notes
@@ -25,11 +24,11 @@ from ..._maps.inversion import Inverted
 from ..._maps.transport_map import TransportMap, map_of_grids
 from ..._model.grid import Grid
 from ..._model.manner import Tone
-from ..._model.volume import Volume, World
+from ..._model.volume import Volume, World, saved_world
 from ..._stored.results import Arrays
 from ..listing import items_of
 from ..outputs import Given, Output
-from ..result import Mean, require_fitting
+from ..result import Mean, Saved, as_tuple, from_json, require_fitting
 from ..sources import as_source
 from .companions import fused, listed_for
 from .output import as_labels, drawn_output
@@ -84,7 +83,7 @@ class Atlas(Mean):
     seconds: float = 0.0
     _fields: tuple[Field, ...]
     """From the atlas's pixels to each input's."""
-    _spaces: tuple[World, ...] | None
+    _spaces: tuple[World, ...] | None = None
     """Of the atlas, and then of each input, if they are scans."""
     _settings: Settings
     _failure: str | None = None
@@ -93,6 +92,16 @@ class Atlas(Mean):
     _digests: tuple[int, ...] = ()
 
     match: ClassVar[str] = "edges"
+    _SAVED = Mean._SAVED | {
+        "image": Saved(key="atlas"),
+        "spread": Saved(as_tuple),
+        "misfits": Saved(),
+        "fits": Saved(),
+        "_spaces": Saved(lambda x: tuple(map(saved_world, x)), key="spaces"),
+        "_failure": Saved(str, key="failure"),
+        "_trust": Saved(key="trust"),
+        "_digests": Saved(as_tuple, key="digests"),
+    }
 
     def __getattr__(self, name: str) -> NoReturn:
         cause = f"'Atlas' object has no attribute {name!r}"
@@ -111,12 +120,17 @@ class Atlas(Mean):
     def _grid(self) -> Grid:
         return self._fields[0].source
 
+    @property
+    def _space(self) -> World | None:
+        return self._spaces[0] if self._spaces else None
+
+    def _in_world(self, values: NDArray[Any]) -> Any:
+        """None for pictures."""
+        return self._space and Volume(values, self._grid.affine, self._space).to_nibabel()
+
     @cached_property
     def scan(self) -> Any:
-        if not self._spaces:
-            return None
-        values = self.image if self._settings.labels else self.image.astype(np.float32)
-        return Volume(values, self._grid.affine, self._spaces[0]).to_nibabel()
+        return self._in_world(self.image if self._settings.labels else self.image.astype("f4"))
 
     @cached_property
     def maps(self) -> list[TransportMap]:
@@ -125,7 +139,7 @@ class Atlas(Mean):
         return [self._map(field, space, f"input {k}") for k, (field, space) in pairs]
 
     def _map(self, field: Field, space: World | None, name: str) -> TransportMap:
-        worlds = (self._spaces[0], space) if self._spaces and space else None
+        worlds = (self._space, space) if self._space and space else None
         return map_of_grids((Inverted.of(field), field), name, worlds, ATLAS)
 
     def map_of(
@@ -137,7 +151,7 @@ class Atlas(Mean):
         `frame` and `threads` are as for `average`.
         """
         notes: list[str] = []
-        labels, space = self._settings.labels, self._spaces[0] if self._spaces else None
+        labels, space = self._settings.labels, self._space
         grid = replace(self._grid, block=(1.0,) * len(self._grid.shape))
         facts = Facts(
             InMemory(self.image, ATLAS, ".npy"), grid, self._manner.tone, space, self._manner.voxel
@@ -147,7 +161,7 @@ class Atlas(Mean):
         both = load_views([as_source(image, "image")], options, notes, labels=labels, known=own)
         if both.facts[1].digest in self._digests:
             return self.maps[self._digests.index(both.facts[1].digest)]
-        with Runtime(*checks.limits(threads, None)) as runtime:
+        with Runtime.checked(threads) as runtime:
             found = match(both.views, np.array([1.0, 0.0]), self._settings, runtime)
             field = both.lifted(found.fields(both.views, runtime)[1], 1, 0)
         said, failure = verdict(found, both.names, found.weights)
@@ -163,78 +177,49 @@ class Atlas(Mean):
         or nibabel images. The result is a nibabel image for scans, and else an array.
         """
         items = listed_for(items_of(label_maps), len(self._fields), "label maps")
-        with Runtime(*checks.limits(threads, None)) as runtime:
+        with Runtime.checked(threads) as runtime:
             labels = fused(
                 items, self._fields, self._trust, self.weights, bool(self._spaces), runtime
             )
-        return (
-            Volume(labels, self._grid.affine, self._spaces[0]).to_nibabel()
-            if self._spaces
-            else labels
-        )
+        return self._in_world(labels) or labels
 
     def _overlay(self, inputs: Given, axes: Any = None) -> NDArray[Any]:
         """The inputs that fit worst come first."""
         from ..._figures.overlays import MOST_OVERLAYS, overlays
 
-        order = np.argsort(-self.misfits if self.fits is None else self.fits, kind="stable")[
-            :MOST_OVERLAYS
-        ]
+        order = np.argsort(-self.misfits if self.fits is None else self.fits, kind="stable")
+        moved, titles = [], []
+        for k in order[:MOST_OVERLAYS]:
+            moved.append(partial(_moved, inputs, k, self._fields[k]))
+            titles.append(
+                inputs.titles[k] + ("" if self.fits is None else f"\nfit {self.fits[k]:.2f}")
+            )
         mean = self.image.reshape(*self._grid.shape, -1)
-        moved = (partial(_moved, inputs, k, self._fields[k]) for k in order)
-        fits = (
-            [""] * len(self.misfits) if self.fits is None else [f"\nfit {x:.2f}" for x in self.fits]
-        )
-        return overlays(
-            mean,
-            self._grid.affine,
-            bool(self._spaces),
-            list(moved),
-            [inputs.titles[k] + fits[k] for k in order],
-            axes,
-        )
+        return overlays(mean, self._grid.affine, bool(self._spaces), moved, titles, axes)
 
     @property
     def _heading(self) -> str:
         return "atlas, no proof"
 
     def _output(self) -> Output:
-        levels, space = self.image.reshape(*self._grid.shape, -1), self._spaces and self._spaces[0]
-        return drawn_output(levels, self._grid, space or None, self._manner)
+        levels = self.image.reshape(*self._grid.shape, -1)
+        return drawn_output(levels, self._grid, self._space, self._manner)
 
     def _labels_output(self, labels: Any) -> Output:
         """Of what `fuse` gives."""
         values = np.asarray(getattr(labels, "dataobj", labels))[..., None]
         values, tone = as_labels(values, Tone(dtype=values.dtype.name))
-        return drawn_output(
-            values,
-            self._grid,
-            self._spaces[0] if self._spaces else None,
-            self._manner._replace(tone=tone),
-        )
+        return drawn_output(values, self._grid, self._space, self._manner._replace(tone=tone))
 
     def _arrays(self) -> dict[str, Any]:
-        grid, inputs = self._grid, [field.target for field in self._fields]
-        optional = {
-            "stopped": self.stopped,
-            "spaces": self._spaces,
-            "fits": self.fits,
-            "failure": self._failure,
-        }
-        return {
-            **super()._arrays(),
-            **{name: getattr(self, name) for name in ("spread", "misfits", "weights", "seconds")},
-            **{name: value for name, value in optional.items() if value is not None},
-            **({} if self._trust is None else {"trust": self._trust, "digests": self._digests}),
-            "format_version": 5 if self._settings.transform == "deformable" else 6,
-            "atlas": self.image,
-            "affine": grid.affine,
-            "block": grid.block,
-            "settings": json.dumps(
-                {k: x for k, x in self._settings._asdict().items() if x != "deformable"}
-            ),
-            "input_shapes": [x.shape for x in inputs],
-            "input_affines": [x.affine for x in inputs],
+        settings = {k: x for k, x in self._settings._asdict().items() if x != "deformable"}
+        return super()._arrays() | {
+            "format_version": 6 if "transform" in settings else 5,
+            "affine": self._grid.affine,
+            "block": self._grid.block,
+            "settings": json.dumps(settings),
+            "input_shapes": [field.target.shape for field in self._fields],
+            "input_affines": [field.target.affine for field in self._fields],
             "map_affines": [field.affine for field in self._fields],
             "map_rests": [field.rests for field in self._fields],
         }
@@ -252,23 +237,8 @@ class Atlas(Mean):
         rests = fields[0].rests.shape
         require_fitting(all(x.affine.shape == (size + 1,) * 2 for x in (grid, fields[0], grids[0])))
         require_fitting(rests[size:] == (size,) and min(rests) > 1 and min(grid.block) > 0)
-        spaces = arrays.get("spaces", np.empty(0)).tolist()
-        before, after = arrays["spread"].tolist()
-        return super()._fields_from(arrays) | {
-            "image": image,
-            "spread": (before, after),
-            "misfits": arrays["misfits"],
-            "fits": arrays.get("fits"),
-            "weights": arrays["weights"],
-            "_failure": str(arrays["failure"]) if "failure" in arrays else None,
-            "stopped": str(arrays["stopped"]) if "stopped" in arrays else None,
-            "seconds": float(arrays["seconds"]),
-            "_trust": arrays.get("trust"),
-            "_digests": tuple(arrays.get("digests", np.empty(0)).tolist()),
-            "_fields": tuple(fields),
-            "_spaces": tuple(World(int(a), b, int(c)) for a, b, c in spaces) or None,
-            "_settings": Settings(**json.loads(str(arrays["settings"]))),
-        }
+        settings = Settings(**from_json(arrays["settings"]))
+        return super()._fields_from(arrays) | {"_fields": tuple(fields), "_settings": settings}
 
 
 def _moved(inputs: Given, k: int, field: Field, pixels: Floats) -> NDArray[Any]:

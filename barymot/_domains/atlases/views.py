@@ -1,13 +1,11 @@
 """Pictures and scans that are matched by their edges. Each keeps its own grid and units."""
 
 import logging
-import threading
 import zlib
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +27,6 @@ from ..._model.label_maps import MOST_LABELS, WHOLE
 from ..._model.manner import Tone, Voxel, mean_tone
 from ..._model.volume import World
 from ..pictures.reading import read_raster, tone_of
-from ..scans.carrying import AT_ONCE
 from ..scans.reading import note_worlds
 from .companions import on_grid_of
 
@@ -39,8 +36,6 @@ FEWEST_PIXELS = 3
 MOST_RATIO = 30
 # Inputs are held in memory up to this size in all. Larger ones are read again when they are needed.
 HELD_BYTES = 2**28
-# The libraries of some pictures are not safe in threads.
-_DECODING = threading.Lock()
 
 
 class Facts(NamedTuple):
@@ -111,30 +106,31 @@ def load_views(
     """They may be further ones, beside some that are `known`, or a few of a larger `count`."""
     labels |= options.labels is not None
     facts, views = (list(known.facts), list(known.views)) if known else ([], [])
-    waiting = zip_longest(paths, masks)
 
     def read(path: Source) -> tuple[Facts, NDArray[Any], list[str]]:
         source, said = check_source(path, (*IMAGES, ".npy", *SCANS, *TABLES)), list[str]()
-        with nullcontext() if suffix_of(source) in SCANS else _DECODING:
-            own, values = _read(source, options, said)
+        own, values = _read(source, options, said)
         few = np.ascontiguousarray(thinned(values, values.ndim - 1, 1e6))
-        return (
-            own._replace(digest=zlib.crc32(few.tobytes() + own.grid.affine.tobytes())),
-            values,
-            said,
-        )
+        digest = zlib.crc32(few.tobytes() + own.grid.affine.tobytes())
+        return own._replace(digest=digest), values, said
 
-    def view_of(item: tuple[tuple[Source, Any], tuple[Facts, NDArray[Any], list[str]]]) -> View:
-        (path, given), (own, values, _) = item
+    def read_all() -> Iterator[tuple[Facts, NDArray[Any]]]:
+        for own, values, said in runtime.in_batches(read, paths):
+            logging.getLogger("barymot").info("reading %s", own.path)
+            facts.append(own)
+            notes.extend(said)
+            yield own, values
+
+    def view_of(item: tuple[tuple[Facts, NDArray[Any]], Any]) -> View:
+        (own, values), given = item
         _require_alike(own, facts[0])
+        path, mask = own.path, None
         values = _prepared(path, values, options, labels)
         again = partial(_values, path, options, labels)
         if values.nbytes * max(len(paths), count) <= HELD_BYTES:
             again = partial(np.asarray, values)
-        mask = None
         if given is not None:
-            with _DECODING:
-                mask = on_grid_of(given, f"the mask of {path}", own.grid, own.space is not None) > 0
+            mask = on_grid_of(given, f"the mask of {path}", own.grid, own.space is not None) > 0
             if not mask.any():
                 raise InputError(
                     f"the mask of {path} is empty; a mask marks where its input counts"
@@ -143,12 +139,7 @@ def load_views(
         return view._replace(unit=mean_tone([facts[0].tone, own.tone], np.ones(2))[1][1])
 
     with Runtime() as runtime:
-        while some := list(islice(waiting, min(runtime.threads, AT_ONCE))):
-            logging.getLogger("barymot").info("reading %s", some[0][0])
-            found = runtime.map(read, [path for path, _ in some])
-            facts += [own for own, *_ in found]
-            notes += [note for *_, said in found for note in said]
-            views += runtime.map(view_of, zip(some, found, strict=True))
+        views += runtime.in_batches(view_of, zip_longest(read_all(), masks))
     note_worlds([own.space for own in facts if own.space], notes)
     return Views(facts, _in_one_unit(views, facts), labels)
 

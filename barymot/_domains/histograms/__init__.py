@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from ..._base import checks
 from ..._base.runtime import Runtime
 from ..._solvers.shared.request import Atol, Request
 from ..result import announced
@@ -63,7 +62,7 @@ def histogram_barycenter(
     >>> found.histogram.round(9), round(found.cost, 9)
     (array([4., 0.]), 0.1)
     """
-    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+    with Runtime.checked(threads, time_limit) as runtime:
         given = Histograms.standing(histograms, bins, ground_cost)
         result = given.solve(weights, Request(tol, atol, penalty=penalty), runtime)
     return announced(result)

@@ -220,10 +220,8 @@ def _even_axis(places: list[Floats]) -> Floats | None:
     steps = np.array([np.median(np.diff(own)) for own in axes])
     coarsest = int(np.argmax(steps >= 0.999 * steps.max()))
     start, step = axes[coarsest][0], float(f"{steps[coarsest]:.10g}")
-    low, high = (
-        np.floor((pooled[0] - start) / step + 0.01),
-        np.ceil((pooled[-1] - start) / step - 0.01),
-    )
+    low = np.floor((pooled[0] - start) / step + 0.01)
+    high = np.ceil((pooled[-1] - start) / step - 0.01)
     if high - low > SPARSEST * sum(map(len, axes)):
         return None
     return np.asarray(start + step * np.arange(low, high + 1))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.atomic import atomically
+from ..._base.atomic import save_array
 from ..._base.errors import InputError
 from ..._base.types import Floats
 from ..._io.files import Source
@@ -103,10 +103,8 @@ def read_histograms(path: Source, options: Reading, expected: Expected, notes: l
 
 def _opened(path: Source, options: Reading, notes: list[str]) -> Table:
     """Before the layout is known, only pandas' first rows of numbers are taken for headers."""
-    plain, long = (
-        replace(options, layout=None, header=bool(options.header)),
-        options.group_by is not None,
-    )
+    plain = replace(options, layout=None, header=bool(options.header))
+    long = options.group_by is not None
     table = open_table(path, plain, notes, wordy=long)
     numeric = [i for i, wanted in enumerate(table.numeric) if wanted]
     if not numeric and not (long and table.header):
@@ -299,8 +297,7 @@ def write_histogram(path: Path, histogram: Floats, like: BinLayout) -> None:
     keys = np.empty((0, len(histogram))) if like.keys is None else np.array(like.keys)
     numbers = np.vstack([keys, histogram])
     if path.suffix.lower() == ".npy":
-        with atomically(path) as file:
-            np.save(file, (numbers if like.by_rows else numbers.T) if len(keys) else histogram)
+        save_array(path, (numbers if like.by_rows else numbers.T) if len(keys) else histogram)
         return
     lines: list[list[object]] = [[x if x == x else "" for x in own] for own in numbers.tolist()]
     if like.labels:

@@ -1,6 +1,5 @@
 """A barycenter on given bins or atoms, as users hold it and as it is written."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +18,7 @@ from ..._model.solution import CoupledSolution
 from ..._stored.results import Arrays
 from ..outputs import Forms, Output
 from ..pictures.output import PictureOutput, with_white
-from ..result import Result, require_fitting
+from ..result import Result, Saved, as_tuple, require_fitting
 from .reading import write_histogram
 
 
@@ -67,6 +66,13 @@ class CoupledBarycenter(Result, CoupledSolution):
         The cost of making or of dropping a unit of mass.
     """
 
+    _SAVED = Result._SAVED | {
+        "masses": Saved(),
+        "shape": Saved(as_tuple),
+        "ground_cost": Saved(lambda x: str(x) if x.dtype.kind == "U" else x),
+        "_slopes": Saved(key="slopes"),
+    }
+
     @property
     def histogram(self) -> Floats:
         """`masses`, in the shape of the input histograms."""
@@ -90,15 +96,12 @@ class CoupledBarycenter(Result, CoupledSolution):
     def _arrays(self) -> dict[str, Any]:
         listed = [coupling.tocoo() for coupling in self.couplings]
         arcs = [np.column_stack([np.full(c.nnz, k), c.row, c.col]) for k, c in enumerate(listed)]
-        optional = {"shape": self.shape, "slopes": self._slopes}
         cost = self.ground_cost
         odd = not isinstance(cost, str) and (len(set(cost.shape)) > 1 or cost.max() == np.inf)
         return {
             **super()._arrays(),
-            **{name: value for name, value in optional.items() if value is not None},
             "arcs": np.concatenate(arcs, dtype=np.int64),
             "flows": np.concatenate([coupling.data for coupling in listed]),
-            "ground_cost": cost,
             "format_version": 4 if odd else 3,
         }
 
@@ -107,23 +110,15 @@ class CoupledBarycenter(Result, CoupledSolution):
         from scipy.sparse import csr_array
 
         (owners, rows, columns), count = arrays["arcs"].T, len(arrays["masses"])
-        shape = tuple(arrays["shape"].tolist()) if "shape" in arrays else None
-        named = (ground := arrays["ground_cost"]).dtype.kind == "U"
-        require_fitting(shape is None or math.prod(shape) == count)
-        require_fitting(
-            "slopes" not in arrays or arrays["slopes"].shape == arrays["potentials"].shape
+        ground, potentials = arrays["ground_cost"], arrays["potentials"]
+        require_fitting(np.prod(arrays.get("shape", count)) == count)
+        require_fitting(arrays.get("slopes", potentials).shape == potentials.shape)
+        require_fitting(ground.dtype.kind == "U" or ground.shape == (count, arrays["sizes"][0]))
+        couplings = tuple(
+            csr_array((arrays["flows"][arcs], (rows[arcs], columns[arcs])), (count, size))
+            for arcs, size in ((owners == k, n) for k, n in enumerate(arrays["sizes"].tolist()))
         )
-        require_fitting(named or ground.shape == (count, arrays["sizes"][0]))
-        return super()._fields_from(arrays) | {
-            "masses": arrays["masses"],
-            "couplings": tuple(
-                csr_array((arrays["flows"][arcs], (rows[arcs], columns[arcs])), (count, size))
-                for arcs, size in ((owners == k, n) for k, n in enumerate(arrays["sizes"].tolist()))
-            ),
-            "shape": shape,
-            "_slopes": arrays.get("slopes"),
-            "ground_cost": str(ground) if named else ground,
-        }
+        return super()._fields_from(arrays) | {"couplings": couplings}
 
     def blend(self, values: Iterable[ArrayLike]) -> Floats:
         """Average a per-point attribute over what each of `points` is coupled with.

@@ -55,7 +55,7 @@ def mesh_barycenter(
     >>> mesh_barycenter([(corners, face), (3 * corners, face)]).mesh.vertices.max().round(1).item()
     2.0
     """
-    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+    with Runtime.checked(threads, time_limit) as runtime:
         given = Meshes.of_faces(checks.listed(meshes, "meshes"), solid=solid, refine=refine)
         result = given.solve(given.shares(weights), Request(tol, atol, penalty=penalty), runtime)
     return announced(result, runtime.notes)

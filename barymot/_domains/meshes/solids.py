@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..._base.groups import sum_by
+from ..._base.groups import components, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
 from ..._maps.drawing import draw
 from ..._model.grid import Grid
 from ..._model.measure import Measure
 from ..._model.mesh.interior import finely_filled
-from ..._model.mesh.mesh import Mesh, components
+from ..._model.mesh.mesh import Mesh
 from ..._model.mesh.skin import skin
 from ..._model.solution import Solution
 

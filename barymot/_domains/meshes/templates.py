@@ -1,17 +1,16 @@
 """Move a template's vertices by a plan, smoothly."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._base.geometry import squared_norms
-from ..._base.groups import label_rows, sum_by
+from ..._base.groups import components, label_rows, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from ..._model.measure import Measure
+from ..._model.measure import Measure, taken
 from ..._model.mesh.area import sample
-from ..._model.mesh.mesh import Mesh, components
+from ..._model.mesh.mesh import Mesh
 from ..._model.mesh.refine import refined
 from ..._model.solution import Solution
 from ..._solvers.free.solve import is_light, rematched
@@ -45,12 +44,11 @@ SWEEPS = 30
 
 def fine_template(template: Mesh, count: int) -> Mesh:
     """With edges short enough to follow `count` points on it."""
-    area = float(np.sqrt(squared_norms(template.normals())).sum())
+    area = float(template.areas().sum())
     return refined(template, LONGEST_EDGE * (area / count) ** 0.5)
 
 
-def is_coarse(template: Mesh, count: int) -> bool:
-    """Whether refining would give it many more faces."""
+def _is_coarse(template: Mesh, count: int) -> bool:
     return len(fine_template(template, count).faces) > 2 * len(template.faces)
 
 
@@ -58,7 +56,7 @@ def straying(mesh: Mesh, atoms: Measure) -> str:
     """How the mesh strays from the atoms, if it does."""
     from scipy.spatial import KDTree
 
-    centre, area = atoms.masses @ atoms.points, np.sqrt(squared_norms(mesh.normals())).sum()
+    centre, area = atoms.masses @ atoms.points, mesh.areas().sum()
     points = atoms.points - centre
     if not (radius := (atoms.masses @ squared_norms(points)) ** 0.5) or not area:
         return ""
@@ -74,15 +72,7 @@ def straying(mesh: Mesh, atoms: Measure) -> str:
     return f"{bare:.0%} of it spans places where the barycenter has no mass" * (bare > BARE)
 
 
-def carried(
-    template: Mesh,
-    measure: Measure,
-    rows: Ints,
-    atoms: Measure,
-    *,
-    smoothing: float = SMOOTHING,
-    seconds: float = math.inf,
-) -> Mesh:
+def _carried(template: Mesh, measure: Measure, rows: Ints, atoms: Measure, seconds: float) -> Mesh:
     """`measure` stands for the template, and atom j comes from its point `rows[j]`.
 
     If that would take longer than `seconds`, neighbouring vertices move together.
@@ -101,7 +91,7 @@ def carried(
     linear = np.linalg.lstsq((points - centre) * roots, (moves - shift) * roots, 1e-6)[0]
     stretched = mesh._replace(vertices=mesh.vertices + shift + (mesh.vertices - centre) @ linear)
     rests = (moves - shift - (points - centre) @ linear)[nearest]
-    reach = smoothing**2 / len(used)
+    reach = SMOOTHING**2 / len(used)
     if len(mesh.vertices) > 2 * (most := max(seconds / SOLVING, FEWEST)):
         vertices = _smoothed_in_clusters(mesh, stretched, rests, reach, most)
     else:
@@ -120,7 +110,7 @@ def _smoothed_in_clusters(
     from scipy.sparse import csr_array
 
     edges, size = mesh.edges(), len(mesh.vertices)
-    side = (2 * np.sqrt(squared_norms(mesh.normals())).sum() / count) ** 0.5
+    side = (2 * mesh.areas().sum() / count) ** 0.5
     cells = label_rows(((mesh.vertices - mesh.vertices[0]) // side).astype(np.int64))[0]
     owners = components(size, edges[cells[edges[:, 0]] == cells[edges[:, 1]]])
     counts, faces = np.bincount(owners), owners[mesh.faces]
@@ -149,7 +139,7 @@ def _smoothed(mesh: Mesh, stretched: Mesh, moves: Floats, reach: float, anchors:
     from scipy.sparse.linalg import splu
 
     count, normals, (tails, heads) = len(mesh.vertices), mesh.normals(), mesh.edges().T
-    areas = sum_by(mesh.faces.ravel(), np.repeat(np.sqrt(squared_norms(normals)), 3), count)
+    areas = mesh.vertex_areas()
     areas = areas / areas.sum() + 1e-9 / count
     stiffness, goals = np.full(count, reach), stretched.vertices + moves
     for _ in range(TRIES):
@@ -194,19 +184,19 @@ def moved_template(
                 f"the mesh is input {k} unmoved, as all of that was dropped; put another first"
             )
             return template
-        rows, matched = rows[own], _taken(atoms, own, atoms.masses[own])
+        rows, matched = rows[own], taken(atoms, own, atoms.masses[own])
     elif is_light(result.weights, k):
         with runtime.part(0.5) as half:
             plan = rematched(measure, atoms, half).plan
-        rows, matched = plan.indices[:, 0], _taken(atoms, plan.indices[:, 1], plan.masses)
+        rows, matched = plan.indices[:, 0], taken(atoms, plan.indices[:, 1], plan.masses)
     template = fine_template(template, len(measure)) if refine else template
-    mesh = carried(template, measure, rows, matched, seconds=runtime.remaining)
+    mesh = _carried(template, measure, rows, matched, runtime.remaining)
     if cause := straying(mesh, atoms):
         if result.stopped in ("time", "interrupted"):
             mend = "the solve was cut short: raise `time_limit=`"
         elif result.penalty is not None:
             mend = "under a penalty its template, the first input, should be a whole one"
-        elif not refine and is_coarse(template, len(measure)):
+        elif not refine and _is_coarse(template, len(measure)):
             mend = "its template, the first input, is too coarse: give `refine=True`"
         else:
             mend = (
@@ -215,8 +205,3 @@ def moved_template(
             )
         runtime.warn(f"the mesh strays from the barycenter, as {cause}; {mend}")
     return mesh
-
-
-def _taken(atoms: Measure, rows: Ints, masses: Floats) -> Measure:
-    colors = None if atoms.colors is None else atoms.colors[rows]
-    return Measure(atoms.points[rows], masses, colors=colors)

@@ -5,7 +5,6 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..._base import checks
 from ..._base.runtime import Runtime
 from ..._model.grid import reduction
 from ..._model.measure import as_images
@@ -55,7 +54,7 @@ def image_barycenter(
     >>> image_barycenter([[[1, 0, 0]], [[0, 0, 5]]]).image
     array([[0., 1., 0.]])
     """
-    with Runtime(*checks.limits(threads, time_limit)) as runtime:
+    with Runtime.checked(threads, time_limit) as runtime:
         arrays = as_images(images, volume=volume, totals=penalty is not None)
         given = Pictures.standing(arrays, spacing, reduction(reduce, arrays[0].shape))
         result = given.solve(given.shares(weights), Request(tol, atol, method, penalty), runtime)

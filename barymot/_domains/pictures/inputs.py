@@ -147,9 +147,6 @@ class Pictures(Clouds):
                 notes.append(f"{name}: aligning moved {lost:.0%} of it off the image")
         return replace(self, given=pictures, transforms=transforms)
 
-    def posed(self, k: int) -> Any:
-        return self.given[k]
-
     def without_pixels(self) -> Clouds:
         return replace(self, given=[])
 

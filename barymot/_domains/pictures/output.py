@@ -19,6 +19,7 @@ from ..._model.manner import Manner
 from ..._model.measure import Measure
 from ..._model.mesh.mesh import Mesh
 from ..._model.mesh.skin import level_at, skin
+from ..._model.volume import Volume
 from ..outputs import Forms, Output, wants_mesh
 from .drawing import BRIGHT
 
@@ -26,14 +27,15 @@ from .drawing import BRIGHT
 @dataclass
 class PictureOutput(Output):
     array: Floats
-    """What a .npy file gets."""
+    """Its masses. A .npy file gets these, or the levels of an atlas."""
     make_levels: Callable[[], Floats]
     affine: Floats | None = None
     """From its pixels to the space of the atoms, if those differ."""
 
     @property
     def forms(self) -> Forms:
-        return Forms(self.array.ndim, picture=True, mesh=self.array.ndim == 3)
+        size, atoms = self.array.ndim, self.make_atoms is not None
+        return Forms(size, picture=True, mesh=size == 3, atoms=atoms)
 
     @property
     def value(self) -> Any:
@@ -49,16 +51,18 @@ class PictureOutput(Output):
         return Shown(self.make_levels, tone) if self.manner.shaded else self.array
 
     @property
-    def _affine(self) -> Floats:
-        return np.eye(self.array.ndim + 1) if self.affine is None else self.affine
+    def amounts(self) -> Volume:
+        return Volume(
+            self.array, np.eye(self.array.ndim + 1) if self.affine is None else self.affine
+        )
 
     @property
     def surface(self) -> Mesh:
-        return skin(self.array, self._affine)
+        return skin(*self.amounts[:2])
 
     def deformed(self, cloud: Measure, moves: Floats) -> "PictureOutput":
         array, levels = (
-            deformed_values(x, self._affine, cloud, moves, self.manner.tone.labels)
+            deformed_values(x, self.amounts.affine, cloud, moves, self.manner.tone.labels)
             for x in (self.array[..., None], self.make_levels())
         )
         atoms = super().deformed(cloud, moves).make_atoms
@@ -73,7 +77,8 @@ class PictureOutput(Output):
         if suffix in IMAGES:
             return write_levels(path, self.make_levels(), manner.tone, manner.voxel, manner.missing)
         if suffix == ".npy":
-            return write_raster(path, Raster(self.array[..., None], None))
+            values = self.array[..., None] if self.make_atoms else self.make_levels()
+            return write_raster(path, Raster(values, None))
         if wants_mesh(path, manner.faces):
             # As viewers show a stack. In the order of its array's axes, it would be a mirror image.
             affine = np.diag([*self._sides, 1.0])[[2, 1, 0, 3]]

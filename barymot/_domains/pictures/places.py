@@ -110,10 +110,8 @@ def _covering(places: list[Place], steps: list[Floats]) -> tuple[Place, Floats]:
         transformed(np.argwhere(np.ones([2] * len(x.shape))) * x.shape - 0.5, step)
         for x, step in zip(places, steps, strict=True)
     ])  # fmt: skip
-    low, high = (
-        np.floor(corners.min(axis=0) + 0.5 + NEAR),
-        np.ceil(corners.max(axis=0) + 0.5 - NEAR),
-    )
+    low = np.floor(corners.min(axis=0) + 0.5 + NEAR)
+    high = np.ceil(corners.max(axis=0) + 0.5 - NEAR)
     if first.goes_round:
         low[-1], high[-1] = 0, first.shape[-1]
     elif first.lengths and first.lengths[-1] == "degrees_east":

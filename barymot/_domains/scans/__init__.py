@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ..._base import checks
 from ..._base.runtime import Runtime
 from ..._io.options import Background, Mass, Reading
 from ..._solvers.shared.request import Atol, Penalty, Request
@@ -56,10 +55,10 @@ def scan_barycenter(
     >>> scan_barycenter(scans).scan.get_fdata()
     array([[[0., 5., 0.]]])
     """
-    limits, notes = checks.limits(threads, time_limit), list[str]()
+    notes: list[str] = []
     reading = Reading(label=labels, background=background, reduce=reduce, mass=mass, frame=frame)
     given = Scans.standing(scans, reading, notes)
-    with Runtime(*limits) as runtime:
+    with Runtime.checked(threads, time_limit) as runtime:
         result = given.solve(given.shares(weights), Request(tol, atol, penalty=penalty), runtime)
     named = (note.replace("`label=`", "`labels=`") for note in notes)
     return announced(replace(result, notes=(*named, *result.notes)))

@@ -15,9 +15,6 @@ from ..._maps.resampling import moves_between, resample
 from ..._model.label_maps import is_label_map
 from ..._model.volume import Volume, World
 
-# Scans that are in memory at once, at most.
-AT_ONCE = 4
-
 
 def _carry_scan(
     source: Source, path: Path, back: PixelMap, space: World, runtime: Runtime, *, labelled: bool
@@ -60,5 +57,4 @@ def carry_scans(
         if fields:
             _write_displacements(source, fields[k], back, space, runtime)
 
-    for start in range(0, len(scans), AT_ONCE):
-        runtime.map(carry, range(start, min(start + AT_ONCE, len(scans))))
+    list(runtime.in_batches(carry, range(len(scans))))

@@ -13,27 +13,27 @@ from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
-from ..._io.files import InMemory, check_input
+from ..._io.files import InMemory, check_source
 from ..._io.formats import SCANS
 from ..._io.options import Reading
-from ..._maps.drawing import drawing_seconds
+from ..._maps.drawing import draw, drawing_seconds
 from ..._maps.fitting import GridMaps
 from ..._maps.patches import Posed
 from ..._maps.protocol import PixelMap
 from ..._maps.transport_map import TransportMap, map_of_grids
 from ..._model.manner import RAS, Manner, Tone, mean_tone
 from ..._model.measure import Measure, source_of
+from ..._model.mesh.skin import typical
 from ..._model.solution import Solution
-from ..._model.volume import Volume, is_nibabel
+from ..._model.volume import Volume, World, is_nibabel
 from ..._solvers.free.solve import solve_measures
 from ..._solvers.shared.request import Request
 from ..by_mass import Clouds, coloured_atoms
 from ..inputs import Origin
 from ..outputs import Forms, Output
 from .carrying import carry_scans
-from .drawing import as_volume, mean_scan
 from .output import ScanOutput
-from .reading import Scan, ScanReading, note_worlds, read_scan, require_one_unit
+from .reading import Scan, ScanReading, read_scan, require_comparable
 from .result import ScanBarycenter
 
 
@@ -53,19 +53,15 @@ class Scans(Clouds):
         for k, item in enumerate(map(source_of, checks.listed(scans, "scans"))):
             if isinstance(item, Scan):
                 found.append(item.read_as(how, reading.block, notes))
-            elif is_nibabel(item):
-                found.append(
-                    read_scan(InMemory(item, f"scan {k}", ".nii"), how, reading.block, notes)
-                )
-            elif isinstance(item, str | os.PathLike):
-                found.append(read_scan(check_input(item, SCANS), how, reading.block, notes))
+            elif is_nibabel(item) or isinstance(item, str | os.PathLike):
+                source = InMemory(item, f"scan {k}", ".nii") if is_nibabel(item) else item
+                found.append(read_scan(check_source(source, SCANS), how, reading.block, notes))
             else:
                 raise InputError(
                     f"scan {k} is a {type(item).__name__}, which has no place in the world; give "
                     "nibabel images or paths, or average arrays with image_barycenter"
                 )
-        note_worlds([scan.space for scan in found], notes)
-        require_one_unit(found)
+        require_comparable(found, notes)
         return cls.of(found)
 
     @classmethod
@@ -88,9 +84,6 @@ class Scans(Clouds):
     def moved(self, transforms: list[Floats], notes: list[str]) -> Self:
         scans = list(map(Scan.moved, self.given, transforms))
         return replace(self, given=scans, transforms=transforms)
-
-    def posed(self, k: int) -> Any:
-        return self.given[k]
 
     def without_pixels(self) -> Clouds:
         return replace(self, given=[replace(scan) for scan in self.given])
@@ -157,3 +150,21 @@ class Scans(Clouds):
         warps, space = self._warps(result, runtime), self.given[0].space
         scans = [(scan.source, scan.reading.labels is not None) for scan in self.given]
         carry_scans(scans, lambda k: warps(k)[1], paths, fields, space, runtime)
+
+
+def mean_scan(
+    result: Solution, scans: list[Scan], weights: Floats, runtime: Runtime, *, hasty: bool = False
+) -> tuple[Volume, Tone]:
+    """As strong as the scans are, and with their background put back."""
+    inputs = [scan.gridded for scan in scans]
+    grid, mass, _ = draw(result, inputs, runtime, weights, hasty=hasty)
+    tone = mean_tone([scan.tone for scan in scans], weights)[0]
+    if result.penalty is not None:
+        mass /= abs(np.linalg.det(grid.affine))
+    else:
+        mass *= weights @ [typical(x.values) for x in inputs] / typical(mass)
+    return as_volume(mass, tone, grid.affine, scans[0].space), tone
+
+
+def as_volume(amounts: Floats, tone: Tone, affine: Floats, space: World) -> Volume:
+    return Volume(tone.levels(amounts)[..., 0].astype(np.float32), affine, space)

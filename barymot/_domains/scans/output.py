@@ -24,7 +24,7 @@ class ScanOutput(Output):
 
     @property
     def forms(self) -> Forms:
-        return Forms(3, scan=True, mesh=True)
+        return Forms(3, scan=True, mesh=True, atoms=self.make_atoms is not None)
 
     @property
     def value(self) -> Any:
@@ -32,11 +32,11 @@ class ScanOutput(Output):
 
     @property
     def panel(self) -> Volume:
-        return self.make_volume() if self.manner.tone.labels else self._amounts()
+        return self.make_volume() if self.manner.tone.labels else self.amounts
 
     @property
     def surface(self) -> Mesh:
-        return skin(*self._amounts()[:2])
+        return skin(*self.amounts[:2])
 
     def deformed(self, cloud: Measure, moves: Floats) -> "ScanOutput":
         own, tone = self.make_volume(), self.manner.tone
@@ -44,7 +44,8 @@ class ScanOutput(Output):
         volume = own._replace(values=values[..., 0])
         return ScanOutput(self.manner, super().deformed(cloud, moves).make_atoms, lambda: volume)
 
-    def _amounts(self) -> Volume:
+    @property
+    def amounts(self) -> Volume:
         volume = self.make_volume()
         return volume._replace(values=self.manner.tone.amounts(volume.values))
 

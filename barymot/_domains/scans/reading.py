@@ -97,7 +97,9 @@ class Scan:
         return scan if self.pose is None else scan.moved(self.pose)
 
 
-def require_one_unit(scans: list[Scan]) -> None:
+def require_comparable(scans: list[Scan], notes: list[str]) -> None:
+    """They must be in one unit, and should name one world."""
+    note_worlds([scan.space for scan in scans], notes)
     extents = [float((x.grid.sides * x.grid.shape).max()) for x in scans]
     if scans and max(extents) > MOST_RATIO * min(extents):
         small, large = (scans[extents.index(end(extents))].source for end in (min, max))

@@ -8,11 +8,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..._io.options import Reading
-from ..._model.mesh.skin import skin
 from ..._model.solution import require_atoms
-from ..._model.volume import Volume, World
+from ..._model.volume import Volume, saved_world
 from ..._stored.results import Arrays
-from ..result import Barycenter, at_least_version, require_fitting
+from ..result import Barycenter, at_least_version, from_json, require_fitting
 from .output import ScanOutput
 from .reading import ScanReading
 
@@ -54,8 +53,7 @@ class ScanBarycenter(Barycenter):
     @cached_property
     def mesh(self) -> Trimesh:
         require_atoms(self)
-        amounts = self._manner.tone.amounts(self.volume.values)
-        return skin(amounts, self.volume.affine).to_trimesh()  # type: ignore[no-any-return]
+        return self._output().surface.to_trimesh()  # type: ignore[no-any-return]
 
     @property
     def _unit(self) -> str:
@@ -82,13 +80,12 @@ class ScanBarycenter(Barycenter):
 
     @classmethod
     def _fields_from(cls, arrays: Arrays) -> dict[str, Any]:
-        code, unit, version = World(*arrays["space"].ravel().tolist())
-        volume = Volume(arrays["values"], arrays["affine"], World(int(code), unit, int(version)))
+        volume = Volume(arrays["values"], arrays["affine"], saved_world(arrays["space"]))
         blocks = arrays["blocks"]
         require_fitting(volume.values.ndim == 3 and volume.affine.shape == (4, 4))
         require_fitting(blocks.shape == arrays["sizes"].shape and blocks.dtype.kind == "i")
         require_fitting(blocks.min() > 0)
-        reading = ScanReading(**json.loads(str(arrays["scan_reading"])))
+        reading = ScanReading(**from_json(arrays["scan_reading"]))
         return super()._fields_from(arrays) | {
             "volume": volume,
             "blocks": tuple(blocks.tolist()),

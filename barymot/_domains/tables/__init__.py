@@ -69,7 +69,7 @@ def barycenter(
     >>> round(result.cost, 9), result.converged
     (4.5, True)
     """
-    with Runtime(*checks.limits(threads, time_limit), executor) as runtime:
+    with Runtime.checked(threads, time_limit, executor=executor) as runtime:
         given = Tables.standing(checks.listed(inputs, "inputs"))
         result = given.solve(given.shares(weights), Request(tol, atol, method, penalty), runtime)
     return announced(result)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.atomic import atomically
+from ..._base.atomic import save_array
 from ..._base.types import Floats
 from ..._io.files import open_array
 from ..._io.formats import FRAMES, codec, suffix_of
@@ -33,8 +33,7 @@ def rewrite(path: Path, parts: Sequence[Rows], points: Sequence[Floats]) -> int:
     elif suffix == ".npy":
         array = np.array(open_array(source), np.float64)
         (array.T if options.layout == "rows" else array).reshape(len(moved), -1)[:, axes] = moved
-        with atomically(path) as file:
-            np.save(file, array)
+        save_array(path, array)
     else:
         columns = [table.texts(i) for i in range(len(table.numeric))]
         blank = "NA" if table.separator == " " else ""

@@ -25,16 +25,7 @@ def by_area(values: NDArray[Any], cells: Sequence[tuple[Floats, Floats] | None])
     for axis, pair in enumerate(cells):
         if pair:
             shares = _shares(*pair)
-            sums, cover = (
-                np.moveaxis(
-                    (shares @ (x := np.moveaxis(own, axis, 0)).reshape(len(x), -1)).reshape(
-                        -1, *x.shape[1:]
-                    ),
-                    0,
-                    axis,
-                )
-                for own in (sums, cover)
-            )
+            sums, cover = _along(axis, shares, sums), _along(axis, shares, cover)
     return np.where(cover > 1e-6, sums, np.nan).astype(np.promote_types(values.dtype, np.float32))
 
 
@@ -51,3 +42,9 @@ def _shares(old: Floats, new: Floats) -> Any:
     inside = (rows >= 0) & (rows < len(new) - 1) & (columns >= 0) & (columns < len(old) - 1)
     shares = np.diff(cuts)[inside] / np.abs(np.diff(new))[rows[inside]]
     return csr_array((shares, (rows[inside], columns[inside])), (len(new) - 1, len(old) - 1))
+
+
+def _along(axis: int, shares: Any, values: Any) -> Any:
+    lines = np.moveaxis(values, axis, 0)
+    found = shares @ lines.reshape(len(lines), -1)
+    return np.moveaxis(found.reshape(-1, *lines.shape[1:]), 0, axis)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.atomic import atomically
+from ..._base.atomic import save_array
 from ..._base.errors import InputError
 from ..files import MAX_PIXELS, Source, open_array, require_at_most
 from .raster import Choice, Raster, chosen_frame
@@ -29,5 +29,4 @@ def read(path: Source, choice: Choice, notes: list[str]) -> Raster:
 
 
 def write(path: Path, raster: Raster) -> None:
-    with atomically(path) as file:
-        np.save(file, raster.pixels)
+    save_array(path, raster.pixels)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.atomic import atomically
+from ..._base.atomic import save_bytes
 from ..._model.manner import Place, Voxel
 from ..files import MAX_PIXELS, require_at_most
 from ..formats import GEOTIFF, require_extra
@@ -99,8 +99,7 @@ def write(path: Path, raster: Raster, place: Place) -> None:
             image.write(bands)
             image.units = [place.units] * len(bands)
             image.update_tags(**place.kept.get("gdal", {}))
-        with atomically(path) as file:
-            file.write(memory.read())
+        save_bytes(path, memory.read())
 
 
 def _system_of_tags(tags: dict[str, Any]) -> Any:

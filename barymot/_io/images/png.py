@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.atomic import atomically
+from ..._base.atomic import save_bytes
 from ..files import MAX_PIXELS, require_at_most
 from .raster import ORIENTATION, Choice, Raster, chosen_frame, upright
 
@@ -50,5 +50,4 @@ def _without_text(data: bytes) -> bytes:
 def write(path: Path, raster: Raster) -> None:
     from imagecodecs import png_encode
 
-    with atomically(path) as file:
-        file.write(png_encode(raster.pixels))
+    save_bytes(path, png_encode(raster.pixels))

@@ -21,16 +21,7 @@ _SIDE_PAGES = 0b101
 # The tag in which GDAL states the level that marks no data.
 _NO_DATA = 42113
 _FAX = (2, 3, 4)
-_MICRONS = {
-    "m": 1e6,
-    "cm": 1e4,
-    "mm": 1e3,
-    "µm": 1.0,
-    "um": 1.0,
-    "micron": 1.0,
-    "nm": 1e-3,
-    "Å": 1e-4,
-}
+_MICRONS = {"m": 1e6, "cm": 1e4, "mm": 1e3, "µm": 1, "um": 1, "micron": 1, "nm": 1e-3, "Å": 1e-4}
 
 
 def read(path: Path, choice: Choice, notes: list[str]) -> Raster:

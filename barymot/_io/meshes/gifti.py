@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.atomic import atomically
+from ..._base.atomic import save_bytes
 from ..._base.errors import InputError
 from ..._base.types import Floats
 from ..._model.mesh.mesh import Mesh
@@ -51,5 +51,4 @@ def rewrite(source: Path, path: Path, move: Callable[[Floats], Floats], _: str) 
 
 
 def _save(path: Path, image: Any) -> None:
-    with atomically(path) as file:
-        file.write(image.to_bytes())
+    save_bytes(path, image.to_bytes())

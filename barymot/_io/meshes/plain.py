@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base.atomic import atomically
+from ..._base.atomic import save_bytes
 from ..._base.types import Floats
 from ..._model.mesh.mesh import Mesh
 from ..write_points import ply_bytes
@@ -29,8 +29,7 @@ def read(path: Path) -> Surface:
 def write(path: Path, mesh: Mesh, space: str, values: dict[str, Floats] | None = None) -> None:
     writer = {".obj": _obj, ".off": _off, ".stl": _stl, ".ply": _ply}[path.suffix.lower()]
     data = _ply(mesh, space, values) if values else writer(mesh, space)
-    with atomically(path) as file:
-        file.write(data)
+    save_bytes(path, data)
 
 
 def _lines(start: str, *tables: np.ndarray) -> str:

@@ -58,8 +58,7 @@ def write_mesh(
 def _measure(mesh: Mesh, samples: int | None, seed: int) -> Measure:
     if samples is None:
         return surface_measure(mesh)
-    rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
-    rows = sample(rows[mesh.faces], samples, np.random.default_rng(seed))
+    rows = sample(mesh.rows[mesh.faces], samples, np.random.default_rng(seed))
     measure = Measure(rows[:, :3], colors=None if mesh.colors is None else rows[:, 3:])
     return with_total(measure, areas(mesh.vertices[mesh.faces]).sum())
 
@@ -73,10 +72,9 @@ def stated_space(path: Source) -> str:
     """3D Slicer's mark for the axes of a mesh, if its header has one."""
     if isinstance(path, InMemory):
         return ""
-    if stated := getattr(codec(path), "stated_space", None):
-        return str(stated(path))
+    field = codec(path).stated_space(path) if format_of(path).name == "VTK" else ""
     with path.open("rb") as file:
-        found = re.search(rb"SPACE=(RAS|LPS)", file.read(1_000))
+        found = re.search(rb"SPACE=(RAS|LPS)", field.encode() or file.read(1_000))
     return found[0].decode() if found else ""
 
 

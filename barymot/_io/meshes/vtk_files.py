@@ -21,6 +21,7 @@ _COUNTS = re.compile(
     rb'(?m)^(?:POINTS|POINT_DATA|CELL_DATA) +(\d+)|NumberOf\w+="(\d+)"'
     rb"|^(?:POLYGONS|VERTICES|LINES|TRIANGLE_STRIPS|CELLS) +(\d+) +(\d+)"
 )
+_ARRAYS = ("Scalars", "Vectors", "Normals", "Tensors", "TCoords", "ColorScalars", "Fields")
 _LAST_POINTS = re.compile(rb"\nPOINTS +\d+ +\w+([-+.eE\d\s]*)\Z")
 
 
@@ -32,15 +33,7 @@ def _loaded(path: Path) -> Any:
     reader = vtkIOLegacy.vtkDataSetReader() if legacy else vtkIOXML.vtkXMLPolyDataReader()
     reader.SetFileName(str(path))
     if legacy:
-        for kind in (
-            "Scalars",
-            "Vectors",
-            "Normals",
-            "Tensors",
-            "TCoords",
-            "ColorScalars",
-            "Fields",
-        ):
+        for kind in _ARRAYS:
             getattr(reader, f"ReadAll{kind}On")()
     with quietly(strict=True):
         reader.Update()
@@ -53,13 +46,9 @@ def _loaded(path: Path) -> Any:
 
 
 def stated_space(path: Path) -> str:
-    """A legacy file has it in its title, and any file may have it as a field."""
-    if mark := _loaded(path).GetFieldData().GetAbstractArray("SPACE"):
-        text = f"SPACE={mark.GetVariantValue(0).ToString()}".encode()
-    else:
-        with path.open("rb") as file:
-            text = file.read(1_000)
-    return found[0].decode() if (found := re.search(rb"SPACE=(RAS|LPS)", text)) else ""
+    """If the file has it as a field, and not in its title."""
+    mark = _loaded(path).GetFieldData().GetAbstractArray("SPACE")
+    return f"SPACE={mark.GetVariantValue(0).ToString()}" if mark else ""
 
 
 def _cells(cells: Any) -> tuple[Any, Any]:

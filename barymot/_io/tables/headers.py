@@ -90,10 +90,8 @@ def is_numeric_header(
         return False
     if not all(rows[0][i].isdecimal() for i in columns):
         return False
-    first, cells = (
-        [int(rows[0][i]) for i in columns],
-        [[row[i] for row in rows[1:]] for i in columns],
-    )
+    first = [int(rows[0][i]) for i in columns]
+    cells = [[row[i] for row in rows[1:]] for i in columns]
     counting = first == list(range(len(first)))
     fractional = all(
         "." in cell or "," in cell for own in cells for cell in own[:8] if is_number(cell)

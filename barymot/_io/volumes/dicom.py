@@ -12,9 +12,9 @@ from pydicom.pixels.processing import apply_modality_lut
 
 from ..._base.errors import InputError
 from ..._base.types import Floats
+from ..._model.volume import from_lps
 from ..files import MAX_BYTES, MAX_PIXELS, is_dicom, quietly, require_at_most
 from ..images.areas import by_area, edges_of
-from .metaimage import from_lps
 
 # Slices are evenly spaced if each lies within this share of a step from its even place.
 EVEN = 0.05
@@ -71,17 +71,13 @@ def read(path: Path, notes: list[str]) -> Any:
             "there twice"
         )
     values = np.moveaxis(np.array([[x.values for x in stack] for stack in stacks]), (0, 1), (2, 3))
-    affine, places = (
-        stacks[0][0].affine.copy(),
-        np.array([stack[0].affine[:3, 3] for stack in stacks]),
-    )
+    affine = stacks[0][0].affine.copy()
+    places = np.array([stack[0].affine[:3, 3] for stack in stacks])
     if len(places) > 1:
         values, affine[:3, 2] = _on_even_steps(path, values, places, notes)
     elif len(slices) == 1:
         notes.append(f"{path} is one slice; for a whole scan, give the folder of its series")
-    image = from_lps(values[:, :, :, 0] if values.shape[3] == 1 else values, affine)
-    image.extra["upright"] = True
-    return image
+    return from_lps(values[:, :, :, 0] if values.shape[3] == 1 else values, affine, upright=True)
 
 
 def _images(path: Path, files: list[Any]) -> list[Any]:
@@ -117,10 +113,8 @@ def _frames(file: Any) -> Iterator[Slice]:
         across, down = np.reshape(
             tag("ImageOrientationPatient", [1, 0, 0, 0, 1, 0]), (2, 3)
         ).astype(float)
-        sides, normal = (
-            np.array(tag("PixelSpacing", tag("ImagerPixelSpacing", [1, 1])), float),
-            np.cross(across, down),
-        )
+        sides = np.array(tag("PixelSpacing", tag("ImagerPixelSpacing", [1, 1])), float)
+        normal = np.cross(across, down)
         depth = float(tag("SpacingBetweenSlices") or tag("SliceThickness") or 1)
         place = np.array(tag("ImagePositionPatient", [0, 0, 0]), float)
         if (offsets := tag("GridFrameOffsetVector")) is not None and count > 1:
@@ -142,9 +136,7 @@ def _frames(file: Any) -> Iterator[Slice]:
             (x for x in holders if "RescaleSlope" in x or "ModalityLUTSequence" in x), file
         )
         values = _physical(
-            np.squeeze(pixels.swapaxes(0, 1), 2) if pixels.shape[2] == 1 else pixels.swapaxes(0, 1),
-            scale,
-            file,
+            pixels[..., 0].T if pixels.shape[2] == 1 else pixels.swapaxes(0, 1), scale, file
         )
         yield Slice(values, affine, (*(float(tag(name, 0)) for name in _MOMENTS), number))
 
@@ -164,11 +156,7 @@ def _mosaic(file: Any) -> Iterator[Slice]:
         own, (down, across) = affine.copy(), divmod(number, wrapper.mosaic_size)
         values = _physical(pixels[down * rows :, across * columns :][:rows, :columns].T, file, file)
         own[:, 3] += number * affine[:, 2]
-        yield Slice(
-            values,
-            own,
-            (float(file.get("AcquisitionNumber") or 0), float(file.get("InstanceNumber") or 0)),
-        )
+        yield Slice(values, own, tuple(float(file.get(name) or 0) for name in _MOMENTS[-2:]))
 
 
 def _physical(stored: NDArray[Any], scale: Any, file: Any) -> NDArray[Any]:

@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._base.atomic import atomically_named
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._model.volume import LPS, SCANNER, Volume, World
+from ..._model.volume import LPS, Volume, from_lps
 from ..files import MAX_BYTES, MAX_PIXELS, quietly, require_at_most
 
 
@@ -34,15 +33,6 @@ def affine_of(image: Any) -> Floats:
     steps = (np.reshape(image.GetDirection(), (size, size)) * image.GetSpacing())[:3, :3]
     affine[: len(steps), : len(steps)], affine[: len(steps), 3] = steps, image.GetOrigin()[:3]
     return affine
-
-
-def from_lps(values: NDArray[Any], affine: Floats) -> Any:
-    """As a nibabel image: the three axes in space, and then any others."""
-    import nibabel
-
-    kind: Any = nibabel.Nifti2Image
-    world = {"world": World(SCANNER, 1.0, 0)}
-    return kind(values, np.diag([*LPS, 1]) @ affine, extra=world, dtype=values.dtype)
 
 
 def read(path: Path, notes: list[str]) -> Any:

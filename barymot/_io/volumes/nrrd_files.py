@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..._base.atomic import atomically_named
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..._model.volume import LPS, SCANNER, Volume, World
+from ..._model.volume import LPS, Volume, from_lps
 from ..files import MAX_BYTES, MAX_PIXELS, require_at_most
 
 _SIGNS = {"lps": LPS, "las": (-1.0, 1.0, 1.0), "ras": (1.0, 1.0, 1.0)}
@@ -28,7 +28,6 @@ _UNPACKERS: dict[str, Any] = {"gz": gzip.open, "bz": bz2.open}
 
 def read(path: Path, notes: list[str]) -> Any:
     """As a nibabel image: the three axes in space, and then any others."""
-    import nibabel
     import nrrd
 
     with path.open("rb") as file:
@@ -55,11 +54,9 @@ def read(path: Path, notes: list[str]) -> Any:
     affine[: steps.shape[1], : len(steps)], affine[: len(origin[:3]), 3] = steps.T, origin[:3]
     if len(steps) == 2 and (normal := np.cross(*affine[:3, :2].T)).any() and steps.shape[1] == 3:
         affine[:3, 2] = normal / np.linalg.norm(normal)
-    affine[:3] *= np.array(_SIGNS.get(space, LPS))[:, None]
-    kind: Any = nibabel.Nifti2Image
+    affine[:3] *= np.multiply(_SIGNS.get(space, LPS), LPS)[:, None]
     pairs = dict(line.split(":=", 1) for line in lines if re.match(r"[^#:][^:]*:=", line))
-    extra = {"world": World(SCANNER, unit, 0), "pairs": pairs}
-    return kind(values, affine, extra=extra, dtype=values.dtype)
+    return from_lps(values, affine, unit, pairs=pairs)
 
 
 def _header_lines(file: BinaryIO) -> list[str]:

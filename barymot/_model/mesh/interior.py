@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._base.compiling.jit import compiled
 from ..._base.errors import InputError
-from ..._base.groups import label_rows, sum_by
+from ..._base.groups import components, label_rows, sum_by
 from ..._base.types import Floats, Ints
 from ..grid import Grid, Gridded
-from .mesh import Mesh, components
+from .mesh import Mesh
 
 # Voxels that an interior fills, about, and the most along one side. More are sharper, and slower.
 VOXELS, LONGEST_SIDE = 12_000, 160

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.errors import InputError
-from ..._base.groups import label_rows
+from ..._base.geometry import squared_norms
+from ..._base.groups import components, label_rows, sum_by
 from ..._base.types import Floats, Ints
 
 # Vertices on the borders of holes are one if they are this near, for the mesh's size. That is above
@@ -55,6 +56,18 @@ class Mesh(NamedTuple):
         a, b, c = (self.vertices.take(corners, axis=0) for corners in self.faces.T)
         return np.asarray(np.cross(b - a, c - a) / 2)
 
+    def areas(self) -> Floats:
+        return np.sqrt(squared_norms(self.normals()))
+
+    def vertex_areas(self) -> Floats:
+        """Those of all the faces around each."""
+        return sum_by(self.faces.ravel(), np.repeat(self.areas(), 3), len(self.vertices))
+
+    @property
+    def rows(self) -> Floats:
+        """Each vertex's place, and then any colour."""
+        return self.vertices if self.colors is None else np.hstack([self.vertices, self.colors])
+
     def topology(self) -> tuple[int, int]:
         """The number of parts, and Euler's characteristic."""
         mesh = self.welded()[0]
@@ -67,15 +80,6 @@ class Mesh(NamedTuple):
 
         tints = None if self.colors is None else np.rint(255 * self.colors).astype(np.uint8)
         return Trimesh(self.vertices.copy(), self.faces.copy(), vertex_colors=tints, process=False)
-
-
-def components(count: int, links: Ints) -> Ints:
-    """Label the nodes that these pairs connect."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(links), bool), tuple(links.astype(np.int32).T)), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def _leaders(points: Floats, reach: float) -> Ints:

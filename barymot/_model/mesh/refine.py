@@ -15,7 +15,7 @@ MOST_FACES = 400_000
 
 def refined(mesh: Mesh, longest: float) -> Mesh:
     """Both faces of an edge are split at the same vertex, so a closed mesh stays closed."""
-    rows = mesh.vertices if mesh.colors is None else np.column_stack([mesh.vertices, mesh.colors])
+    rows = mesh.rows
     faces: NDArray[Any] = mesh.faces
     middles: NDArray[Any]
     squares: NDArray[Any]

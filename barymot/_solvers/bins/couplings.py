@@ -55,10 +55,6 @@ def completed(
     return runtime.map(couple_input, range(problem.count), problem.work)
 
 
-def unrouted(problem: Binned) -> list[Plan]:
-    return [Plan(np.empty((0, 2), np.int64), np.empty(0))] * problem.count
-
-
 def rerouted(problem: Binned, couplings: list[Coupling], runtime: Runtime) -> list[Coupling]:
     """The cheapest couplings with the same barycenter."""
     starts = [

@@ -17,8 +17,7 @@ from .couplings import dropped, is_large, median, of_stage, rerouted, unmoved
 from .exact import ArcProgram
 from .problem import Binned
 from .schedule import HURRY, EpsilonSchedule
-from .stage import Stage, solve_stage
-from .transfer import carried, without_idle_hubs
+from .stage import Stage, carried, solve_stage, without_idle_hubs
 from .tree import coarsened
 
 # The potentials' trend is followed for this share of the way to γ = 0, for a second bound.

@@ -5,7 +5,7 @@ import numpy as np
 from ..._base.groups import label_rows, sum_by
 from ..._base.types import Floats, Ints
 from ..._model.plan import Plan
-from ..shared.highs import GrowingProgram
+from ..shared.highs import Program
 from ..shared.skeleton import MasterProblem
 from .bracket import CouplingBracket
 from .couplings import completed
@@ -36,7 +36,13 @@ class ArcProgram(MasterProblem):
         self.bracket, self.problem = bracket, (problem := bracket.problem)
         self._base, self._hub_base = bracket.potentials, bracket.hub_potentials
         self._unit, self._scale = bracket.difference, problem.size / problem.count
-        self.program = GrowingProgram(self._scale * problem.all_masses, bracket.runtime)
+        self.program = Program(
+            self._scale * problem.all_masses,
+            bracket.runtime,
+            simplex_strategy=0,  # primal from a feasible basis, which is far quicker
+            primal_feasibility_tolerance=1e-10,
+            dual_feasibility_tolerance=1e-9,
+        )
         self._first_rows = np.full(len(problem.hubs), -1)
         self._arcs = np.empty((0, 3), np.int64)
         self._columns = np.empty(0, np.int64)
@@ -80,7 +86,7 @@ class ArcProgram(MasterProblem):
         if self._basic:
             self.program.start_from(self._columns[: self._basic])
             self._basic = 0
-        if (solution := self.program.solve()) is None:
+        if (solution := self.program.solve({"primal_feasibility_tolerance": 1e-8})) is None:
             return False
         flows = np.maximum(solution[0][self._columns], 0) / self._scale
         owned = (self._arcs[:, 0] == k for k in range(problem.count))

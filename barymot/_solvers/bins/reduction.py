@@ -14,10 +14,11 @@ from ..._base.geometry import squared_norms
 from ..._base.groups import sum_by
 from ..._base.runtime import OutOfTime, Runtime
 from ..._base.types import Floats, Ints, Mask
+from ..._model.plan import no_plan
 from ..transport.costs import Costs, Squared, Tabled, WithDummy, cheapest
 from ..transport.glue import Coupling
 from .bracket import CouplingBracket
-from .couplings import completed, is_large, unrouted
+from .couplings import completed, is_large
 from .problem import Binned
 from .tree import bisected
 
@@ -93,10 +94,8 @@ class BinArrangement:
         """One for every input, still on the solver's bins."""
         idle, others = self._of(~self._solved), []
         if idle.count:
-            masses, starts = (
-                sum_by(solved[0].groups, solved[0].masses, len(idle.hubs)),
-                unrouted(idle),
-            )
+            masses = sum_by(solved[0].groups, solved[0].masses, len(idle.hubs))
+            starts = [no_plan(2)] * idle.count
             with suppress(OutOfTime):
                 if not is_large(idle):
                     others = completed(idle, masses, starts, 0.0, math.inf, self._runtime)

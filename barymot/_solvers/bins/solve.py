@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,22 +66,24 @@ def solve_histograms(
     if request.penalty is not None:
         penalty = checks.number(checks.finite(request.penalty, "penalty"), "penalty")
     tol = DEFAULT_TOL if request.tol is None else checks.number(request.tol, "tol")
-    atol = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
+    atol = checks.or_auto(checks.number, 0.0 if request.atol is None else request.atol, "atol")
     masses, ground = as_binned(histograms, bins, ground_cost, normalise=penalty is None)
     shares = checks.shares(weights, len(masses), "weights", "histograms")
     mean_total = float(shares @ masses.sum(axis=1))
     atol = ground.auto_atol() * mean_total if atol is None else atol
     floor = _translation(ground, masses, shares) if penalty is None else ground.lowest * mean_total
-    task = _Task(
-        masses,
-        shares,
-        ground,
-        penalty,
-        floor,
-        Tolerance(tol, 0.999 * atol),
-        request.tol is None and request.atol is None,
+    smooth = request.tol is None and request.atol is None
+    task = _Task(masses, shares, ground, penalty, floor, Tolerance(tol, 0.999 * atol), smooth)
+    stated = partial(
+        CoupledSolution,
+        points=ground.bins,
+        weights=shares,
+        shape=ground.shape,
+        ground_cost=ground.stated,
+        penalty=penalty,
+        tol=tol,
     )
-    if field := _as_field(task, atol, runtime):
+    if field := _as_field(task, atol, runtime, stated):
         return field
     reduction, bracket, (hub_masses, couplings, cost) = _solved(task, runtime)
     unit, potentials = reduction.total, reduction.potentials(bracket)
@@ -98,8 +101,7 @@ def solve_histograms(
         Progress(time, max(unit * own, cost), min(unit * least, bound))
         for time, own, least in bracket.history[:-1]
     )
-    return CoupledSolution(
-        points=ground.bins,
+    return stated(
         masses=reduction.histogram(hub_masses),
         couplings=tuple(
             csr_array((own.masses, own[:2]), ground.costs.shape)
@@ -112,18 +114,15 @@ def solve_histograms(
         converged=met is not None,
         stopped=met or runtime.short_stop,
         potentials=tuple(potentials),
-        weights=shares,
         history=(*earlier, Progress(bracket.history[-1].seconds, cost, bound)),
-        shape=ground.shape,
-        ground_cost=ground.stated,
-        penalty=penalty,
-        tol=tol,
         atol=atol,
         seconds=runtime.elapsed,
     )
 
 
-def _as_field(task: _Task, atol: float, runtime: Runtime) -> CoupledSolution | None:
+def _as_field(
+    task: _Task, atol: float, runtime: Runtime, stated: Callable[..., CoupledSolution]
+) -> CoupledSolution | None:
     """Under a penalty, many bins in space are solved with free support, whose bound holds for them.
 
     Each atom then goes to its nearest bin. None if that does not apply, or is not enough.
@@ -158,8 +157,7 @@ def _as_field(task: _Task, atol: float, runtime: Runtime) -> CoupledSolution | N
     met, late = proven(gap, cost - bound, tol, atol), free.stopped in ("time", "interrupted")
     if not (met or late) or cost > (1 + 1e-12) * unmoved:
         return None
-    return CoupledSolution(
-        points=ground.bins,
+    return stated(
         masses=found,
         couplings=tuple(couplings),
         cost=cost,
@@ -169,12 +167,7 @@ def _as_field(task: _Task, atol: float, runtime: Runtime) -> CoupledSolution | N
         converged=met is not None,
         stopped=met or free.stopped,
         potentials=free.potentials,
-        weights=weights,
         history=(Progress(runtime.elapsed, cost, bound),),
-        shape=ground.shape,
-        ground_cost=ground.stated,
-        penalty=penalty,
-        tol=tol,
         atol=atol,
         seconds=runtime.elapsed,
     )
@@ -254,10 +247,8 @@ def _on_a_line(
         warn("%s", note)
     if bracket.exact:
         return
-    couplings, solved = (
-        sorted_couplings(problem, smooth),
-        bracket.cost - bracket.bound <= bracket.allowed,
-    )
+    couplings = sorted_couplings(problem, smooth)
+    solved = bracket.cost - bracket.bound <= bracket.allowed
     comb = is_comb(sum_by(best.groups, best.masses, len(places)), smooth)
     if not bracket.settle_for(couplings) and always and comb and solved:
         bracket.couplings, bracket.cost, bracket.smoothed = couplings, problem.cost(couplings), True

@@ -1,6 +1,7 @@
 """One stage of the cooling: AAM on the factored kernel of the bins, at one γ."""
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,11 @@ from ..transport.costs import Squared
 from .kernel import TOP, Built, build_kernel
 from .problem import Binned
 
+# A hub stays while its g is within this many ε of the hubs that carry the mass. Less is faster, but
+# loses hubs that the next stage needs.
+IDLE = 1.5
+# The share of the mass that those hubs need not carry.
+FAINT = 1e-6
 # Row widths in units of γ, one for each kernel of a stage. Wider is slower and safer.
 # Inputs that are alike to within a bin need many: their potentials go far.
 WIDTHS = (8.0, 10.0, 13.0, 17.0, *[22.0] * 36)
@@ -127,3 +133,23 @@ def _within_reason(
     )
     highest = np.minimum(sending, raising) + 0.1
     return np.asarray(gamma * np.minimum(np.maximum(scaled, sending - SPREAD), highest))
+
+
+def carried(stage: Stage, finer: Binned, runtime: Runtime) -> Floats:
+    """The stage's potentials, at the points of a finer problem."""
+    if all(map(np.array_equal, finer.supports, stage.problem.supports)):
+        return stage.potentials
+    at_hubs = stage.problem.hub_potentials(stage.potentials, runtime)
+    return replace(finer, hubs=stage.problem.hubs).point_potentials(at_hubs, runtime)
+
+
+def without_idle_hubs(stage: Stage, finer: Binned, potentials: Floats, runtime: Runtime) -> Binned:
+    """All hubs are judged afresh, so one that was left out can come back."""
+    sums = finer.hub_potentials(potentials, runtime).sum(axis=0)
+    nearest = np.minimum(np.searchsorted(finer.hubs, stage.problem.hubs), len(sums) - 1)
+    own = sums[nearest]
+    falling = np.argsort(-own)
+    highest = own[falling[np.searchsorted(np.cumsum(stage.hub_masses[falling]), FAINT)]]
+    busy = sums <= highest + IDLE * stage.epsilon
+    busy[-1] |= finer.has_dummy
+    return replace(finer, hubs=finer.hubs[busy])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
-from ..._model.plan import Plan, all_marginals, merged
+from ..._model.plan import Plan, all_marginals, merged, no_plan
 from ..._mot.rounding import round_sparse
 from ..shared.bracket import Bracket
 from ..shared.tolerance import EXACT_AIM, Tolerance
@@ -36,7 +36,7 @@ class PlanBracket(Bracket):
         super().__init__(problem, tolerance, runtime)
         self.problem, self._on_change, self.bound = problem, on_change, 0.0
         self.atoms = problem.size - problem.count + 1 if self.exact else 2 * problem.size
-        self.plan = Plan(np.empty((0, problem.count), np.int64), np.empty(0))
+        self.plan = no_plan(problem.count)
         self.pairs: dict[Pair, Floats] = {}
         """Those that the potentials are made of, if they are kept."""
         self.timed_out, self.open_ended = False, open_ended

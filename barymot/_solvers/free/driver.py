@@ -9,7 +9,7 @@ from ..._base.runtime import OutOfTime
 from ..._model.plan import Plan
 from ..._mot.tensors import require_memory
 from ..transport.glue import couple
-from .bounds.radial import may_be_copies, radial_bound
+from .bounds.gaussian import may_be_copies, radial_bound
 from .bracket import PlanBracket
 from .particles.whole import UNBLOCKED_POINTS
 from .problem import Problem

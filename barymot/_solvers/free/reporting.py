@@ -93,10 +93,8 @@ def _leftover_cost(measures: list[Measure], weights: Floats, plan: Plan) -> floa
     A member x adds λ(1 − λ) |x − y|² ≤ 2λ(1 − λ)(|x|² + |y|²) to a tuple, where y is the others'
     mean. Missing mass would take the place of members that have too much, or else of any.
     """
-    bounds, wanted = (
-        block_bounds([len(x) for x in measures]),
-        np.concatenate([x.masses for x in measures]),
-    )
+    bounds = block_bounds([len(x) for x in measures])
+    wanted = np.concatenate([x.masses for x in measures])
     errors = all_marginals(plan, bounds) - wanted
     if (np.abs(errors) <= LAST_DIGITS * wanted).all():
         return 0.0

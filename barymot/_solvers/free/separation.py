@@ -12,7 +12,7 @@ from ..._base.geometry import centred, squared_norms
 from ..._base.groups import block_bounds, group, label_rows, split_blocks, sum_by
 from ..._base.types import Floats, Ints
 from ..._model.measure import Measure
-from ..._model.plan import Plan, means_and_costs
+from ..._model.plan import Plan, joined, means_and_costs
 from ..._model.solution import Solution
 from ..shared.proximity import apart, safe_distance
 from .reporting import EPS, Outcome, plan_costs
@@ -132,7 +132,4 @@ def _solve_groups(
         )
         parts.append(Plan(tuples, shares[label] * result.masses))
         least, finished = least + shares[label] * result.lower_bound, finished and result.converged
-    plan = Plan(
-        np.concatenate([p.indices for p in parts]), np.concatenate([p.masses for p in parts])
-    )
-    return plan, potentials, least, finished
+    return joined(*parts), potentials, least, finished

@@ -56,7 +56,7 @@ def solve_measures(
     """
     checks.choice(request.method, "method", METHODS)
     tol = None if request.tol is None else checks.number(request.tol, "tol")
-    given = checks.number_or_auto(0.0 if request.atol is None else request.atol, "atol")
+    given = checks.or_auto(checks.number, 0.0 if request.atol is None else request.atol, "atol")
 
     @cache
     def auto() -> float:

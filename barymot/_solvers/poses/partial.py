@@ -121,7 +121,7 @@ def partial_pose(
     noise = (
         SHAKE * random.normal(size=(SHAKES, size, size)) * (np.arange(SHAKES) > 0)[:, None, None]
     )
-    shaken = poses.linears[0] @ _nearest_turns(np.eye(size) + noise, np.ones(SHAKES))
+    shaken = poses.linears[0] @ nearest_turns(np.eye(size) + noise)
     poses = improved(Poses(shaken, poses.shifts[[0] * SHAKES]), rounds[-1]._replace(opening=0))
     matrix = np.eye(size + 1)
     matrix[:-1, :-1] = poses.linears[0].T
@@ -137,13 +137,13 @@ def _turns(size: int, random: np.random.Generator) -> Floats:
     matrices = np.concatenate(
         [[np.eye(size)], random.normal(size=(STARTS * (size > 1), size, size))]
     )
-    return _nearest_turns(matrices, np.ones(len(matrices)))
+    return nearest_turns(matrices)
 
 
-def _nearest_turns(matrices: Floats, signs: Floats) -> Floats:
-    """With determinants of these `signs`."""
+def nearest_turns(matrices: Floats, signs: Floats | float = 1.0) -> Floats:
+    """For each matrix M, the turn R with the largest ⟨R, M⟩ and a determinant of this sign."""
     left, _, right = np.linalg.svd(matrices)
-    left[..., -1] *= (signs * np.sign(np.linalg.det(left @ right)))[:, None]
+    left[..., -1] *= (signs * np.sign(np.linalg.det(left @ right)))[..., None]
     return np.asarray(left @ right)
 
 
@@ -170,7 +170,7 @@ def _step(
     shares = ((squares < 1) / np.maximum(matched, 1))[..., None]
     start, end = ((shares * x).sum(axis=1, keepdims=True) for x in (starts, ends))
     products = (shares * (starts - start)).swapaxes(1, 2) @ (ends - end)
-    turns = _nearest_turns(products + 1e-12 * reach**2 * linears, np.sign(np.linalg.det(linears)))
+    turns = nearest_turns(products + 1e-12 * reach**2 * linears, np.sign(np.linalg.det(linears)))
     if scaled:
         spreads = [(shares * x**2).sum(axis=(1, 2)) for x in (starts - start, ends - end)]
         known = np.minimum(*spreads) > 0

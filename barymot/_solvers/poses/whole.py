@@ -15,7 +15,7 @@ from ..._model.measure import Measure, relocated
 from ..transport.auction import auction, auction_objects
 from ..transport.glue import HALVES, couple
 from .cuts import pose_of_part
-from .partial import Shape, partial_pose
+from .partial import Shape, nearest_turns, partial_pose
 
 POSES = ("rigid", "similarity")
 # Particles to which a shape is reduced to rank the starting poses.
@@ -206,7 +206,7 @@ class _Goal:
             turned = particles @ rotation.T
             matched = targets[auction(turned, objects, first, STEP / count, self._runtime)]
             before, cost, first = cost, float(squared_norms(turned - matched).mean()), 0.5 / count
-            rotation = _rotation(matched.T @ particles / count + 1e-12 * rotation)
+            rotation = nearest_turns(matched.T @ particles / count + 1e-12 * rotation)
             if cost > 0.999 * before or self._is_late():
                 break
         return cost, rotation
@@ -217,7 +217,7 @@ class _Goal:
         for _ in range(4 * ROUNDS):
             lengths, rows = self._tree.query(points @ rotation.T)
             before, distance = distance, float(np.mean(lengths**2))
-            rotation = _rotation(self._goal.points[rows].T @ points + 1e-12 * rotation)
+            rotation = nearest_turns(self._goal.points[rows].T @ points + 1e-12 * rotation)
             if distance >= 0.999 * before:
                 break
         return distance, rotation
@@ -241,10 +241,3 @@ def _starts(shape: Measure, goal: Measure) -> list[Floats]:
                 np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
             )
     return starts
-
-
-def _rotation(covariance: Floats) -> Floats:
-    """The rotation R with the largest ⟨R, covariance⟩ (Kabsch)."""
-    left, _, right = np.linalg.svd(covariance)
-    left[:, -1] *= np.sign(np.linalg.det(left @ right))
-    return np.asarray(left @ right)

@@ -82,10 +82,8 @@ class Pool:
         limited = np.abs(self.potentials - self._centre) > 0.999 * self._radii
         self._radii[limited] *= WIDENING
         self.held_back = bool(limited.any())
-        before, self.value = (
-            self.value,
-            float(self._costs(self.tuples) @ self._amounts) / self._size,
-        )
+        before = self.value
+        self.value = float(self._costs(self.tuples) @ self._amounts) / self._size
         self._generous += not self.held_back and self.value > before - 1e-9 * abs(before)
         ranks = np.where(self._amounts > 1e-9, -np.inf, self._prices(self.tuples))
         keep = max(self._generous * KEPT_TUPLES * self._size, int(np.isinf(ranks).sum()))

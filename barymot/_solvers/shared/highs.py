@@ -27,66 +27,37 @@ def solve_lp(
     its radius, at the price of totals that x may miss, and both lie in the middle of the optimal
     face. Without, they are a vertex.
     """
-    import highspy
-
-    (tuples, count), vertex = rows.shape, radii is None
-    starts, entries, values = np.arange(0, rows.size + 1, count), rows.ravel(), np.ones(rows.size)
-    if radii is not None:  # one column adds to each total, and one takes away
-        starts = np.append(starts, rows.size + 1 + np.arange(2 * len(totals)))
-        entries = np.append(entries, np.tile(np.arange(len(totals)), 2))
-        values = np.append(values, np.repeat([1.0, -1.0], len(totals)))
-        costs = np.concatenate([costs, radii, radii])
-    columns = len(costs)
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    options = {
-        "output_flag": False,
-        "threads": 1,
-        "solver": "ipm",
-        "run_crossover": "on" if vertex else "off",
-        "ipm_iteration_limit": ITERATIONS,
-        "simplex_iteration_limit": PIVOTS * len(totals) + SPARE_PIVOTS,
-        "presolve": "off",  # its undoing would move the duals to an extreme
-        "primal_feasibility_tolerance": 1e-10 if vertex else 1e-7,
-    }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(
-        columns, len(totals), len(values), int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMinimize), 0.0, costs, np.zeros(columns), np.full(columns, np.inf),
-        totals, totals, starts.astype(np.int32), entries.astype(np.int32), values,
-        np.zeros(columns, np.int32),
-    )  # fmt: skip
-    _run(highs, runtime)
-    if vertex and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        highs.setOptionValue("solver", "simplex")
-        _run(highs, runtime)
-    solution = highs.getSolution()
-    amounts, duals = np.array(solution.col_value[:tuples]), np.array(solution.row_dual)
-    if not (solution.value_valid and solution.dual_valid and np.isfinite(duals).all()):
-        return None
-    return (amounts, duals) if np.isfinite(amounts).all() else None
+    program = Program(
+        totals,
+        runtime,
+        solver="ipm",
+        run_crossover="on" if radii is None else "off",
+        ipm_iteration_limit=ITERATIONS,
+        primal_feasibility_tolerance=1e-10 if radii is None else 1e-7,
+    )
+    program.add_columns(rows, costs, 1.0)
+    for entry in () if radii is None else (1.0, -1.0):
+        program.add_columns(np.arange(len(totals))[:, None], np.asarray(radii), entry)
+    found = program.solve({"solver": "simplex"} if radii is None else None)
+    return found and (found[0][: len(rows)], found[1])
 
 
-class GrowingProgram:
+class Program:
     """Minimise a cost over x ≥ 0 with given totals. Each solve starts from the last one's basis."""
 
-    def __init__(self, totals: Floats, runtime: Runtime) -> None:
+    def __init__(self, totals: Floats, runtime: Runtime, **options: Any) -> None:
         import highspy
 
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._optimal, self._runtime = highspy.HighsModelStatus.kOptimal, runtime
         self._pivots = 0
-        options = {
-            "output_flag": False,
-            "threads": 1,
-            "presolve": "off",
-            "primal_feasibility_tolerance": 1e-10,
-            "simplex_strategy": 0,  # primal from a feasible basis, which is far quicker
-            "dual_feasibility_tolerance": 1e-9,
-        }
+        # Undoing a presolve would move the duals to an extreme.
+        self._set({"output_flag": False, "threads": 1, "presolve": "off", **options})
+        self.add_rows(totals)
+
+    def _set(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
-        self.add_rows(totals)
 
     def add_rows(self, totals: Floats) -> Ints:
         """Returns their numbers."""
@@ -118,12 +89,12 @@ class GrowingProgram:
         basis.row_status, basis.alien = [status.kLower] * self._highs.getNumRow(), True
         self._highs.setBasis(basis)
 
-    def solve(self) -> tuple[Floats, Floats] | None:
-        """x and the totals' duals, or None if HiGHS fails."""
+    def solve(self, second: dict[str, Any] | None) -> tuple[Floats, Floats] | None:
+        """x and the totals' duals, or None if HiGHS fails. A `second` try has these options."""
         self._pivot()
-        if self._highs.getModelStatus() != self._optimal and not self.spent:
+        if second and self._highs.getModelStatus() != self._optimal and not self.spent:
             self._highs.clearSolver()
-            self._highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
+            self._set(second)
             self._pivot()
         solution = self._highs.getSolution()
         amounts, duals = np.array(solution.col_value), np.array(solution.row_dual)

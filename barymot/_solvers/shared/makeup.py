@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.geometry import squared_norms
+from ..._base.geometry import matrix_power, squared_norms
 from ..._base.groups import sum_by
 from ..._base.types import Floats, Ints, Mask
 
@@ -89,10 +89,8 @@ def _cut(rows: Floats, depth: float) -> Mask | None:
         if count < 2 * high + low + 1:
             continue
         peaks = high / (places[:, high:] - places[:, :-high] + 1e-300)
-        left, right = (
-            np.maximum.accumulate(peaks, 1),
-            np.maximum.accumulate(peaks[:, ::-1], 1)[:, ::-1],
-        )
+        left = np.maximum.accumulate(peaks, 1)
+        right = np.maximum.accumulate(peaks[:, ::-1], 1)[:, ::-1]
         starts, stops = places[:, high : -high - low], places[:, high + low : -high]
         ratios = np.minimum(left[:, : -high - low], right[:, high + low :]) * (stops - starts) / low
         at = np.unravel_index(ratios.argmax(), ratios.shape)
@@ -129,13 +127,9 @@ def evened(samples: Sequence[Floats]) -> list[Floats]:
         spreads.shape[1]
     )
 
-    def power(matrix: Floats, exponent: float) -> Floats:
-        values, vectors = np.linalg.eigh(matrix)
-        return np.asarray(vectors * values.clip(1e-300) ** exponent @ vectors.T)
-
-    root = power(spreads.mean(axis=0) + least, 0.5)
+    root = matrix_power(spreads.mean(axis=0) + least, 0.5)
     return [
-        x @ root @ power(root @ (own + least) @ root, -0.5) @ root
+        x @ root @ matrix_power(root @ (own + least) @ root, -0.5) @ root
         for x, own in zip(near, spreads, strict=True)
     ]
 

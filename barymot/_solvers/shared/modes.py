@@ -132,10 +132,8 @@ class WithModes:
 def _locate(places: Floats) -> tuple[Ints, Singles, Ints]:
     """Each place's cell, its weights on its simplex's corners, and those corners as bits."""
     count, dimension = places.shape
-    lows, hats = (
-        np.empty((count, dimension), np.int64),
-        np.empty((count, dimension + 1), np.float32),
-    )
+    lows = np.empty((count, dimension), np.int64)
+    hats = np.empty((count, dimension + 1), np.float32)
     corners, rests = np.empty((count, dimension + 1), np.uint8), np.empty(dimension, np.float64)
     for i in range(count):
         for a in range(dimension):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.groups import label_rows
+from ..._base.groups import components, label_rows
 from ..._base.types import Floats, Ints
 
 # Far groups are sought among this many points.
@@ -17,8 +17,6 @@ STRAYS = 0.03
 
 def apart(points: Floats, distance: float) -> Ints:
     """Label the points so that any two with different labels are over `distance` apart."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     near = points - points[0]
@@ -26,9 +24,8 @@ def apart(points: Floats, distance: float) -> Ints:
     cell = max(1.01 * distance, 1e-13 * float(np.abs(near).max()), 1e-300)
     cells = np.floor(near / cell).astype(np.int64)
     labels, firsts = label_rows(cells)
-    pairs = KDTree(cells[firsts]).query_pairs(1.5, p=np.inf, output_type="ndarray").astype(np.int32)
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(firsts),) * 2)
-    return np.asarray(connected_components(links, directed=False)[1][labels], np.int64)
+    pairs = KDTree(cells[firsts]).query_pairs(1.5, p=np.inf, output_type="ndarray")
+    return components(len(firsts), pairs)[labels].astype(np.int64)
 
 
 def far_groups(points: Floats, masses: Floats, most: int) -> Ints | None:
@@ -39,12 +36,10 @@ def far_groups(points: Floats, masses: Floats, most: int) -> Ints | None:
     from scipy.spatial import KDTree
 
     rows = np.random.default_rng(0).choice(len(points), min(len(points), SAMPLE), replace=False)
-    sample, shares, strait, found = (
-        points[rows],
-        masses[rows] / masses[rows].sum(),
-        WIDEST_STRAIT,
-        None,
-    )
+    sample = points[rows]
+    shares = masses[rows] / masses[rows].sum()
+    strait = WIDEST_STRAIT
+    found = None
     while strait > NARROWEST_STRAIT:
         labels = apart(sample, strait)
         large = (np.bincount(labels, shares) > LEAST_SHARE) & (np.bincount(labels) >= FEWEST_POINTS)

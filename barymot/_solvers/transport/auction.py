@@ -63,15 +63,18 @@ class AuctionObjects(NamedTuple):
 
 
 def auction_objects(points: Floats, masses: Floats) -> AuctionObjects:
-    room = -(-len(points) // LANES) * LANES
-    table, biases = (
-        np.zeros((room, points.shape[1]), np.float32),
-        np.full(room, NOTHING, np.float32),
-    )
-    table[: len(points)], biases[: len(points)] = points, -squared_norms(points) / 2
-    blocks = aligned((room // LANES, points.shape[1], LANES))
-    blocks[:] = table.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1)
-    return AuctionObjects(blocks, biases, masses, {})
+    return AuctionObjects(*table_of(points, -squared_norms(points) / 2), masses, {})
+
+
+def table_of(
+    points: Singles | Floats, b: Floats, rows: Ints | None = None
+) -> tuple[Singles, Singles]:
+    """All or these `rows` as (block, axis, lane), and their biases. A row of −1 holds no point."""
+    if rows is None:
+        rows = np.append(np.arange(len(points)), np.full(-len(points) % LANES, -1))
+    table = aligned((len(rows) // LANES, points.shape[1], LANES))
+    table[:] = points.take(rows, axis=0).reshape(len(table), LANES, -1).swapaxes(1, 2)
+    return table, np.where(rows < 0, NOTHING, b[rows]).astype(np.float32)
 
 
 def _table(rows: int, columns: int) -> Singles:

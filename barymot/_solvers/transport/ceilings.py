@@ -15,7 +15,8 @@ from ..._base.compiling.lanes import LANES, Singles, aligned, greater, lane_max,
 from ..._base.geometry import matrix_power, squared_norms
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from .partners import CELL, Cells, Partners, partners, table_of
+from .auction import table_of
+from .partners import CELL, Cells, Partners, partners
 
 # w is the usual u − v between partners, and this share of the further way between the two cells.
 SHARE = 0.55

@@ -26,6 +26,7 @@ from ..._base.geometry import padded, squared_norms
 from ..._base.groups import sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
+from ..._model.plan import no_plan
 from .auction import NOTHING
 from .ceilings import ceilings, searched_part
 from .costs import Squared
@@ -217,7 +218,7 @@ def _coarse_potential(first: Cloud, second: Cloud, runtime: Runtime) -> tuple[Cl
     """
     x, y = first.coarse(runtime), second.coarse(runtime)
     costs = Squared(*(padded(cloud.points.astype(np.float64)) for cloud in (x, y)))
-    f = transport(costs, (x.masses, y.masses), None, runtime, slack=0.0, rounds=math.inf)[1]
+    f = transport(costs, (x.masses, y.masses), no_plan(2), runtime, slack=0.0, rounds=math.inf)[1]
     return x, (f - f.mean() - _squares(x.points)) / 2
 
 

@@ -17,7 +17,7 @@ from ..._base.compiling.jit import ZERO, compiled, grown, helper
 from ..._base.groups import group
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints, Mask
-from ..._model.plan import Plan
+from ..._model.plan import Plan, merged
 
 # A cut this close to a point's edge, relative to the mass being cut, is taken as the edge.
 SNAP = 1e-12
@@ -40,6 +40,18 @@ class Coupling(NamedTuple):
 
     def only(self, kept: Mask | Ints | slice) -> "Coupling":
         return Coupling(self.groups[kept], self.points[kept], self.masses[kept])
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(np.column_stack([self.groups, self.points]), self.masses)
+
+    @classmethod
+    def of(cls, pairs: Plan) -> "Coupling":
+        return cls(pairs.indices[:, 0].copy(), pairs.indices[:, 1].copy(), pairs.masses)
+
+    def merged(self) -> "Coupling":
+        """With each arc once."""
+        return Coupling.of(merged(self.plan))
 
 
 def glue(
@@ -129,15 +141,11 @@ def _set_keys(
             origin, total = points[np.uint64(members[ends[k]]), a], masses[ends[k]]
             centre = square = 0.0
             for e in range(ends[k + 1] - 1, ends[k], -stride):
-                along, mass = (
-                    points[np.uint64(members[np.uint64(e)]), a] - origin,
-                    masses[np.uint64(e)],
-                )
-                total, centre, square = (
-                    total + mass,
-                    centre + mass * along,
-                    square + mass * along**2,
-                )
+                along = points[np.uint64(members[np.uint64(e)]), a] - origin
+                mass = masses[np.uint64(e)]
+                total = total + mass
+                centre = centre + mass * along
+                square = square + mass * along**2
             direction[a] += weights[owners[k]] * abs(square - centre / total * centre)
     for k in range(0 if boxed else lists):
         anchor, weight, total, centre = members[ends[k]], weights[owners[k]], masses[ends[k]], 0.0

@@ -5,7 +5,7 @@ import numpy as np
 from ..._base.groups import sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from ..._model.plan import Plan, marginal, merged
+from ..._model.plan import marginal, merged
 from ..._mot.rounding import round_sparse
 from .costs import Costs, WithDummy, cheapest
 from .glue import Coupling
@@ -32,11 +32,10 @@ def settled_coupling(
             found[slice(count) if side else slice(-count, None)] = among[best[:count]]
         return found
 
-    plan = Plan(np.column_stack(coupling[:2]), coupling.masses)
+    plan = coupling.plan
     if sum(np.abs(marginal(plan, k, len(p)) - p).sum() for k, p in enumerate(masses)) > EXCUSED:
         plan = merged(round_sparse(plan, masses, lambda missing: costs.couple(missing, runtime)))
-    plan = settled(plan, masses, nearest)
-    return Coupling(plan.indices[:, 0].copy(), plan.indices[:, 1].copy(), plan.masses)
+    return Coupling.of(settled(plan, masses, nearest))
 
 
 def without_roundoff(coupling: Coupling, costs: Floats) -> Coupling:

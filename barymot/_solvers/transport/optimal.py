@@ -31,7 +31,7 @@ class Transport(NamedTuple):
 def transport(
     ground: Costs,
     masses: tuple[Floats, Floats],
-    start: Plan | None,
+    start: Plan,
     runtime: Runtime,
     *,
     slack: float,
@@ -52,8 +52,6 @@ def transport(
     def lengths(arcs: Ints) -> Floats:
         return ground.of(arcs[:, 0], arcs[:, 1])
 
-    if start is None:
-        start = Plan(np.empty((0, 2), np.int64), np.empty(0))
     plan = round_sparse(start, masses, lambda missing: ground.couple(missing, runtime))
     arcs, costs = plan.indices, lengths(plan.indices)
     slack = max(slack, 1e-14 * float(np.abs(costs).max()))

@@ -11,7 +11,7 @@ from ..._base.geometry import squared_norms
 from ..._base.groups import block_bounds, group, sum_by
 from ..._base.runtime import Runtime
 from ..._base.types import Floats, Ints
-from .auction import CALL_WORK, NOTHING
+from .auction import CALL_WORK, table_of
 
 # Blocks of points that stay in the fastest cache while all queries pass.
 TILE = 32
@@ -93,8 +93,7 @@ def partners(
     """
     (values, places), queries = _room(queries), np.array(queries)
     if cells is None:
-        rows = np.append(np.arange(len(points)), np.full(-len(points) % LANES, -1))
-        table, biases = table_of(points, b, rows)
+        table, biases = table_of(points, b)
         for part in _parts(queries, table, runtime):
             _lane_bests(queries, part, table, biases, 0, len(table), values, places)
         return Partners(values, np.minimum(_rows(places), len(points) - 1))
@@ -127,13 +126,6 @@ def _room(queries: Singles) -> tuple[Singles, Singles]:
     return aligned(shape, -np.inf), aligned(shape, 0)
 
 
-def table_of(points: Singles | Floats, b: Floats, rows: Ints) -> tuple[Singles, Singles]:
-    """These `rows` as (block, axis, lane), and their biases. A row of −1 holds no point."""
-    table = aligned((len(rows) // LANES, points.shape[1], LANES))
-    table[:] = points.take(rows, axis=0).reshape(len(table), LANES, -1).swapaxes(1, 2)
-    return table, np.where(rows < 0, NOTHING, b[rows]).astype(np.float32)
-
-
 def _parts(queries: Singles, table: Singles, runtime: Runtime) -> Iterator[Ints]:
     step = 6 * (1 + CALL_WORK // table.size)
     for start in range(0, len(queries), step):
@@ -154,12 +146,10 @@ def _lane_bests(
     for tile in range(first, last, TILE):
         for n in range(0, len(chosen), 2):
             i, j = np.uint64(chosen[n]), np.uint64(chosen[min(n + 1, end)])
-            one, other, here, there = (
-                load(values, i),
-                load(values, j),
-                load(places, i),
-                load(places, j),
-            )
+            one = load(values, i)
+            other = load(values, j)
+            here = load(places, i)
+            there = load(places, j)
             for block in range(tile, min(tile + TILE, last)):
                 a = b = load(biases, block)
                 for axis in range(dimension):

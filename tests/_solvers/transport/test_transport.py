@@ -5,6 +5,7 @@ import ot
 import pytest
 from scipy.spatial.distance import cdist
 
+from barymot._model.plan import no_plan
 from barymot._solvers.transport.costs import Squared
 from barymot._solvers.transport.glue import Coupling, glue
 from barymot._solvers.transport.nearest import near_best
@@ -32,7 +33,7 @@ def test_the_simplex_finds_pots_optimum(seed, runtime):
     x, y = random.random((60, 3)), random.integers(0, 4, (60 + 20 * (seed % 2), 3)) / 4
     p, q = (random.dirichlet(np.ones(len(z))) if seed > 3 else ot.unif(len(z)) for z in (x, y))
     (rows, columns, flows), f, g = transport(
-        Squared(x, y), (p, q), None, runtime, slack=0, rounds=np.inf
+        Squared(x, y), (p, q), no_plan(2), runtime, slack=0, rounds=np.inf
     )
     costs = cdist(x, y, "sqeuclidean")
     assert flows @ costs[rows, columns] == pytest.approx(ot.emd2(p, q, costs))

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pandas
 
-from ...._base.atomic import atomically
+from ...._base.atomic import save_bytes
 from ...._base.errors import InputError
 from ...._base.machine import memory_size
 from ...._base.types import Floats
@@ -71,5 +71,4 @@ def _save(path: Path, data: Any) -> None:
         anndata.settings.override(allow_write_nullable_strings=True),
     ):
         anndata.io.write_elem(image, "/", data)
-    with atomically(path) as file:
-        file.write(memory.getbuffer())
+    save_bytes(path, memory.getbuffer())

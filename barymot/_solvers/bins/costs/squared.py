@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...._base.geometry import centred
-from ...._base.groups import label_rows, sum_by
 from ...._base.runtime import Runtime
 from ...._base.types import Floats
 from ...._model.plan import Plan, tuple_means
@@ -37,12 +36,8 @@ def matched(problem: Binned, bins: Floats, runtime: Runtime, *, line: bool) -> l
     means = tuple_means(points, problem.weights, plan.indices)
     hubs = best_sites(means, bins, np.zeros(len(bins)), runtime)
 
-    def coupling(k: int) -> Coupling:
-        members = problem.supports[k][plan.indices[:, k]]
-        labels, firsts = label_rows(np.column_stack([hubs, members]))
-        return Coupling(hubs[firsts], members[firsts], sum_by(labels, plan.masses, len(firsts)))
-
-    return [coupling(k) for k in range(problem.count)]
+    inputs = zip(problem.supports, plan.indices.T, strict=True)
+    return [Coupling(hubs, bins[rows], plan.masses).merged() for bins, rows in inputs]
 
 
 def sorted_couplings(problem: Binned, histogram: Floats) -> list[Coupling]:

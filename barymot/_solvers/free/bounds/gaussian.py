@@ -1,8 +1,8 @@
-"""Gelbrich's bound: inputs cost at least what Gaussians with the same covariances do."""
+"""Bounds from moments: inputs cost at least what Gaussians with their covariances do (Gelbrich)."""
 
 import numpy as np
 
-from ...._base.geometry import matrix_power
+from ...._base.geometry import matrix_power, squared_norms
 from ...._base.runtime import Runtime
 from ...._base.types import Floats
 from ..problem import Problem
@@ -55,3 +55,23 @@ def gaussian_bound(problem: Problem, values: Floats, axes: Floats) -> tuple[Floa
     terms = zip(weights, problem.points, axes, values, strict=True)
     potentials = np.concatenate([w * (x @ own) ** 2 @ (1 - 1 / v) for w, x, own, v in terms])
     return potentials, -rounding_margin(problem, potentials)
+
+
+def radial_bound(problem: Problem) -> tuple[Floats, float]:
+    """Σ λ (σ_k − σ)², from the inputs' spreads alone. It is exact for scaled copies.
+
+    With σ = Σ λ σ_k, Cauchy and Schwarz give |x̄|² ≤ Σ λ (σ / σ_k) |x_k|²,
+    and C = Σ λ |x_k|² − |x̄|².
+    """
+    spreads = np.sqrt(np.maximum(problem.variances, 1e-200))
+    factors = problem.weights * (1 - problem.weights @ spreads / spreads)
+    potentials = np.repeat(factors, problem.sizes) * squared_norms(problem.all_points)
+    return potentials, -rounding_margin(problem, potentials)
+
+
+def may_be_copies(problem: Problem) -> bool:
+    """Whether the inputs agree in a moment that moving and scaling leave unchanged."""
+    fourths = problem.all_masses * squared_norms(problem.all_points) ** 2
+    spread = problem.variances > 1e-100
+    tails = np.add.reduceat(fourths, problem.bounds[:-1])[spread] / problem.variances[spread] ** 2
+    return not len(tails) or bool(tails.min() >= (1 - 1e-5) * tails.max())

@@ -143,10 +143,8 @@ def _measure_room(
                 least, x, y, z = spread(np.inf), spread(0.0), spread(0.0), spread(0.0)
                 for e in range(np.uint64(ends[k]), np.uint64(ends[k + 1])):
                     term = load(terms, e) + tilts[e]
-                    x, y = (
-                        if_below(term, least, aways[e, 0], x),
-                        if_below(term, least, aways[e, 1], y),
-                    )
+                    x = if_below(term, least, aways[e, 0], x)
+                    y = if_below(term, least, aways[e, 1], y)
                     z, least = if_below(term, least, aways[e, 2], z), lesser(term, least)
                 taking = spread(1.0)
                 if penalty < np.inf:

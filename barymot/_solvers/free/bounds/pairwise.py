@@ -72,7 +72,7 @@ def pairwise_bound(
         return [(own.source_potentials, own.target_potentials) for own in found]
 
     bound = _summed(problem, solve_pairs)
-    return bound, Plan(np.column_stack(last[0][:2]), last[0].masses)
+    return bound, last[0].plan
 
 
 def _summed(

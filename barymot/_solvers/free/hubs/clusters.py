@@ -1,6 +1,6 @@
 """Coarse copies of an input, and the way back from them to its points."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from ..problem import Problem
 WORTHWHILE = 0.6
 
 
-class MergedPoints(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class MergedPoints:
     """Points, with those of each grid cell merged into their centre of mass."""
 
     points: Floats
@@ -30,19 +31,12 @@ class MergedPoints(NamedTuple):
         return len(self.labels) == len(self.firsts)
 
 
-class Clusters(NamedTuple):
-    """The clouds of all inputs, and the same end to end, with labels that count through."""
+@dataclass(frozen=True, eq=False)
+class Clusters(MergedPoints):
+    """The clouds of all inputs end to end, with labels that count through; and each by itself."""
 
     clouds: list[MergedPoints]
     bounds: Ints
-    points: Floats
-    masses: Floats
-    labels: Ints
-    firsts: Ints
-
-    @property
-    def whole(self) -> bool:
-        return len(self.labels) == len(self.firsts)
 
 
 def grid_labels(points: Floats, cell: float) -> tuple[Ints, Ints]:
@@ -78,10 +72,12 @@ def clustered_inputs(
 
     clouds = runtime.map(cluster, range(problem.count), problem.size / problem.count)
     bounds = block_bounds([len(cloud.masses) for cloud in clouds])
-    points, masses, labels, firsts = map(np.concatenate, zip(*clouds, strict=True))
+    points, masses, labels, firsts = map(
+        np.concatenate, zip(*(vars(x).values() for x in clouds), strict=True)
+    )
     labels += np.repeat(bounds[:-1], problem.sizes)
     firsts += np.repeat(problem.bounds[:-1], np.diff(bounds))
-    return Clusters(clouds, bounds, points, masses, labels, firsts)
+    return Clusters(points, masses, labels, firsts, clouds, bounds)
 
 
 def unclustered(
@@ -91,5 +87,4 @@ def unclustered(
     """Turn a coupling of sites and clusters into one of sites and the clusters' points."""
     to_sites = Coupling(coupling.points, coupling.groups, coupling.masses)
     to_points = Coupling(labels, np.arange(len(points)), masses)
-    pairs = glue([to_sites, to_points], [sites, points], HALVES, runtime)
-    return Coupling(pairs.indices[:, 0], pairs.indices[:, 1], pairs.masses)
+    return Coupling.of(glue([to_sites, to_points], [sites, points], HALVES, runtime))

@@ -16,14 +16,14 @@ from ...._base.groups import sum_by
 from ...._base.runtime import Runtime
 from ...._base.types import Floats, Ints
 from ...._model.measure import Measure
-from ...._model.plan import Plan
+from ...._model.plan import Plan, joined, no_plan
 from ...._model.solution import Solution
 from ...transport.costs import Squared, WithDummy
 from ..blocks import cut
 from ..bounds.pairwise import Pair
 from .bounds import summed_pairs
 from .bracket import PartialBracket
-from .matching import joined, partial_transport, swept
+from .matching import partial_transport, swept
 from .plans import weighted_medians
 from .problem import PartialProblem
 
@@ -88,15 +88,8 @@ def _sampled(problem: PartialProblem, runtime: Runtime, pair: Pair, price: float
         rows = random.permutation(len(x))[:SAMPLED]
         points.append(x[rows])
         masses.append(p[rows] * p.sum() / p[rows].sum())
-    none = Plan(np.empty((0, 2), np.int64), np.empty(0))
-    found = partial_transport(
-        WithDummy(Squared(*points), price),
-        (masses[0], masses[1]),
-        none,
-        1e-3 * price,
-        math.inf,
-        runtime,
-    )
+    ground, sides = WithDummy(Squared(*points), price), (masses[0], masses[1])
+    found = partial_transport(ground, sides, no_plan(2), 1e-3 * price, math.inf, runtime)
     second = np.minimum(found.target_potentials[:-1] + found.source_potentials[-1], price)
     return np.minimum(Squared(problem.points[pair[0]], points[1]).least(second, runtime), price)
 
@@ -137,12 +130,7 @@ def _swept(
         if lacking < SETTLED * masses.sum() or not (tuples >= 0).any(axis=0).all():
             return Plan(tuples[paying], masses[paying])
         members = [np.unique(own[own >= 0]) for own in tuples.T]
-        local = np.column_stack(
-            [
-                np.where(own < 0, -1, np.searchsorted(x, own))
-                for x, own in zip(members, tuples.T, strict=True)
-            ]
-        )
+        local = np.column_stack(list(map(np.searchsorted, members, tuples.T))) - (tuples < 0)
         unit = masses.sum()
         shares = [
             sum_by(own + 1, masses / unit, len(x) + 1)[1:]
@@ -160,6 +148,4 @@ def _swept(
         return Plan(np.column_stack(named), unit * found.masses)
 
     parts = runtime.map(improved, cut(problem.means(every.indices), count, random))
-    return problem.feasible(
-        Plan(np.vstack([x.indices for x in parts]), np.concatenate([x.masses for x in parts]))
-    )
+    return problem.feasible(joined(*parts))

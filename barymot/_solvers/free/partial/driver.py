@@ -6,7 +6,7 @@ from functools import partial
 
 from ...._base.geometry import SPACE
 from ...._base.runtime import OutOfTime, Runtime
-from ...._model.plan import Plan
+from ...._model.plan import Plan, no_plan
 from ...._model.solution import Solution
 from ...shared.tolerance import Tolerance
 from ..bracket import ROUNDING, PlanBracket
@@ -18,7 +18,7 @@ from .blockwise import Balanced, offer_balanced, solve_in_blocks
 from .bounds import pairwise_bound
 from .bracket import PartialBracket
 from .exact import PartialProgram, tuple_pricer
-from .plans import glued_plan, median_plan, no_plan
+from .plans import glued_plan, median_plan
 from .reduction import Scaling
 from .sharp import sharp_plan
 
@@ -120,7 +120,7 @@ class _Refinement(Refinement):
     def rough_plan(self, level: Level) -> Plan:
         problem = self.bracket.problem
         if problem.size > MANY_POINTS and level.spacing**2 > BLURRED * problem.penalty:
-            return no_plan(problem)
+            return no_plan(problem.count)
         return glued_plan(problem, level, self.bracket.runtime)
 
     def sharp_plan(self, level: Level, allowed: float) -> Plan:

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from ...._base.types import Floats, Ints
-from ...._model.plan import Plan
+from ...._model.plan import Plan, joined
 from ...shared.columns import Pool
 from ..strategies.exact import SEED_TUPLES, Pricer, TupleProgram
 from .bounds import cheapest_tuples
 from .bracket import PartialBracket
-from .matching import joined
 
 
 class PartialProgram(TupleProgram):

@@ -6,10 +6,9 @@ from ...._base.geometry import squared_norms
 from ...._base.groups import label_rows, sum_by
 from ...._base.runtime import Runtime
 from ...._base.types import Floats, Ints
-from ...._model.plan import Plan
+from ...._model.plan import Plan, joined, no_plan
 from ...transport.costs import Squared, WithDummy
 from ...transport.optimal import Transport, transport
-from .plans import no_plan
 from .problem import PartialProblem
 
 # The simplex leaves flows of up to this by its rounding.
@@ -78,7 +77,7 @@ def grown(
     problem: PartialProblem, masses: Floats, slack: float, rounds: float, runtime: Runtime
 ) -> Plan:
     """Tuples of these masses. Each input joins those made before it, or starts new ones."""
-    plan, later, blocks = no_plan(problem), 1.0, problem.split(masses * (masses > DUST))
+    plan, later, blocks = no_plan(problem.count), 1.0, problem.split(masses * (masses > DUST))
     for k in np.argsort(-problem.weights, kind="stable"):
         plan = rematched(problem, plan, k, blocks[k], slack, rounds, runtime, growing=True)
         left = blocks[k] - sum_by(plan.indices[:, k] + 1, plan.masses, len(blocks[k]) + 1)[1:]
@@ -88,10 +87,6 @@ def grown(
         hopeful = (problem.held(plan.indices) + later > 0.5) & (plan.masses > DUST)
         plan = Plan(plan.indices[hopeful], plan.masses[hopeful])
     return problem.feasible(plan)
-
-
-def joined(plan: Plan, other: Plan) -> Plan:
-    return Plan(np.vstack([plan.indices, other.indices]), np.append(plan.masses, other.masses))
 
 
 def swept(

@@ -8,7 +8,7 @@ from ...._base.compiling.lanes import LANES
 from ...._base.groups import label_rows, sum_by
 from ...._base.runtime import Runtime
 from ...._base.types import Floats
-from ...._model.plan import Plan
+from ...._model.plan import Plan, no_plan
 from ...shared.kernel import PartialKernel
 from ...transport.glue import Coupling, glue
 from ..hubs.clusters import clustered_inputs, grid_labels
@@ -23,16 +23,12 @@ FAINT = 1e-3
 CELLS = (3.0, 1.0)
 
 
-def no_plan(problem: PartialProblem) -> Plan:
-    return Plan(np.empty((0, problem.count), np.int64), np.empty(0))
-
-
 def median_plan(problem: PartialProblem, runtime: Runtime) -> Plan:
     """Nothing moves: each place keeps the weighted median of the masses that it has."""
     labels, firsts = label_rows(problem.all_points.view(np.int64))
     shared = sum_by(labels, problem.ceilings, len(firsts)) > problem.penalty / 2
     if not (count := int(shared.sum())):
-        return no_plan(problem)
+        return no_plan(problem.count)
     lists, numbers = [], np.cumsum(shared) - 1
     for own, masses in zip(np.split(labels, problem.bounds[1:-1]), problem.masses, strict=True):
         rows = np.flatnonzero(shared[own])
@@ -50,13 +46,6 @@ def kept_and_made(level: Level, found: Extension) -> tuple[Floats, Floats]:
     made, hubs = level.kernel.made_masses(), level.hub_masses
     made[(made < FAINT * hubs) | (hubs < FAINT**2 * hubs.sum() / level.hub_count)] = 0
     return shares * level.problem.all_masses, made
-
-
-def weighted_medians(table: Floats, weights: Floats) -> Floats:
-    """Of each column. Of two, the lower."""
-    order, every = np.argsort(-table, axis=0), np.arange(table.shape[1])
-    middle = (np.cumsum(weights[order], axis=0) > 0.5 + TIE).argmax(axis=0)
-    return np.asarray(table[order[middle, every], every])
 
 
 def glued_plan(problem: PartialProblem, level: Level, runtime: Runtime) -> Plan:
@@ -97,7 +86,7 @@ def _at_medians(
     """
     table, every = np.array([sum_by(x.groups, x.masses, count) for x in lists]), np.arange(count)
     if not (medians := weighted_medians(table, problem.weights)).any():
-        return no_plan(problem)
+        return no_plan(problem.count)
     couplings = [
         Coupling(
             np.append(groups, every),
@@ -108,3 +97,10 @@ def _at_medians(
     ]
     plan = glue(couplings, places, problem.weights, runtime, boxed=True)
     return Plan(np.where(plan.indices < problem.sizes, plan.indices, -1), plan.masses)
+
+
+def weighted_medians(table: Floats, weights: Floats) -> Floats:
+    """Of each column. Of two, the lower."""
+    order, every = np.argsort(-table, axis=0), np.arange(table.shape[1])
+    middle = (np.cumsum(weights[order], axis=0) > 0.5 + TIE).argmax(axis=0)
+    return np.asarray(table[order[middle, every], every])

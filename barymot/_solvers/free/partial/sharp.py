@@ -6,14 +6,14 @@ import numpy as np
 
 from ...._base.groups import sum_by
 from ...._base.runtime import Runtime
-from ...._model.plan import Plan, merged
+from ...._model.plan import Plan, merged, no_plan
 from ...._mot.rounding import round_sparse
 from ...transport.costs import Squared, WithDummy
 from ...transport.glue import Coupling, glue
 from ..hubs.level import Level
 from ..plans.sharpen import HUB_SHARE, LIGHTEST, SLACK, sites_of, trimmed
 from .matching import partial_transport
-from .plans import kept_and_made, no_plan, weighted_medians
+from .plans import kept_and_made, weighted_medians
 from .problem import PartialProblem
 
 # Searches of the simplex for new arcs.
@@ -22,7 +22,7 @@ SEARCHES = 1
 
 def sharp_plan(problem: PartialProblem, level: Level, runtime: Runtime) -> Plan:
     if level.hub_masses.sum() < 10 * LIGHTEST:
-        return no_plan(problem)
+        return no_plan(problem.count)
     sites, site_of = sites_of(level)
     heavy, count = site_of >= 0, len(sites.masses)
     found = level.extend(
@@ -39,10 +39,8 @@ def sharp_plan(problem: PartialProblem, level: Level, runtime: Runtime) -> Plan:
     masses = sites.masses * weighted_medians(totals[:, None], shares / shares.sum())
 
     def couple_input(k: int) -> Coupling:
-        ground, (hubs, members, amounts) = (
-            Squared(sites.points, problem.points[k]),
-            flows.only(slice(ends[k], ends[k + 1])),
-        )
+        ground = Squared(sites.points, problem.points[k])
+        (hubs, members, amounts) = flows.only(slice(ends[k], ends[k + 1]))
         start = merged(Plan(np.column_stack([site_of[hubs], members - problem.bounds[k]]), amounts))
         sides = [
             (masses - sum_by(site_of[heavy], made[k, heavy], count)).clip(0),
@@ -62,7 +60,7 @@ def sharp_plan(problem: PartialProblem, level: Level, runtime: Runtime) -> Plan:
         return Coupling(groups, np.where(rows < problem.sizes[k], rows, rows + groups), amounts)
 
     if not masses.any():
-        return no_plan(problem)
+        return no_plan(problem.count)
     couplings = runtime.map(couple_input, range(problem.count), problem.size)
     plan = glue(
         couplings, [np.vstack([x, sites.points]) for x in problem.points], problem.weights, runtime

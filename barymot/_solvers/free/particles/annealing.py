@@ -91,10 +91,8 @@ def _update(
             for block in range(count):
                 x = load(blocks, block * dimension + a)
                 p, q = p + x * load(shares, block), q + x * load(shares, count + block)
-                s, t = (
-                    s + x * load(shares, 2 * count + block),
-                    t + x * load(shares, 3 * count + block),
-                )
+                s = s + x * load(shares, 2 * count + block)
+                t = t + x * load(shares, 3 * count + block)
             queries[0, a], queries[1, a] = lane_sum(p), lane_sum(q)
             queries[2, a], queries[3, a] = lane_sum(s), lane_sum(t)
         for r in range(rows if moving else 0):

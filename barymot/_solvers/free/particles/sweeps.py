@@ -52,10 +52,8 @@ class Particles:
         places = [cloud.points[rows] for cloud, rows in zip(clouds.value, self._rows, strict=True)]
         for k, (values, axes) in enumerate(zip(*maps, strict=True) if maps else ()):
             back = places[k] @ ((axes / values) @ axes.T).astype(np.float32)
-            self._prices[k], places[k] = (
-                np.einsum("ij,ij->i", places[k], back - places[k]) / 2,
-                back,
-            )
+            self._prices[k] = np.einsum("ij,ij->i", places[k], back - places[k]) / 2
+            places[k] = back
         slots = couple([np.ones(count)] * len(places), places, weights, runtime).indices
         self._slots = slots + count * np.arange(len(places))
         """(particle, input): flat positions in `_rows` and `_prices`."""

@@ -13,7 +13,7 @@ from ...._base.groups import label_rows, sum_by
 from ...._base.remote import Shared
 from ...._base.runtime import OutOfTime, Runtime
 from ...._base.types import Floats, Ints
-from ...._model.plan import Plan
+from ...._model.plan import Plan, no_plan
 from ...transport.costs import Squared
 from ...transport.duals import Cloud, ordered, pair_potentials, schedule
 from ...transport.glue import HALVES, Coupling, couple, glue
@@ -60,12 +60,8 @@ def of_couplings(problem: Problem, couplings: list[Coupling], count: int) -> Ato
 def of_plan(problem: Problem, plan: Plan, atoms: Ints) -> Atoms:
     """Send each tuple to its one of `atoms`. Those that get none are dropped."""
     atoms, firsts = label_rows(atoms[:, None])
-
-    def coupling(members: Ints) -> Coupling:
-        labels, own = label_rows(np.column_stack([atoms, members]))
-        return Coupling(atoms[own], members[own], sum_by(labels, plan.masses, len(own)))
-
-    return of_couplings(problem, list(map(coupling, plan.indices.T)), len(firsts))
+    couplings = [Coupling(atoms, members, plan.masses).merged() for members in plan.indices.T]
+    return of_couplings(problem, couplings, len(firsts))
 
 
 def in_equal_shares(problem: Problem, plan: Plan, count: int, runtime: Runtime) -> Atoms:
@@ -83,10 +79,9 @@ def around(problem: Problem, points: Floats, masses: Floats, runtime: Runtime) -
     def coupling(k: int) -> Coupling:
         x, p = problem.points[k], problem.masses[k]
         if problem.dimension <= SPACE or len(x) * len(points) > WHOLE_PAIRS:
-            pairs = couple([masses, p], [points, x], HALVES, runtime)
-            return Coupling(pairs.indices[:, 0], pairs.indices[:, 1], pairs.masses)
+            return Coupling.of(couple([masses, p], [points, x], HALVES, runtime))
         return transport(
-            Squared(points, x), (masses, p), None, runtime, slack=SLACK, rounds=4
+            Squared(points, x), (masses, p), no_plan(2), runtime, slack=SLACK, rounds=4
         ).coupling
 
     couplings = runtime.map(coupling, range(problem.count), problem.size)
@@ -145,12 +140,9 @@ def _recoupled(
     problem: Problem, runtime: Runtime, atoms: Atoms, slack: float, rounds: int
 ) -> Atoms:
     def solved(k: int) -> Transport:
-        rows, columns, flows = atoms.couplings[k]
-        return transport(
-            Squared(atoms.points, problem.points[k]), (atoms.masses, problem.masses[k]),
-            Plan(np.column_stack([rows, columns]), flows), runtime,
-            slack=slack * atoms.cost, rounds=rounds,
-        )  # fmt: skip
+        ground, start = Squared(atoms.points, problem.points[k]), atoms.couplings[k].plan
+        masses = atoms.masses, problem.masses[k]
+        return transport(ground, masses, start, runtime, slack=slack * atoms.cost, rounds=rounds)
 
     couplings, own, _ = zip(*runtime.map(solved, range(problem.count), problem.size), strict=True)
     return of_couplings(problem, list(couplings), len(atoms.masses))._replace(potentials=list(own))

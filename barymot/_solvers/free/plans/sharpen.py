@@ -5,6 +5,8 @@ improved by the network simplex, which takes out the blur. Gluing the m coupling
 at most Σ n + (number of sites) tuples.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...._base.geometry import SPACE, extremes, squared_norms
@@ -116,6 +118,6 @@ def _at_most(points: Floats, masses: Floats, count: int, cell: float) -> MergedP
         cells = np.floor(np.abs(merger.points - low) / (cell * np.exp2(doublings))[:, None])
         labels, firsts = label_rows(np.column_stack([doublings, cells]).astype(np.int64))
         coarser = merge_cells(merger.points, merger.masses, labels, firsts)
-        merger = coarser._replace(labels=labels[merger.labels], firsts=merger.firsts[firsts])
+        merger = replace(coarser, labels=labels[merger.labels], firsts=merger.firsts[firsts])
         least *= max(1.5, len(firsts) / count)
     return merger
