@@ -118,11 +118,11 @@ def partial_pose(
 
     for own in rounds:
         poses = improved(poses.of(slice(own.poses)), own)
-    noise = (
-        SHAKE * random.normal(size=(SHAKES, size, size)) * (np.arange(SHAKES) > 0)[:, None, None]
-    )
-    shaken = poses.linears[0] @ nearest_turns(np.eye(size) + noise)
-    poses = improved(Poses(shaken, poses.shifts[[0] * SHAKES]), rounds[-1]._replace(opening=0))
+    if not scatter:  # a glance needs no polish
+        noise = SHAKE * random.normal(size=(SHAKES, size, size))
+        noise[0] = 0
+        shaken = poses.linears[0] @ nearest_turns(np.eye(size) + noise)
+        poses = improved(Poses(shaken, poses.shifts[[0] * SHAKES]), rounds[-1]._replace(opening=0))
     matrix = np.eye(size + 1)
     matrix[:-1, :-1] = poses.linears[0].T
     matrix[:-1, -1] = goal.centre + poses.shifts[0] - shape.centre @ poses.linears[0]
