@@ -107,7 +107,7 @@ def read(
     if not isinstance(content, Picture):
         return content[0].measure
     inside = content.mass > 0
-    colors = None if content.ink is None else content.ink[inside]
+    colors = None if content.colors is None else content.colors[inside.ravel()]
     points = np.argwhere(inside) * (content.spacing or 1.0)
     measure = Measure(points, content.mass[inside], colors=colors)
     return with_total(measure, content.unit * measure._total)

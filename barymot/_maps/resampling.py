@@ -62,7 +62,7 @@ def resample(
 
 def cubic(values: Floats) -> Callable[..., Floats]:
     """What reads `values`, which have a last axis of channels, at places."""
-    rows, shape = values.reshape(-1, values.shape[-1]), values.shape[:-1]
+    rows, shape = np.ascontiguousarray(values).reshape(-1, values.shape[-1]), values.shape[:-1]
     rows.flags.writeable = False
     differs = (values != rows[0]).any(axis=-1)
     lines = [differs.any(axis=tuple(np.delete(range(len(shape)), a))) for a in range(len(shape))]

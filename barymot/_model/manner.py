@@ -65,9 +65,13 @@ class Tone(NamedTuple):
     """That of a TIFF output, where it is not `dtype`."""
     labels: bool = False
     """Whether the levels are names, all of which but 0 have the same mass."""
+    ground: tuple[float, ...] | None = None
+    """The RGB levels of a plain ground in colour. Mass is then the distance from it."""
 
     def levels(self, amounts: Floats, ink: Floats | None = None) -> Floats:
         """With a last axis of channels. `ink` is the RGB colour of each pixel at full mass."""
+        if self.ground and ink is not None and self.mode != "alpha":
+            return self.ground + (ink - np.divide(self.ground, self.white)) * amounts[..., None]
         whole = amounts[..., None] + self.floor
         if self.bounded:
             np.minimum(whole, self.white, out=whole)
@@ -178,6 +182,7 @@ class Manner(NamedTuple):
         fields = self._asdict()
         large = {"ink": fields.pop("ink"), "atom_colors": fields.pop("colors")}
         large["no_data"] = fields.pop("missing")
+        *fields["tone"], large["ground"] = self.tone
         return {"manner": json.dumps(fields), **{k: x for k, x in large.items() if x is not None}}
 
     @classmethod
@@ -185,7 +190,7 @@ class Manner(NamedTuple):
         found = cls(**json.loads(str(arrays.get("manner", "{}"))))
         voxel = found.voxel and Voxel(*found.voxel)
         return found._replace(
-            tone=Tone(*found.tone),
+            tone=Tone(*found.tone)._replace(ground=tuple(arrays.get("ground", ())) or None),
             voxel=voxel
             and voxel._replace(sides=tuple(voxel.sides), place=voxel.place and Place(*voxel.place)),
             layout=found.layout and BinLayout(*found.layout),

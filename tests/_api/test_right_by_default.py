@@ -6,6 +6,7 @@ import pytest
 import skimage.data
 import tifffile
 import trimesh
+from PIL import Image
 from scipy import ndimage
 
 import barymot
@@ -43,6 +44,38 @@ def test_spots_on_a_plain_grey_ground_meet():
         [20 + 200 * np.exp(-((y - 24) ** 2 + (x - c) ** 2) / 8) for c in (10, 38)]
     ).image
     assert mean[24].argmax() == 24 and mean[24, 10] < mean.max() / 5
+
+
+@pytest.mark.parametrize(
+    ("ground", "figure"),
+    [((0, 0, 255), (255, 255, 0)), ((255, 255, 0), (0, 0, 0)), ((0, 200, 0), (200, 0, 0))],
+)
+def test_figures_on_a_coloured_ground_meet_in_their_colours(ground, figure, here):
+    y, x = np.indices((32, 32))[..., None]
+    first, second, middle = (
+        np.where((y - 16) ** 2 + (x - c) ** 2 < 25, figure, ground).astype("u1")
+        for c in (8, 24, 16)
+    )
+    Image.fromarray(first).save("a.png")
+    Image.fromarray(second).save("b.png")
+    barymot.average("?.png", output="mean.npz", carried="moved")
+    assert np.abs(np.asarray(Image.open("moved/a.png")) - 1.0 * middle).mean() < 2
+    assert np.abs(barymot.load("mean.npz").picture - 1.0 * middle).max() <= 3
+
+
+def test_the_ringing_of_a_jpeg_is_no_detail(here):
+    for k, shape in enumerate([skimage.data.horse()[::3, ::3], skimage.data.horse()[::3, ::-3]]):
+        levels = np.where(shape[..., None], (0, 177, 64), (200, 150, 120))
+        Image.fromarray(levels.astype("u1")).save(f"{k}.jpg")
+    assert barymot.average("?.jpg", quick=True).match == "mass"
+
+
+@pytest.mark.parametrize("tint", [(1, 1, 1), (1, 0.9, 0.7)])
+def test_light_and_dark_figures_on_grey_are_matched_by_edges_in_colour_files_too(tint):
+    grey = np.full((48, 48, 1), 110.0)
+    grey[8:20, 8:24], grey[28:40, 22:38] = 250, 10
+    mean = barymot.average([(np.roll(grey, k, 1) * tint).astype("u1") for k in (-2, 2)])
+    assert mean.match == "edges" and np.abs(mean.image - grey * tint).mean() < 2
 
 
 def test_label_maps_stay_label_maps():

@@ -14,6 +14,7 @@ from ..._atlas.views import View, border_of, thinned
 from ..._base.compiling.lanes import Singles
 from ..._base.runtime import Runtime
 from ..._base.types import Floats
+from ..._io.formats import suffix_of
 from ..._model.grid import Grid
 from ..._model.label_maps import is_label_map
 from .views import Facts
@@ -29,6 +30,8 @@ SIDE = {2: 64, 3: 40}
 # A ground is plain if half of the border lies within this share of the figure's height from it,
 # and what it has beyond a fifth of that is grain.
 PLAIN = 0.05
+# These formats ring around edges, as would noise of this many levels. The border does not show it.
+LOSSY, RINGING = (".jpg", ".jpeg", ".webp"), 3.0
 # It is taken off if it has this share of the figure's mass.
 HEAVY = 0.01
 # A figure has detail if this share of its rises and falls lies in valleys inside it.
@@ -61,19 +64,25 @@ class Look(NamedTuple):
         counts = view.low >= 0 and not (facts.tone.bounded and view.high >= GREY)
         labels = counts and view.channels == 1 and _has_labels(values[..., 0], few[..., 0])
         # What is transparent, or has no data, is ground.
-        border = np.nan_to_num(border_of(values) - view.ground).mean(axis=-1)
+        border = np.nan_to_num((rim := border_of(values)) - view.ground).mean(axis=-1)
         noise, grain = (float(np.median(np.abs(x))) for x in (border, np.diff(border)))
         height = max(view.high - view.ground.min(), view.ground.max() - view.low)
-        plain = noise <= PLAIN * height and noise <= max(2 * grain, PLAIN / 5 * height)
+        even = noise <= PLAIN * height
+        plain = even and noise <= max(2 * grain, PLAIN / 5 * height)
+        clean = noise == 0
+        if suffix_of(facts.path) in LOSSY:
+            noise = max(noise, RINGING)
         heights = np.nan_to_num(np.abs(few - (view.ground if plain else view.low))).max(axis=-1)
         figure = (plain or 0 <= view.low <= PLAIN * view.high) and not _has_detail(
             heights, noise * plain
         )
         # Mass is either light or dark.
-        lesser = min(view.high - view.ground.max(), view.ground.min() - view.low)
-        sided = bool(plain and view.channels == 1 and lesser > 3 * PLAIN * height + 8 * noise)
+        sides = np.nan_to_num((few.clip(view.low, view.high) - view.ground).mean(axis=-1))
+        opaque = view.channels == 1 or np.isnan(rim).mean() < 0.5
+        lesser = min(sides.max(), -sides.min())
+        sided = bool(plain and opaque and lesser > 3 * PLAIN * height + 8 * noise)
         figure &= not sided
-        figure |= noise == 0 and facts.space is None and view.low == 0 and _fades(heights)
+        figure |= clean and facts.space is None and view.low == 0 and _fades(heights)
         ground = (
             np.abs([view.ground, max(facts.tone.white, view.high) - view.ground]).max(axis=1).min()
         )
@@ -85,7 +94,7 @@ class Look(NamedTuple):
         return cls(
             labels,
             bool(figure),
-            bool(noise <= PLAIN * height and heavy and not sided),
+            bool(even and heavy and not sided),
             bool(density),
         )
 
@@ -102,9 +111,9 @@ def _has_detail(heights: Floats, noise: float) -> bool:
     size = heights.ndim
     block = (max(math.prod(heights.shape) ** (1 / size) / SIDE[size], 1.0),) * size
     cells = Grid(heights.shape, np.eye(size + 1), block).cell_sums(heights) / math.prod(block)
-    cells = np.maximum(
-        cells - max(0.1 * np.quantile(cells, 0.99), 4 * noise / math.prod(block) ** 0.5), 0
-    )
+    noise *= 4 / math.prod(block) ** 0.5
+    cells = np.maximum(cells - max(0.1 * np.quantile(cells, 0.99), noise), 0)
+    least = max(DIP, 2 * noise / (cells.max() or 1.0))
     cells /= cells.max() or 1.0
     whole = left = dips = 0.0
     inner = np.pad(cells > 0.2, 1)
@@ -116,7 +125,7 @@ def _has_detail(heights: Floats, noise: float) -> bool:
         filled = np.minimum(_highest_so_far(line), _highest_so_far(line[::-1])[::-1])
         whole, left = whole + np.abs(np.diff(line)).sum(), left + np.abs(np.diff(filled)).sum()
         lowest = np.minimum(np.roll(cells, 1, axis), np.roll(cells, -1, axis)) > cells
-        deep = (filled - line).reshape(-1, cells.shape[axis] + 2)[:, 1:-1] > DIP
+        deep = (filled - line).reshape(-1, cells.shape[axis] + 2)[:, 1:-1] > least
         dips += np.count_nonzero(np.moveaxis(lowest & inner, axis, -1).reshape(deep.shape) & deep)
     return bool(left < (1 - DETAIL) * whole or dips / size > TEXTURED * max(inner.sum(), 200))
 

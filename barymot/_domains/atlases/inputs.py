@@ -237,7 +237,7 @@ class Edges(Inputs):
             return carry_scans(scans, backs.__getitem__, paths, fields, result._spaces[0], runtime)
         for source, path, back in zip(sources, paths, backs, strict=False):
             raster = read_raster(source, self.reading, [])
-            carry_picture(raster, path, back, result._manner.voxel, runtime, labelled=labelled)
+            carry_picture(raster, path, back, result._manner.voxel, runtime, result._manner.tone)
         for path, back in zip(fields, backs, strict=False):
             write_pixel_moves(path, back, runtime)
         return None

@@ -1,5 +1,6 @@
 """Move a picture's file onto the mean, and write it in its own format."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..._io.volumes import nifti
 from ..._maps.protocol import PixelMap
 from ..._maps.resampling import moves_between, resample
 from ..._model.label_maps import PATCHY
-from ..._model.manner import Voxel
+from ..._model.manner import Tone, Voxel
 from ..._model.volume import LPS, SCANNER, Volume, World
 
 
@@ -24,23 +25,25 @@ def carry_picture(
     back: PixelMap,
     voxel: Voxel | None,
     runtime: Runtime,
-    *,
-    dark: bool = False,
-    labelled: bool = False,
+    tone: Tone,
 ) -> None:
-    """`back` leads from the mean to the raster's pixels. Beyond them it is white, if `dark`."""
+    """`back` leads from the mean to the raster's pixels. Beyond them lies the ground."""
     levels, missing = raster.levels, raster.missing
     shown = levels if missing is None else levels[~missing]
-    ground = float(np.nanmax(shown) if dark else np.nanmin(shown))
+    ground = float(np.nanmax(shown) if tone.mode == "dark" else np.nanmin(shown))
     if missing is not None:
         levels = np.where(missing[..., None], levels.dtype.type(ground), levels)
         missing = resample(missing, back, runtime, "labels", outside=True)
-    if labelled or is_flat(levels):
-        moved = resample(levels, back, runtime, "labels", ground)
+    flat = tone.labels or is_flat(levels)
+    pull = partial(resample, field=back, runtime=runtime, kind="labels" if flat else "cubic")
+    values = levels if flat else levels.astype(np.promote_types(levels.dtype, np.float32))
+    if tone.ground:
+        colour = np.append(tone.ground, levels.max())[: levels.shape[-1]]  # opaque, if RGBA
+        moved = pull(values - colour) + colour
     else:
-        exact = np.promote_types(levels.dtype, np.float32)
-        moved = resample(levels.astype(exact), back, runtime, outside=ground)
-        moved = moved if levels.dtype.kind == "f" else np.rint(moved, out=moved)
+        moved = pull(values, outside=ground)
+    if moved.dtype.kind != levels.dtype.kind:
+        np.rint(moved, out=moved)
     write_raster(path, Raster(moved.astype(levels.dtype), raster.white, voxel).marked(missing))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._base.types import Floats
-from ..._model.manner import Manner, mean_tone, pixel_unit
+from ..._model.manner import Manner, Tone, mean_tone, pixel_unit
 from ..._model.mesh.skin import level_at
 from .reading import Picture
 
@@ -19,7 +19,8 @@ FAINT = 1e-3
 def inks_of(pictures: Sequence[Picture], mode: str) -> list[Floats] | None:
     """None if a picture of these, with this as its mass, is grey."""
     own = (p.ink for p in pictures if p.ink is not None)
-    if mode != "alpha" and not any((ink != ink[..., :1]).any() for ink in own):
+    coloured = any(p.tone.ground for p in pictures) or any((x != x[..., :1]).any() for x in own)
+    if mode != "alpha" and not coloured:
         return None
     plain = np.broadcast_to(np.float32(mode == "light"), (*pictures[0].mass.shape, 3))
     return [plain if p.ink is None else p.ink for p in pictures]
@@ -35,7 +36,12 @@ def manner_of(
     """
     tone, factors = mean_tone([p.tone for p in pictures], weights)
     strength = weights * factors @ [p.unit * level_at(p.mass, BRIGHT) for p in pictures]
-    if ink is not None and tone.floor:
+    if any(p.tone.ground for p in pictures):
+        # Figures of the other mode would cancel these, if their grounds were blended too.
+        own = (weights + 1e-9) * [p.mode == mode for p in pictures]
+        colour = own * factors @ [_ground(p.tone) for p in pictures] / own.sum()
+        tone = tone._replace(ground=tuple(colour.tolist()))
+    elif ink is not None and tone.floor:
         grounds = (p.ink[p.mass == 0] for p in pictures if p.ink is not None)
         seen = [x.mean(axis=0) for x in grounds if len(x)]
         ink[shares == 0] = np.mean(seen, axis=0) if seen else mode == "light"
@@ -50,3 +56,7 @@ def manner_of(
         shaded=True,
         ink=ink,
     )
+
+
+def _ground(tone: Tone) -> Sequence[float]:
+    return tone.ground or tone.levels(np.zeros(3))[:, 0].tolist()

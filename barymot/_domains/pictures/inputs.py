@@ -234,8 +234,7 @@ class Pictures(Clouds):
         return all(picture.ink is not None for picture in self.given)
 
     def _tinted(self, k: int) -> Measure:
-        measure, ink = self.measures[k], reduced(self.given[k], self.reduce).ink
-        colors = None if ink is None else ink.reshape(-1, 3)
+        measure, colors = self.measures[k], reduced(self.given[k], self.reduce).colors
         return Measure(measure.points, measure.masses, colors=colors)
 
     def _atoms(self, result: Solution, weights: Floats | None) -> Measure:
@@ -295,10 +294,10 @@ class Pictures(Clouds):
         warps = self._warps(result, runtime)
         for k, picture in enumerate(self.given):
             assert picture.source is not None
-            back, dark = warps(k)[1], picture.mode == "dark"
+            back = warps(k)[1]
             if paths:
                 raster = read_raster(picture.source, self.reading, [])
-                carry_picture(raster, paths[k], back, picture.voxel, runtime, dark=dark)
+                carry_picture(raster, paths[k], back, picture.voxel, runtime, picture.tone)
             if fields:
                 write_pixel_moves(fields[k], back, runtime)
 

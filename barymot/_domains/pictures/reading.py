@@ -59,6 +59,11 @@ class Picture:
         return self.tone.levels(self.unit * self.mass, self.ink)
 
     @property
+    def colors(self) -> Floats | None:
+        """A row for each pixel."""
+        return None if self.ink is None else self.ink.reshape(-1, 3).clip(0, 1)
+
+    @property
     def spacing(self) -> tuple[float, ...] | None:
         """The sides of a pixel, with the shortest as the unit; None if they are equal."""
         return checks.spacing(self.voxel and self.voxel.sides, self.mass.ndim)
@@ -118,11 +123,13 @@ def as_picture(
             if mode == "light"
             else white - raw.min(axis=-1).astype(float)
         )
-    ink = _ink(raw, amount, white, mode)
+    ink, colour = _ink(raw, amount, white, mode), None
+    if background == "plain" and mass == "auto" and mode != "alpha" and ink is not None:
+        amount, ink, colour = _from_ground(raw, white)
 
     floor, border = 0.0, _border(amount)
     if background == "plain":
-        floor = float(np.median(border))
+        floor = 0.0 if colour else float(np.median(border))
         amount = np.where(amount > floor_of(border, "auto"), amount - floor, 0)
     elif background is not None:
         floor = floor_of(amount, background, white if mode == "dark" else None)
@@ -130,7 +137,7 @@ def as_picture(
         notes.append(f"{path}: background level {white - floor if mode == 'dark' else floor:g}")
     if alpha is not None and mode != "alpha":
         amount = amount * alpha
-    tone = tone_of(path, raster)._replace(mode=mode, white=float(white), floor=floor)
+    tone = tone_of(path, raster)._replace(mode=mode, white=float(white), floor=floor, ground=colour)
     if not amount.any():
         if blank:
             notes.append(f"{path} is blank, and counts as a member without mass")
@@ -206,6 +213,17 @@ def _ink(raw: NDArray[Any], amount: Floats, white: float, mode: str) -> Floats |
         return None
     depth = np.where(amount > 0, amount, 1).astype(np.float32)[..., None]
     return np.asarray(raw / depth if mode == "light" else 1 - (np.float32(white) - raw) / depth)
+
+
+def _from_ground(raw: NDArray[Any], white: float) -> tuple[Floats, Floats, tuple[float, ...]]:
+    """Each pixel's distance from the border's colour, its ink, and that colour.
+
+    Neither light nor dark would tell yellow from blue, or black from yellow.
+    """
+    colour = np.array([np.median(_border(raw[..., c])) for c in range(3)], float)
+    amount = np.abs(raw - colour).max(axis=-1)
+    ink = (raw - colour) / np.where(amount > 0, amount, 1)[..., None] + colour / white
+    return amount, ink.astype(np.float32), tuple(colour.tolist())
 
 
 def read_picture(
