@@ -72,8 +72,6 @@ def images(name: str, folder: Path | None) -> list[Array] | None:
         return known_images(name).inputs
     if kind == "faces":
         return list(skimage.data.lfw_subset()[: int(number)])
-    if kind == "noise":
-        return list(np.random.default_rng(0).random((9, int(number), int(number))))
     if kind == "volumes":  # a textured ellipsoid that fills a third of the grid
         x, y, z = (np.indices((int(number),) * 3) + 0.5) / int(number) * 2 - 1
         texture = 1 + 0.5 * np.sin(6 * x) * np.cos(5 * y + 3 * z)
@@ -142,7 +140,7 @@ def tiny_problems(name: str) -> list[list[Array]]:
 
 
 def tables(kind: str, details: str, folder: Path | None) -> list[Measure]:
-    """Such as cells-unequal, census, skewed-5x10000x10, or sizes-20000,3-5-equal in 5-D."""
+    """Such as cells, census, skewed-5x10000x10, or sizes-20000,3-5-equal in 5-D."""
     random = np.random.default_rng(0)
 
     def skewed(sizes: list[int], dimension: int) -> list[Array]:
@@ -174,9 +172,6 @@ def tables(kind: str, details: str, folder: Path | None) -> list[Measure]:
     else:
         path = folder and folder / "cytometry" / "hipc_tcells.csv"
         arrays = groups(path, 2, False) if path else skewed([6_000] * 5, 7)
-    if details == "unequal":
-        sizes = (6_000, 4_100, 5_300, 2_900, 4_700)
-        arrays = [random.permutation(x)[:n] for x, n in zip(arrays, sizes, strict=True)]
     return list(map(Measure, arrays))
 
 

@@ -40,9 +40,6 @@ def line(row: Row, ours: Figures, peer: Figures) -> str:
         costs = (ours.difference / ours.gap) / (peer.difference / peer.gap)
         cost, proof = f"{1 / costs - 1:+.2%}", f"{proof}; its {100 * peer.gap:.2g}%"
         met = met and costs <= 1 + row.dearer and ours.gap <= peer.gap + 0.03
-    if row.error:
-        errors = ours.error / peer.error
-        cost, met = f"error {1 / errors - 1:+.0%}", met and errors <= row.error
     cells = (
         row.case, row.beside, f"{ours.seconds:.3g}", f"{peer.seconds:.3g}", f"{ratio:.3g}",
         f"≤ {row.most:.3g}" if row.most else "", cost, proof,

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-FIRST_RELEASE, SECOND_RELEASE, THIRD_RELEASE = "0d1ff1b", "b6ebd43", "4b6306a"
-
 
 class Run(NamedTuple):
     """A function of `runs` or `atlases`, the name of its inputs, and its options."""
@@ -30,8 +28,6 @@ class Row(NamedTuple):
     """Our proven gap, and our cost less our bound, should be at most these."""
     limited: bool = False
     """Whether our run gets `most` of the peer's time as its time limit."""
-    error: float | None = None
-    """Our distance from a known barycenter, over the peer's, should be at most this."""
     dearer: float | None = None
     """Our cost may be this share above the peer's own figure, and our gap 3 points wider."""
 
@@ -135,9 +131,8 @@ def _alike_rows() -> list[Row]:
                 Row(f"{case}, limit", pot, _ours(name), peer, limit, difference=0.25, limited=True),
             ]
             if side == 128:
-                old = (ours := _ours(name))._replace(commit=THIRD_RELEASE)
-                rows.append(Row(case, pot, ours, peer, 20 if base == "moon" else 10, gap=0.01))
-                rows.append(Row(f"{case}, as before", "release 0.3.0", ours, old, 0.5, gap=0.01))
+                most = 20 if base == "moon" else 10
+                rows.append(Row(case, pot, _ours(name), peer, most, gap=0.01))
     faces, small, large = (_ours(n, atol="auto") for n in ("faces-100", "volumes-48", "volumes-96"))
     rows += [
         Row("100 faces, auto", pot, faces, Run("debiased", "faces-100"), 2, difference=0.25),
@@ -151,15 +146,6 @@ def _alike_rows() -> list[Row]:
             gap=0.01,
         ),
     ]
-    for case, run, most in (
-        ("70 faces", _ours("faces-70"), 0.25),
-        ("9 noise images, 56²", _ours("noise-56"), 0.25),
-        ("5 × 4,000 Gaussian, 3-D", _ours("normal-3"), 0.25),
-        ("400 digits", _ours("digits-400"), 0.25),
-        ("Kernel passes, hubs 1 px", Run("kernel_pass", "camera-128", (("spacing", 1),)), 0.5),
-        ("Kernel passes, hubs ⅓ px", Run("kernel_pass", "faces-70", (("spacing", 1 / 3),)), 0.5),
-    ):
-        rows.append(Row(case, "release 0.1.0", run, run._replace(commit=FIRST_RELEASE), most))
     return rows
 
 
@@ -208,7 +194,6 @@ def _sample_rows() -> list[Row]:
     batch, looped = (Run(run, "1000x5x30x3") for run in ("in_a_batch", "pot_in_a_loop"))
     rows += [
         Row(case, pot, each, Run("pot_in_a_loop", "100x5x30x3"), 1, gap=0.01),
-        Row(f"{case}, as before", "release 0.3.0", each, each._replace(commit=THIRD_RELEASE), 0.5),
         Row("Tiny: 1,000 of those, `solve_batch`", pot, batch, looped, 0.25, gap=0.01),
     ]
     for size, jitter, case in ((2, 0, "counts"), (2, 0.01, "masses"), (3, 0.01, "masses, 3-D")):
@@ -223,26 +208,15 @@ def _sample_rows() -> list[Row]:
 
 def _table_rows() -> list[Row]:
     rows, (small, large, vast) = [], (f"skewed-5x{10**n}x10" for n in (4, 5, 6))
-    for name, case, dearer in (
-        ("cells", "Tables: T cells", 0.015), ("cells-unequal", "Tables: T cells, unequal", 0.015),
-        (small, "Tables: 5 × 10,000", 0.025),
-    ):  # fmt: skip
-        old = (ours := _ours(name))._replace(commit=SECOND_RELEASE)
-        rows.append(Row(case, "release 0.2.0", ours, old, 0.2, dearer=dearer))
-        if name != "cells-unequal":  # a bijection needs equal sizes
-            rows.append(Row(case, "POT BSP", ours, Run("bsp_fixed_point", name), 1, True))
-            rows.append(Row(case, "ours, no pairs' bound", ours, Run("without_pairs", name), 1.5))
+    for name, case in (("cells", "Tables: T cells"), (small, "Tables: 5 × 10,000")):
+        rows.append(Row(case, "POT BSP", _ours(name), Run("bsp_fixed_point", name), 1, True))
+        rows.append(
+            Row(case, "ours, no pairs' bound", _ours(name), Run("without_pairs", name), 1.5)
+        )
     one, case = _ours(large, threads=1), "Tables: 5 × 100,000"
     rows += [
         Row("Tables: census", "ours, 5 × 10,000", _ours("census"), _ours(small), 1),
         Row(case, "ours, 5 × 10,000", _ours(large), _ours(small), 15, gap=0.12),
-        Row(
-            f"{case}, as before",
-            "release 0.3.0",
-            _ours(large),
-            _ours(large)._replace(commit=THIRD_RELEASE),
-            1,
-        ),
         Row(f"{case}, 2 Dask workers", "ours, 1 thread", Run("on_dask", large), one, 1 / 1.3),
         Row(f"{case}, `verify`", "our solve", Run("check", large), _ours(large), 5),
         Row(f"{case}, limit", "ours, no limit", _ours(large), _ours(large), 0.25, limited=True),
@@ -269,26 +243,11 @@ def _table_rows() -> list[Row]:
                 dearer=0.005,
             )
         )
-    for name, most in (
-        ("87,87,87-5-equal", 1), ("368,368,368-5-equal", 1), ("84,84,84,84-5-equal", 1),
-        ("3000,100,100-5-equal", 1), ("20000,3-5-equal", 1.5), ("1000,700-5-equal", 1.5),
-        ("8000,4,4-5-equal", 1.5), ("2000,2000-20-random", 1.5), ("100,100,100-2-skewed", 1.5),
-    ):  # fmt: skip
-        (sizes, dimension, masses), ours = name.split("-"), _ours(f"sizes-{name}")
-        case = f"Small: ({sizes.replace(',', ', ')}) in {dimension}-D, {masses} masses"
-        old, gap = ours._replace(commit=FIRST_RELEASE), 0.01 if dimension == "2" else 1e-7
-        rows.append(Row(case, "release 0.1.0", ours, old, most, gap=gap))
     return rows
 
 
 def _drawing_rows() -> list[Row]:
     rows = []
-    for base in ("camera", "astronaut", "coins", "moon", "phantom"):
-        name, case = f"known-{base}-512", f"Known: 5 × {base}, 512², auto"
-        full = _ours(name, atol="auto")
-        old, reduced = full._replace(commit=SECOND_RELEASE), _ours(name, atol="auto", reduce=4)
-        rows.append(Row(f"{case}, reduce=4", "release 0.2.0", reduced, old, 0.2, error=1.1))
-        rows.append(Row(case, "release 0.2.0", full, old, 1, error=1.05))
     for name, case, reduce in (
         ("known-camera-512", "512²", 1), ("known-camera-512", "512²", 4), ("volumes-96", "96³", 2),
     ):  # fmt: skip
@@ -343,7 +302,7 @@ def _methods(name: str, slow: bool) -> dict[str, Run]:
 ROWS = (
     _rows() + _alike_rows() + _histogram_rows() + _sample_rows() + _table_rows() + _drawing_rows()
 )
-# The rows of docs/benchmarks.md, by section. The others check targets and earlier releases.
+# The rows of docs/benchmarks.md, by section. The others check targets.
 _PAGE = {
     "Images": (
         "Shapes, 128²", "6 alike, camera, 128², auto", "6 alike, camera, 256², auto",
@@ -369,7 +328,7 @@ _PAGE = {
     ),
 }  # fmt: skip
 PAGE = {
-    section: [next(r for r in ROWS if r.case == case and not r.peer.commit) for case in cases]
+    section: [next(r for r in ROWS if r.case == case) for case in cases]
     for section, cases in _PAGE.items()
 }
 ATLASES = _atlas_rows()

@@ -4,22 +4,18 @@ import contextlib
 import io
 from collections.abc import Callable
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import barymot
+from barymot._base.runtime import Runtime
 from barymot._mot.aam import aam
 from barymot._mot.annealing import Annealer
 from barymot._mot.dense_kernel import DenseKernel
 
 from . import data
-
-# Some runs are also made on the first release, whose modules lie elsewhere.
-RELEASED = find_spec("barymot._base") is None
-Runtime = import_module("barymot._runtime" if RELEASED else "barymot._base.runtime").Runtime
 
 Call = Callable[[], Any]
 # The entropic solves' γ, for costs of about 0.1, and the L1 error of all marginals together.
@@ -32,7 +28,7 @@ def ours(name: str, folder: Path | None, **options: Any) -> Call:
     if images := data.images(name, folder):
         return lambda: barymot.image_barycenter(images, **options)
     measures = data.clouds(name, folder)
-    if measures[0].points.shape[1] > 3 and not RELEASED:
+    if measures[0].points.shape[1] > 3:
         for few in ("samples-4x90x5", "sizes-1600,200,200-5-random"):
             barymot.barycenter(data.clouds(few, None))
     return lambda: barymot.barycenter(measures, **options)
@@ -197,36 +193,6 @@ def exact_lp(name: str, folder: Path | None) -> Call:
 
     rows, matrix = data.histograms(name, folder)
     return lambda: barycenter(rows.T, matrix)
-
-
-def kernel_pass(name: str, folder: Path | None, spacing: float) -> Call:
-    """Ten passes, forth and back, over the kernel whose hubs are `spacing` pixels apart.
-
-    This release and the first both keep every entry within 9 γ of its row's best.
-    """
-    module = import_module("barymot._solvers.free.reduction")
-    standardised = getattr(module, "Reduction", None) or module.Standardisation
-    measures, runtime = data.clouds(name, folder), Runtime().__enter__()
-    weights = np.full(len(measures), 1 / len(measures))
-    reduction = standardised([x.points for x in measures], [x.masses for x in measures], weights)
-    place = "barymot._solvers.free" + ("" if RELEASED else ".hubs")
-    lattice, build = (
-        import_module(f"{place}.lattice"),
-        import_module(f"{place}.truncation").build_kernel,
-    )
-    level = lattice.first_level(reduction.problem, runtime)
-    for step in np.geomspace(level.spacing, spacing / np.sqrt(reduction.unit), 15)[1:]:
-        level = lattice.next_level(level, step, np.empty((0, 3)), runtime)
-    if RELEASED:
-        points = [cloud.points for cloud in level.clouds]
-        kernel = build(level.hubs, points, level.potentials, weights, level.gamma, 9, 99, runtime)[
-            0
-        ]
-    else:
-        inputs = (level.clusters.points, level.clusters.bounds, level.potentials)
-        kernel = build(level.tiles, *inputs, weights, level.gamma, 9.0, runtime)[0]
-    potentials = np.zeros(kernel.bounds[-1])
-    return lambda: [(kernel.move_to(potentials), kernel.marginals()) for _ in range(10)]
 
 
 def all_marginals(name: str, _: Path | None) -> Call:

@@ -47,10 +47,9 @@ def checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
     )
     packed = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=True)
     zipfile.ZipFile(io.BytesIO(packed.stdout)).extractall(folder.name)
-    # A long run is timed once, so its loops must be compiled by then. Before 0.3.0 there is no
-    # such command, and the small solves of `runs.ours` compile them.
+    # A long run is timed once, so its loops must be compiled by then.
     compile_all = [sys.executable, "-m", "barymot", "compile"]
-    subprocess.run(compile_all, cwd=folder.name, capture_output=True, check=False)
+    subprocess.run(compile_all, cwd=folder.name, capture_output=True, check=True)
     return folder
 
 
