@@ -10,7 +10,7 @@ from .._atlas.brightness import votes_of
 from .._atlas.driver import tried
 from .._base.errors import InputError
 from .._base.runtime import Runtime
-from .._domains.atlases.choice import LOOKED, SMALLEST, Look, conserves_mass
+from .._domains.atlases.choice import LOOKED, ONE_SCENE, SMALLEST, Look, conserves_mass
 from .._domains.atlases.inputs import Edges, edges_of
 from .._domains.atlases.views import Views, load_views
 from .._domains.pictures.reading import Picture
@@ -61,11 +61,13 @@ def chosen_way(
     if most.labels:
         return Way("edges", "the inputs are label maps", labels=True)
     grounded = any(look.grounded for look in looks)
-    if most.figure:
-        return Way("mass", "the inputs are figures on a plain ground", grounded=grounded)
+    figures = Way("mass", "the inputs are figures on a plain ground", grounded=grounded)
+    small = min(sorted(view.grid.shape)[-2] for view in views.views) < SMALLEST
+    if most.figure and (small or most.density or not most.scene):
+        return figures
     if most.density:
         return Way("mass", "the inputs are densities, which sum to 1")
-    if min(sorted(view.grid.shape)[-2] for view in views.views) < SMALLEST:
+    if small:
         return Way("mass", "the inputs are too small to show detail")
     views = load_views(
         sources[len(looks) :], reading, notes, labels=False, known=views, count=len(sources)
@@ -74,7 +76,11 @@ def chosen_way(
     edges = edges.aligned(pose, mirror, None, runtime) if pose else edges
     shares = edges.shares(weights)
     pyramids, trial = edges.trial = tried(views.views, shares, edges.settings, runtime)
-    if runtime.remaining > 0:
+    if most.figure:
+        alike = np.median(trial.fits[votes_of(shares) > 0]) >= ONE_SCENE
+        if not alike or conserves_mass(views.views, pyramids, trial, runtime):
+            return figures
+    elif runtime.remaining > 0:
         massive = not views.in_world and min(view.low for view in views.views) >= 0
         if massive and votes_of(shares) @ trial.failing > 0.5:
             return Way("mass", "the inputs share no detail", grounded=most.grounded)

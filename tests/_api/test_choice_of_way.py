@@ -37,6 +37,12 @@ def rain(seed):
     return (np.exp(8 * field) * blob(30, 26 + 6 * seed, 9) - 0.1).clip(0)
 
 
+def spots(seed):
+    random, peaks = np.random.default_rng(seed), np.zeros((128, 128))
+    peaks[*random.integers(128, size=(2, 80))] = 1
+    return ndimage.gaussian_filter(peaks, 1.2) + 0.01 + 5e-4 * random.normal(size=peaks.shape)
+
+
 def bytes_of(pictures):
     return [np.uint8(255 * x / x.max()) for x in pictures]
 
@@ -64,6 +70,9 @@ SETS = {
         lambda: [x * (np.hypot(*np.indices(x.shape) - 40) < 32) for x in views()],
         "edges",
     ),
+    "one field of spots": (lambda: known.seen(spots(0), 3, 2).inputs, "edges"),
+    "other fields of spots": (lambda: [spots(1)[:80, :80], spots(2)[:80, :80]], "mass"),
+    "a board that fills the frame": (lambda: views(3, name="checkerboard"), "edges"),
     "labels": (lambda: [np.digitize(blob(32, c, 12), (0.3, 0.7)) for c in (29, 35)], "edges"),
 }
 

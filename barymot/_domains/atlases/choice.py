@@ -13,7 +13,7 @@ from ..._atlas.trial import Trial
 from ..._atlas.views import View, border_of, thinned
 from ..._base.compiling.lanes import Singles
 from ..._base.runtime import Runtime
-from ..._base.types import Floats
+from ..._base.types import Floats, Mask
 from ..._io.formats import suffix_of
 from ..._model.grid import Grid
 from ..._model.label_maps import is_label_map
@@ -42,6 +42,12 @@ TEXTURED, DIP = 0.04, 0.03
 # It fades, as rain does, if its median is under this share of its height, and its quartiles' ratio
 # under the second.
 FAINT, FADING = 0.22, 0.45
+# A figure may be a scene, as stars are, if it has this many pieces or this share of the border.
+PIECES, FRAMED = 10, 0.3
+# It is none if this share of it lies halfway up, as of a smooth field.
+SLOPING = 0.12
+# Such figures are views of one scene if half of them fit this well.
+ONE_SCENE = 0.7
 # Mass is conserved if this share of the values' differences follows from the stretching.
 CONSERVED = 0.65
 
@@ -52,6 +58,8 @@ class Look(NamedTuple):
     labels: bool
     figure: bool
     """Whether it is a figure without inner detail, or one that fades into an empty ground."""
+    scene: bool
+    """Whether such a figure is grainy, and in many pieces or much cut by the frame."""
     grounded: bool
     """Whether it stands on a plain ground that would count as mass."""
     density: bool
@@ -73,9 +81,11 @@ class Look(NamedTuple):
         if suffix_of(facts.path) in LOSSY:
             noise = max(noise, RINGING)
         heights = np.nan_to_num(np.abs(few - (view.ground if plain else view.low))).max(axis=-1)
-        figure = (plain or 0 <= view.low <= PLAIN * view.high) and not _has_detail(
-            heights, noise * plain
-        )
+        cells, least = _cells(heights, noise * plain)
+        figure = (plain or 0 <= view.low <= PLAIN * view.high) and not _has_detail(cells, least)
+        framed = np.mean(np.abs(rim - view.low) > (view.high - view.low) / 2) * (not plain)
+        outlined = np.mean(np.abs(cells - 0.4) < 0.15) < SLOPING
+        scene = not clean and outlined and (framed > FRAMED or _pieces(cells > 0.1) >= PIECES)
         # Mass is either light or dark.
         sides = np.nan_to_num((few.clip(view.low, view.high) - view.ground).mean(axis=-1))
         opaque = view.channels == 1 or np.isnan(rim).mean() < 0.5
@@ -91,12 +101,8 @@ class Look(NamedTuple):
             > HEAVY * heights.mean() * np.ptp(view.content, axis=0).prod()
         )
         density = view.low >= 0 and view.high < 1 and abs(np.nansum(values, dtype=float) - 1) < 1e-4
-        return cls(
-            labels,
-            bool(figure),
-            bool(even and heavy and not sided),
-            bool(density),
-        )
+        grounded = even and heavy and not sided
+        return cls(*map(bool, (labels, figure, scene, grounded, density)))
 
 
 def _has_labels(values: NDArray[Any], few: NDArray[Any]) -> bool:
@@ -106,15 +112,28 @@ def _has_labels(values: NDArray[Any], few: NDArray[Any]) -> bool:
     return np.fmin.reduce(values, axis=None) == 0 and is_label_map(values)
 
 
-def _has_detail(heights: Floats, noise: float) -> bool:
-    """Whether it has deep valleys along its rows and columns, or many."""
+def _cells(heights: Floats, noise: float) -> tuple[Floats, float]:
+    """What stands above the noise, coarsely and up to 1; and the least dip that is no noise."""
     size = heights.ndim
     block = (max(math.prod(heights.shape) ** (1 / size) / SIDE[size], 1.0),) * size
     cells = Grid(heights.shape, np.eye(size + 1), block).cell_sums(heights) / math.prod(block)
     noise *= 4 / math.prod(block) ** 0.5
     cells = np.maximum(cells - max(0.1 * np.quantile(cells, 0.99), noise), 0)
-    least = max(DIP, 2 * noise / (cells.max() or 1.0))
-    cells /= cells.max() or 1.0
+    highest = cells.max() or 1.0
+    return cells / highest, max(DIP, 2 * noise / highest)
+
+
+def _pieces(inside: Mask) -> int:
+    """Less the holes: Euler's characteristic, which needs no labelling."""
+    parts = [(1, inside)]
+    for axis in range(inside.ndim):
+        parts += [(-sign, np.delete(x, 0, axis) & np.delete(x, -1, axis)) for sign, x in parts]
+    return sum(sign * int(x.sum()) for sign, x in parts)
+
+
+def _has_detail(cells: Floats, least: float) -> bool:
+    """Whether it has deep valleys along its rows and columns, or many."""
+    size = cells.ndim
     whole = left = dips = 0.0
     inner = np.pad(cells > 0.2, 1)
     for _ in range(2):
