@@ -101,6 +101,12 @@ def test_a_plain_ground_is_put_back_and_the_result_verifies():
     assert np.abs(mean.picture - (60 + 150 * blob(32, 32, 3))).max() < 12
 
 
+def test_a_noisy_ground_is_taken_off_too():
+    noise = 40 * np.random.default_rng(0).normal(size=(2, 64, 64))
+    mean = barymot.average(list(2000 + noise + [300 * (blob(32, c, 5) > 0.5) for c in (12, 52)]))
+    assert mean.image[blob(32, 32, 5) > 0.3].sum() > 0.9
+
+
 def test_morph_and_the_analyses_choose_too():
     assert barymot.morph(views(2), frames=3).match == "edges"
     pca = barymot.analysis.TangentPCA(1).fit(views())

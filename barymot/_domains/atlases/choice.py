@@ -75,8 +75,8 @@ class Look(NamedTuple):
         border = np.nan_to_num((rim := border_of(values)) - view.ground).mean(axis=-1)
         noise, grain = (float(np.median(np.abs(x))) for x in (border, np.diff(border)))
         height = max(view.high - view.ground.min(), view.ground.max() - view.low)
-        even = noise <= PLAIN * height
-        plain = even and noise <= max(2 * grain, PLAIN / 5 * height)
+        even = noise <= PLAIN * height * (2.5 if noise < grain else 1)  # pure grain may be coarse
+        plain = noise <= PLAIN * height and noise <= max(2 * grain, PLAIN / 5 * height)
         clean = noise == 0
         if suffix_of(facts.path) in LOSSY:
             noise = max(noise, RINGING)
