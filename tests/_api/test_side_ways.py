@@ -94,3 +94,9 @@ def test_a_surface_follows_a_mode():
     pca = analysis.TangentPCA(1).fit(balls)
     ends = [pca.mesh_along(0, x, template=balls[0]).extents for x in (-1, 1)]
     np.testing.assert_allclose(sorted(map(list, ends)), [[2, 2, 2], [2.8, 2, 2]], atol=0.12)
+
+
+def test_full_width_numerals_are_numbers(here):
+    wide = str.maketrans({x: chr(ord(x) + 0xFEE0) for x in "0123456789.-"})
+    (here / "a.csv").write_text("x,y\n-2.5,1\n7.5,3\n".translate(wide), "utf-8")
+    assert barymot.read("a.csv").points.tolist() == [[-2.5, 1], [7.5, 3]]

@@ -134,12 +134,14 @@ def _clouds(
     notes: list[str],
 ) -> list[FileCloud]:  # fmt: skip
     path = table.path
-    values = np.column_stack([table.numbers(i) for i in (*axes, *colours, mass) if i is not None])
+    used = [i for i in (*axes, *colours, mass) if i is not None]
+    values = np.column_stack([table.numbers(i) for i in used])
     keep = np.asarray(~np.isnan(values).any(axis=1))
     labels, groups = ([""], np.zeros(len(keep), int)) if group is None else _groups(table, group)
     keep &= groups >= 0
     if not keep.any():
-        raise InputError(f"{path} has no row without a missing value")
+        worst = table.name(used[np.isnan(values).sum(axis=0).argmax()])
+        raise InputError(f"{path} has no row without a missing value; column {worst} lacks most")
     if not keep.all():
         notes.append(
             f"{path}: dropped {int((~keep).sum())} of {len(keep)} rows with missing values"

@@ -18,6 +18,8 @@ UNCALCULATED = "#FORMULA?"
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _SIGNS = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥%]$")
 _USUAL = re.compile(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?")
+# The minus sign, and the full-width marks of East Asian text, whose digits Python reads itself.
+_WIDE = str.maketrans("−\uff0d\uff0b\uff0e\uff0c", "--+.,")
 _ERROR = re.compile(r"#[¡¿]?[^\sa-z#]+[!?]|#{3,}|Err:\d+")
 
 
@@ -42,7 +44,7 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 def _plain(cell: str) -> str:
-    return _SIGNS.sub(r"\1", _SPACES.sub("", cell.replace("−", "-")))
+    return _SIGNS.sub(r"\1", _SPACES.sub("", cell.translate(_WIDE)))
 
 
 def is_missing(cell: str) -> bool:
