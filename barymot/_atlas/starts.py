@@ -64,6 +64,7 @@ class Search:
     def __init__(self, reference: list[Level], placement: Floats, shape: tuple[int, ...]) -> None:
         self._shape = np.array(shape)
         self._edges = edges_in(reference[0], placement[None], shape)
+        self._centre = _centre(reference[0], placement)
         self._spectra: dict[tuple[int, ...], NDArray[np.complex64]] = {}
         self._coarser, self._double = None, np.diag([*[2.0] * len(shape), 1.0])
         if len(reference) > 1 and math.prod(shape) > MOST_TURNED:
@@ -81,7 +82,9 @@ class Search:
         """Of these `placements` and, for a `pose`, of their turned ones."""
         level = levels[0]
         first, *others = self._shifted(level, placements, placed=pose is None)
-        if pose is not None and self._coarser:
+        if pose is None:
+            others += self._met(level, placements[0])
+        elif self._coarser:
             coarse = [own @ self._double for own in placements]
             turned = self._coarser._posed(levels[1], coarse, pose, mirror, runtime)
             halved = np.linalg.inv(self._double)
@@ -90,10 +93,19 @@ class Search:
             others = self._shifted(
                 level, [self._improved(level, x, pose, TURNS[-2:]) for x in kept]
             )
-        elif pose is not None:
+        else:
             others = self._shifted(level, self._posed(level, placements, pose, mirror, runtime))
         best = max([first, *others], key=lambda start: start.score)
         return best if best.score > (BETTER if pose else CLEARLY) * first.score else first
+
+    def _met(self, level: Level, placement: Floats) -> list[Start]:
+        """Things on a plain ground may lie further apart than two views of a scene do."""
+        shift = _centre(level, placement) - self._centre
+        if not np.linalg.norm(shift / self._shape) > LIKELY:
+            return []
+        endless = level._replace(margins=level.margins + np.array([[-1e4], [1e4], [0]]))
+        score = float(self._scores(endless, (placement @ shifting(shift))[None])[0])
+        return [Start(score, placement, shift)] * (score > 2 * CHANCE)
 
     def _posed(
         self, level: Level, placements: list[Floats], pose: str, mirror: bool, runtime: Runtime
@@ -230,6 +242,13 @@ def _correlations(
     shares = overlaps / np.maximum(smaller, 1e-6)
     squares = shares.clip(0, 1) / (np.maximum(first, least) * np.maximum(second, least))
     return np.asarray(products * np.sqrt(squares) * (shares > LEAST_OVERLAP))
+
+
+def _centre(level: Level, placement: Floats) -> Floats:
+    """Of what differs most from the input's corner, in the box."""
+    heights = np.abs(level.layers[0] - level.layers[0].flat[0])
+    middle = np.argwhere(heights >= heights.max() / 2).mean(axis=0, keepdims=True)
+    return np.asarray(transformed(middle, np.linalg.inv(level.from_pixels @ placement))[0])
 
 
 def _corners(level: Level, placement: Floats) -> Floats:

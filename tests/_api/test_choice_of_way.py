@@ -107,6 +107,14 @@ def test_a_noisy_ground_is_taken_off_too():
     assert mean.image[blob(32, 32, 5) > 0.3].sum() > 0.9
 
 
+@pytest.mark.parametrize("name", ["coins", "astronaut"])
+def test_things_far_apart_on_a_plain_ground_meet_halfway(name):
+    thing = scene(name, 32) * (np.hypot(*np.indices((32, 32)) - 15.5) < 16)
+    first, second, middle = (20 + np.pad(thing, (n, 64 - n)) for n in (4, 60, 32))
+    mean = barymot.average([first, second])
+    assert np.abs(mean.image - middle).sum() < 0.05 * thing.sum() and not mean.notes
+
+
 def test_morph_and_the_analyses_choose_too():
     assert barymot.morph(views(2), frames=3).match == "edges"
     pca = barymot.analysis.TangentPCA(1).fit(views())
