@@ -19,7 +19,7 @@ def simplex(costs, rows):
         r = min((row[-1] / row[j], basis[r], r) for r, row in enumerate(rows) if row[j] > 0)[2]
         pivot, basis[r] = [v / rows[r][j] for v in rows[r]], j
         *rows, prices = (
-            [v - row[j] * p for v, p in zip(row, pivot, strict=True)] if row[j] else row
+            [v - row[j] * p if p else v for v, p in zip(row, pivot, strict=True)] if row[j] else row
             for row in (*rows, prices)
         )
         rows[r] = pivot

@@ -37,6 +37,8 @@ FLAT = 1e-13
 GAUSSIAN_STEPS = 200
 # Operations of all those steps, about at most.
 GAUSSIAN_WORK = 3e9
+# Past this many neighbours, each one costs a tree as much as trying this many anchors would.
+TREE_COST = 32
 # Points in a task.
 CHUNK = 2_048
 # Distances from points to anchors that stay in the cache.
@@ -83,9 +85,10 @@ class LocalMean:
     def __init__(self, anchors: Floats, values: Floats, masses: Floats, count: int) -> None:
         from scipy.spatial import KDTree
 
-        self._tree: Any = KDTree(anchors) if anchors.shape[1] <= SPACE else None
         self._anchors, self._values, self._masses = anchors, values, masses
         self._count = min(count, len(masses) - 1)
+        narrow = len(anchors) > TREE_COST * (self._count - TREE_COST)
+        self._tree: Any = KDTree(anchors) if anchors.shape[1] <= SPACE and narrow else None
 
     def __call__(self, points: Floats, *, held_out: bool = False) -> Floats:
         """If the `points` are anchors, they may be `held_out` of their own means."""
@@ -103,7 +106,7 @@ class LocalMean:
         return np.asarray((weights[:, None] @ self._values[rows])[:, 0])
 
     def _by_products(self, points: Floats, held_out: bool, last: int) -> Floats:
-        """Above three dimensions, a tree is slower than trying all anchors."""
+        """For a wide mean, or above three dimensions, a tree is slower than trying all anchors."""
         centre = self._masses @ self._anchors / self._masses.sum()
         anchors, near = self._anchors - centre, points - centre
         table = np.vstack([-2 * anchors.T, squared_norms(anchors)])
@@ -115,7 +118,7 @@ class LocalMean:
             radii = np.partition(squares, last, axis=1)[:, last]
             if held_out:
                 squares[np.arange(len(own)), squares.argmin(axis=1)] = np.inf
-            radii += 1e-12 * np.abs(radii) + 1e-300
+            radii += 1e-12 * np.abs(radii) + 1e-200
             fading = np.maximum(np.subtract(radii[:, None], squares, out=squares), 0, out=squares)
             sums[start : start + step] = fading @ loads
         return sums[:, :-1] / np.maximum(sums[:, -1:], 1e-300)

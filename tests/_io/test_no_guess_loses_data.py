@@ -43,6 +43,7 @@ def test_ten_thousand_small_clouds_lose_nothing(caplog):
         header = [",".join("abcd"[: points.shape[1]])] * (random.random() < 0.4)
         Path("a.csv").write_text(text := "\n".join(header + rows) + "\n")
         lost += [text] * (barymot.read("a.csv").points.shape != points.shape)
+        Path("a.csv").unlink()  # some file systems flush a file that is overwritten
     assert not lost
 
 
