@@ -52,7 +52,7 @@ def align(
     """
     checks.choice(kind, "kind", POSES)
     with Runtime.checked(threads) as runtime:
-        shapes = load_shapes(inputs, Reading().overridden(reading))
+        shapes = load_shapes(inputs, Reading().overridden(reading) if reading else None)
         transforms = shapes.poses(kind, mirror, penalty, runtime)
         posed = shapes.moved(transforms, runtime.notes)
     log_notes(runtime.notes)

@@ -1,6 +1,8 @@
 """`match="auto"`: the way that suits pictures or scans. docs/atlases.md has the rule."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from .._base.errors import InputError
 from .._base.runtime import Runtime
 from .._domains.atlases.choice import LOOKED, ONE_SCENE, SMALLEST, Look, conserves_mass
 from .._domains.atlases.inputs import Edges, edges_of
+from .._domains.atlases.panels import panels_of_figures
 from .._domains.atlases.views import Views, load_views
 from .._domains.pictures.reading import Picture
 from .._domains.scans.reading import Scan
@@ -29,9 +32,14 @@ class Way(NamedTuple):
     labels: bool = False
     grounded: bool = False
     """Whether a plain ground is taken off, and put back."""
+    panels: list[list[list[int]]] | None = None
+    """What lies inside the inputs' frame, as in `Reading`."""
     edges: Edges | None = None
     """The inputs, if they have been read and tried."""
     notes: Sequence[str] = ()
+
+    def reading(self, given: Reading) -> Reading:
+        return replace(given, background="plain", panels=self.panels) if self.grounded else given
 
 
 def are_gridded(sources: list[Source], reading: Reading) -> bool:
@@ -60,6 +68,14 @@ def chosen_way(
     most = Look(*(np.mean(looks, axis=0) > 0.5))
     if most.labels:
         return Way("edges", "the inputs are label maps", labels=True)
+
+    def all_views() -> Views:
+        rest = sources[len(views.views) :]
+        return load_views(rest, reading, notes, labels=False, known=views, count=len(sources))
+
+    with suppress(InputError):
+        if panels_of_figures(views) and (panels := panels_of_figures(views := all_views())):
+            return Way("mass", "the inputs are figures in one frame", grounded=True, panels=panels)
     grounded = any(look.grounded for look in looks)
     figures = Way("mass", "the inputs are figures on a plain ground", grounded=grounded)
     small = min(sorted(view.grid.shape)[-2] for view in views.views) < SMALLEST
@@ -69,9 +85,7 @@ def chosen_way(
         return Way("mass", "the inputs are densities, which sum to 1")
     if small:
         return Way("mass", "the inputs are too small to show detail")
-    views = load_views(
-        sources[len(looks) :], reading, notes, labels=False, known=views, count=len(sources)
-    )
+    views = all_views()
     edges = edges_of(views, reading)
     edges = edges.aligned(pose, mirror, None, runtime) if pose else edges
     shares = edges.shares(weights)

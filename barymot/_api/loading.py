@@ -6,6 +6,7 @@ from typing import Any
 
 from .._base.errors import InputError
 from .._base.notes import log_notes
+from .._base.runtime import Runtime
 from .._domains.by_mass import Clouds
 from .._domains.inputs import Origin
 from .._domains.listing import items_of
@@ -21,6 +22,7 @@ from .._io.options import Reading
 from .._model.labels import Labels
 from .._model.measure import source_of
 from .._model.mesh.mesh import Mesh, as_mesh, is_mesh
+from .choosing import are_gridded, chosen_way
 from .reading import read_source
 from .sources import is_unread, looks_like_picture, sources_of, with_measures
 
@@ -75,18 +77,22 @@ def load_shapes(
 ) -> Clouds:
     """For functions that take clouds as they stand, and all else as `average` does.
 
-    What there is to say of the reading is logged.
+    Without a `reading`, figures lose their ground and frame. What there is to say is logged.
     """
-    reading = reading or Reading()
+    choosing, reading = reading is None, reading or Reading()
     items = items_of(inputs, reading)
     measured = all(hasattr(item, "masses") for item in items)
+    if measured and reading.background == "plain":  # their ground is off already
+        reading = Reading()
     if not (reading.given() or (onto and not measured) or any(map(is_unread, items))):
         return standing_shapes(items, columns)
     notes: list[str] = []
-    shapes = load_by_mass(
-        sources_of(items, reading, notes), reading, notes, onto=onto, columns=columns
-    )
     guessed = not (reading.given() or onto) and any(map(looks_like_picture, items))
+    sources = sources_of(items, reading, notes)
+    if choosing and are_gridded(sources, reading):
+        with Runtime() as runtime:
+            reading = chosen_way(sources, reading, None, None, False, runtime).reading(reading)
+    shapes = load_by_mass(sources, reading, notes, onto=onto, columns=columns)
     if guessed and shapes.dimension == 2:
         notes.append("the arrays were read as images; if they are points, give them as Measures")
     log_notes(notes, "label")

@@ -1,7 +1,7 @@
 """How inputs are posed and matched: the options of `average` and `morph` that do not read."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
@@ -81,9 +81,7 @@ class MatchOptions:
         elif way.match == "edges":
             inputs = self._by_edges(sources, reading, notes, labels=self.labels or way.labels)
         else:
-            inputs = self._by_mass(
-                sources, replace(reading, background="plain") if way.grounded else reading, notes
-            )
+            inputs = self._by_mass(sources, way.reading(reading), notes)
         inputs.reason = way.reason
         if len(inputs.names) == 1 and not self.fixed:
             notes.append(

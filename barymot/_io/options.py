@@ -48,13 +48,15 @@ class Reading:
     keep: Sequence[str] | None = None
     bin_names: Sequence[str] | None = None
     """Those that a cost matrix gave."""
+    panels: Sequence[Sequence[Sequence[int]]] | None = None
+    """Of framed pictures: each shape, its panel's first pixel, and the one past the last."""
     shrunk: bool = False
     """Large pictures are scaled down as they are read, as for a result of release 0.2.0."""
 
     def overridden(self, keywords: Mapping[str, Any]) -> "Reading":
         """By those of a user's keywords that are not None."""
         for name in keywords:
-            checks.choice(name, "a keyword", [x.name for x in fields(self)[:-2]])
+            checks.choice(name, "a keyword", [x.name for x in fields(self)[:-3]])
         return replace(self, **{k: x for k, x in keywords.items() if x is not None}).plain()
 
     def plain(self) -> "Reading":

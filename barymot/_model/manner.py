@@ -131,6 +131,10 @@ def mean_tone(tones: Sequence[Tone], weights: Floats) -> tuple[Tone, Floats]:
     return first._replace(white=white, floor=floor, dtype=dtype), factors
 
 
+def with_margin(levels: Floats, margin: Floats | None) -> Floats:
+    return levels if margin is None else np.where(np.isnan(margin), levels, margin)
+
+
 def pixel_unit(dimension: int) -> str:
     return " px²" if dimension == 2 else " voxels²"
 
@@ -172,16 +176,18 @@ class Manner(NamedTuple):
     """Of each atom."""
     missing: Mask | None = None
     """The pixels at which no input has data, and the mean no mass."""
+    margin: Floats | None = None
+    """The levels around the inputs' panels, and NaN within those."""
 
     def levels(self, shares: Floats) -> Floats:
         """Of a picture whose pixels have these shares of the mass. Without a total, they stay."""
-        return self.tone.levels(shares * (self.total or 1.0), self.ink)
+        return with_margin(self.tone.levels(shares * (self.total or 1.0), self.ink), self.margin)
 
     def arrays(self) -> dict[str, Any]:
         """Its saved form."""
         fields = self._asdict()
         large = {"ink": fields.pop("ink"), "atom_colors": fields.pop("colors")}
-        large["no_data"] = fields.pop("missing")
+        large |= {"no_data": fields.pop("missing"), "margin": fields.pop("margin")}
         *fields["tone"], large["ground"] = self.tone
         return {"manner": json.dumps(fields), **{k: x for k, x in large.items() if x is not None}}
 
@@ -197,4 +203,5 @@ class Manner(NamedTuple):
             ink=arrays.get("ink"),
             colors=arrays.get("atom_colors"),
             missing=arrays.get("no_data"),
+            margin=arrays.get("margin"),
         )

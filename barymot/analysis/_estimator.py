@@ -11,6 +11,7 @@ from .._api.loading import load_shapes
 from .._base import checks
 from .._base.errors import InputError
 from .._domains.by_mass import Clouds
+from .._io.options import Reading
 from .._model.labels import Labels
 from .._model.measure import Measure
 
@@ -60,12 +61,13 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Model):  # ty
     """Of the data frames that it was fitted on."""
     _grid: tuple[int, ...] = ()
     """Of the pictures that it was fitted on."""
+    _reading: Reading = Reading()
 
     def _learn(self, X: Any) -> Clouds:
         shapes = load_shapes(X)
-        self._columns, self._grid = shapes.columns, shapes.shape
+        self._columns, self._grid, self._reading = shapes.columns, shapes.shape, shapes.reading
         return shapes
 
     def _measures(self, X: Any) -> list[Measure]:
-        """In the columns, or on the grid, of those that it was fitted on."""
-        return load_shapes(X, None, self._columns, self._grid).clouds
+        """Read as those that it was fitted on, in their columns or on their grid."""
+        return load_shapes(X, self._reading, self._columns, self._grid).clouds

@@ -76,6 +76,7 @@ class Tangent:
     """Whether the user gave the mean, which then says how shapes are read."""
     columns: Labels = None
     grid: tuple[int, ...] = ()
+    reading: Reading = Reading()  # noqa: RUF009 (it is frozen)
     foreign: bool = False
     """Whether the mean is that of other shapes, so that its drawing must move by `centre`."""
     maps: Sequence[TransportMap] = ()
@@ -97,7 +98,13 @@ class Tangent:
         base = compress(points, masses, size, uniform=False)
         space = cls(base, 0 * base.points, mean, given=True)
         if shapes is not None:
-            space = replace(space, given=False, columns=shapes.columns, grid=shapes.shape)
+            space = replace(
+                space,
+                given=False,
+                columns=shapes.columns,
+                grid=shapes.shape,
+                reading=shapes.reading,
+            )
         if shapes is not None and options.atol is not None:
             base, fields = _of_plan(mean, shapes.measures, base)
             space = replace(space, base=base, centre=0 * base.points)
@@ -178,7 +185,7 @@ class Tangent:
     def _measures(self, given: Iterable[Any]) -> list[Measure]:
         """Beside a mean of aligned shapes, others are brought into its pose."""
         if not self.given:
-            return load_shapes(given, None, self.columns, self.grid).clouds
+            return load_shapes(given, self.reading, self.columns, self.grid).clouds
         shapes = read_like(self.mean, items_of(given))
         if not self.mean.transforms or shapes.transforms:
             return shapes.clouds
@@ -234,7 +241,7 @@ def _mean_of(items: list[Any], options: Options) -> tuple[Any, Clouds | None]:
         if method.match == "edges" or (method.match == "auto" and any(map(is_unread, items))):
             sources = sources_of(items, Reading(), runtime.notes)
             inputs = method.read(sources, Reading(), runtime)
-        inputs = inputs or load_shapes(items)
+        inputs = inputs or load_shapes(items, Reading())
         mean = inputs.solve(inputs.shares(None), method.request, runtime)
     log_notes([*runtime.notes, *mean.notes], "label")
     if cause := failure([mean]):

@@ -6,10 +6,12 @@ import pytest
 import skimage.data
 import tifffile
 import trimesh
+from matplotlib.figure import Figure
 from PIL import Image
 from scipy import ndimage
 
 import barymot
+from barymot import analysis
 from benchmarks import known
 
 CAMERA = skimage.data.camera()[::3, ::3] * 1.0
@@ -61,6 +63,77 @@ def test_figures_on_a_coloured_ground_meet_in_their_colours(ground, figure, here
     barymot.average("?.png", output="mean.npz", carried="moved")
     assert np.abs(np.asarray(Image.open("moved/a.png")) - 1.0 * middle).mean() < 2
     assert np.abs(barymot.load("mean.npz").picture - 1.0 * middle).max() <= 3
+
+
+def disc(column):
+    y, x = np.indices((40, 48))
+    return np.uint8(255 * ((y - 20) ** 2 + (x - column) ** 2 < 40))
+
+
+def plotted(levels, path, cmap, bar):
+    figure = Figure((2.6, 2))
+    shown = figure.subplots().imshow(levels, cmap, interpolation="nearest")
+    if bar:
+        figure.colorbar(shown)
+    figure.savefig(path, dpi=100)
+
+
+FRAMES = {
+    "line": lambda x, path: Image.fromarray(np.pad(x, 1, constant_values=255)).save(path),
+    "box": lambda x, path: Image.fromarray(~np.pad(np.pad(x, 2, constant_values=255), 9)).save(
+        path
+    ),
+    "axes": lambda x, path: plotted(x, path, "binary", bar=False),
+    "colour bar": lambda x, path: plotted(x, path, "viridis", bar=True),
+}
+
+
+@pytest.mark.parametrize("save", FRAMES.values(), ids=FRAMES)
+def test_figures_in_one_frame_meet_inside_it(save, here):
+    for name, column in (("a", 12), ("b", 36), ("middle", 24)):
+        save(disc(column), f"{name}.png")
+    middle = 1.0 * np.asarray(Image.open("middle.png"))
+    barymot.average("?.png", output="mean.npz", carried="moved")
+    barymot.verify(mean := barymot.load("mean.npz"), "?.png")
+    halfway = barymot.morph("?.png", frames=3)[1]
+    for found in (mean.picture, halfway, np.asarray(Image.open("moved/a.png"))):
+        assert np.mean(np.abs(found - middle) > 100) < 0.002
+
+
+@pytest.mark.parametrize("frame", [0, 3], ids=["grey ground", "frame"])
+def test_the_analyses_see_figures_without_their_ground(frame, here):
+    columns = np.array([10, 12, 34, 37])
+    for column in columns:
+        levels = np.pad(disc(column) // 2 + 70, frame, constant_values=255)
+        Image.fromarray(levels).save(f"{column}.png")
+    apart = np.abs(columns - columns[:, None])
+    assert np.allclose(analysis.pairwise_distances("*.png"), apart)
+    assert np.allclose(analysis.distances("10.png", "*.png"), apart[0])
+    assert analysis.frechet_variance("*.png") == pytest.approx(columns.var(), rel=0.02)
+    shifts = np.array(barymot.align("*.png").transforms) @ [20 + frame, 10 + frame, 1]
+    assert np.allclose(np.hypot(*(shifts - shifts[0])[:, :2].T), apart[0], atol=0.1)
+    pca, clusters = analysis.TangentPCA(1).fit("*.png"), analysis.KMeans(2).fit("*.png")
+    assert np.allclose(pca.transform(["37.png"]), pca.scores_[3:])
+    assert np.allclose(np.sort(clusters.transform(["37.png"])), [1.5, 26], atol=0.2)
+    assert clusters.predict(clusters.cluster_centers_).tolist() == [0, 1]
+
+
+def test_plots_that_were_cropped_to_their_titles_meet_too(here):
+    for name, column in (("a", 12), ("(b)\n", 36)):
+        figure = Figure((2.6, 2))
+        figure.subplots(subplot_kw={"title": name}).imshow(disc(column), "gray")
+        figure.savefig(f"{column}.png", dpi=100, bbox_inches="tight")
+    assert Image.open("12.png").size != Image.open("36.png").size
+    mean = barymot.average("*.png", quick=True, carried="moved")
+    assert ndimage.label(mean.image > mean.image.max() / 2)[1] == 1
+    barymot.verify(mean, "*.png")
+
+
+def test_a_frame_that_only_some_share_is_a_figure():
+    plates = [np.pad(255 - disc(column), 8) for column in (12, 36, 24)]
+    plates[2] = np.roll(plates[2], 6, 1)
+    mean = barymot.average(plates, quick=True)
+    assert mean.cost == barymot.average(plates, match="mass", quick=True).cost
 
 
 def test_the_ringing_of_a_jpeg_is_no_detail(here):

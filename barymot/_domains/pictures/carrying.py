@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._base.groups import label_rows
 from ..._base.runtime import Runtime
+from ..._base.types import Floats
 from ..._io.images.raster import Raster
 from ..._io.images.write import write_raster
 from ..._io.volumes import nifti
@@ -26,9 +27,17 @@ def carry_picture(
     voxel: Voxel | None,
     runtime: Runtime,
     tone: Tone,
+    margin: Floats | None = None,
 ) -> None:
-    """`back` leads from the mean to the raster's pixels. Beyond them lies the ground."""
+    """`back` leads from the mean to the raster's pixels. Beyond them lies the ground.
+
+    A `margin`, as a `Picture` has, stays where it is.
+    """
     levels, missing = raster.levels, raster.missing
+    if margin is not None:
+        panel = np.isnan(margin[..., :1])
+        row = levels[panel.argmax() // panel.shape[1]][panel[..., 0].any(axis=0)]
+        levels = np.where(panel, levels, np.median(row, axis=0).astype(levels.dtype))
     shown = levels if missing is None else levels[~missing]
     ground = float(np.nanmax(shown) if tone.mode == "dark" else np.nanmin(shown))
     if missing is not None:
@@ -42,6 +51,8 @@ def carry_picture(
         moved = pull(values - colour) + colour
     else:
         moved = pull(values, outside=ground)
+    if margin is not None:
+        moved = np.where(panel, moved, raster.levels)
     if moved.dtype.kind != levels.dtype.kind:
         np.rint(moved, out=moved)
     write_raster(path, Raster(moved.astype(levels.dtype), raster.white, voxel).marked(missing))

@@ -47,6 +47,9 @@ def manner_of(
         ink[shares == 0] = np.mean(seen, axis=0) if seen else mode == "light"
     holes = [p.missing for p in pictures if p.missing is not None]
     everywhere = len(holes) == len(pictures)
+    margin = None
+    if len(margins := [p.margin for p in pictures if p.margin is not None]) == len(pictures):
+        margin = np.asarray(sum(map(np.multiply, (weights * factors).tolist(), margins)))
     return Manner(
         missing=np.all(holes, axis=0) & (shares <= FAINT * shares.max()) if everywhere else None,
         unit=pixel_unit(shares.ndim),
@@ -55,6 +58,7 @@ def manner_of(
         voxel=pictures[0].voxel,
         shaded=True,
         ink=ink,
+        margin=margin,
     )
 
 

@@ -112,7 +112,7 @@ def _placed(picture: Picture, size: tuple[int, ...], grid: tuple[int, ...]) -> P
     def place(layer: Floats) -> Floats:
         return np.pad(resize_local_mean(layer, size, preserve_range=True), margins)
 
-    return _resampled(picture, place, origin)
+    return replace(_resampled(picture, place, origin), margin=None)
 
 
 def reduced(picture: Picture, factor: float) -> Picture:

@@ -297,7 +297,9 @@ class Pictures(Clouds):
             back = warps(k)[1]
             if paths:
                 raster = read_raster(picture.source, self.reading, [])
-                carry_picture(raster, paths[k], back, picture.voxel, runtime, picture.tone)
+                carry_picture(
+                    raster, paths[k], back, picture.voxel, runtime, picture.tone, picture.margin
+                )
             if fields:
                 write_pixel_moves(fields[k], back, runtime)
 

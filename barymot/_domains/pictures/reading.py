@@ -1,7 +1,8 @@
 """From an image file's levels to mass and ink."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..._io.images.decode import decode
 from ..._io.images.raster import Choice, Raster
 from ..._io.options import Reading
 from ..._model.background import floor_of
-from ..._model.manner import Place, Tone, Voxel
+from ..._model.manner import Place, Tone, Voxel, with_margin
 from ..tables.reading import read_grid
 
 MASS_MODES = ("auto", "light", "dark", "alpha")
@@ -49,6 +50,8 @@ class Picture:
     """The pixels that have no data."""
     place: Place | None = None
     """As it was read."""
+    margin: Floats | None = None
+    """The levels around its panel, which are no mass. They are NaN within it."""
 
     @property
     def mode(self) -> str:
@@ -56,7 +59,7 @@ class Picture:
 
     @property
     def levels(self) -> Floats:
-        return self.tone.levels(self.unit * self.mass, self.ink)
+        return with_margin(self.tone.levels(self.unit * self.mass, self.ink), self.margin)
 
     @property
     def colors(self) -> Floats | None:
@@ -233,7 +236,23 @@ def read_picture(
     raster = read_raster(path, options, notes)
     amounts |= raster.place is not None and options.mass == "auto"
     mass = "light" if amounts else options.mass
-    return as_picture(path, raster, mass, options.background, notes, blank=blank)
+    read = partial(
+        as_picture, path, mass=mass, background=options.background, notes=notes, blank=blank
+    )
+    shape = raster.levels.shape[:-1]
+    box = next((box for own, *box in options.panels or () if tuple(own) == shape), None)
+    if box is None:
+        return read(raster)
+    panel = tuple(map(slice, *box))
+    inner = read(raster._replace(levels=raster.levels[panel]))
+    colours = raster.levels[..., : 3 if raster.levels.shape[-1] > 2 else 1]
+    margin = colours.astype(np.promote_types(colours.dtype, np.float32))
+    margin[panel] = np.nan
+    widths = [(x.start, n - x.stop) for x, n in zip(panel, shape, strict=True)]
+    ink = None if inner.ink is None else np.pad(inner.ink, [*widths, (0, 0)], "edge")
+    return replace(
+        inner, mass=np.pad(inner.mass, widths), ink=ink, source_shape=shape, margin=margin
+    )
 
 
 def read_raster(path: Source, options: Reading, notes: list[str]) -> Raster:

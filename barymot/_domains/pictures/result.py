@@ -69,7 +69,7 @@ class ImageBarycenter(Barycenter):
             arrays = at_least_version(arrays | {"spacing": self.spacing}, 2)
         if self.reduce != 1:
             arrays = at_least_version(arrays | {"reduce": self.reduce}, 4)
-        return at_least_version(arrays, 6) if "ground" in arrays else arrays
+        return at_least_version(arrays, 6) if {"ground", "margin"} & set(arrays) else arrays
 
     @classmethod
     def _fields_from(cls, arrays: Arrays) -> dict[str, Any]:
