@@ -59,7 +59,10 @@ def chosen_way(
     pose: str | None,
     mirror: bool,
     runtime: Runtime,
+    *,
+    by_mass: bool = False,
 ) -> Way:
+    """A caller that can only match `by_mass` needs no trial, unless there is a ground to judge."""
     notes: list[str] = []
     try:
         views, looks = _looked_at(sources, reading, notes)
@@ -74,7 +77,9 @@ def chosen_way(
         return load_views(rest, reading, notes, labels=False, known=views, count=len(sources))
 
     with suppress(InputError):
-        if panels_of_figures(views) and (panels := panels_of_figures(views := all_views())):
+        if (panels := panels_of_figures(views)) and len(looks) < len(sources):
+            panels = panels_of_figures(views := all_views())
+        if panels:
             return Way("mass", "the inputs are figures in one frame", grounded=True, panels=panels)
     grounded = any(look.grounded for look in looks)
     figures = Way("mass", "the inputs are figures on a plain ground", grounded=grounded)
@@ -85,6 +90,8 @@ def chosen_way(
         return Way("mass", "the inputs are densities, which sum to 1")
     if small:
         return Way("mass", "the inputs are too small to show detail")
+    if by_mass and not grounded:
+        return Way("mass")
     views = all_views()
     edges = edges_of(views, reading)
     edges = edges.aligned(pose, mirror, None, runtime) if pose else edges

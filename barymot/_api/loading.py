@@ -91,7 +91,8 @@ def load_shapes(
     sources = sources_of(items, reading, notes)
     if choosing and are_gridded(sources, reading):
         with Runtime() as runtime:
-            reading = chosen_way(sources, reading, None, None, False, runtime).reading(reading)
+            way = chosen_way(sources, reading, None, None, False, runtime, by_mass=True)
+        reading = way.reading(reading)
     shapes = load_by_mass(sources, reading, notes, onto=onto, columns=columns)
     if guessed and shapes.dimension == 2:
         notes.append("the arrays were read as images; if they are points, give them as Measures")

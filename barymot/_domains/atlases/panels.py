@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ LONG = 0.9
 BROKEN = 0.03
 # Its inner edge is blurred over at most this many pixels.
 BLURRED = 3
+# The blur ends where the sides are at most this many times as rough as at their plainest.
+ROUGH = 1.5
 # Frames within each other, at most.
 NESTED = 4
 # A panel has at least this many pixels a side.
@@ -36,6 +39,7 @@ def panels_of_figures(views: Views) -> list[list[list[int]]] | None:
     # Pictures that were cropped to their titles differ in size, and their panels do not.
     firsts = {view.grid.shape: view for view in reversed(views.views)}
     nested = (_panels(x.read(), DIFFERENT * (x.high - x.low)) for x in firsts.values())
+    scaled = cache(lambda shape: firsts[shape].scaled())
     for found in reversed(list(zip(*nested, strict=False))):
         moved = np.ptp(found, axis=0) - np.ptp(list(firsts), axis=0)
         if max(moved.max(), np.ptp(np.ptp(found, axis=1), axis=0).max()) > BLURRED:
@@ -43,7 +47,7 @@ def panels_of_figures(views: Views) -> list[list[list[int]]] | None:
         boxes, figures = dict(zip(firsts, found, strict=True)), []
         for view, facts in zip(views.views, views.facts, strict=True):
             panel = tuple(map(slice, *boxes[view.grid.shape]))
-            apart = np.abs(view.scaled() - firsts[view.grid.shape].scaled())
+            apart = np.abs(view.scaled() - scaled(view.grid.shape))
             inside = view.read()[panel]
             if not (apart.sum() <= (1 + OUTSIDE) * apart[panel].sum() and np.ptp(inside) > 0):
                 break
@@ -76,7 +80,7 @@ def _panels(levels: NDArray[Any], least: float) -> Iterator[Ints]:
             return
         insets = [box[0] + inner + n * inwards for n in range(BLURRED + 1)]
         rough = np.array([_roughness(levels[*map(slice, *x)]) for x in insets])
-        yield (box := insets[np.argmax(rough <= 1.5 * rough.min())])
+        yield (box := insets[np.argmax(rough <= ROUGH * rough.min())])
 
 
 def _roughness(levels: NDArray[Any]) -> float:
